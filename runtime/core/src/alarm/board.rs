@@ -1,0 +1,400 @@
+//! Runs every alarm of a plant: conditions, delays, operators' commands and the horn.
+
+use super::detector::{Detector, judge};
+use super::machine::Machine;
+use super::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
+use crate::graph::TagIndex;
+use crate::plant::{Plant, no_such};
+use crate::time::{millis, show_duration};
+use crate::{Now, Sample, TagId, Timestamp};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
+
+/// The longest that an alarm may be shelved. For longer, take it out of service.
+pub const LONGEST_SHELVING: Duration = Duration::from_secs(24 * 3600);
+
+/// What an operator can do to an alarm.
+#[derive(Clone, Debug, PartialEq)]
+pub enum AlarmCommand {
+    /// Acknowledge it.
+    Acknowledge,
+    /// Close its alert window, without acknowledging.
+    See,
+    /// Silence it for a time, with a reason.
+    Shelve(Duration, String),
+    /// End its shelving.
+    Unshelve,
+    /// Switch it off, with a reason.
+    OutOfService(String),
+    /// Switch it on again.
+    InService,
+}
+
+/// The running state of one alarm. Rare parts are boxed, since a plant may have 100,000.
+#[derive(Clone, Default)]
+struct Slot {
+    machine: Machine,
+    /// It was active before a restart, and its condition has not been judged since.
+    resumed: bool,
+    /// When a delayed raise or clear takes effect.
+    flips: Option<Duration>,
+    /// Its entry in [`Board::timers`].
+    due: Option<Duration>,
+    detector: Option<Box<Detector>>,
+    record: Option<Box<Record>>,
+}
+
+#[derive(Clone)]
+struct Record {
+    status: AlarmStatus,
+    alert_ends: Option<Duration>,
+    shelving_ends: Option<Duration>,
+}
+
+/// All alarms. What happens to them collects in [`Board::events`].
+pub struct Board {
+    plant: Arc<Plant>,
+    slots: Vec<Slot>,
+    /// The alarms that a tag's change concerns.
+    by_change: TagIndex,
+    /// The alarms that every reading of a tag concerns, changed or not.
+    by_reading: TagIndex,
+    timers: BTreeSet<(Duration, usize)>,
+    /// How many alarms sound the horn: on real values, and on simulated ones.
+    sounding: [usize; 2],
+    /// Events not yet taken, each with its alarm's index.
+    pub events: Vec<(usize, AlarmEvent)>,
+}
+
+impl Board {
+    /// A board on which every alarm is normal.
+    pub fn new(plant: Arc<Plant>, now: Now) -> Self {
+        let (mut by_change, mut by_reading) = (Vec::new(), Vec::new());
+        let mut slots = vec![Slot::default(); plant.alarms.len()];
+        for ((index, alarm), slot) in (0..).zip(&plant.alarms).zip(&mut slots) {
+            let condition = &alarm.rule.condition;
+            let inputs = match condition {
+                Condition::Fault => continue,
+                Condition::Expression(expression) => expression.inputs(),
+                Condition::Deviation(other, _) => std::slice::from_ref(other),
+                _ => &[],
+            };
+            let suppress = alarm.rule.suppress.iter().flat_map(|expression| expression.inputs());
+            by_change.extend(alarm.tag.iter().chain(inputs).chain(suppress).map(|tag| (*tag, index)));
+            let counts_readings = matches!(condition, Condition::Rate { .. } | Condition::Stale(_) | Condition::Anomaly(_));
+            by_reading.extend(alarm.tag.filter(|_| counts_readings).map(|tag| (tag, index)));
+            if counts_readings || matches!(condition, Condition::Change | Condition::Frozen(_)) {
+                slot.detector = Some(Box::new(Detector::new(now.mono)));
+            }
+        }
+        let (by_change, by_reading) = (TagIndex::new(plant.tags.len(), by_change), TagIndex::new(plant.tags.len(), by_reading));
+        Self { plant, slots, by_change, by_reading, timers: BTreeSet::new(), sounding: [0; 2], events: Vec::new() }
+    }
+
+    /// Takes up an alarm as it was stored before a restart.
+    pub fn restore(&mut self, index: usize, status: AlarmStatus, now: Now) {
+        let left = status.shelved_until.map(|until| Duration::from_millis((until.millis() - now.wall.millis()).max(0) as u64));
+        let rule = &self.plant.alarms[index].rule;
+        let machine = Machine {
+            active: status.active,
+            unacked: status.raised.is_some()
+                && status.acknowledged.is_none()
+                && matches!(status.state, AlarmState::Unacked | AlarmState::Returned | AlarmState::Suppressed),
+            shelved: left.is_some(),
+            suppressed: status.state == AlarmState::Suppressed && rule.suppress.is_some(),
+            out_of_service: status.state == AlarmState::OutOfService,
+        };
+        let record = Record {
+            alert_ends: rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life),
+            // The wall clock may have stepped back since.
+            shelving_ends: left.map(|left| now.mono + left.min(LONGEST_SHELVING)),
+            status: AlarmStatus { state: machine.state(), priority: rule.priority, ..status },
+        };
+        self.sounding[usize::from(record.status.simulated)] += usize::from(machine.state() == AlarmState::Unacked);
+        let slot = &mut self.slots[index];
+        (slot.machine, slot.resumed, slot.record) = (machine, machine.active, Some(Box::new(record)));
+        self.schedule(index, now);
+    }
+
+    /// Judges every alarm once, on the plant's first samples.
+    pub fn start(&mut self, samples: &[Sample], now: Now) {
+        for index in 0..self.slots.len() {
+            if let Some(tag) = self.plant.alarms[index].tag {
+                self.note_change(index, tag, samples, now);
+                self.note_reading(index, samples, now);
+            }
+            self.evaluate(index, samples, now);
+        }
+    }
+
+    /// Whether any alarm watches this tag.
+    #[inline]
+    pub fn watches(&self, tag: TagId) -> bool {
+        !self.by_change.get(tag).is_empty()
+    }
+
+    /// Whether any alarm cares about readings that change nothing.
+    pub fn counts_readings(&self) -> bool {
+        !self.by_reading.is_empty()
+    }
+
+    /// A tag's value or quality changed.
+    pub fn changed(&mut self, tag: TagId, samples: &[Sample], now: Now) {
+        for position in 0..self.by_change.get(tag).len() {
+            let index = self.by_change.get(tag)[position] as usize;
+            let moved = self.note_change(index, tag, samples, now);
+            self.evaluate(index, samples, now);
+            if moved {
+                self.apply(index, AlarmChange::Cleared, None, samples, now);
+                self.raise(index, samples[tag.index()].is_simulated(), samples, now);
+            }
+        }
+    }
+
+    /// A tag was read, whether or not it changed.
+    pub fn reading(&mut self, tag: TagId, samples: &[Sample], now: Now) {
+        for position in 0..self.by_reading.get(tag).len() {
+            let index = self.by_reading.get(tag)[position] as usize;
+            self.note_reading(index, samples, now);
+            self.evaluate(index, samples, now);
+        }
+    }
+
+    /// Raises one of the runtime's own alarms with a message, or clears it.
+    pub fn fault(&mut self, index: usize, message: Option<&str>, now: Now) {
+        let machine = self.slots[index].machine;
+        match message {
+            Some(message) if machine.is_watching() && !machine.active => {
+                self.record(index).status.message = message.into();
+                self.raise(index, false, &[], now);
+            }
+            Some(_) => {}
+            None => _ = self.apply(index, AlarmChange::Cleared, None, &[], now),
+        }
+    }
+
+    /// When [`Self::tick`] next has work.
+    pub fn next_due(&self) -> Option<Duration> {
+        self.timers.first().map(|timer| timer.0)
+    }
+
+    /// Ends the delays, shelvings and alert windows that are due.
+    pub fn tick(&mut self, samples: &[Sample], now: Now) {
+        while let Some(&(_, index)) = self.timers.first().filter(|timer| timer.0 <= now.mono) {
+            let over = |end: Option<Duration>| end.is_some_and(|end| end <= now.mono);
+            let ends = self.slots[index].record.as_ref().map(|record| (record.alert_ends, record.shelving_ends));
+            let (alert_ends, shelving_ends) = ends.unwrap_or_default();
+            if over(alert_ends) {
+                self.apply(index, AlarmChange::NotSeen, None, samples, now);
+            }
+            if over(shelving_ends) {
+                self.apply(index, AlarmChange::Unshelved, None, samples, now);
+            }
+            if matches!(self.plant.alarms[index].rule.condition, Condition::Rate { .. }) {
+                self.note_reading(index, samples, now);
+            }
+            self.evaluate(index, samples, now);
+            self.schedule(index, now);
+        }
+    }
+
+    /// The alarms with this name, on one tag or on all of theirs.
+    pub fn find(&self, name: &str, tag: Option<&str>) -> Result<Vec<usize>, String> {
+        let alarms = &self.plant.alarms;
+        let mut found: Vec<usize> = (0..alarms.len()).filter(|index| &*alarms[*index].rule.name == name).collect();
+        if found.is_empty() {
+            return Err(no_such("alarm", name, alarms.iter().map(|alarm| &*alarm.rule.name)));
+        }
+        let Some(tag) = tag else { return Ok(found) };
+        found.retain(|index| alarms[*index].tag.is_some_and(|id| &*self.plant.tag(id).name == tag));
+        if found.is_empty() { Err(format!("alarm \"{name}\" does not watch a tag named \"{tag}\"")) } else { Ok(found) }
+    }
+
+    /// Carries out an operator's command. One that is already fulfilled does nothing.
+    pub fn command(&mut self, index: usize, command: &AlarmCommand, by: &str, samples: &[Sample], now: Now) -> Result<(), String> {
+        let machine = self.slots[index].machine;
+        let change = match command {
+            AlarmCommand::Shelve(_, reason) | AlarmCommand::OutOfService(reason) if !(1..=500).contains(&reason.trim().len()) => {
+                return Err("give a reason, of at most 500 bytes".into());
+            }
+            AlarmCommand::Shelve(time, _) if time.is_zero() || *time > LONGEST_SHELVING => {
+                return Err(format!("shelve for more than 0s and at most {}; for longer, take it out of service", show_duration(LONGEST_SHELVING)));
+            }
+            AlarmCommand::Shelve(..) if !machine.is_watching() => {
+                return Err(format!("it is {}, and so cannot be shelved", machine.state().name()));
+            }
+            AlarmCommand::Shelve(time, reason) => {
+                let record = self.record(index);
+                record.shelving_ends = Some(now.mono + *time);
+                record.status.shelved_until = Some(Timestamp::from_millis(now.wall.millis() + millis(*time)));
+                record.status.reason = Some(reason.clone());
+                AlarmChange::Shelved
+            }
+            AlarmCommand::OutOfService(reason) => {
+                self.record(index).status.reason = Some(reason.clone());
+                AlarmChange::OutOfService
+            }
+            AlarmCommand::Acknowledge => AlarmChange::Acknowledged,
+            AlarmCommand::See => AlarmChange::Seen,
+            AlarmCommand::Unshelve => AlarmChange::Unshelved,
+            AlarmCommand::InService => AlarmChange::InService,
+        };
+        let applied = self.apply(index, change, Some(by), samples, now);
+        if applied && change == AlarmChange::Acknowledged && matches!(self.plant.alarms[index].rule.condition, Condition::Change) {
+            self.apply(index, AlarmChange::Cleared, None, samples, now);
+        }
+        self.evaluate(index, samples, now);
+        Ok(())
+    }
+
+    /// Whether the horn should sound, and whether only simulated values say so.
+    pub fn horn(&self) -> (bool, bool) {
+        (self.sounding != [0, 0], self.sounding[0] == 0 && self.sounding[1] > 0)
+    }
+
+    /// An alarm's state.
+    pub fn state(&self, index: usize) -> AlarmState {
+        self.slots[index].machine.state()
+    }
+
+    /// An alarm's status, if anything ever happened to it.
+    pub fn status(&self, index: usize) -> Option<&AlarmStatus> {
+        self.slots[index].record.as_ref().map(|record| &record.status)
+    }
+
+    fn note_change(&mut self, index: usize, tag: TagId, samples: &[Sample], now: Now) -> bool {
+        let alarm = &self.plant.alarms[index];
+        let detector = self.slots[index].detector.as_mut().filter(|_| alarm.tag == Some(tag));
+        detector.is_some_and(|detector| detector.changed(&alarm.rule.condition, &samples[tag.index()], now.mono))
+    }
+
+    fn note_reading(&mut self, index: usize, samples: &[Sample], now: Now) {
+        let alarm = &self.plant.alarms[index];
+        if let (Some(detector), Some(tag)) = (&mut self.slots[index].detector, alarm.tag) {
+            detector.reading(&alarm.rule.condition, &samples[tag.index()], now.mono);
+        }
+    }
+
+    fn evaluate(&mut self, index: usize, samples: &[Sample], now: Now) {
+        if let Some(expression) = &self.plant.alarms[index].rule.suppress {
+            // An expression that cannot be judged hides nothing.
+            let hide = expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
+            self.apply(index, if hide { AlarmChange::Suppressed } else { AlarmChange::Unsuppressed }, None, samples, now);
+        }
+        let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
+        let active = slot.machine.active;
+        let verdict = judge(alarm, slot.detector.as_deref(), active, samples, now.mono).filter(|_| slot.machine.is_watching());
+        let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed);
+        match verdict {
+            Some((holds, simulated)) if holds != active => {
+                let delay = if holds { alarm.rule.delay } else { alarm.rule.off_delay };
+                if *slot.flips.get_or_insert(now.mono + delay) <= now.mono {
+                    slot.flips = None;
+                    if holds {
+                        self.raise(index, simulated, samples, now);
+                    } else {
+                        self.apply(index, AlarmChange::Cleared, None, samples, now);
+                    }
+                }
+            }
+            _ if resumed => _ = self.apply(index, AlarmChange::Resumed, None, samples, now),
+            _ if slot.flips.take().is_none() && slot.detector.is_none() => return,
+            _ => {}
+        }
+        self.schedule(index, now);
+    }
+
+    fn raise(&mut self, index: usize, simulated: bool, samples: &[Sample], now: Now) {
+        if self.slots[index].machine.is_watching() {
+            self.record(index).status.simulated = simulated;
+            self.apply(index, AlarmChange::Raised, None, samples, now);
+        }
+    }
+
+    fn record(&mut self, index: usize) -> &mut Record {
+        let plant = &self.plant;
+        self.slots[index].record.get_or_insert_with(|| {
+            let mut status = AlarmStatus::default();
+            label(&mut status, plant, index);
+            Box::new(Record { status, alert_ends: None, shelving_ends: None })
+        })
+    }
+
+    /// Applies a change and reports it, unless it means nothing in the alarm's state.
+    fn apply(&mut self, index: usize, change: AlarmChange, by: Option<&str>, samples: &[Sample], now: Now) -> bool {
+        use AlarmChange::*;
+        let slot = &mut self.slots[index];
+        let before = slot.machine.state();
+        let meant = match change {
+            Seen | NotSeen => slot.record.as_ref().is_some_and(|record| record.status.alert),
+            _ => slot.machine.apply(change) || matches!(change, Resumed | Shelved),
+        };
+        if !meant {
+            return false;
+        }
+        let (machine, plant) = (slot.machine, self.plant.clone());
+        let (alarm, state) = (&plant.alarms[index], machine.state());
+        let record = self.record(index);
+        let status = &mut record.status;
+        (status.state, status.active) = (state, machine.active);
+        match change {
+            Raised => {
+                label(status, &plant, index);
+                status.value = alarm.tag.and_then(|tag| samples.get(tag.index())?.current().cloned());
+                (status.raised, status.seen, status.cleared) = (Some(now.wall), None, None);
+            }
+            Cleared => status.cleared = Some(now.wall),
+            Acknowledged => (status.acknowledged, status.acknowledged_by) = (Some(now.wall), by.map(String::from)),
+            Unshelved => (status.shelved_until, record.shelving_ends) = (None, None),
+            _ => {}
+        }
+        if matches!(change, Seen | Acknowledged) {
+            status.seen.get_or_insert(now.wall);
+        }
+        if !machine.shelved && !machine.out_of_service {
+            status.reason = None;
+        }
+        let (was_sounding, sounds) = (before == AlarmState::Unacked, state == AlarmState::Unacked);
+        if sounds && !was_sounding {
+            (status.acknowledged, status.acknowledged_by) = (None, None);
+            status.alert = alarm.rule.life_gui != Some(Duration::ZERO);
+            record.alert_ends = alarm.rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life);
+        } else if matches!(change, Seen | NotSeen) || !matches!(state, AlarmState::Unacked | AlarmState::Returned) {
+            (status.alert, record.alert_ends) = (false, None);
+        }
+        let event = AlarmEvent { change, time: now.wall, by: by.map(String::from), status: status.clone() };
+        let sounding = &mut self.sounding[usize::from(event.status.simulated)];
+        *sounding = *sounding + usize::from(sounds) - usize::from(was_sounding);
+        self.events.push((index, event));
+        self.schedule(index, now);
+        true
+    }
+
+    fn schedule(&mut self, index: usize, now: Now) {
+        let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
+        let scan = alarm.tag.map_or(Duration::ZERO, |tag| self.plant.tag(tag).scan);
+        let detector = slot.detector.as_ref().and_then(|detector| detector.due(&alarm.rule.condition, scan, now.mono));
+        let record = slot.record.iter().flat_map(|record| [record.alert_ends, record.shelving_ends]);
+        let due = record.chain([slot.flips, detector]).flatten().min();
+        if due != slot.due {
+            if let Some(old) = std::mem::replace(&mut slot.due, due) {
+                self.timers.remove(&(old, index));
+            }
+            self.timers.extend(due.map(|due| (due, index)));
+        }
+    }
+}
+
+/// Fills in what the descriptor says about an alarm. A fault keeps the message that it was given.
+fn label(status: &mut AlarmStatus, plant: &Plant, index: usize) {
+    let alarm = &plant.alarms[index];
+    let rule = &alarm.rule;
+    status.alarm = rule.name.clone();
+    status.tag = alarm.tag.map(|tag| plant.tag(tag).name.clone());
+    (status.kind, status.priority, status.area) = (rule.condition.kind().into(), rule.priority, rule.area.clone());
+    status.message = match (&rule.message, &rule.condition, &status.tag) {
+        (_, Condition::Fault, _) => return,
+        (Some(message), _, tag) => message.replace("{tag}", tag.as_deref().unwrap_or_default()),
+        (None, Condition::Expression(_), _) | (None, _, None) => rule.condition.describe(&plant.tags),
+        (None, condition, Some(tag)) => format!("{tag} {}", condition.describe(&plant.tags)),
+    };
+}

@@ -1,0 +1,167 @@
+//! Alarms: what the descriptor declares, the states of ISA-18.2, and the board that runs them.
+
+mod board;
+mod detector;
+mod machine;
+mod status;
+
+pub use board::{AlarmCommand, Board, LONGEST_SHELVING};
+pub use status::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, CHANGES, PRIORITIES, Priority, STATES};
+
+use crate::code::{Expression, Script};
+use crate::{TagId, Value, time::show_duration};
+use std::{sync::Arc, time::Duration};
+
+/// One of ESSA's four limits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    /// Very low.
+    MinMin,
+    /// Low.
+    Min,
+    /// High.
+    Max,
+    /// Very high.
+    MaxMax,
+}
+
+impl Limit {
+    /// Whether it raises at or above its value.
+    pub fn is_high(self) -> bool {
+        matches!(self, Self::Max | Self::MaxMax)
+    }
+}
+
+/// What raises an alarm.
+#[derive(Clone)]
+pub enum Condition {
+    /// The value is at or beyond a limit.
+    Limit(Limit, f64),
+    /// An expression is true.
+    Expression(Arc<dyn Expression>),
+    /// The value equals this one.
+    State(Value),
+    /// The value changed. It stays active until acknowledged.
+    Change,
+    /// The value is at least this far from another tag's.
+    Deviation(TagId, f64),
+    /// The value moves this fast, up or down.
+    Rate {
+        /// The change that raises.
+        change: f64,
+        /// The time that `change` is counted in.
+        per: Duration,
+        /// The least time between the two readings that are compared.
+        window: Duration,
+    },
+    /// No reading arrived for this long.
+    Stale(Duration),
+    /// Readings stayed the same for this long.
+    Frozen(Duration),
+    /// A reading is more than this far from the mean of the four before it.
+    Anomaly(f64),
+    /// The runtime reports a fault of its own.
+    Fault,
+}
+
+impl Condition {
+    /// The `type` in a descriptor.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Limit(Limit::MinMin, _) => "minmin",
+            Self::Limit(Limit::Min, _) => "min",
+            Self::Limit(Limit::Max, _) => "max",
+            Self::Limit(Limit::MaxMax, _) => "maxmax",
+            Self::Expression(_) => "expr",
+            Self::State(_) => "state",
+            Self::Change => "change",
+            Self::Deviation(..) => "deviation",
+            Self::Rate { .. } => "rate",
+            Self::Stale(_) => "stale",
+            Self::Frozen(_) => "frozen",
+            Self::Anomaly(_) => "anomaly",
+            Self::Fault => "fault",
+        }
+    }
+
+    /// The condition in words, to follow a tag's name.
+    pub fn describe(&self, tags: &[crate::tag::Tag]) -> String {
+        match self {
+            Self::Limit(limit, value) if limit.is_high() => format!("is at or above {value}"),
+            Self::Limit(_, value) => format!("is at or below {value}"),
+            Self::Expression(expression) => expression.text().into(),
+            Self::State(value) => format!("is {value}"),
+            Self::Change => "changed".into(),
+            Self::Deviation(other, by) => format!("is {by} or more from {}", tags[other.index()].name),
+            Self::Rate { change, per, .. } => format!("moves by {change} or more in {}", show_duration(*per)),
+            Self::Stale(time) => format!("has not been read for {}", show_duration(*time)),
+            Self::Frozen(time) => format!("has not changed for {}", show_duration(*time)),
+            Self::Anomaly(margin) => format!("is more than {margin} from the mean of its last four readings"),
+            Self::Fault => "fault".into(),
+        }
+    }
+}
+
+/// An `<alarm>`, shared by all of its tags.
+#[derive(Clone)]
+pub struct Rule {
+    /// Its name.
+    pub name: Arc<str>,
+    /// What raises it.
+    pub condition: Condition,
+    /// How far back from the limit the value must go before it clears.
+    pub deadband: f64,
+    /// How long the condition must hold before it raises.
+    pub delay: Duration,
+    /// How long the condition must be gone before it clears.
+    pub off_delay: Duration,
+    /// How urgent it is.
+    pub priority: Priority,
+    /// What the operator reads. Without one, the condition is put into words.
+    pub message: Option<String>,
+    /// The part of the plant.
+    pub area: String,
+    /// While this is true, the alarm does not apply.
+    pub suppress: Option<Arc<dyn Expression>>,
+    /// How long the alert window stays. Without it, until it is seen.
+    pub life_gui: Option<Duration>,
+    /// Runs when it raises.
+    pub on_raise: Option<Arc<dyn Script>>,
+    /// Runs when it clears.
+    pub on_clear: Option<Arc<dyn Script>>,
+    /// Runs when it is acknowledged.
+    pub on_ack: Option<Arc<dyn Script>>,
+    /// The alarm that says one of those scripts failed.
+    pub script_failed: Option<usize>,
+}
+
+impl Rule {
+    /// A rule with no deadband, delay or script.
+    pub fn new(name: &str, condition: Condition, priority: Priority) -> Self {
+        Self {
+            name: name.into(),
+            condition,
+            deadband: 0.0,
+            delay: Duration::ZERO,
+            off_delay: Duration::ZERO,
+            priority,
+            message: None,
+            area: String::new(),
+            suppress: None,
+            life_gui: None,
+            on_raise: None,
+            on_clear: None,
+            on_ack: None,
+            script_failed: None,
+        }
+    }
+}
+
+/// A rule on one tag, which has a state of its own.
+#[derive(Clone)]
+pub struct Alarm {
+    /// The rule.
+    pub rule: Arc<Rule>,
+    /// The tag. An expression or a fault may have none.
+    pub tag: Option<TagId>,
+}

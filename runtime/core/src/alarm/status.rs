@@ -1,0 +1,146 @@
+//! What others are told about an alarm.
+
+use crate::{Timestamp, Value};
+use std::sync::Arc;
+
+macro_rules! named {
+    ($(#[$doc:meta])* $name:ident, $table:ident { $($(#[$vdoc:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$vdoc])* $variant,)+ }
+
+        #[doc = concat!("Every [`", stringify!($name), "`] by its name.")]
+        pub const $table: &[(&str, $name)] = &[$(($text, $name::$variant),)+];
+
+        impl $name {
+            /// The name used in descriptors, logs and `--stdio`.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $text,)+ }
+            }
+        }
+    };
+}
+
+named! {
+    /// The state of an alarm.
+    AlarmState, STATES {
+        /// Nothing is wrong.
+        #[default]
+        Normal = "normal",
+        /// Active, and not yet acknowledged.
+        Unacked = "unacked",
+        /// Active, and acknowledged.
+        Acked = "acked",
+        /// Cleared, but not yet acknowledged.
+        Returned = "returned",
+        /// Silenced by an operator for a time. Its scripts still run.
+        Shelved = "shelved",
+        /// Not applicable now, by its `suppress` expression.
+        Suppressed = "suppressed",
+        /// Switched off for maintenance.
+        OutOfService = "out-of-service",
+    }
+}
+
+named! {
+    /// How urgent an alarm is. A greater one is more urgent.
+    Priority, PRIORITIES {
+        /// It can wait.
+        Low = "low",
+        /// It needs attention soon.
+        #[default]
+        Medium = "medium",
+        /// It needs attention now.
+        High = "high",
+        /// People or equipment are in danger.
+        Critical = "critical",
+    }
+}
+
+named! {
+    /// What happened to an alarm.
+    AlarmChange, CHANGES {
+        /// Its condition began.
+        #[default]
+        Raised = "raised",
+        /// It was active before a restart, and still is.
+        Resumed = "resumed",
+        /// Its condition ended.
+        Cleared = "cleared",
+        /// Someone acknowledged it.
+        Acknowledged = "acknowledged",
+        /// Someone closed its alert window.
+        Seen = "seen",
+        /// Its alert window closed by itself.
+        NotSeen = "not seen",
+        /// Someone shelved it.
+        Shelved = "shelved",
+        /// Its shelving ran out, or someone ended it.
+        Unshelved = "unshelved",
+        /// Its `suppress` expression became true.
+        Suppressed = "suppressed",
+        /// Its `suppress` expression is no longer true.
+        Unsuppressed = "unsuppressed",
+        /// Someone took it out of service.
+        OutOfService = "out of service",
+        /// Someone put it back in service.
+        InService = "in service",
+    }
+}
+
+/// An alarm on one tag, with its latest occurrence.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AlarmStatus {
+    /// The alarm's name.
+    pub alarm: Arc<str>,
+    /// The tag's name, if it has one.
+    pub tag: Option<Arc<str>>,
+    /// Its `type`, or `fault` for one of the runtime's own.
+    pub kind: String,
+    /// Its state.
+    pub state: AlarmState,
+    /// Whether its condition holds, even if it is shelved.
+    pub active: bool,
+    /// How urgent it is.
+    pub priority: Priority,
+    /// What the operator reads.
+    pub message: String,
+    /// The part of the plant.
+    pub area: String,
+    /// The tag's value when it raised.
+    pub value: Option<Value>,
+    /// Whether a simulated value raised it.
+    pub simulated: bool,
+    /// Whether its alert window should be open.
+    pub alert: bool,
+    /// When it raised.
+    pub raised: Option<Timestamp>,
+    /// When an operator saw it.
+    pub seen: Option<Timestamp>,
+    /// When it was acknowledged.
+    pub acknowledged: Option<Timestamp>,
+    /// Who acknowledged it.
+    pub acknowledged_by: Option<String>,
+    /// When it cleared.
+    pub cleared: Option<Timestamp>,
+    /// When its shelving ends.
+    pub shelved_until: Option<Timestamp>,
+    /// Why it is shelved or out of service.
+    pub reason: Option<String>,
+}
+
+/// One thing that happened to an alarm.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AlarmEvent {
+    /// What happened.
+    pub change: AlarmChange,
+    /// When.
+    pub time: Timestamp,
+    /// Who did it, if anyone did.
+    pub by: Option<String>,
+    /// The alarm afterwards.
+    pub status: AlarmStatus,
+}

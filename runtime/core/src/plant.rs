@@ -1,0 +1,198 @@
+//! A validated plant. Past this model there are no names to look up and no ranges to check.
+
+use crate::adapter::{TagAdapter, WidgetAdapter};
+use crate::alarm::Alarm;
+use crate::code::Script;
+use crate::diagnostic::{Location, nearest};
+use crate::graph::Graph;
+use crate::tag::{Tag, TagId};
+use std::{collections::HashMap, path::PathBuf, sync::Arc, time::Duration};
+
+/// Names that begin so belong to the runtime's own tags and alarms.
+pub const RESERVED: &str = "vigia.";
+
+/// Tags by name.
+pub type Names = HashMap<Arc<str>, TagId>;
+
+/// The tags that tell how a link or a device is doing.
+#[derive(Clone, Copy, Debug)]
+pub struct Health {
+    /// Whether it answers.
+    pub up: TagId,
+    /// The round-trip time, in milliseconds.
+    pub rtt: TagId,
+    /// Failed exchanges since the start.
+    pub errors: TagId,
+    /// The text of the latest failure.
+    pub last_error: TagId,
+    /// Scans that were skipped because the link was too busy.
+    pub missed: TagId,
+}
+
+/// One physical connection.
+#[derive(Clone, Debug)]
+pub struct LinkInfo {
+    /// Its name.
+    pub name: Arc<str>,
+    /// Its type and settings, for people.
+    pub summary: String,
+    /// Its devices, as indices into [`Plant::devices`].
+    pub devices: std::ops::Range<usize>,
+    /// Its health tags. A link that is its own one device shares that device's.
+    pub health: Health,
+    /// The alarm for each fault that its type reports, by the fault's name.
+    pub faults: Vec<(&'static str, usize)>,
+}
+
+/// One thing that answers on a link.
+#[derive(Clone, Debug)]
+pub struct Device {
+    /// Its name, which tags give as their `link`.
+    pub name: Arc<str>,
+    /// Index into [`Plant::links`].
+    pub link: usize,
+    /// Its health tags.
+    pub health: Health,
+    /// The alarm that says it is lost.
+    pub lost: usize,
+}
+
+/// Something that the plant offers to others, such as a server.
+#[derive(Clone, Debug)]
+pub struct Service {
+    /// Its name.
+    pub name: Arc<str>,
+    /// Its type and settings, for people.
+    pub summary: String,
+    /// The tag that says it works.
+    pub up: TagId,
+    /// The alarm that says it does not.
+    pub failed: usize,
+}
+
+/// A script, and what sets it off. Alarms carry their own.
+#[derive(Clone)]
+pub struct Job {
+    /// Its name.
+    pub name: Arc<str>,
+    /// The code.
+    pub script: Arc<dyn Script>,
+    /// Runs once when the plant starts.
+    pub on_start: bool,
+    /// Runs once when the plant stops.
+    pub on_stop: bool,
+    /// May be run by a button or a client.
+    pub on_button: bool,
+    /// Runs when one of these changes.
+    pub on_change: Vec<TagId>,
+    /// Runs at this period.
+    pub every: Option<Duration>,
+    /// The alarm that says it failed.
+    pub failed: usize,
+}
+
+/// One `.slint` file.
+#[derive(Clone, Debug)]
+pub struct Screen {
+    /// Its name in the navigation.
+    pub name: String,
+    /// The file.
+    pub file: PathBuf,
+    /// Where the descriptor names the file.
+    pub at: Location,
+}
+
+/// Where logs and history go, and for how long.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Storage {
+    /// The folder.
+    pub path: PathBuf,
+    /// How many daily files are kept of each log.
+    pub keep_days: usize,
+    /// How long samples are kept.
+    pub history_keep: Duration,
+    /// The most bytes that the database may take.
+    pub history_size: u64,
+    /// The longest that a sample waits for the disk.
+    pub history_commit: Duration,
+}
+
+/// The tags and alarms that every plant has.
+#[derive(Clone, Copy, Debug)]
+pub struct Builtins {
+    /// On while an alarm is active and unacknowledged.
+    pub horn: TagId,
+    /// The alarm for a disk that is full or failing.
+    pub disk: usize,
+    /// The alarm for a database that was damaged or refused.
+    pub database: usize,
+    /// The alarm for events that a full queue lost.
+    pub overflow: usize,
+    /// The alarm for scripts that trigger each other for ever.
+    pub script_loop: usize,
+}
+
+/// Everything that a descriptor declares.
+#[derive(Clone)]
+pub struct Plant {
+    /// Its title.
+    pub name: String,
+    /// The default scan period.
+    pub scan: Duration,
+    /// How long a write may wait to be sent.
+    pub write_deadline: Duration,
+    /// Whether the horn may sound on this machine's audio.
+    pub sound: bool,
+    /// Logs and history.
+    pub storage: Storage,
+    /// Its connections.
+    pub links: Vec<LinkInfo>,
+    /// The devices on them.
+    pub devices: Vec<Device>,
+    /// What it offers to others.
+    pub services: Vec<Service>,
+    /// The user's tags, in order, and then the runtime's.
+    pub tags: Vec<Tag>,
+    /// Tags by name.
+    pub names: Names,
+    /// Adapters between tags.
+    pub tag_adapters: Vec<TagAdapter>,
+    /// Adapters to and from widgets.
+    pub widget_adapters: Vec<WidgetAdapter>,
+    /// The order of expressions and tag adapters.
+    pub graph: Graph,
+    /// One entry for each alarm and each of its tags.
+    pub alarms: Vec<Alarm>,
+    /// Scripts that belong to no alarm.
+    pub jobs: Vec<Job>,
+    /// Its screens.
+    pub screens: Vec<Screen>,
+    /// The runtime's own tags and alarms.
+    pub builtins: Builtins,
+}
+
+impl Plant {
+    /// A tag by its index.
+    #[inline]
+    pub fn tag(&self, id: TagId) -> &Tag {
+        &self.tags[id.index()]
+    }
+
+    /// Every tag with its index.
+    pub fn each_tag(&self) -> impl Iterator<Item = (TagId, &Tag)> {
+        (0..).map(TagId).zip(&self.tags)
+    }
+
+    /// A tag's index, or a message with the nearest name.
+    pub fn find(&self, name: &str) -> Result<TagId, String> {
+        self.names.get(name).copied().ok_or_else(|| no_such("tag", name, self.names.keys().map(|name| &**name)))
+    }
+}
+
+/// The message for a name that is unknown at run time.
+pub fn no_such<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
+    /// This runs on the scan thread, so the search is bounded.
+    const SEARCHED: usize = 2000;
+    let hint = nearest(name, known.take(SEARCHED)).map(|near| format!("; did you mean \"{near}\"?"));
+    format!("no {what} named \"{name}\"{}", hint.unwrap_or_default())
+}

@@ -1,0 +1,13 @@
+//! Reads an XML descriptor into a validated plant, or into a list of all its mistakes.
+
+mod describe;
+pub mod files;
+mod node;
+mod parts;
+mod read;
+mod xml;
+
+pub use describe::describe;
+pub use node::{FromAttribute, Node};
+pub use parts::{Claim, LinkShape, Parts, Point, ServiceShape, TagBook, TagSlot};
+pub use read::{Reading, read};

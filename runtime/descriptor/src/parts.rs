@@ -1,0 +1,110 @@
+//! What the reader needs from the crates that implement links and servers.
+
+use crate::Node;
+use std::time::Duration;
+use vigia_core::plant::Names;
+use vigia_core::tag::Tag;
+use vigia_core::{TagId, ValueType};
+
+/// Something that only one link or server may hold, such as a serial port.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Claim {
+    /// The attribute that names it.
+    pub attribute: &'static str,
+    /// Its name.
+    pub what: String,
+}
+
+/// What the rest of the plant must know about a link.
+#[derive(Clone, Debug, Default)]
+pub struct LinkShape {
+    /// Its settings, for people.
+    pub summary: String,
+    /// Its devices' names. With none, the link is its own one device.
+    pub devices: Vec<String>,
+    /// The faults that it may report, besides a lost device. Each becomes an alarm.
+    pub faults: Vec<&'static str>,
+    /// What it holds alone.
+    pub claim: Option<Claim>,
+}
+
+/// What the rest of the plant must know about a server.
+#[derive(Clone, Debug, Default)]
+pub struct ServiceShape {
+    /// Its settings, for people.
+    pub summary: String,
+    /// What it holds alone.
+    pub claim: Option<Claim>,
+}
+
+/// A tag that is being given to a link.
+#[derive(Clone, Copy, Debug)]
+pub struct TagSlot {
+    /// The tag.
+    pub id: TagId,
+    /// Its device, counted within the link.
+    pub device: usize,
+    /// How often it should be read.
+    pub scan: Duration,
+    /// Its `type`, if it has one.
+    pub kind: Option<ValueType>,
+    /// Its `writable`, if it has one.
+    pub writable: Option<bool>,
+}
+
+/// What a link makes of a tag.
+#[derive(Clone, Copy, Debug)]
+pub struct Point {
+    /// The type on the wire.
+    pub kind: ValueType,
+    /// Whether it takes writes.
+    pub writable: bool,
+    /// The range that the wire's value has by nature, such as 0 to 1 for PWM.
+    pub range: Option<(f64, f64)>,
+}
+
+/// The tags declared so far.
+#[derive(Default)]
+pub struct TagBook {
+    /// By index.
+    pub tags: Vec<Tag>,
+    /// By name.
+    pub names: Names,
+}
+
+impl TagBook {
+    /// The tag with a name that stands in an attribute. An unknown one is reported.
+    pub fn find(&self, node: &Node, attribute: &str, name: &str) -> Option<(TagId, &Tag)> {
+        let id = self.names.get(name).copied();
+        if id.is_none() {
+            node.unknown(attribute, "tag", name, self.names.keys().map(|name| &**name));
+        }
+        id.map(|id| (id, &self.tags[id.index()]))
+    }
+
+    /// The tag that a required attribute names.
+    pub fn named(&self, node: &Node, attribute: &'static str) -> Option<(TagId, &Tag)> {
+        self.find(node, attribute, node.required(attribute)?)
+    }
+
+    pub(crate) fn add(&mut self, tag: Tag) -> TagId {
+        let id = TagId(self.tags.len() as u32);
+        self.names.entry(tag.name.clone()).or_insert(id);
+        self.tags.push(tag);
+        id
+    }
+}
+
+/// Reads links and servers, and keeps their settings. Mistakes are reported on the node.
+pub trait Parts {
+    /// The elements that `<links>` may hold.
+    fn link_kinds(&self) -> Vec<&'static str>;
+    /// Reads the next link.
+    fn read_link(&mut self, node: &Node, name: &str) -> LinkShape;
+    /// Reads the attributes that place a tag on a link, which is counted in the order of reading.
+    fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point>;
+    /// The elements that `<servers>` may hold.
+    fn service_kinds(&self) -> Vec<&'static str>;
+    /// Reads the next server.
+    fn read_service(&mut self, node: &Node, tags: &TagBook) -> ServiceShape;
+}

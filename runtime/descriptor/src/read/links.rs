@@ -1,0 +1,114 @@
+//! `<links>` and `<servers>`. Each type's own attributes are read by its own crate.
+
+use super::{Reader, Taken, entries, system};
+use crate::{Claim, LinkShape, Node, Parts};
+use std::collections::HashMap;
+use vigia_core::ValueType;
+use vigia_core::alarm::Priority;
+use vigia_core::plant::{Device, LinkInfo, Service};
+
+/// Types that the design reserves. One that is not built in is refused by name.
+const PLANNED_LINKS: [&str; 4] = ["firmata", "pci", "mqtt", "ring"];
+const PLANNED_SERVERS: [&str; 3] = ["modbus", "pci", "web"];
+
+/// What a tag's `link` may name.
+#[derive(Clone, Copy)]
+pub(super) enum Target {
+    Device { link: usize, within: usize, index: usize },
+    /// A link with `<device>`s, which a tag must choose among.
+    Bus(usize),
+    /// A link that was reported already.
+    Unreadable,
+}
+
+#[derive(Default)]
+pub(super) struct Wiring {
+    pub targets: HashMap<String, Target>,
+    pub links: Vec<(String, LinkShape)>,
+    claims: Vec<(Claim, String)>,
+}
+
+fn is_supported(node: &Node, kinds: &[&str]) -> bool {
+    if !kinds.contains(&node.kind()) {
+        node.error("", format!("<{}> is not yet supported", node.kind()), format!("this build has: {}", kinds.join(", ")));
+        node.excuse();
+    }
+    kinds.contains(&node.kind())
+}
+
+impl Wiring {
+    pub fn read(root: &Node, parts: &mut dyn Parts) -> Self {
+        let (mut wiring, mut taken, mut count) = (Self::default(), Taken::default(), 0);
+        let kinds = parts.link_kinds();
+        for node in entries(root, "links", &[&kinds[..], &PLANNED_LINKS].concat()) {
+            let name = node.name().unwrap_or_default();
+            taken.take(&node, "link or device", name);
+            if !is_supported(&node, &kinds) {
+                wiring.targets.insert(name.into(), Target::Unreadable);
+                continue;
+            }
+            let mut shape = parts.read_link(&node, name);
+            shape.summary = format!("{} {}", node.kind(), shape.summary);
+            let cure = "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it";
+            wiring.claim(&node, shape.claim.take(), name, cure);
+            for device in node.again().children(&["device"]) {
+                device.excuse();
+                device.text("name").map(|name| taken.take(&device, "link or device", name));
+            }
+            let link = wiring.links.len();
+            wiring.targets.insert(name.into(), Target::Bus(link));
+            if shape.devices.is_empty() {
+                shape.devices.push(name.into());
+            }
+            for (within, device) in shape.devices.iter().enumerate() {
+                wiring.targets.insert(device.clone(), Target::Device { link, within, index: count });
+                count += 1;
+            }
+            wiring.links.push((name.into(), shape));
+        }
+        wiring
+    }
+
+    fn claim(&mut self, node: &Node, claim: Option<Claim>, name: &str, cure: &str) {
+        let Some(claim) = claim else { return };
+        match self.claims.iter().find(|(held, _)| *held == claim) {
+            Some((_, holder)) => node.error(claim.attribute, format!("\"{holder}\" already uses {}", claim.what), cure),
+            None => self.claims.push((claim, name.into())),
+        }
+    }
+
+    /// Gives each link and device its health tags and alarms.
+    pub fn finish(&self, reader: &mut Reader) -> (Vec<LinkInfo>, Vec<Device>) {
+        let (mut links, mut devices) = (Vec::new(), Vec::new());
+        for (link, (name, shape)) in self.links.iter().enumerate() {
+            let (first, health) = (devices.len(), system::health(reader, name));
+            for device in &shape.devices {
+                let health = if device == name { health } else { system::health(reader, device) };
+                let lost = system::fault(reader, &format!("{device}.lost"), Priority::High, Some(health.up));
+                devices.push(Device { name: device.as_str().into(), link, health, lost });
+            }
+            let mut fault = |fault: &&'static str| (*fault, system::fault(reader, &format!("{name}.{fault}"), Priority::Low, Some(health.up)));
+            let faults = shape.faults.iter().map(&mut fault).collect();
+            links.push(LinkInfo { name: name.as_str().into(), summary: shape.summary.clone(), devices: first..devices.len(), health, faults });
+        }
+        (links, devices)
+    }
+
+    pub fn read_services(&mut self, reader: &mut Reader, root: &Node, parts: &mut dyn Parts) -> Vec<Service> {
+        let (mut services, mut taken) = (Vec::new(), Taken::default());
+        let kinds = parts.service_kinds();
+        for node in entries(root, "servers", &[&kinds[..], &PLANNED_SERVERS].concat()) {
+            if !is_supported(&node, &kinds) {
+                continue;
+            }
+            let name = if node.has("name") { node.name().unwrap_or_default() } else { node.kind() };
+            taken.take(&node, "server", name);
+            let shape = parts.read_service(&node, &reader.book);
+            self.claim(&node, shape.claim, name, "give this server another one");
+            let up = system::tag(reader, &format!("server.{name}.up"), ValueType::Bool, "", "It works");
+            let failed = system::fault(reader, &format!("server.{name}.failed"), Priority::Medium, Some(up));
+            services.push(Service { name: name.into(), summary: format!("{} {}", node.kind(), shape.summary), up, failed });
+        }
+        services
+    }
+}

@@ -1,0 +1,145 @@
+//! Walks a descriptor section by section, going on past every mistake.
+
+mod adapters;
+mod alarms;
+mod generator;
+mod links;
+mod scripts;
+mod settings;
+mod system;
+mod tags;
+
+use crate::node::{MAX_MISTAKES, Report};
+use crate::{Node, Parts, TagBook, xml};
+use std::collections::{HashMap, hash_map::Entry};
+use std::{path::Path, sync::Arc, time::Duration};
+use vigia_core::alarm::Alarm;
+use vigia_core::code::{Code, Compiler, Expression};
+use vigia_core::diagnostic::{Diagnostic, Location};
+use vigia_core::plant::Plant;
+
+/// The newest descriptor format that this release reads.
+const VERSION: i64 = 1;
+
+/// A plant, as far as it could be understood, and its mistakes. It may run only if there are none.
+pub struct Reading {
+    /// The plant, unless the file is not even a descriptor.
+    pub plant: Option<Plant>,
+    /// The mistakes, by file and line.
+    pub mistakes: Vec<Diagnostic>,
+}
+
+/// What the sections share while they are read.
+struct Reader<'a> {
+    path: &'a Path,
+    report: &'a Report,
+    compiler: &'a dyn Compiler,
+    book: TagBook,
+    alarms: Vec<Alarm>,
+}
+
+impl Reader<'_> {
+    fn keep<T>(&self, compiled: Result<T, Vec<Diagnostic>>) -> Option<T> {
+        compiled.map_err(|mistakes| mistakes.into_iter().for_each(|mistake| self.report.add(|| mistake))).ok()
+    }
+
+    fn expression(&self, code: Option<Code>) -> Option<Arc<dyn Expression>> {
+        self.keep(self.compiler.expression(&code?, &self.book.names))
+    }
+}
+
+/// The names given so far to one kind of thing.
+#[derive(Default)]
+struct Taken(HashMap<String, Location>);
+
+impl Taken {
+    /// Takes a name, or reports where it was first taken.
+    fn take(&mut self, node: &Node, what: &str, name: &str) -> bool {
+        match self.0.entry(name.into()) {
+            Entry::Vacant(free) => _ = free.insert(node.at("name")),
+            Entry::Occupied(first) => {
+                duplicate(node, what, name, first.get());
+                return false;
+            }
+        }
+        true
+    }
+}
+
+fn duplicate(node: &Node, what: &str, name: &str, first: &Location) {
+    node.error("name", format!("duplicate {what} name \"{name}\""), format!("line {} already has it; rename one of them", first.line()));
+}
+
+/// The entries of every section with this name.
+fn entries<'a>(root: &Node<'a>, section: &'static str, kinds: &[&'static str]) -> Vec<Node<'a>> {
+    root.children(&[section]).flat_map(|section| section.children(kinds)).collect()
+}
+
+/// Reads a descriptor. The paths in it are relative to its own.
+pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> Reading {
+    let report = Report::default();
+    let plant = match xml::parse(file) {
+        Ok(root) => {
+            let reader = Reader { path: &file.file.path, report: &report, compiler, book: TagBook::default(), alarms: Vec::new() };
+            read_plant(reader, &Node::new(&root, &report), parts)
+        }
+        Err(mistake) => return Reading { plant: None, mistakes: vec![mistake] },
+    };
+    let mut mistakes = report.0.into_inner();
+    mistakes.sort_by_key(|mistake| mistake.at.as_ref().map(|at| (at.file.path != file.file.path, at.file.path.clone(), at.span.start)));
+    if mistakes.len() == MAX_MISTAKES {
+        mistakes.push(Diagnostic::unplaced(format!("stopped after {MAX_MISTAKES} mistakes"), "mend these, then check again"));
+    }
+    Reading { plant, mistakes }
+}
+
+fn is_readable(root: &Node) -> bool {
+    if root.kind() != "plant" {
+        root.error("", format!("the root element is <{}>", root.kind()), "a descriptor begins with <plant>");
+    } else if let Some(version) = root.parse("version", |text| text.trim_end_matches(".0").parse::<i64>().map_err(|_| "write version=\"1\"".into())).filter(|version| *version != VERSION) {
+        root.error("version", format!("this release reads descriptors of version {VERSION}, not {version}"), "use a newer Vigia");
+    } else {
+        // Editors use these to find a schema.
+        root.has("xmlns:xsi");
+        root.has("xsi:noNamespaceSchemaLocation");
+        return true;
+    }
+    root.excuse();
+    false
+}
+
+fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<Plant> {
+    if !is_readable(root) {
+        return None;
+    }
+    let scan = root.period("scan").unwrap_or(Duration::from_secs(1));
+    let mut wiring = links::Wiring::read(root, parts);
+    let declared = tags::read(&mut reader, root, scan, &wiring, parts);
+    let builtins = system::builtins(&mut reader);
+    let (links, devices) = wiring.finish(&mut reader);
+    let services = wiring.read_services(&mut reader, root, parts);
+    tags::compile(&mut reader, &declared);
+    let (tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
+    let sound = alarms::read(&mut reader, root);
+    let jobs = scripts::read(&mut reader, root);
+    reader.book.tags.shrink_to_fit();
+    Some(Plant {
+        name: root.text("name").unwrap_or("Plant").into(),
+        scan,
+        write_deadline: root.period("write-deadline").unwrap_or(Duration::from_secs(5)),
+        sound,
+        storage: settings::storage(&reader, root),
+        screens: settings::screens(&reader, root),
+        links,
+        devices,
+        services,
+        tags: reader.book.tags,
+        names: reader.book.names,
+        tag_adapters,
+        widget_adapters,
+        graph,
+        alarms: reader.alarms,
+        jobs,
+        builtins,
+    })
+}

@@ -1,0 +1,1 @@
+//! The scan thread and the handle to a running plant.

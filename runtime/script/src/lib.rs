@@ -1,0 +1,33 @@
+//! Rhai expressions and event scripts, in a sandbox with no files, network or processes.
+
+mod compile;
+mod expression;
+mod language;
+mod names;
+mod script;
+
+use std::sync::{Arc, OnceLock};
+use vigia_core::code::{Code, Compiler, Expression, Script};
+use vigia_core::{diagnostic::Diagnostic, plant::Names};
+
+/// Compiles Rhai. Its engines are built on first use, so a plant with no code pays nothing.
+#[derive(Default)]
+pub struct Rhai {
+    expressions: OnceLock<Arc<compile::Dialect>>,
+    scripts: OnceLock<Arc<compile::Dialect>>,
+}
+
+impl Compiler for Rhai {
+    fn expression(&self, code: &Code, tags: &Names) -> Result<Arc<dyn Expression>, Vec<Diagnostic>> {
+        let dialect = self.expressions.get_or_init(|| Arc::new(expression::dialect()));
+        Ok(Arc::new(expression::Compiled::new(dialect, code, tags)?))
+    }
+
+    fn script(&self, code: &Code, tags: &Names) -> Result<Arc<dyn Script>, Vec<Diagnostic>> {
+        let dialect = self.scripts.get_or_init(|| Arc::new(script::dialect()));
+        Ok(Arc::new(script::Compiled::new(dialect, code, tags)?))
+    }
+}
+
+#[cfg(test)]
+mod tests;
