@@ -2,7 +2,7 @@
 
 use crate::xml::{Attribute, Element};
 use std::cell::{Cell, RefCell};
-use std::{fmt::Display, ops::RangeInclusive, time::Duration};
+use std::{fmt::Display, ops::RangeInclusive, path::PathBuf, time::Duration};
 use vigia_core::code::Code;
 use vigia_core::diagnostic::{Diagnostic, Location, nearest, suggest};
 use vigia_core::time::{parse_duration, show_duration};
@@ -216,6 +216,11 @@ impl<'a> Node<'a> {
             self.error("name", "names that begin with \"vigia.\" belong to the runtime", "rename it");
         }
         Some(name)
+    }
+
+    /// A path, which is relative to the descriptor.
+    pub fn path(&self, name: &'static str) -> Option<PathBuf> {
+        self.text(name).map(|written| crate::files::resolve(&self.element.file.file.path, written))
     }
 
     /// An attribute that holds code.

@@ -100,7 +100,7 @@ pub trait Parts {
     /// The elements that `<links>` may hold.
     fn link_kinds(&self) -> Vec<&'static str>;
     /// Reads the next link.
-    fn read_link(&mut self, node: &Node, name: &str) -> LinkShape;
+    fn read_link(&mut self, node: &Node) -> LinkShape;
     /// Reads the attributes that place a tag on a link, which is counted in the order of reading.
     fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point>;
     /// The elements that `<servers>` may hold.

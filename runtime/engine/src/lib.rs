@@ -1,1 +1,18 @@
-//! The scan thread and the handle to a running plant.
+//! Runs a plant: on its own threads behind a [`Handle`], or step by step on a virtual clock.
+
+mod bench;
+mod handle;
+mod load;
+mod scan;
+mod script_host;
+mod service;
+mod subscription;
+mod threads;
+
+pub use bench::{Bench, SentWrite};
+pub use handle::{Command, Error, Handle, Reply};
+pub use load::{Extensions, LoadError, Loaded};
+pub use scan::Mode;
+pub use service::{ServiceConfig, ServiceContext, ServiceType};
+pub use subscription::{Event, Interest, Subscription, TagStatus};
+pub use threads::{Settings, start};

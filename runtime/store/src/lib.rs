@@ -1,1 +1,18 @@
-//! Logs and history.
+//! Logs, the alarm journal and history. The scan thread hands over records and never waits for the disk.
+
+mod archive;
+mod db;
+mod logs;
+mod recorder;
+mod records;
+mod reduce;
+mod thread;
+
+pub use archive::{Archive, News, Restored};
+pub use db::History;
+pub use records::{Book, Level, LogLine, Records};
+pub use reduce::{Bucket, Reducer};
+pub use thread::Store;
+
+#[cfg(test)]
+mod tests;

@@ -1,10 +1,12 @@
 //! Alarms: what the descriptor declares, the states of ISA-18.2, and the board that runs them.
 
+mod backlog;
 mod board;
 mod detector;
 mod machine;
 mod status;
 
+pub use backlog::{AlarmKey, Backlog, key};
 pub use board::{AlarmCommand, Board, LONGEST_SHELVING};
 pub use status::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, CHANGES, PRIORITIES, Priority, STATES};
 

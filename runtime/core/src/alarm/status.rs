@@ -144,3 +144,29 @@ pub struct AlarmEvent {
     /// The alarm afterwards.
     pub status: AlarmStatus,
 }
+
+impl std::fmt::Display for AlarmEvent {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let status = &self.status;
+        write!(f, "alarm {} {}", status.alarm, self.change.name())?;
+        if let Some(by) = &self.by {
+            write!(f, " by {by}")?;
+        }
+        write!(f, ": {} [{} {}", status.message, status.priority.name(), status.kind)?;
+        match (&status.tag, &status.value) {
+            (Some(tag), Some(value)) => write!(f, ", {tag} was {value}")?,
+            (Some(tag), None) => write!(f, ", {tag}")?,
+            _ => {}
+        }
+        if status.simulated {
+            f.write_str(", simulated")?;
+        }
+        if let Some(reason) = &status.reason {
+            write!(f, ", reason: {reason}")?;
+        }
+        if let Some(until) = status.shelved_until {
+            write!(f, ", until {until}")?;
+        }
+        write!(f, ", now {}]", status.state.name())
+    }
+}

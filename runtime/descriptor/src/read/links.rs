@@ -8,7 +8,7 @@ use vigia_core::alarm::Priority;
 use vigia_core::plant::{Device, LinkInfo, Service};
 
 /// Types that the design reserves. One that is not built in is refused by name.
-const PLANNED_LINKS: [&str; 4] = ["firmata", "pci", "mqtt", "ring"];
+const PLANNED_LINKS: [&str; 3] = ["pci", "mqtt", "ring"];
 const PLANNED_SERVERS: [&str; 3] = ["modbus", "pci", "web"];
 
 /// What a tag's `link` may name.
@@ -47,7 +47,7 @@ impl Wiring {
                 wiring.targets.insert(name.into(), Target::Unreadable);
                 continue;
             }
-            let mut shape = parts.read_link(&node, name);
+            let mut shape = parts.read_link(&node);
             shape.summary = format!("{} {}", node.kind(), shape.summary);
             let cure = "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it";
             wiring.claim(&node, shape.claim.take(), name, cure);

@@ -1,0 +1,212 @@
+//! The way to a running plant, from any thread.
+
+use crate::scan::{Scanner, Write};
+use crate::subscription::{Interest, Subscription, TagStatus};
+use crate::threads::{Ending, Message};
+use std::sync::mpsc::{self, SyncSender, TrySendError};
+use std::{sync::Arc, time::Duration};
+use vigia_core::alarm::{AlarmCommand, AlarmStatus};
+use vigia_core::command::{Origin, WriteError};
+use vigia_core::{Sample, Value, plant::Plant, tag::Property};
+
+/// Why a request to a plant was not carried out.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The request is wrong: it names something that does not exist, for example.
+    #[error("{0}")]
+    Refused(String),
+    /// The plant has stopped.
+    #[error("the plant has stopped")]
+    Stopped,
+}
+
+/// Something that a client asks the plant to do.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Command {
+    /// Write to a property of a tag.
+    Write(String, Property, Value),
+    /// Act on an alarm, on one of its tags or on all of them.
+    Alarm(String, Option<String>, AlarmCommand),
+    /// Acknowledge every alarm.
+    AcknowledgeAll,
+    /// Run a script that is declared with `on="button"`.
+    Run(String),
+}
+
+type Answer = Result<(), WriteError>;
+
+/// Takes a command's one answer, on the scan thread, and must not block. If it is dropped
+/// unanswered, because the plant stopped, it answers that.
+pub struct Reply(Option<Box<dyn FnOnce(Answer) + Send>>);
+
+impl Reply {
+    /// A reply that calls `take`.
+    pub fn new(take: impl FnOnce(Answer) + Send + 'static) -> Self {
+        Self(Some(Box::new(take)))
+    }
+
+    /// A reply, and the channel that gets its answer.
+    pub(crate) fn channel() -> (Self, mpsc::Receiver<Answer>) {
+        let (send, receive) = mpsc::sync_channel(1);
+        (Self::new(move |answer| _ = send.send(answer)), receive)
+    }
+
+    pub(crate) fn give(mut self, answer: Answer) {
+        self.0.take().into_iter().for_each(|take| take(answer.clone()));
+    }
+}
+
+impl Drop for Reply {
+    fn drop(&mut self) {
+        if let Some(take) = self.0.take() {
+            take(Err(WriteError::Failed(Error::Stopped.to_string())));
+        }
+    }
+}
+
+/// Reads, writes and watches a running plant. Clones are cheap, and may go to other threads.
+#[derive(Clone)]
+pub struct Handle {
+    pub(crate) queue: SyncSender<Message>,
+    pub(crate) ending: Arc<Ending>,
+    pub(crate) origin: Origin,
+}
+
+impl Handle {
+    /// A tag's value, quality and time.
+    pub fn read(&self, tag: &str) -> Result<Sample, Error> {
+        self.status(tag).map(|status| status.sample)
+    }
+
+    /// A tag's sample, with its `state` and `provider`.
+    pub fn status(&self, tag: &str) -> Result<TagStatus, Error> {
+        let tag = tag.to_owned();
+        self.ask(move |scanner| scanner.plant().find(&tag).map(|id| scanner.status(id)))?.map_err(Error::Refused)
+    }
+
+    /// Writes a tag, and waits for the answer. A link tag shows the new value once the device reports it.
+    pub fn write(&self, tag: &str, value: impl Into<Value>) -> Result<(), WriteError> {
+        self.command(Command::Write(tag.into(), Property::Value, value.into()))
+    }
+
+    /// Switches a tag's `state` or `provider`.
+    pub fn switch(&self, tag: &str, property: Property, on: bool) -> Result<(), WriteError> {
+        self.command(Command::Write(tag.into(), property, on.into()))
+    }
+
+    /// Follows every tag and alarm.
+    pub fn subscribe(&self) -> Result<Subscription, Error> {
+        self.subscribe_with(Interest::everything())
+    }
+
+    /// Follows these tags, and no alarms.
+    pub fn subscribe_to(&self, tags: &[&str]) -> Result<Subscription, Error> {
+        self.subscribe_with(Interest { tags: Some(tags.iter().map(|tag| (*tag).into()).collect()), alarms: false, ..Interest::everything() })
+    }
+
+    /// The alarms that are not normal.
+    pub fn alarms(&self) -> Result<Vec<AlarmStatus>, Error> {
+        self.ask(|scanner| scanner.standing_alarms().map(|event| event.status.clone()).collect())
+    }
+
+    /// Acknowledges an alarm, on all of its tags.
+    pub fn acknowledge(&self, alarm: &str) -> Result<(), Error> {
+        self.alarm_command(alarm, AlarmCommand::Acknowledge)
+    }
+
+    /// Silences an alarm for up to a day. Its scripts still run.
+    pub fn shelve(&self, alarm: &str, time: Duration, reason: &str) -> Result<(), Error> {
+        self.alarm_command(alarm, AlarmCommand::Shelve(time, reason.into()))
+    }
+
+    /// Ends an alarm's shelving.
+    pub fn unshelve(&self, alarm: &str) -> Result<(), Error> {
+        self.alarm_command(alarm, AlarmCommand::Unshelve)
+    }
+
+    /// Stops the plant, and returns once its logs are on disk.
+    pub fn stop(&self) {
+        let _ = self.queue.send(Message::Stop);
+        self.ending.wait(Duration::MAX);
+    }
+
+    /// Waits for the plant to be stopped, and says whether it was.
+    pub fn wait(&self, timeout: Duration) -> bool {
+        self.ending.wait(timeout)
+    }
+
+    fn alarm_command(&self, alarm: &str, command: AlarmCommand) -> Result<(), Error> {
+        let answer = self.command(Command::Alarm(alarm.into(), None, command));
+        answer.map_err(|error| if self.wait(Duration::ZERO) { Error::Stopped } else { Error::Refused(error.to_string()) })
+    }
+}
+
+/// For Vigia's own screens and servers.
+#[doc(hidden)]
+impl Handle {
+    /// A handle whose commands are audited under another origin.
+    pub fn acting_as(&self, origin: Origin) -> Self {
+        Self { origin, ..self.clone() }
+    }
+
+    /// The model of the running plant.
+    pub fn plant(&self) -> Result<Arc<Plant>, Error> {
+        self.ask(|scanner| scanner.plant().clone())
+    }
+
+    /// Several tags as they stand at one moment.
+    pub fn read_many(&self, tags: Vec<Arc<str>>) -> Result<Vec<Option<Sample>>, Error> {
+        self.ask(move |scanner| tags.iter().map(|tag| scanner.sample(tag)).collect())
+    }
+
+    /// Subscribes.
+    pub fn subscribe_with(&self, interest: Interest) -> Result<Subscription, Error> {
+        self.ask(move |scanner| scanner.subscribe(interest))?.map_err(Error::Refused)
+    }
+
+    /// Sends a command without waiting. If the plant's queue is full, it is refused.
+    pub fn submit(&self, command: Command, reply: Reply) {
+        if let Err(TrySendError::Full(Message::Command(.., reply))) = self.queue.try_send(Message::Command(command, self.origin.clone(), reply)) {
+            reply.give(Err(WriteError::Failed("the plant's queue of commands is full; send fewer at once".into())));
+        }
+    }
+
+    /// Sends a command, and waits for its answer.
+    pub fn command(&self, command: Command) -> Answer {
+        let (reply, answer) = Reply::channel();
+        self.submit(command, reply);
+        answer.recv().unwrap_or_else(|_| Err(WriteError::Failed(Error::Stopped.to_string())))
+    }
+
+    /// Adds a warning to the plant's log.
+    pub fn warn(&self, text: String) {
+        self.post(move |scanner| scanner.warn(text));
+    }
+
+    pub(crate) fn post(&self, act: impl FnOnce(&mut Scanner) + Send + 'static) {
+        let _ = self.queue.send(Message::Act(Box::new(act)));
+    }
+
+    pub(crate) fn ask<T: Send + 'static>(&self, question: impl FnOnce(&mut Scanner) -> T + Send + 'static) -> Result<T, Error> {
+        let (send, receive) = mpsc::sync_channel(1);
+        self.post(move |scanner| _ = send.send(question(scanner)));
+        receive.recv().map_err(|_| Error::Stopped)
+    }
+}
+
+impl crate::script_host::Access for Handle {
+    fn sample(&self, tag: &str) -> Option<Sample> {
+        self.read(tag).ok()
+    }
+
+    fn write(&self, write: Write) -> Answer {
+        let (reply, answer) = Reply::channel();
+        self.post(move |scanner| scanner.write(write, reply));
+        answer.recv().unwrap_or_else(|_| Err(WriteError::Failed(Error::Stopped.to_string())))
+    }
+
+    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {
+        self.post(act);
+    }
+}

@@ -1,0 +1,198 @@
+//! Values that come from inside the plant: generators, expressions and tag-to-tag adapters.
+
+use super::{Mode, Scanner, Write};
+use std::{collections::BTreeMap, time::Duration};
+use vigia_core::command::{Origin, WriteError};
+use vigia_core::generator::Generator;
+use vigia_core::graph::{Agenda, Node};
+use vigia_core::tag::{Property, Source, Tag};
+use vigia_core::{Now, TagId, Value, ValueType, plant::Plant, time::next_cycle};
+
+/// A value and whether it is simulated, or why there is none.
+type Outcome = Result<(Value, bool), String>;
+
+/// What a tag-to-tag adapter remembers.
+#[derive(Default)]
+struct Follower {
+    /// Its last output. It acts only when that changes.
+    last: Option<Outcome>,
+    /// The last value that could have gone to a device. The first is only noted, unless it writes on start.
+    noted: Option<Value>,
+    /// It has one write on its way at most, and keeps the latest value behind it.
+    in_flight: bool,
+    waiting: Option<Value>,
+    /// Its last failure, so that the log gets one line and not one a change.
+    error: Option<String>,
+}
+
+pub(super) struct Derived {
+    pub agenda: Agenda,
+    /// For each scan period, when it is next due and its generated tags.
+    cycles: BTreeMap<Duration, (Duration, Vec<TagId>)>,
+    followers: Vec<Follower>,
+}
+
+fn generator(tag: &Tag, mode: Mode) -> Option<&Generator> {
+    match &tag.source {
+        Source::Generated(generator) => Some(generator),
+        Source::Link { generator, .. } if mode == Mode::Simulate => generator.as_deref(),
+        _ => None,
+    }
+}
+
+/// A derived value as its tag can hold it.
+fn fit(tag: &Tag, value: Value) -> Result<Value, String> {
+    tag.unscale(&tag.shown_kind().restate(value)).map(|raw| tag.scale(raw))
+}
+
+impl Derived {
+    pub fn new(plant: &Plant, mode: Mode, now: Now) -> Self {
+        let mut cycles = BTreeMap::new();
+        for (id, tag) in plant.each_tag().filter(|(_, tag)| generator(tag, mode).is_some()) {
+            cycles.entry(tag.scan).or_insert((now.mono, Vec::new())).1.push(id);
+        }
+        Self { agenda: Agenda::all(&plant.graph), cycles, followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect() }
+    }
+
+    pub fn next_due(&self) -> Option<Duration> {
+        self.cycles.values().map(|cycle| cycle.0).min()
+    }
+}
+
+impl Scanner {
+    pub(super) fn generate(&mut self) {
+        let mut cycles = std::mem::take(&mut self.derived.cycles);
+        let now = self.now.mono;
+        for (period, (due, tags)) in cycles.iter_mut().filter(|(_, cycle)| cycle.0 <= now) {
+            tags.iter().for_each(|tag| self.generate_tag(*tag));
+            *due = next_cycle(*due, *period, now);
+        }
+        self.derived.cycles = cycles;
+    }
+
+    fn generate_tag(&mut self, id: TagId) {
+        let tag = self.plant.tag(id);
+        let Some(generator) = generator(tag, self.mode).filter(|_| self.tags.is_fed(id)) else { return };
+        let held = self.tags.samples[id.index()].current().filter(|_| self.tags.flags[id.index()].held).cloned();
+        let value = match generator.at(self.now) {
+            // A wave is on for its upper half.
+            Value::Real(x) if tag.kind == ValueType::Bool => (x >= 0.5).into(),
+            value => value,
+        };
+        let simulated = !generator.is_clock() || tag.device().is_some();
+        self.feed(id, held.map_or_else(|| fit(tag, value), Ok).map(|value| (value, simulated)));
+    }
+
+    /// Has a tag's source give it a value again.
+    pub(super) fn refresh(&mut self, id: TagId) {
+        self.generate_tag(id);
+        self.compute(id);
+        for index in 0..self.plant.tag_adapters.len() {
+            if self.plant.tag_adapters[index].to == (id, Property::Value) {
+                self.derived.followers[index].last = None;
+                self.adapt(index);
+            }
+        }
+    }
+
+    /// Runs each node that a change has reached, once and in order.
+    pub(super) fn derive(&mut self) {
+        while let Some(node) = self.derived.agenda.next(&self.plant.graph) {
+            match node {
+                Node::Compute(tag) => self.compute(tag),
+                Node::Adapt(index) => self.adapt(index),
+            }
+        }
+    }
+
+    fn compute(&mut self, id: TagId) {
+        let tag = self.plant.tag(id);
+        if let (Source::Computed(expression), true) = (&tag.source, self.tags.is_fed(id)) {
+            let outcome = expression.evaluate(&self.tags.samples);
+            self.feed(id, outcome.and_then(|(value, simulated)| Ok((fit(tag, value)?, simulated))));
+        }
+    }
+
+    fn property(&self, (id, property): (TagId, Property)) -> Outcome {
+        let (sample, flags) = (&self.tags.samples[id.index()], self.tags.flags[id.index()]);
+        match (property, sample.current()) {
+            (Property::State, _) => Ok((flags.state.into(), false)),
+            (Property::Provider, _) => Ok((flags.provider.into(), false)),
+            (_, Some(value)) => Ok((value.clone(), sample.is_simulated())),
+            (_, None) => Err(match sample.quality.reason().unwrap_or_default() {
+                // Down a chain, the reason keeps naming the tag where the trouble began.
+                passed_on if passed_on.contains(" is bad: ") => passed_on.into(),
+                reason => format!("{} is bad: {reason}", self.plant.tag(id).name),
+            }),
+        }
+    }
+
+    fn adapt(&mut self, index: usize) {
+        let plant = self.plant.clone();
+        let adapter = &plant.tag_adapters[index];
+        let (id, property) = adapter.to;
+        let (tag, outcome) = (plant.tag(id), self.property(adapter.from).and_then(|(value, simulated)| Ok((adapter.mapping.forward(&value)?, simulated))));
+        if self.derived.followers[index].last.replace(outcome.clone()).as_ref() == Some(&outcome) {
+            return;
+        }
+        if property != Property::Value {
+            if let Some(on) = outcome.ok().and_then(|(value, _)| ValueType::Bool.restate(value).as_bool()) {
+                self.switch(id, property, on);
+            }
+        } else if tag.device().is_some() && self.mode != Mode::Simulate {
+            let allowed = outcome.ok().filter(|(_, simulated)| adapter.write_simulated || !simulated);
+            self.follow_to_device(index, allowed.map(|(value, _)| tag.shown_kind().restate(value)));
+        } else if self.tags.is_fed(id) {
+            let is_stand_in = tag.device().is_some();
+            let accept = |(value, simulated): (Value, bool)| Ok((tag.scale(tag.accept(&tag.shown_kind().restate(value))?), simulated || is_stand_in));
+            self.tags.flags[id.index()].held = is_stand_in;
+            self.feed(id, outcome.and_then(accept));
+        }
+    }
+
+    fn follow_to_device(&mut self, index: usize, value: Option<Value>) {
+        let adapter = &self.plant.tag_adapters[index];
+        let awaits_device = adapter.write_on_start && !self.links.was_ever_up(self.plant.tag(adapter.to.0).device());
+        let follower = &mut self.derived.followers[index];
+        let Some(value) = value else {
+ follower.waiting = None; return;
+};
+        let is_due = follower.noted.replace(value.clone()).map_or(adapter.write_on_start, |noted| noted != value);
+        if is_due || awaits_device {
+            follower.waiting = Some(value);
+        }
+        if !awaits_device {
+            self.send_waiting(index);
+        }
+    }
+
+    /// Sends the writes on start that waited for this device.
+    pub(super) fn device_appeared(&mut self, device: usize) {
+        for index in 0..self.plant.tag_adapters.len() {
+            if self.plant.tag(self.plant.tag_adapters[index].to.0).device() == Some(device) {
+                self.send_waiting(index);
+            }
+        }
+    }
+
+    fn send_waiting(&mut self, index: usize) {
+        let (adapter, follower) = (&self.plant.tag_adapters[index], &mut self.derived.followers[index]);
+        if let Some(value) = follower.waiting.take_if(|_| !follower.in_flight).filter(|_| self.tags.is_fed(adapter.to.0)) {
+            follower.in_flight = true;
+            let origin = Origin::Adapter(self.plant.tag(adapter.from.0).name.clone());
+            let write = Write { chain: self.scripts.cause.clone(), ..Write::new(&self.plant.tag(adapter.to.0).name, Property::Value, value, origin) };
+            self.write_for_adapter(index, write);
+        }
+    }
+
+    pub(super) fn adapter_answered(&mut self, index: usize, answer: Result<(), WriteError>) {
+        let (follower, error) = (&mut self.derived.followers[index], answer.err().map(|error| error.to_string()));
+        follower.in_flight = false;
+        let is_new = std::mem::replace(&mut follower.error, error.clone()).is_none();
+        if let Some(error) = error.filter(|_| is_new) {
+            let [from, to] = [self.plant.tag_adapters[index].from.0, self.plant.tag_adapters[index].to.0].map(|tag| &self.plant.tag(tag).name);
+            self.warn(format!("the adapter from {from} cannot write to {to}: {error}"));
+        }
+        self.send_waiting(index);
+    }
+}

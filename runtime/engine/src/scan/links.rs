@@ -1,0 +1,168 @@
+//! What links and servers report, and the health tags and alarms that follow from it.
+
+use super::{Mode, Scanner};
+use std::time::Duration;
+use vigia_core::plant::{Health, Plant};
+use vigia_core::{TagId, Text, Timestamp, Value};
+use vigia_links::{Presence, Report};
+
+pub(super) struct Links {
+    presence: Vec<Presence>,
+    ever_up: Vec<bool>,
+    /// Each device's tags.
+    tags: Vec<Vec<TagId>>,
+}
+
+impl Links {
+    pub fn new(plant: &Plant) -> Self {
+        let mut tags = vec![Vec::new(); plant.devices.len()];
+        plant.each_tag().for_each(|(id, tag)| tag.device().into_iter().for_each(|device| tags[device].push(id)));
+        Self { presence: vec![Presence::Unknown; tags.len()], ever_up: vec![false; tags.len()], tags }
+    }
+
+    pub fn was_ever_up(&self, device: Option<usize>) -> bool {
+        device.is_some_and(|device| self.ever_up[device])
+    }
+}
+
+impl Scanner {
+    pub(super) fn first_health(&mut self) {
+        let (plant, simulated, time) = (self.plant.clone(), self.mode == Mode::Simulate, self.now.wall);
+        for health in plant.links.iter().map(|link| link.health).chain(plant.devices.iter().map(|device| device.health)) {
+            self.set_value(health.errors, 0.into(), simulated, time);
+            self.set_value(health.missed, 0.into(), simulated, time);
+            self.set_value(health.last_error, "".into(), simulated, time);
+            if simulated {
+                self.set_value(health.up, true.into(), true, time);
+                self.set_bad(health.rtt, "the link is not opened when simulating".into());
+            }
+        }
+    }
+
+    /// Why a device cannot be reached, if it is known to be down.
+    pub(super) fn why_down(&self, device: usize) -> Option<String> {
+        let Presence::Down(why) = &self.links.presence[device] else { return None };
+        let (device, link) = (&self.plant.devices[device], &self.plant.links[self.plant.devices[device].link]);
+        let others_up = self.links.presence[link.devices.clone()].contains(&Presence::Up);
+        Some(if others_up { format!("device {} is down: {why}", device.name) } else { format!("link {} is down: {why}", link.name) })
+    }
+
+    pub(super) fn why_unread(&self, device: Option<usize>) -> Text {
+        device.and_then(|device| self.why_down(device)).map_or("not read yet".into(), Text::from)
+    }
+
+    pub fn reports(&mut self, link: usize, reports: Vec<Report>) {
+        let first_device = self.plant.links[link].devices.start;
+        for report in reports {
+            match report {
+                Report::Value(tag, raw, time) => self.link_value(tag, raw, time),
+                Report::Bad(tag, why) => self.link_bad(tag, why),
+                Report::Read(tags) if self.alarms.board.counts_readings() => {
+                    let fed: Vec<TagId> = tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
+                    self.tags.readings.extend(fed);
+                }
+                Report::Read(_) => {}
+                Report::Device(device, presence) => self.presence(first_device + device, presence),
+                Report::Failure(device, why) => {
+                    self.count(first_device + device, 1, |health| health.errors);
+                    self.set_health(first_device + device, Value::Text(why), |health| health.last_error);
+                }
+                Report::Missed(device, count) => self.count(first_device + device, count, |health| health.missed),
+                Report::RoundTrip(device, time) => {
+                    let millis = (time + Duration::from_micros(500)).as_millis() as u64;
+                    self.set_health(first_device + device, millis.into(), |health| health.rtt);
+                }
+                Report::Fault(name, message) => {
+                    let link = &self.plant.links[link];
+                    let message = message.map(|message| format!("link {}: {message}", link.name));
+                    if let Some(&(_, alarm)) = link.faults.iter().find(|fault| fault.0 == name) {
+                        self.fault(alarm, message);
+                    }
+                }
+                Report::Note(text) => self.inform(format!("link {}: {text}", self.plant.links[link].name)),
+            }
+        }
+        self.settle();
+    }
+
+    /// Says whether a tag takes a report. A second change in one batch must not hide the first from alarms.
+    #[inline]
+    fn takes_report(&mut self, tag: TagId) -> bool {
+        self.tags.flags[tag.index()].unread = false;
+        if self.tags.flags[tag.index()].dirty {
+            self.settle();
+        }
+        self.tags.is_fed(tag)
+    }
+
+    #[inline]
+    fn link_value(&mut self, tag: TagId, raw: Value, time: Timestamp) {
+        if !self.takes_report(tag) {
+            return;
+        }
+        match if self.tags.flags[tag.index()].scaled { self.plant.tag(tag).scale(raw) } else { raw } {
+            Value::Real(x) if !x.is_finite() => self.set_bad(tag, format!("its value comes to {x}").into()),
+            value => match self.scripts.take_cause(tag, &value) {
+                Some(chain) => self.caused_by(chain, |scanner| scanner.set_value(tag, value, false, time)),
+                None => self.set_value(tag, value, false, time),
+            },
+        }
+    }
+
+    fn link_bad(&mut self, tag: TagId, why: Text) {
+        if self.takes_report(tag) {
+            self.set_bad(tag, why);
+        }
+    }
+
+    /// A device's health tags, and its link's if they are others.
+    fn healths(&self, device: usize) -> impl Iterator<Item = Health> + use<> {
+        let device = &self.plant.devices[device];
+        let link = self.plant.links[device.link].health;
+        std::iter::once(device.health).chain((link.up != device.health.up).then_some(link))
+    }
+
+    fn set_health(&mut self, device: usize, value: Value, which: fn(Health) -> TagId) {
+        self.healths(device).for_each(|health| self.set_value(which(health), value.clone(), false, self.now.wall));
+    }
+
+    fn count(&mut self, device: usize, more: u64, which: fn(Health) -> TagId) {
+        for tag in self.healths(device).map(which) {
+            let total = self.tags.samples[tag.index()].number().unwrap_or_default() as u64 + more;
+            self.set_value(tag, total.into(), false, self.now.wall);
+        }
+    }
+
+    fn presence(&mut self, index: usize, presence: Presence) {
+        let plant = self.plant.clone();
+        let (device, link) = (&plant.devices[index], &plant.links[plant.devices[index].link]);
+        let was_up = std::mem::replace(&mut self.links.presence[index], presence.clone()) == Presence::Up;
+        for (health, devices) in [(device.health, index..index + 1), (link.health, link.devices.clone())] {
+            let states = &self.links.presence[devices];
+            let (is_known, is_up) = (states.iter().any(|state| *state != Presence::Unknown), states.contains(&Presence::Up));
+            self.feed(health.up, if is_known { Ok((is_up.into(), false)) } else { Err("none of its tags is scanned".into()) });
+            if !is_up {
+                self.set_bad(health.rtt, "it does not answer".into());
+            }
+        }
+        if let Some(why) = self.why_down(index).map(Text::from) {
+            (0..self.links.tags[index].len()).for_each(|n| self.link_bad(self.links.tags[index][n], why.clone()));
+            self.refuse_queued_writes(index, &why);
+        }
+        let lost = if let Presence::Down(why) = &presence { Some(format!("{} is lost: {why}", device.name)) } else { None };
+        self.fault(device.lost, lost);
+        if presence == Presence::Up && !was_up {
+            self.inform(format!("{} is up", device.name));
+            if !std::mem::replace(&mut self.links.ever_up[index], true) {
+                self.device_appeared(index);
+            }
+        }
+    }
+
+    pub fn service_status(&mut self, name: &str, status: Result<(), String>) {
+        if let Some((up, failed)) = self.plant.services.iter().find(|service| &*service.name == name).map(|service| (service.up, service.failed)) {
+            self.feed(up, Ok((status.is_ok().into(), false)));
+            self.fault(failed, status.err().map(|why| format!("server {name} does not work: {why}")));
+        }
+    }
+}

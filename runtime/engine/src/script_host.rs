@@ -1,0 +1,45 @@
+//! Runs one script against the plant, on whichever thread has the job.
+
+use crate::scan::{Chain, Run, Scanner, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use vigia_core::code::{Host, Memory};
+use vigia_core::command::{Origin, WriteError};
+use vigia_core::{Sample, Value, tag::Property};
+
+/// A way to the scanner: through its queue, or directly when it is stepped.
+pub(crate) trait Access: Clone + Send + Sync + 'static {
+    fn sample(&self, tag: &str) -> Option<Sample>;
+    fn write(&self, write: Write) -> Result<(), WriteError>;
+    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>);
+}
+
+struct ScriptHost<A> {
+    access: A,
+    name: Arc<str>,
+    chain: Chain,
+    is_periodic: bool,
+}
+
+impl<A: Access> Host for ScriptHost<A> {
+    fn read(&self, tag: &str) -> Option<Sample> {
+        self.access.sample(tag)
+    }
+
+    fn write(&self, tag: &str, property: Property, value: Value, simulated: bool) -> Result<(), WriteError> {
+        let origin = Origin::Script(self.name.clone());
+        self.access.write(Write { simulated, chain: self.chain.clone(), routine: self.is_periodic, ..Write::new(tag, property, value, origin) })
+    }
+
+    fn log(&self, text: &str) {
+        let line = format!("script {}: {text}", self.name);
+        self.access.act(Box::new(move |scanner| scanner.inform(line)));
+    }
+}
+
+pub(crate) fn run(access: &impl Access, run: Run, memory: &mut Memory) {
+    let host = ScriptHost { access: access.clone(), name: run.lane.name.clone(), chain: run.chain.clone(), is_periodic: run.trigger.kind == "timer" };
+    let ran = catch_unwind(AssertUnwindSafe(|| run.script.run(Arc::new(host), &run.trigger, memory)));
+    let outcome = ran.unwrap_or_else(|_| Err(format!("{}: the interpreter crashed", run.script.place())));
+    access.act(Box::new(move |scanner| scanner.script_ended(run, outcome)));
+}

@@ -1,0 +1,185 @@
+//! Starts the threads, and runs the scan thread's loop.
+
+mod link;
+mod pool;
+mod service;
+
+use crate::scan::{Mode, Scanner};
+use crate::{Command, Handle, Loaded, Reply};
+use link::LinkThread;
+use pool::Pool;
+use service::ServiceThread;
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::{io, time::Duration};
+use vigia_core::command::{Origin, WriteError};
+use vigia_core::{Clock, lock, plant::Storage};
+use vigia_links::{Context, SystemClock, Tracer};
+use vigia_store::{Archive, Book, Level, Store};
+
+/// The most messages that wait for the scan thread. Then links and scripts wait, and commands are refused.
+const QUEUE: usize = 1024;
+/// The most messages in one step, so that timers and subscribers get their turn.
+const STEP: usize = 64;
+/// How long a stop waits for scripts, then for writes in flight and for threads, then for the disk.
+const SCRIPT_PATIENCE: Duration = Duration::from_secs(5);
+const LINK_PATIENCE: Duration = Duration::from_secs(2);
+const DISK_PATIENCE: Duration = Duration::from_secs(10);
+
+/// How a plant is run.
+#[derive(Clone, Default)]
+pub struct Settings {
+    /// How it treats its devices.
+    pub mode: Mode,
+    /// Whether it leaves no trace: no logs, no history and no servers.
+    pub ephemeral: bool,
+    /// The links whose frames are shown, by name.
+    pub tracers: Vec<(String, Tracer)>,
+}
+
+pub(crate) enum Message {
+    Act(Box<dyn FnOnce(&mut Scanner) + Send>),
+    Command(Command, Origin, Reply),
+    Stop,
+}
+
+/// Tells waiting threads that something has ended.
+#[derive(Default)]
+pub(crate) struct Ending(Mutex<bool>, Condvar);
+
+impl Ending {
+    pub fn wait(&self, timeout: Duration) -> bool {
+        *self.1.wait_timeout_while(lock(&self.0), timeout, |ended| !*ended).unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+/// Runs `work` on a new thread, and marks its end even if it panics.
+fn spawn(name: &str, ending: &Arc<Ending>, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    struct Mark(Arc<Ending>);
+    impl Drop for Mark {
+        fn drop(&mut self) {
+            *lock(&self.0.0) = true;
+            self.0.1.notify_all();
+        }
+    }
+    let mark = Mark(ending.clone());
+    let run = move || {
+        let _mark = mark;
+        work();
+    };
+    // Rhai's frames are large in a debug build. Pages that are never touched cost nothing.
+    std::thread::Builder::new().name(name.replace('\0', "")).stack_size(8 << 20).spawn(run).map(drop)
+}
+
+/// Starts a plant. It runs until [`Handle::stop`].
+pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
+    let clock: Arc<dyn Clock> = Arc::new(SystemClock::default());
+    let (queue, inbox) = mpsc::sync_channel(QUEUE);
+    let handle = Handle { queue, ending: Arc::default(), origin: Origin::client("program", "library") };
+    let storage = Storage { path: loaded.store_folder(settings.mode == Mode::Simulate), ..loaded.plant.storage.clone() };
+    let (mut archive, restored) = (!settings.ephemeral).then(|| Archive::open(storage, clock.now())).unzip();
+    let mut scanner = Scanner::new(loaded.plant.clone(), settings.mode, restored, clock.now());
+    let how = if settings.mode == Mode::Simulate { ", simulated" } else { "" };
+    scanner.inform(format!("plant {:?} started from {}{how}", loaded.plant.name, loaded.path.display()));
+    archive.iter_mut().flat_map(|archive| archive.news.drain(..)).for_each(|news| scanner.news(news));
+    let teller = handle.clone();
+    let store = archive.map(|archive| Store::start(archive, clock.clone(), move |news| teller.post(|scanner| scanner.news(news)))).transpose()?;
+    let mut driver = Driver { scanner, inbox, pool: Pool::new(handle.clone()), links: Vec::new(), services: Vec::new(), store, clock, settings, handle: handle.clone() };
+    driver.start_parts(loaded)?;
+    spawn("vigia scan", &handle.ending, move || driver.run())?;
+    Ok(handle)
+}
+
+struct Driver {
+    scanner: Scanner,
+    inbox: Receiver<Message>,
+    links: Vec<LinkThread>,
+    services: Vec<ServiceThread>,
+    pool: Pool,
+    store: Option<Store>,
+    clock: Arc<dyn Clock>,
+    settings: Settings,
+    handle: Handle,
+}
+
+impl Driver {
+    fn start_parts(&mut self, loaded: &Loaded) -> io::Result<()> {
+        let simulate = self.settings.mode == Mode::Simulate;
+        // Tags that start unscanned must be known to their link before it reads anything.
+        let mut first = std::mem::take(&mut self.scanner.out.links);
+        for (index, (info, config)) in loaded.plant.links.iter().zip(&loaded.links).enumerate().filter(|_| !simulate) {
+            let tracer = self.settings.tracers.iter().find(|(name, _)| **name == *info.name).map(|(_, tracer)| tracer.clone());
+            let context = Context { tracer, ..Context::new(self.clock.clone()) };
+            let commands = first.extract_if(.., |(link, _)| *link == index).map(|(_, command)| command).collect();
+            self.links.push(LinkThread::start(index, info, config.clone(), context, commands, self.handle.clone())?);
+        }
+        if !self.settings.ephemeral {
+            for (info, config) in loaded.plant.services.iter().zip(&loaded.services) {
+                self.services.push(ServiceThread::start(info, config.clone(), simulate, &self.handle)?);
+            }
+            loaded.describe().lines().filter(|line| !line.is_empty()).for_each(|line| self.scanner.log(Book::Config, Level::Info, line.into()));
+        }
+        Ok(())
+    }
+
+    fn run(mut self) {
+        self.scanner.finish();
+        self.dispatch();
+        while self.turn(Duration::MAX, false) {}
+        self.scanner.run_stop_scripts();
+        self.services.iter().for_each(ServiceThread::stop);
+        self.wind_down(SCRIPT_PATIENCE, Scanner::has_running_scripts);
+        self.scanner.cancel_writes("the plant has stopped");
+        self.wind_down(LINK_PATIENCE, Scanner::has_pending_writes);
+        self.scanner.inform("plant stopped".into());
+        let Self { mut scanner, inbox, links, services, store, clock, pool, .. } = self;
+        drop((inbox, pool));
+        let endings: Vec<_> = links.into_iter().map(LinkThread::stop).chain(services.iter().map(ServiceThread::ending)).collect();
+        scanner.abandon_writes();
+        if let Some(store) = store {
+            store.send(&mut scanner.out.records);
+            store.close(DISK_PATIENCE);
+        }
+        scanner.close();
+        let until = clock.mono() + LINK_PATIENCE;
+        endings.iter().for_each(|ending| _ = ending.wait(until.saturating_sub(clock.mono())));
+    }
+
+    fn wind_down(&mut self, patience: Duration, is_busy: fn(&Scanner) -> bool) {
+        let until = self.clock.mono() + patience;
+        self.dispatch();
+        while is_busy(&self.scanner) && self.clock.mono() < until {
+            self.turn(until, true);
+        }
+    }
+
+    /// Sleeps until something arrives or is due, and takes one step. Returns false when told to stop.
+    fn turn(&mut self, until: Duration, stopping: bool) -> bool {
+        let due = self.scanner.next_due().map_or(until, |due| due.min(until));
+        let first = self.inbox.recv_timeout(due.saturating_sub(self.clock.mono())).ok();
+        self.scanner.begin(self.clock.now());
+        let mut goes_on = true;
+        for message in first.into_iter().chain(self.inbox.try_iter()).take(STEP) {
+            match message {
+                Message::Act(act) => act(&mut self.scanner),
+                Message::Command(.., reply) if stopping => reply.give(Err(WriteError::Failed("the plant is stopping".into()))),
+                Message::Command(command, origin, reply) => self.scanner.command(command, origin, reply),
+                Message::Stop => goes_on = false,
+            }
+        }
+        self.scanner.finish();
+        self.dispatch();
+        goes_on
+    }
+
+    fn dispatch(&mut self) {
+        let out = &mut self.scanner.out;
+        out.links.drain(..).for_each(|(link, command)| self.links[link].send(command));
+        out.runs.drain(..).for_each(|run| self.pool.run(run));
+        if !out.records.is_empty() {
+            let mut records = std::mem::take(&mut out.records);
+            let lost = self.store.as_ref().map_or(0, |store| store.send(&mut records));
+            self.scanner.lost(lost, "the disk");
+        }
+    }
+}

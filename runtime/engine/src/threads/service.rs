@@ -1,0 +1,47 @@
+//! One thread for each server.
+
+use super::{Ending, spawn};
+use crate::{Handle, ServiceConfig, ServiceContext};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::{sync::Arc, time::Duration};
+use vigia_core::plant::Service;
+
+/// A server that has failed is run again after this many ticks.
+const RETRY_TICKS: u32 = 20;
+const TICK: Duration = Duration::from_millis(100);
+
+pub(super) struct ServiceThread {
+    stop: Arc<AtomicBool>,
+    ending: Arc<Ending>,
+}
+
+impl ServiceThread {
+    pub fn start(info: &Service, config: Arc<dyn ServiceConfig>, simulate: bool, handle: &Handle) -> std::io::Result<Self> {
+        let (stop, ending) = (Arc::<AtomicBool>::default(), Arc::default());
+        let context = ServiceContext { handle: handle.clone(), stop: stop.clone(), simulate, name: info.name.clone() };
+        spawn(&format!("server {}", info.name), &ending, move || {
+            while !context.stop.load(Relaxed) {
+                if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.run(&context))).unwrap_or_else(|_| Err("it crashed".into())) {
+                    context.report(Err(why));
+                }
+                (0..RETRY_TICKS).take_while(|_| !context.stop.load(Relaxed)).for_each(|_| std::thread::sleep(TICK));
+            }
+        })?;
+        Ok(Self { stop, ending })
+    }
+
+    pub fn stop(&self) {
+        self.stop.store(true, Relaxed);
+    }
+
+    pub fn ending(&self) -> Arc<Ending> {
+        self.ending.clone()
+    }
+}
+
+impl Drop for ServiceThread {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,17 @@
+//! Firmata, for an Arduino running StandardFirmata.
+//!
+//! Only constants come from `firmata-rs`. Its `Board` (0.4.3) drives the wrong pin above 15, assumes that
+//! A0 is pin 14, panics on some pins, loses framing on one stray byte, and retries for minutes.
+
+mod board;
+mod client;
+mod config;
+pub mod message;
+mod pins;
+pub mod session;
+
+pub use board::Board;
+pub use config::Config;
+
+#[cfg(test)]
+mod tests;

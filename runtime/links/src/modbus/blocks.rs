@@ -1,0 +1,120 @@
+//! Groups tags into read requests, and turns replies into changes.
+
+use super::pdu::{self, Request};
+use super::{Config, Item, Table};
+use crate::{Outbox, Report};
+use std::{sync::Arc, time::Duration};
+use vigia_core::{TagId, Text, Timestamp};
+
+/// One read request, repeated at one period.
+pub(super) struct Block {
+    pub device: usize,
+    pub period: Duration,
+    pub due: Duration,
+    /// Tries in a row that gave no data.
+    pub failures: u32,
+    /// The device says that it does not have this address.
+    pub missing: bool,
+    table: Table,
+    start: u16,
+    count: u16,
+    /// Indices into the link's items, by rising address.
+    items: Vec<u32>,
+    tags: Arc<[TagId]>,
+    /// The last reply's data, or nothing if the tags must all be reported again.
+    last: Vec<u8>,
+}
+
+impl Block {
+    fn new(all: &[Item], items: Vec<u32>, due: Duration) -> Self {
+        let members = || items.iter().map(|index| &all[*index as usize]);
+        let first = &all[items[0] as usize];
+        let (start, end) = (first.place.address, members().map(|item| item.place.end()).max().unwrap_or_default());
+        let (count, tags) = ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
+        Self { device: first.device, period: first.scan, due, failures: 0, missing: false, table: first.place.table, start, count, items, tags, last: Vec::new() }
+    }
+
+    /// The fewest blocks that read these items of one device within its limits.
+    pub fn plan(config: &Config, mut items: Vec<u32>, due: Duration) -> Vec<Self> {
+        let item = |index: u32| &config.items[index as usize];
+        items.sort_by_key(|index| (item(*index).scan, item(*index).place.table, item(*index).place.address, item(*index).place.end()));
+        let mut groups: Vec<(Vec<u32>, u32)> = Vec::new();
+        for index in items {
+            let next = item(index);
+            let device = &config.devices[next.device];
+            let per_register = if next.place.table.is_bits() { 16 } else { 1 };
+            let joins = |(group, end): &&mut (Vec<u32>, u32)| {
+                let first = item(group[0]);
+                (first.scan, first.place.table) == (next.scan, next.place.table)
+                    && u32::from(next.place.address) <= end + u32::from(device.max_gap) * per_register
+                    && next.place.end() - u32::from(first.place.address) <= u32::from(device.max_read) * per_register
+            };
+            match groups.last_mut().filter(joins) {
+                Some((group, end)) => {
+                    group.push(index);
+                    *end = next.place.end().max(*end);
+                }
+                None => groups.push((vec![index], next.place.end())),
+            }
+        }
+        groups.into_iter().map(|(group, _)| Self::new(&config.items, group, due)).collect()
+    }
+
+    pub fn request(&self) -> Request {
+        Request::Read(self.table, self.start, self.count)
+    }
+
+    /// Two blocks in place of a refused one, unless it reads a single value. The cut goes through the
+    /// widest gap, where a missing register is likeliest, and otherwise through the middle.
+    pub fn split(&self, all: &[Item]) -> Option<[Self; 2]> {
+        let place = |n: usize| &all[self.items[n] as usize].place;
+        let cuts = (1..self.items.len()).filter(|n| (place(n - 1).address, place(n - 1).end()) != (place(*n).address, place(*n).end()));
+        let gap = |n: usize| u32::from(place(n).address).saturating_sub(place(n - 1).end());
+        let cut = cuts.max_by_key(|n| (gap(*n), std::cmp::Reverse(n.abs_diff(self.items.len() / 2))))?;
+        let (low, high) = self.items.split_at(cut);
+        Some([low, high].map(|half| Self::new(all, half.into(), self.due)))
+    }
+
+    /// Reports the tags whose bytes differ from the last reply's.
+    pub fn absorb(&mut self, all: &[Item], data: &[u8], time: Timestamp, out: &mut Outbox) {
+        if self.last != data {
+            let fresh = self.last.is_empty();
+            for item in self.items.iter().map(|index| &all[*index as usize]) {
+                let offset = usize::from(item.place.address - self.start);
+                if self.table.is_bits() {
+                    let on = pdu::bit(data, offset);
+                    if fresh || on != pdu::bit(&self.last, offset) {
+                        out.push(Report::Value(item.tag, on.into(), time));
+                    }
+                    continue;
+                }
+                let bytes = offset * 2..(offset + usize::from(item.place.layout.registers)) * 2;
+                if fresh || data[bytes.clone()].iter().ne(&self.last[bytes.clone()]) {
+                    out.push(match item.place.layout.decode(&data[bytes]) {
+                        Ok(value) => Report::Value(item.tag, value, time),
+                        Err(why) => Report::Bad(item.tag, why.into()),
+                    });
+                }
+            }
+            data.clone_into(&mut self.last);
+        }
+        out.push(Report::Read(self.tags.clone()));
+    }
+
+    /// Turns its tags bad.
+    pub fn spoil(&mut self, why: &Text, out: &mut Outbox) {
+        self.forget();
+        self.tags.iter().for_each(|tag| out.push(Report::Bad(*tag, why.clone())));
+    }
+
+    /// Has every tag reported again by the next reply.
+    pub fn forget(&mut self) {
+        self.last.clear();
+    }
+
+    /// Whether it reads any of an item's addresses.
+    pub fn overlaps(&self, item: &Item) -> bool {
+        let end = u32::from(self.start) + u32::from(self.count);
+        (self.device, self.table) == (item.device, item.place.table) && u32::from(item.place.address) < end && item.place.end() > self.start.into()
+    }
+}

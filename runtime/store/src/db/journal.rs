@@ -1,0 +1,80 @@
+//! Alarm events and retained values in their tables.
+
+use rusqlite::{Connection, Params, Result, Row, params};
+use std::{collections::HashMap, sync::Arc};
+use vigia_core::alarm::{AlarmEvent, AlarmState, CHANGES, PRIORITIES, STATES};
+use vigia_core::{Quality, Sample, Timestamp, Value, ValueType};
+
+fn type_of(value: &Value) -> &'static str {
+    match value {
+        Value::Bool(_) => ValueType::Bool,
+        Value::Int(_) => ValueType::I64,
+        Value::UInt(_) => ValueType::U64,
+        Value::Real(_) => ValueType::F64,
+        Value::Time(_) => ValueType::Time,
+        _ => ValueType::Text,
+    }
+    .name()
+}
+
+fn value(row: &Row) -> Result<Option<Value>> {
+    let stored = row.get::<_, Option<String>>("value_type")?.zip(row.get::<_, Option<String>>("value")?);
+    Ok(stored.and_then(|(kind, text)| ValueType::NAMES.iter().find(|known| known.0 == kind)?.1.parse(&text).ok()))
+}
+
+pub(super) fn add(db: &Connection, event: &AlarmEvent) -> Result<()> {
+    let (s, time) = (&event.status, |time: Option<Timestamp>| time.map(Timestamp::millis));
+    let (alarm, tag) = (&*s.alarm, s.tag.as_deref());
+    db.prepare_cached("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")?.execute(params![
+        event.time.millis(), event.change.name(), event.by,
+        alarm, tag, s.kind, s.state.name(), s.active,
+        s.priority.name(), s.message, s.area,
+        s.value.as_ref().map(type_of), s.value.as_ref().map(Value::to_string), s.simulated, s.alert,
+        time(s.raised), time(s.seen), time(s.acknowledged), s.acknowledged_by, time(s.cleared),
+        time(s.shelved_until), s.reason,
+    ])?;
+    let (id, tag) = (db.last_insert_rowid(), tag.unwrap_or_default());
+    match s.state {
+        AlarmState::Normal => db.prepare_cached("DELETE FROM standing WHERE alarm = ? AND tag = ?")?.execute([alarm, tag]),
+        _ => db.prepare_cached("REPLACE INTO standing VALUES (?, ?, ?)")?.execute(params![alarm, tag, id]),
+    }
+    .map(drop)
+}
+
+fn event(row: &Row) -> Result<AlarmEvent> {
+    fn named<T: Copy + Default>(row: &Row, column: &str, names: &[(&str, T)]) -> Result<T> {
+        let name: String = row.get(column)?;
+        Ok(names.iter().find(|known| known.0 == name).map(|known| known.1).unwrap_or_default())
+    }
+    let time = |column| row.get::<_, Option<i64>>(column).map(|millis| millis.map(Timestamp::from_millis));
+    let mut event = AlarmEvent::default();
+    (event.time, event.change, event.by) = (time("time")?.unwrap_or_default(), named(row, "change", CHANGES)?, row.get("by")?);
+    let s = &mut event.status;
+    (s.alarm, s.tag, s.kind) = (row.get("alarm")?, row.get("tag")?, row.get("type")?);
+    (s.state, s.active, s.priority) = (named(row, "state", STATES)?, row.get("active")?, named(row, "priority", PRIORITIES)?);
+    (s.message, s.area, s.value) = (row.get("message")?, row.get("area")?, value(row)?);
+    (s.simulated, s.alert, s.reason) = (row.get("simulated")?, row.get("alert")?, row.get("reason")?);
+    (s.raised, s.seen, s.cleared, s.shelved_until) = (time("raised")?, time("seen")?, time("cleared")?, time("shelved_until")?);
+    (s.acknowledged, s.acknowledged_by) = (time("acknowledged")?, row.get("acknowledged_by")?);
+    Ok(event)
+}
+
+/// The events that a `WHERE` clause of ours picks.
+pub(super) fn events(db: &Connection, clause: &'static str, values: impl Params) -> Result<Vec<AlarmEvent>> {
+    db.prepare(&format!("SELECT * FROM events WHERE {clause}"))?.query_map(values, event)?.collect()
+}
+
+pub(super) fn standing(db: &Connection) -> Result<Vec<AlarmEvent>> {
+    events(db, "id IN (SELECT event FROM standing) ORDER BY id", [])
+}
+
+pub(super) fn retain(db: &Connection, tag: &str, sample: &Sample) -> Result<()> {
+    let Some(value) = sample.current() else { return Ok(()) };
+    let row = params![tag, type_of(value), value.to_string(), sample.is_simulated(), sample.time.millis()];
+    db.prepare_cached("REPLACE INTO retained VALUES (?, ?, ?, ?, ?)")?.execute(row).map(drop)
+}
+
+pub(super) fn retained(db: &Connection) -> Result<HashMap<Arc<str>, Sample>> {
+    let sample = |row: &Row| Result::<_>::Ok(Sample::new(value(row)?, Quality::usable(row.get("simulated")?), Timestamp::from_millis(row.get("time")?)));
+    db.prepare("SELECT * FROM retained")?.query_map([], |row| Ok((row.get("tag")?, sample(row)?)))?.collect()
+}

@@ -1,0 +1,142 @@
+//! Reads history and the journal, whether or not the plant is running.
+
+use super::codec::Decoder;
+use super::{FILE, Fault, LOCK, journal, meta, samples};
+use crate::recorder::gap;
+use crate::{Bucket, Reducer};
+use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use std::path::{Path, PathBuf};
+use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
+
+pub(super) const NOT_RUNNING: &str = "the plant was not running";
+
+/// A plant's stored past.
+pub struct History {
+    connection: Connection,
+    folder: PathBuf,
+}
+
+impl History {
+    /// Opens the database in a logs folder, for reading only.
+    pub fn open(folder: &Path) -> Result<Self, String> {
+        let path = folder.join(FILE);
+        if !path.exists() {
+            return Err(format!("{} does not exist; run the plant first", path.display()));
+        }
+        // SQLite's locks belong to the process, and closing any other handle on the file would drop them.
+        let connection = super::open_checked(&path, OpenFlags::SQLITE_OPEN_READ_ONLY);
+        Ok(Self { connection: connection.map_err(|fault| format!("cannot read {}: {fault}", path.display()))?, folder: folder.into() })
+    }
+
+    fn explain(&self, error: rusqlite::Error) -> String {
+        format!("cannot read {}: {}", self.folder.join(FILE).display(), Fault::from(error))
+    }
+
+    /// The tags that have history.
+    pub fn tags(&self) -> Result<Vec<String>, String> {
+        let names = || self.connection.prepare("SELECT name FROM tags ORDER BY id")?.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>();
+        names().map_err(|error| self.explain(error))
+    }
+
+    /// Calls `each` with a tag's samples from `from` to `to`, in order of time. The last one before `from`
+    /// comes first, since it gives the value at that time.
+    pub fn samples(&self, tag: &str, from: Timestamp, to: Timestamp, mut each: impl FnMut(&Sample)) -> Result<(), String> {
+        let mut before: Option<Sample> = None;
+        let scanned = self.scan(tag, from.millis(), to.millis(), &mut |sample| {
+            if sample.time < from {
+                before = Some(sample);
+            } else if sample.time <= to {
+                before.take().inspect(&mut each);
+                each(&sample);
+            }
+        });
+        before.inspect(each);
+        scanned.map_err(|error| self.explain(error))
+    }
+
+    /// Min, mean and max for each `width` milliseconds.
+    pub fn reduce(&self, tag: &str, from: Timestamp, to: Timestamp, width: i64) -> Result<Vec<Bucket>, String> {
+        let mut reducer = Reducer::new(from, to, width)?;
+        self.samples(tag, from, to, |sample| reducer.add(sample))?;
+        Ok(reducer.finish())
+    }
+
+    /// The time of the first stored sample of a tag.
+    pub fn first(&self, tag: &str) -> Result<Option<Timestamp>, String> {
+        let sql = "SELECT min(first) FROM chunks WHERE tag = (SELECT id FROM tags WHERE name = ?)";
+        let folded: Option<i64> = self.connection.query_row(sql, [tag], |row| row.get(0)).map_err(|error| self.explain(error))?;
+        let mut first = folded.map(Timestamp::from_millis);
+        if first.is_none() {
+            self.samples(tag, Timestamp::from_millis(i64::MIN), Timestamp::from_millis(i64::MAX), |sample| _ = first.get_or_insert(sample.time))?;
+        }
+        Ok(first)
+    }
+
+    /// The latest `limit` alarm events between two times, oldest first.
+    pub fn events(&self, from: Timestamp, to: Timestamp, limit: u32) -> Result<Vec<AlarmEvent>, String> {
+        let events = journal::events(&self.connection, "time BETWEEN ? AND ? ORDER BY time DESC, id DESC LIMIT ?", (from.millis(), to.millis(), limit));
+        Ok(events.map_err(|error| self.explain(error))?.into_iter().rev().collect())
+    }
+
+    /// The latest event of each alarm that is not normal.
+    pub fn standing(&self) -> Result<Vec<AlarmEvent>, String> {
+        journal::standing(&self.connection).map_err(|error| self.explain(error))
+    }
+
+    /// The retained values.
+    pub fn retained(&self) -> Result<std::collections::HashMap<std::sync::Arc<str>, Sample>, String> {
+        journal::retained(&self.connection).map_err(|error| self.explain(error))
+    }
+
+    fn is_running(&self) -> bool {
+        std::fs::File::open(self.folder.join(LOCK)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock)))
+    }
+
+    /// Gives, in order of time, at least the samples in a period and the one before it.
+    fn scan(&self, name: &str, from: i64, to: i64, each: &mut impl FnMut(Sample)) -> rusqlite::Result<()> {
+        let db = self.connection.unchecked_transaction()?;
+        let known = db.query_row("SELECT id, open FROM tags WHERE name = ?", [name], |row| <(i64, bool)>::try_from(row));
+        let Some((tag, open)) = known.optional()? else { return Ok(()) };
+        let mut recent = Vec::new();
+        samples::unfolded(&db, |id, sample| {
+            recent.extend((id == tag).then_some(sample));
+            Ok(())
+        })?;
+        if open && !self.is_running() {
+            recent.push(gap(Timestamp::from_millis(meta(&db, "alive")? + 1), NOT_RUNNING));
+        }
+        recent.sort_by_key(|sample| sample.time);
+        let mut recent = recent.into_iter().peekable();
+        let mut give = |sample: Sample| {
+            while let Some(earlier) = recent.next_if(|earlier| earlier.time < sample.time) {
+                each(earlier);
+            }
+            each(sample);
+        };
+        let sql = "SELECT id, first, last FROM chunks
+                   WHERE tag = ?1 AND last >= coalesce((SELECT max(last) FROM chunks WHERE tag = ?1 AND last < ?2), ?2) AND first <= ?3
+                   ORDER BY first, id";
+        let chunks: Vec<(i64, i64, i64)> = db.prepare(sql)?.query_map([tag, from, to], |row| row.try_into())?.collect::<Result<_, _>>()?;
+        // Chunks overlap only where the clock stepped back. Those are gathered and sorted.
+        let (mut overlapping, mut reach) = (Vec::new(), i64::MIN);
+        let mut fetch = db.prepare("SELECT samples FROM chunks WHERE id = ?")?;
+        for (index, (id, _, last)) in chunks.iter().enumerate() {
+            reach = reach.max(*last);
+            let ends_group = chunks.get(index + 1).is_none_or(|next| next.1 >= reach);
+            let alone = ends_group && overlapping.is_empty();
+            fetch.query_row([id], |row| {
+                let mut decoder = Decoder::new(row.get_ref(0)?.as_blob()?);
+                while !decoder.is_done() {
+                    if alone { give(decoder.sample()?) } else { overlapping.push(decoder.sample()?) }
+                }
+                Ok(())
+            })?;
+            if ends_group {
+                overlapping.sort_by_key(|sample| sample.time);
+                overlapping.drain(..).for_each(&mut give);
+            }
+        }
+        recent.for_each(each);
+        Ok(())
+    }
+}

@@ -1,0 +1,92 @@
+//! Samples in their two tables: appended in batches, then folded into chunks.
+
+use super::codec::{Decoder, Encoder};
+use crate::recorder::Chosen;
+use rusqlite::{Connection, OptionalExtension, Result, params};
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use vigia_core::Sample;
+
+/// A chunk is closed at this size, so that it fits one page.
+const FULL_CHUNK: usize = 3900;
+/// A chunk under this size is continued by the next fold, so that a slow tag does not pay for a row a sample.
+const SMALL_CHUNK: i64 = 400;
+
+/// Appends a batch, and returns its size. Tags that are not in `ids` are opened, and added to `new_ids`.
+pub(super) fn append(db: &Connection, samples: &Chosen, ids: &HashMap<Arc<str>, i64>, new_ids: &mut HashMap<Arc<str>, i64>) -> Result<usize> {
+    let mut batch = Encoder::default();
+    for (name, sample) in samples {
+        let id = match ids.get(name).or(new_ids.get(name)) {
+            Some(id) => *id,
+            None => {
+                let mut open = db.prepare_cached("INSERT INTO tags (name, open) VALUES (?, 1) ON CONFLICT DO UPDATE SET open = 1 RETURNING id")?;
+                *new_ids.entry(name.clone()).or_insert(open.query_row([&**name], |row| row.get(0))?)
+            }
+        };
+        batch.unsigned(id as u64);
+        batch.sample(sample);
+    }
+    if !samples.is_empty() {
+        db.prepare_cached("INSERT INTO batches (samples) VALUES (?)")?.execute([&batch.bytes])?;
+    }
+    Ok(batch.bytes.len())
+}
+
+/// Calls `each` with the tag id and sample of everything not yet folded, and returns the last batch's id.
+pub(super) fn unfolded(db: &Connection, mut each: impl FnMut(i64, Sample) -> Result<()>) -> Result<i64> {
+    let mut last = super::meta(db, "folded")?;
+    let mut batches = db.prepare_cached("SELECT id, samples FROM batches WHERE id > ? ORDER BY id")?;
+    let mut rows = batches.query([last])?;
+    while let Some(row) = rows.next()? {
+        last = row.get(0)?;
+        let mut decoder = Decoder::new(row.get_ref(1)?.as_blob()?);
+        while !decoder.is_done() {
+            each(decoder.unsigned()? as i64, decoder.sample()?)?;
+        }
+    }
+    Ok(last)
+}
+
+#[derive(Default)]
+struct Chunk {
+    first: i64,
+    samples: Encoder,
+}
+
+impl Chunk {
+    /// The tag's newest chunk, taken out of the table if it is small; otherwise an empty one.
+    fn resume(db: &Connection, tag: i64) -> Result<Self> {
+        let sql = "DELETE FROM chunks WHERE id = (SELECT id FROM chunks WHERE tag = ? ORDER BY last DESC, id DESC LIMIT 1) AND length(samples) < ?
+                   RETURNING first, last, samples";
+        let chunk = |row: &rusqlite::Row| Ok(Self { first: row.get(0)?, samples: Encoder { time: row.get(1)?, bytes: row.get(2)? } });
+        Ok(db.prepare_cached(sql)?.query_row([tag, SMALL_CHUNK], chunk).optional()?.unwrap_or_default())
+    }
+
+    fn store(self, db: &Connection, tag: i64) -> Result<()> {
+        let row = params![tag, self.first, self.samples.time, self.samples.bytes];
+        db.prepare_cached("INSERT INTO chunks (tag, first, last, samples) VALUES (?, ?, ?, ?)")?.execute(row).map(drop)
+    }
+}
+
+pub(super) fn fold(db: &Connection) -> Result<()> {
+    use std::collections::btree_map::Entry;
+    let mut open: BTreeMap<i64, Chunk> = BTreeMap::new();
+    let last = unfolded(db, |tag, sample| {
+        let chunk = match open.entry(tag) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(Chunk::resume(db, tag)?),
+        };
+        // After the clock steps back, a new chunk overlaps the old ones, and overwrites nothing.
+        if chunk.samples.bytes.len() >= FULL_CHUNK || (!chunk.samples.bytes.is_empty() && sample.time.millis() < chunk.samples.time) {
+            std::mem::take(chunk).store(db, tag)?;
+        }
+        if chunk.samples.bytes.is_empty() {
+            chunk.first = sample.time.millis();
+        }
+        chunk.samples.sample(&sample);
+        Ok(())
+    })?;
+    open.into_iter().try_for_each(|(tag, chunk)| chunk.store(db, tag))?;
+    db.execute("UPDATE meta SET value = ? WHERE key = 'folded'", [last])?;
+    db.execute("DELETE FROM batches WHERE id <= ?", [last]).map(drop)
+}

@@ -1,0 +1,131 @@
+//! Chooses which samples go into history, and marks where history has gaps.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::sync::Arc;
+use vigia_core::alarm::AlarmEvent;
+use vigia_core::{Quality, Sample, Timestamp, tag::Recording, time::millis};
+
+/// The most samples that a tag holds for the time before an alarm.
+const MAX_BEFORE_ALARM: usize = 10_000;
+
+pub(crate) type Chosen = Vec<(Arc<str>, Sample)>;
+
+/// A sample that says that nothing is known from this time on.
+pub(crate) fn gap(time: Timestamp, why: &str) -> Sample {
+    Sample::new(None, Quality::Bad(why.into()), time)
+}
+
+fn at(sample: &Sample, time: Timestamp) -> Sample {
+    Sample::new(sample.value.clone(), sample.quality.clone(), time)
+}
+
+#[derive(Default)]
+struct Track {
+    rule: Recording,
+    /// The last sample that passed the deadband and the interval.
+    passed: Option<Sample>,
+    /// A later one that waits for the interval to end.
+    held: Option<Sample>,
+    /// For history around alarms: the recent past, the active alarms, and when recording stops.
+    before: VecDeque<Sample>,
+    active: HashSet<Arc<str>>,
+    stops: Option<Timestamp>,
+}
+
+impl Track {
+    fn offer(&mut self, name: &Arc<str>, sample: Sample, chosen: &mut Chosen) {
+        self.tick(name, sample.time, chosen);
+        self.held = None;
+        let Some(last) = self.passed.as_ref().filter(|last| last.quality == sample.quality && last.time <= sample.time) else {
+            return self.pass(name, sample, chosen);
+        };
+        let moved = sample.number().zip(last.number()).is_none_or(|(new, old)| (new - old).abs() >= self.rule.deadband);
+        if moved && sample.time.millis() - last.time.millis() < millis(self.rule.interval) {
+            self.held = Some(sample);
+        } else if moved {
+            self.pass(name, sample, chosen);
+        }
+    }
+
+    fn pass(&mut self, name: &Arc<str>, sample: Sample, chosen: &mut Chosen) {
+        self.passed = Some(sample.clone());
+        match self.rule.around_alarm {
+            Some(margin) if self.active.is_empty() && self.stops.is_none() => {
+                self.before.push_back(sample);
+                self.forget_before(self.before[self.before.len() - 1].time.millis() - millis(margin));
+            }
+            _ => chosen.push((name.clone(), sample)),
+        }
+    }
+
+    /// Keeps one sample from before a time, since it gives the value at that time.
+    fn forget_before(&mut self, time: i64) {
+        while self.before.len() > MAX_BEFORE_ALARM || self.before.get(1).is_some_and(|second| second.time.millis() <= time) {
+            self.before.pop_front();
+        }
+    }
+
+    fn tick(&mut self, name: &Arc<str>, now: Timestamp, chosen: &mut Chosen) {
+        let due = Timestamp::from_millis(self.passed.as_ref().map_or(0, |last| last.time.millis()) + millis(self.rule.interval));
+        if let Some(held) = self.held.take_if(|_| due < now) {
+            self.pass(name, at(&held, due), chosen);
+        }
+        if let Some(stopped) = self.stops.take_if(|stops| *stops < now) {
+            chosen.push((name.clone(), gap(stopped, "not recorded between alarms")));
+            self.before.extend(self.passed.as_ref().map(|last| at(last, stopped)));
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Recorder {
+    tracks: HashMap<Arc<str>, Track>,
+    pub chosen: Chosen,
+}
+
+impl Recorder {
+    pub fn is_recording(&self) -> bool {
+        !self.tracks.is_empty()
+    }
+
+    pub fn sample(&mut self, name: Arc<str>, rule: Recording, sample: Sample) {
+        let track = self.tracks.entry(name.clone()).or_default();
+        track.rule = rule;
+        track.offer(&name, sample, &mut self.chosen);
+    }
+
+    pub fn alarm(&mut self, event: &AlarmEvent) {
+        let Some((name, track)) = event.status.tag.as_ref().and_then(|tag| Some((tag, self.tracks.get_mut(tag)?))) else { return };
+        let Some(margin) = track.rule.around_alarm.map(millis) else { return };
+        if event.status.active {
+            track.tick(name, event.time, &mut self.chosen);
+            let begins = Timestamp::from_millis(event.time.millis() - margin);
+            track.forget_before(begins.millis());
+            self.chosen.extend(track.before.drain(..).map(|sample| (name.clone(), at(&sample, sample.time.max(begins)))));
+            track.active.insert(event.status.alarm.clone());
+            track.stops = None;
+        } else if track.active.remove(&event.status.alarm) && track.active.is_empty() {
+            track.stops = Some(Timestamp::from_millis(event.time.millis() + margin));
+        }
+    }
+
+    pub fn tick(&mut self, now: Timestamp) {
+        self.tracks.iter_mut().for_each(|(name, track)| track.tick(name, now, &mut self.chosen));
+    }
+
+    /// Ends one tag's history.
+    pub fn end(&mut self, name: &Arc<str>, time: Timestamp) {
+        if self.tracks.remove(name).is_some() {
+            self.chosen.push((name.clone(), gap(time, "no longer recorded")));
+        }
+    }
+
+    /// Marks a gap in every tag's history, after which each takes up its last value again.
+    pub fn interrupt(&mut self, from: Timestamp, until: Timestamp, why: &str) {
+        for (name, track) in &mut self.tracks {
+            let last = track.held.take().or(track.passed.take());
+            track.pass(name, gap(from, why), &mut self.chosen);
+            last.into_iter().for_each(|last| track.pass(name, at(&last, until), &mut self.chosen));
+        }
+    }
+}

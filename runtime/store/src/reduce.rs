@@ -1,0 +1,96 @@
+//! Samples to min, time-weighted mean and max by interval.
+
+use vigia_core::{Sample, Timestamp};
+
+/// One interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bucket {
+    /// When it begins.
+    pub start: Timestamp,
+    /// The least and the greatest value in it, if any is known.
+    pub range: Option<(f64, f64)>,
+    /// Whether any of them was simulated.
+    pub simulated: bool,
+    /// Whether the value is unknown for part of it.
+    pub has_gap: bool,
+    weighted: f64,
+    known: i64,
+}
+
+impl Bucket {
+    /// The mean over the time for which the value is known.
+    pub fn mean(&self) -> Option<f64> {
+        let (min, max) = self.range?;
+        Some(if self.known > 0 { (self.weighted / self.known as f64).clamp(min, max) } else { min.midpoint(max) })
+    }
+
+    #[inline]
+    fn touch(&mut self, (x, simulated): (f64, bool)) {
+        self.range = Some(self.range.map_or((x, x), |(min, max)| (min.min(x), max.max(x))));
+        self.simulated |= simulated;
+    }
+}
+
+/// Takes samples in order of time. Each value holds until the next; a bad one is a gap.
+pub struct Reducer {
+    buckets: Vec<Bucket>,
+    width: i64,
+    to: i64,
+    /// The time up to which the buckets are filled, and the bucket that holds it.
+    filled: i64,
+    index: usize,
+    current: Option<(f64, bool)>,
+}
+
+impl Reducer {
+    /// The most intervals in one reduction.
+    pub const MAX_BUCKETS: i64 = 1_000_000;
+
+    /// Intervals of `width` milliseconds from `from`, until `to`.
+    pub fn new(from: Timestamp, to: Timestamp, width: i64) -> Result<Self, String> {
+        let (from, to, width) = (from.millis(), to.millis(), width.max(1));
+        let count = ((to - from).max(0) + width - 1) / width;
+        if count > Self::MAX_BUCKETS {
+            return Err(format!("that makes {count} intervals, and the most is {}; use a longer interval or a shorter period", Self::MAX_BUCKETS));
+        }
+        let bucket = |n| Bucket { start: Timestamp::from_millis(from + n * width), range: None, simulated: false, has_gap: false, weighted: 0.0, known: 0 };
+        Ok(Self { buckets: (0..count).map(bucket).collect(), width, to, filled: from, index: 0, current: None })
+    }
+
+    #[inline]
+    fn fill(&mut self, until: i64) {
+        while self.filled < until.min(self.to) {
+            let bucket = &mut self.buckets[self.index];
+            let bucket_end = bucket.start.millis() + self.width;
+            let end = until.min(self.to).min(bucket_end);
+            match self.current {
+                Some(value) => {
+                    bucket.touch(value);
+                    bucket.weighted += value.0 * (end - self.filled) as f64;
+                    bucket.known += end - self.filled;
+                }
+                None => bucket.has_gap = true,
+            }
+            self.filled = end;
+            self.index += usize::from(end == bucket_end);
+        }
+    }
+
+    /// Adds the next sample.
+    #[inline]
+    pub fn add(&mut self, sample: &Sample) {
+        let time = sample.time.millis();
+        self.fill(time);
+        self.current = sample.number().map(|x| (x, sample.is_simulated()));
+        // A spike counts in the range even if it lasts no time at all.
+        if let Some((value, bucket)) = self.current.zip(self.buckets.get_mut(self.index)).filter(|_| time == self.filled && time < self.to) {
+            bucket.touch(value);
+        }
+    }
+
+    /// The intervals.
+    pub fn finish(mut self) -> Vec<Bucket> {
+        self.fill(self.to);
+        self.buckets
+    }
+}
