@@ -1,2 +1,65 @@
-//! x
-fn main(){}
+//! The `vigia` command.
+
+mod commands;
+
+use clap::{Parser, Subcommand};
+use commands::*;
+use std::process::ExitCode;
+
+/// Runs a plant from an XML descriptor, .slint screens and .rhai scripts.
+#[derive(Parser)]
+#[command(name = "vigia", version, after_help = "With no command, `vigia` runs config/plant.xml.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs a plant
+    Run(run::Arguments),
+    /// Runs the built-in demo
+    Demo(run::Options),
+    /// Writes a plant to start from
+    New(new::Arguments),
+    /// Finds every mistake in a plant, and prints it as understood
+    Check(check::Arguments),
+    /// Runs a plant's scenarios, in virtual time and with no device
+    Test(test::Arguments),
+    /// Draws a running screen, with no display
+    Screenshot(screenshot::Arguments),
+    /// Prints stored samples as CSV
+    History(history::Arguments),
+    /// Writes one HTML page about a period
+    Report(report::Arguments),
+    /// Lists the serial ports
+    Ports,
+    /// Finds out what is on a line, by reading only
+    #[command(subcommand)]
+    Probe(probe::Arguments),
+    /// Plays a plant's Modbus devices
+    Sim(sim::Arguments),
+}
+
+fn main() -> ExitCode {
+    let done = match Cli::parse().command.unwrap_or(Command::Run(run::Arguments::default())) {
+        Command::Run(arguments) => run::run(arguments),
+        Command::Demo(options) => demo::run(options),
+        Command::New(arguments) => new::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Test(arguments) => test::run(arguments),
+        Command::Screenshot(arguments) => screenshot::run(arguments),
+        Command::History(arguments) => history::run(arguments),
+        Command::Report(arguments) => report::run(arguments),
+        Command::Ports => ports::run(),
+        Command::Probe(arguments) => probe::run(arguments),
+        Command::Sim(arguments) => sim::run(arguments),
+    };
+    match done {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            tell(&failure.0);
+            ExitCode::FAILURE
+        }
+    }
+}

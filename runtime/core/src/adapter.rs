@@ -41,7 +41,10 @@ pub enum Mapping {
 }
 
 fn number(value: &Value) -> Result<f64, String> {
-    ValueType::F64.restate(value.clone()).as_f64().ok_or_else(|| format!("\"{value}\" is not a number"))
+    ValueType::F64
+        .restate(value.clone())
+        .as_f64()
+        .ok_or_else(|| format!("\"{value}\" is not a number"))
 }
 
 /// A widget may hand back as text what the descriptor gave as a number.
@@ -54,11 +57,14 @@ impl Mapping {
     pub fn forward(&self, value: &Value) -> Result<Value, String> {
         match self {
             Self::Continuous(None) => Ok(value.clone()),
-            Self::Continuous(Some(scale)) => ValueType::F64.admit(&stretch(number(value)?, scale.from, scale.to).into()),
+            Self::Continuous(Some(scale)) => {
+                ValueType::F64.admit(&stretch(number(value)?, scale.from, scale.to).into())
+            }
             Self::Range(cases) => {
                 let x = number(value)?;
                 let case = cases.iter().find(|case| case.upto.is_none_or(|upto| x <= upto));
-                case.map(|case| case.value.clone()).ok_or_else(|| format!("{value} is above every case"))
+                case.map(|case| case.value.clone())
+                    .ok_or_else(|| format!("{value} is above every case"))
             }
             Self::Discrete { on, off } => Ok(if number(value)? == 0.0 { off } else { on }.clone()),
         }
@@ -68,15 +74,21 @@ impl Mapping {
     pub fn reverse(&self, value: &Value) -> Result<Value, String> {
         match self {
             Self::Continuous(None) => Ok(value.clone()),
-            Self::Continuous(Some(scale)) => Ok(stretch(number(value)?, scale.to, scale.from).into()),
+            Self::Continuous(Some(scale)) => {
+                Ok(stretch(number(value)?, scale.to, scale.from).into())
+            }
             Self::Range(cases) => match cases.iter().find(|case| matches(&case.value, value)) {
                 Some(Case { upto: Some(upto), .. }) => Ok((*upto).into()),
-                Some(_) => Err(format!("the case \"{value}\" has no upto, so it stands for no one number")),
+                Some(_) => {
+                    Err(format!("the case \"{value}\" has no upto, so it stands for no one number"))
+                }
                 None => Err(format!("no case has the value \"{value}\"")),
             },
             Self::Discrete { on, .. } if matches(on, value) => Ok(true.into()),
             Self::Discrete { off, .. } if matches(off, value) => Ok(false.into()),
-            Self::Discrete { on, off } => Err(format!("\"{value}\" is neither \"{on}\" nor \"{off}\"")),
+            Self::Discrete { on, off } => {
+                Err(format!("\"{value}\" is neither \"{on}\" nor \"{off}\""))
+            }
         }
     }
 }
@@ -152,7 +164,11 @@ mod tests {
     #[test]
     fn upto_is_inclusive_and_an_open_case_has_no_reverse() {
         let case = |upto, value: &str| Case { upto, value: value.into() };
-        let mapping = Mapping::Range(vec![case(Some(40.0), "Cold"), case(Some(90.0), "Warm"), case(None, "Hot")]);
+        let mapping = Mapping::Range(vec![
+            case(Some(40.0), "Cold"),
+            case(Some(90.0), "Warm"),
+            case(None, "Hot"),
+        ]);
         for (x, word) in [(40.0, "Cold"), (40.1, "Warm"), (90.0, "Warm"), (1e9, "Hot")] {
             assert_eq!(mapping.forward(&x.into()), Ok(word.into()));
         }

@@ -24,7 +24,11 @@ impl Code<'_> {
             let mut rest = raw;
             for _ in self.text[..self.text.floor_char_boundary(offset)].chars() {
                 let escape = rest.starts_with('&') && raw != self.text;
-                let skip = if escape { rest.find(';').map(|end| end + 1) } else { rest.chars().next().map(char::len_utf8) };
+                let skip = if escape {
+                    rest.find(';').map(|end| end + 1)
+                } else {
+                    rest.chars().next().map(char::len_utf8)
+                };
                 rest = &rest[skip.unwrap_or(0)..];
             }
             self.at.span.start + raw.len() - rest.len()
@@ -36,7 +40,8 @@ impl Code<'_> {
 /// Compiles code at load.
 pub trait Compiler {
     /// Compiles an expression over tag names.
-    fn expression(&self, code: &Code, tags: &Names) -> Result<Arc<dyn Expression>, Vec<Diagnostic>>;
+    fn expression(&self, code: &Code, tags: &Names)
+    -> Result<Arc<dyn Expression>, Vec<Diagnostic>>;
     /// Compiles an event script.
     fn script(&self, code: &Code, tags: &Names) -> Result<Arc<dyn Script>, Vec<Diagnostic>>;
 }
@@ -74,7 +79,13 @@ pub trait Host: Send + Sync {
     /// A tag's sample, or `None` if there is no such tag.
     fn read(&self, tag: &str) -> Option<Sample>;
     /// Writes, and waits for the answer. `simulated` says that the script has read a simulated value.
-    fn write(&self, tag: &str, property: Property, value: Value, simulated: bool) -> Result<(), WriteError>;
+    fn write(
+        &self,
+        tag: &str,
+        property: Property,
+        value: Value,
+        simulated: bool,
+    ) -> Result<(), WriteError>;
     /// Adds a line to the log.
     fn log(&self, text: &str);
 }
@@ -86,5 +97,10 @@ pub trait Script: Send + Sync {
     /// The code as written.
     fn text(&self) -> &str;
     /// Runs it. An error names the file and line.
-    fn run(&self, host: Arc<dyn Host>, trigger: &Trigger, memory: &mut Memory) -> Result<(), String>;
+    fn run(
+        &self,
+        host: Arc<dyn Host>,
+        trigger: &Trigger,
+        memory: &mut Memory,
+    ) -> Result<(), String>;
 }

@@ -48,7 +48,13 @@ impl Location {
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}:{}:{}", self.file.path.display(), self.line(), self.halves().0.chars().count() + 1)
+        write!(
+            f,
+            "{}:{}:{}",
+            self.file.path.display(),
+            self.line(),
+            self.halves().0.chars().count() + 1
+        )
     }
 }
 
@@ -91,8 +97,16 @@ impl fmt::Display for Diagnostic {
         let (before, after) = at.halves();
         let before = before.trim_start();
         let blank = |c: char| if c.is_control() { ' ' } else { c };
-        let before: String = before.chars().skip(before.chars().count().saturating_sub(CONTEXT)).map(blank).collect();
-        let width = after.char_indices().take(CONTEXT).take_while(|(offset, _)| *offset < at.span.len()).count();
+        let before: String = before
+            .chars()
+            .skip(before.chars().count().saturating_sub(CONTEXT))
+            .map(blank)
+            .collect();
+        let width = after
+            .char_indices()
+            .take(CONTEXT)
+            .take_while(|(offset, _)| *offset < at.span.len())
+            .count();
         let after: String = after.chars().take(CONTEXT).map(blank).collect();
         let marks = " ".repeat(before.chars().count()) + &"^".repeat(width.max(1));
         write!(f, "\n  {at}\n  {before}{}\n  {marks} {}", after.trim_end(), one_line(&self.cure))
@@ -147,9 +161,16 @@ mod tests {
 
     #[test]
     fn a_message_names_place_cause_and_cure() {
-        let file = Location::whole("plant.xml".into(), "<tags>\r\n    <tag unit=\"°C\" link=\"plc1\"/>\r\n".into());
+        let file = Location::whole(
+            "plant.xml".into(),
+            "<tags>\r\n    <tag unit=\"°C\" link=\"plc1\"/>\r\n".into(),
+        );
         let start = file.file.text.find("plc1").unwrap();
-        let message = Diagnostic::new(file.at(start..start + 4), "no link named \"plc1\"", suggest("plc1", ["plc", "meter"]));
+        let message = Diagnostic::new(
+            file.at(start..start + 4),
+            "no link named \"plc1\"",
+            suggest("plc1", ["plc", "meter"]),
+        );
         let expected = "error: no link named \"plc1\"\n  plant.xml:2:26\n  <tag unit=\"°C\" link=\"plc1\"/>\n                       ^^^^ did you mean \"plc\"?";
         assert_eq!(message.to_string(), expected);
     }

@@ -54,8 +54,13 @@ impl Generator {
             Shape::Sawtooth => phase,
             Shape::Triangle => 1.0 - (2.0 * phase - 1.0).abs(),
             Shape::Square => phase.round(),
-            Shape::Random(seed) => (mix(mix(*seed).wrapping_add((elapsed / period) as u64)) >> 11) as f64 / (1u64 << 53) as f64,
-            Shape::Sequence(values) => return values[(elapsed % period * values.len() as u128 / period) as usize].clone(),
+            Shape::Random(seed) => {
+                (mix(mix(*seed).wrapping_add((elapsed / period) as u64)) >> 11) as f64
+                    / (1u64 << 53) as f64
+            }
+            Shape::Sequence(values) => {
+                return values[(elapsed % period * values.len() as u128 / period) as usize].clone();
+            }
             Shape::Date => return local(now.wall).format("%Y-%m-%d").to_string().into(),
             Shape::Time => return local(now.wall).format("%H:%M:%S").to_string().into(),
             Shape::DateTime => return now.wall.into(),
@@ -78,7 +83,8 @@ mod tests {
 
     fn series(shape: Shape, step_ms: u64) -> Vec<f64> {
         let generator = Generator { shape, min: 10.0, max: 30.0, period: Duration::from_secs(4) };
-        let at = |n| generator.at(Now { mono: Duration::from_millis(n * step_ms), ..Now::default() });
+        let at =
+            |n| generator.at(Now { mono: Duration::from_millis(n * step_ms), ..Now::default() });
         (0..5).map(|n| (at(n).as_f64().unwrap() * 1e6).round() / 1e6).collect()
     }
 
@@ -88,7 +94,10 @@ mod tests {
         assert_eq!(series(Shape::Sawtooth, 1000), [10.0, 15.0, 20.0, 25.0, 10.0]);
         assert_eq!(series(Shape::Triangle, 1000), [10.0, 20.0, 30.0, 20.0, 10.0]);
         assert_eq!(series(Shape::Square, 1000), [10.0, 10.0, 30.0, 30.0, 10.0]);
-        assert_eq!(series(Shape::Sequence(vec![1.into(), 5.into()]), 1000), [1.0, 1.0, 5.0, 5.0, 1.0]);
+        assert_eq!(
+            series(Shape::Sequence(vec![1.into(), 5.into()]), 1000),
+            [1.0, 1.0, 5.0, 5.0, 1.0]
+        );
     }
 
     #[test]
@@ -96,6 +105,8 @@ mod tests {
         let first = series(Shape::Random(1), 4000);
         assert_eq!(first, series(Shape::Random(1), 4000));
         assert_ne!(first, series(Shape::Random(2), 4000));
-        assert!(first.windows(2).all(|pair| pair[0] != pair[1] && (10.0..=30.0).contains(&pair[0])));
+        assert!(
+            first.windows(2).all(|pair| pair[0] != pair[1] && (10.0..=30.0).contains(&pair[0]))
+        );
     }
 }

@@ -1,6 +1,10 @@
 //! The order in which expressions and tag-to-tag adapters run. It is sorted once, at load.
 
-use crate::{TagId, adapter::TagAdapter, tag::{Source, Tag}};
+use crate::{
+    TagId,
+    adapter::TagAdapter,
+    tag::{Source, Tag},
+};
 use std::collections::BTreeSet;
 
 /// One step that derives a tag from others.
@@ -27,7 +31,9 @@ impl TagIndex {
         }
         pairs.sort_unstable();
         pairs.dedup();
-        let starts = (0..=tags).map(|tag| pairs.partition_point(|pair| pair.0.index() < tag) as u32).collect();
+        let starts = (0..=tags)
+            .map(|tag| pairs.partition_point(|pair| pair.0.index() < tag) as u32)
+            .collect();
         Self { starts, items: pairs.into_iter().map(|pair| pair.1).collect() }
     }
 
@@ -65,10 +71,14 @@ impl Graph {
         for (index, adapter) in adapters.iter().enumerate() {
             steps.push((Node::Adapt(index), std::slice::from_ref(&adapter.from.0), adapter.to.0));
         }
-        let edges = steps.iter().flat_map(|(_, inputs, output)| inputs.iter().map(|input| (*output, input.0)));
+        let edges = steps
+            .iter()
+            .flat_map(|(_, inputs, output)| inputs.iter().map(|input| (*output, input.0)));
         let depth = depths(tags.len(), &TagIndex::new(tags.len(), edges.collect()))?;
         steps.sort_by_key(|(_, _, output)| depth[output.index()]);
-        let reads = (0..).zip(&steps).flat_map(|(rank, (_, inputs, _))| inputs.iter().map(move |input| (*input, rank)));
+        let reads = (0..)
+            .zip(&steps)
+            .flat_map(|(rank, (_, inputs, _))| inputs.iter().map(move |input| (*input, rank)));
         let readers = TagIndex::new(tags.len(), reads.collect());
         Ok(Self { nodes: steps.into_iter().map(|step| step.0).collect(), readers })
     }
@@ -96,7 +106,11 @@ fn depths(tags: usize, feeders: &TagIndex) -> Result<Vec<u32>, Vec<Vec<TagId>>> 
         while let Some((tag, next)) = path.last_mut() {
             let inputs = feeders.get(*tag);
             let Some(&input) = inputs.get(*next) else {
-                let below = inputs.iter().map(|input| depth[*input as usize]).filter(|d| *d < ON_PATH).max();
+                let below = inputs
+                    .iter()
+                    .map(|input| depth[*input as usize])
+                    .filter(|d| *d < ON_PATH)
+                    .max();
                 depth[tag.index()] = below.map_or(0, |d| d + 1);
                 path.pop();
                 continue;

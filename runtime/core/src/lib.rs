@@ -2,6 +2,7 @@
 
 pub mod adapter;
 pub mod alarm;
+pub mod axis;
 pub mod code;
 pub mod command;
 pub mod diagnostic;

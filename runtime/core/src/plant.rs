@@ -102,6 +102,15 @@ pub struct Screen {
     pub at: Location,
 }
 
+/// How the screens look when they open.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Look {
+    /// Light text on a dark ground.
+    pub dark: bool,
+    /// Portuguese or English; with `None`, the system's language decides.
+    pub portuguese: Option<bool>,
+}
+
 /// Where logs and history go, and for how long.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Storage {
@@ -130,6 +139,8 @@ pub struct Builtins {
     pub overflow: usize,
     /// The alarm for scripts that trigger each other for ever.
     pub script_loop: usize,
+    /// The alarm for a momentary button whose release did not reach its device.
+    pub release: usize,
 }
 
 /// Everything that a descriptor declares.
@@ -167,6 +178,10 @@ pub struct Plant {
     pub jobs: Vec<Job>,
     /// Its screens.
     pub screens: Vec<Screen>,
+    /// How they look.
+    pub look: Look,
+    /// Whether saving its files applies them.
+    pub watch: bool,
     /// The runtime's own tags and alarms.
     pub builtins: Builtins,
 }
@@ -185,7 +200,10 @@ impl Plant {
 
     /// A tag's index, or a message with the nearest name.
     pub fn find(&self, name: &str) -> Result<TagId, String> {
-        self.names.get(name).copied().ok_or_else(|| no_such("tag", name, self.names.keys().map(|name| &**name)))
+        self.names
+            .get(name)
+            .copied()
+            .ok_or_else(|| no_such("tag", name, self.names.keys().map(|name| &**name)))
     }
 }
 
@@ -193,6 +211,7 @@ impl Plant {
 pub fn no_such<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
     /// This runs on the scan thread, so the search is bounded.
     const SEARCHED: usize = 2000;
-    let hint = nearest(name, known.take(SEARCHED)).map(|near| format!("; did you mean \"{near}\"?"));
+    let hint =
+        nearest(name, known.take(SEARCHED)).map(|near| format!("; did you mean \"{near}\"?"));
     format!("no {what} named \"{name}\"{}", hint.unwrap_or_default())
 }

@@ -125,7 +125,18 @@ pub struct Tag {
 impl Tag {
     /// A read-only tag with no details.
     pub fn new(name: &str, kind: ValueType, source: Source, scan: Duration) -> Self {
-        Self { name: name.into(), kind, source, scan, writable: false, retain: false, state: true, provider: true, scaling: None, details: Arc::default() }
+        Self {
+            name: name.into(),
+            kind,
+            source,
+            scan,
+            writable: false,
+            retain: false,
+            state: true,
+            provider: true,
+            scaling: None,
+            details: Arc::default(),
+        }
     }
 
     /// The type of its values as the plant sees them.
@@ -154,7 +165,9 @@ impl Tag {
     pub fn unscale(&self, value: &Value) -> Result<Value, String> {
         let Some(scaling) = &self.scaling else { return self.kind.admit(value) };
         let x = ValueType::F64.admit(value)?.as_f64().unwrap_or_default();
-        self.kind.admit(&scaling.undo(x).into()).map_err(|why| format!("{value} cannot be sent: scaled, {why}"))
+        self.kind
+            .admit(&scaling.undo(x).into())
+            .map_err(|why| format!("{value} cannot be sent: scaled, {why}"))
     }
 
     /// The wire's value for a write, if it fits the type and the range.
@@ -180,7 +193,9 @@ impl Tag {
         match (self.details.decimals, self.kind.bounds(), &self.scaling) {
             (Some(digits), ..) => digits.into(),
             (_, Some(_), None) => 0,
-            (_, Some(_), Some(scaling)) => (-scaling.factor.abs().log10() - 1e-9).ceil().clamp(0.0, 6.0) as usize,
+            (_, Some(_), Some(scaling)) => {
+                (-scaling.factor.abs().log10() - 1e-9).ceil().clamp(0.0, 6.0) as usize
+            }
             _ => span.map_or(2, |span| (3.0 - span.log10()).ceil().clamp(0.0, 6.0) as usize),
         }
     }
@@ -200,7 +215,8 @@ pub enum Property {
 }
 
 /// The properties by their names in a descriptor.
-pub const PROPERTIES: [(&str, Property); 3] = [("value", Property::Value), ("state", Property::State), ("provider", Property::Provider)];
+pub const PROPERTIES: [(&str, Property); 3] =
+    [("value", Property::Value), ("state", Property::State), ("provider", Property::Provider)];
 
 #[cfg(test)]
 mod tests {

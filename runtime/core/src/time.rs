@@ -105,7 +105,8 @@ impl Clock for VirtualClock {
     }
 }
 
-const UNITS: [(&str, u64); 5] = [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)];
+const UNITS: [(&str, u64); 5] =
+    [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)];
 const LONGEST: Duration = Duration::from_secs(36_500 * 86_400);
 
 /// Reads `500ms`, `1.5s`, `10m`, `2h` or `7d`. A bare number is seconds.
@@ -116,7 +117,9 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let scale = UNITS.iter().find(|(name, _)| *name == unit);
     scale
         .zip(number.trim().parse::<f64>().ok())
-        .and_then(|((_, ms), number)| Duration::try_from_secs_f64(number * *ms as f64 / 1000.0).ok())
+        .and_then(|((_, ms), number)| {
+            Duration::try_from_secs_f64(number * *ms as f64 / 1000.0).ok()
+        })
         .filter(|duration| *duration <= LONGEST)
         .ok_or_else(|| format!("\"{text}\" is not a duration like 500ms, 1.5s, 10m, 2h or 7d"))
 }
@@ -127,7 +130,11 @@ pub fn show_duration(duration: Duration) -> String {
     if micros == 0 {
         return "0s".into();
     }
-    match UNITS.iter().map(|(name, ms)| (name, u128::from(*ms) * 1000)).find(|(_, unit)| micros.is_multiple_of(*unit)) {
+    match UNITS
+        .iter()
+        .map(|(name, ms)| (name, u128::from(*ms) * 1000))
+        .find(|(_, unit)| micros.is_multiple_of(*unit))
+    {
         Some((name, unit)) => format!("{}{name}", micros / unit),
         None => format!("{}ms", micros as f64 / 1000.0),
     }
@@ -145,9 +152,14 @@ mod tests {
 
     #[test]
     fn durations_carry_a_unit_and_a_bare_number_is_seconds() {
-        for (text, ms) in [("500ms", 500), ("0.1", 100), ("1.5 s", 1500), ("2m", 120_000), ("7d", 604_800_000)] {
+        for (text, ms) in
+            [("500ms", 500), ("0.1", 100), ("1.5 s", 1500), ("2m", 120_000), ("7d", 604_800_000)]
+        {
             assert_eq!(parse_duration(text), Ok(Duration::from_millis(ms)), "{text}");
-            assert_eq!(parse_duration(&show_duration(Duration::from_millis(ms))), Ok(Duration::from_millis(ms)));
+            assert_eq!(
+                parse_duration(&show_duration(Duration::from_millis(ms))),
+                Ok(Duration::from_millis(ms))
+            );
         }
         for text in ["", "-1s", "fast", "1,5s", "1e99", "5 years", "nan"] {
             assert!(parse_duration(text).is_err(), "{text}");

@@ -71,12 +71,24 @@ impl ValueType {
         };
         match (self, value) {
             (_, Value::Real(x)) if !x.is_finite() => Err(format!("{x} is not a finite number")),
-            (_, Value::Text(text)) if text.len() > MAX_TEXT => Err(format!("the text is longer than {MAX_TEXT} bytes")),
-            (Self::Any, _) | (Self::Bool, Value::Bool(_)) | (Self::Text, Value::Text(_)) | (Self::Time, Value::Time(_)) => Ok(value.clone()),
+            (_, Value::Text(text)) if text.len() > MAX_TEXT => {
+                Err(format!("the text is longer than {MAX_TEXT} bytes"))
+            }
+            (Self::Any, _)
+            | (Self::Bool, Value::Bool(_))
+            | (Self::Text, Value::Text(_))
+            | (Self::Time, Value::Time(_)) => Ok(value.clone()),
             (Self::Time, Value::Text(text)) => text.parse().map(Value::Time),
-            (Self::Text | Self::Time, _) | (_, Value::Bool(_) | Value::Text(_) | Value::Time(_)) => Err(refuse()),
-            (Self::Bool, _) => value.as_f64().filter(|x| *x == 0.0 || *x == 1.0).map(|x| Value::Bool(x == 1.0)).ok_or_else(refuse),
-            (Self::F32, Value::Real(x)) if x.abs() > f32::MAX.into() => Err(format!("{value} does not fit f32")),
+            (Self::Text | Self::Time, _)
+            | (_, Value::Bool(_) | Value::Text(_) | Value::Time(_)) => Err(refuse()),
+            (Self::Bool, _) => value
+                .as_f64()
+                .filter(|x| *x == 0.0 || *x == 1.0)
+                .map(|x| Value::Bool(x == 1.0))
+                .ok_or_else(refuse),
+            (Self::F32, Value::Real(x)) if x.abs() > f32::MAX.into() => {
+                Err(format!("{value} does not fit f32"))
+            }
             (Self::F32 | Self::F64, _) => value.as_f64().map(Value::Real).ok_or_else(refuse),
             (_, Value::Int(n)) => self.whole((*n).into(), value),
             (_, Value::UInt(n)) => self.whole((*n).into(), value),
@@ -125,7 +137,8 @@ pub fn literal(text: &str) -> Value {
         Value::Bool(word.len() == 4)
     } else if let Ok(n) = word.parse::<i64>() {
         n.into()
-    } else if let Ok(n) = hex.map_or_else(|| word.parse(), |digits| u64::from_str_radix(digits, 16)) {
+    } else if let Ok(n) = hex.map_or_else(|| word.parse(), |digits| u64::from_str_radix(digits, 16))
+    {
         n.into()
     } else {
         word.parse().ok().filter(|x: &f64| x.is_finite()).map_or_else(|| text.into(), Value::Real)
@@ -148,7 +161,9 @@ mod tests {
     fn integers_round_and_never_wrap() {
         assert_eq!(I16.admit(&(-99.6).into()), Ok(Value::Int(-100)));
         assert_eq!(U64.admit(&u64::MAX.into()), Ok(Value::UInt(u64::MAX)));
-        for (kind, value) in [(I16, 40000.0), (U16, -1.0), (U16, 65535.5), (I64, 1e19), (F32, 1e39), (F64, f64::NAN)] {
+        for (kind, value) in
+            [(I16, 40000.0), (U16, -1.0), (U16, 65535.5), (I64, 1e19), (F32, 1e39), (F64, f64::NAN)]
+        {
             assert!(kind.admit(&value.into()).is_err(), "{value} as {kind:?}");
         }
     }

@@ -38,9 +38,18 @@ impl Remarks {
 }
 
 /// Describes a plant. `address` tells where a link tag is on its device.
-pub fn describe(plant: &Plant, descriptor: &Path, address: &dyn Fn(usize, TagId) -> String) -> String {
+pub fn describe(
+    plant: &Plant,
+    descriptor: &Path,
+    address: &dyn Fn(usize, TagId) -> String,
+) -> String {
     let storage = &plant.storage;
-    let mut text = format!("plant {:?}, scan {}, write deadline {}\n", plant.name, show_duration(plant.scan), show_duration(plant.write_deadline));
+    let mut text = format!(
+        "plant {:?}, scan {}, write deadline {}\n",
+        plant.name,
+        show_duration(plant.scan),
+        show_duration(plant.write_deadline)
+    );
     let _ = writeln!(
         text,
         "logs in {}, kept {}d; history kept {}, at most {} MB, committed every {}",
@@ -58,23 +67,50 @@ pub fn describe(plant: &Plant, descriptor: &Path, address: &dyn Fn(usize, TagId)
             let _ = writeln!(text, "{}{}", if index == 0 { "  " } else { "    " }, one_line(part));
         }
     };
-    section("links", plant.links.iter().map(|link| format!("{}: {}", link.name, link.summary.replace('\n', "\0"))).collect());
+    section(
+        "links",
+        plant
+            .links
+            .iter()
+            .map(|link| format!("{}: {}", link.name, link.summary.replace('\n', "\0")))
+            .collect(),
+    );
     let tags = plant.each_tag().filter(|(_, tag)| !matches!(tag.source, Source::System));
     section("tags", tags.map(|(id, tag)| tag_line(plant, id, tag, address)).collect());
     section("adapters", adapter_lines(plant));
-    let alarms = plant.alarms.iter().filter(|alarm| !matches!(alarm.rule.condition, Condition::Fault));
+    let alarms =
+        plant.alarms.iter().filter(|alarm| !matches!(alarm.rule.condition, Condition::Fault));
     section("alarms", alarms.map(|alarm| alarm_line(plant, alarm)).collect());
     section("scripts", plant.jobs.iter().map(|job| job_line(plant, job)).collect());
-    section("screens", plant.screens.iter().map(|screen| format!("{}: {}", screen.name, relative(&screen.file, descriptor))).collect());
-    section("servers", plant.services.iter().map(|service| format!("{}: {}", service.name, service.summary.replace('\n', "\0"))).collect());
+    section(
+        "screens",
+        plant
+            .screens
+            .iter()
+            .map(|screen| format!("{}: {}", screen.name, relative(&screen.file, descriptor)))
+            .collect(),
+    );
+    section(
+        "servers",
+        plant
+            .services
+            .iter()
+            .map(|service| format!("{}: {}", service.name, service.summary.replace('\n', "\0")))
+            .collect(),
+    );
     text
 }
 
 /// A path as the descriptor would write it.
 fn relative(path: &Path, descriptor: &Path) -> String {
     let folders = descriptor.ancestors().skip(1).take(3).enumerate();
-    let mut inside = folders.filter_map(|(up, folder)| Some("../".repeat(up) + &path.strip_prefix(folder).ok()?.to_string_lossy()));
-    inside.next().filter(|shown| !shown.contains("//")).unwrap_or_else(|| path.display().to_string())
+    let mut inside = folders.filter_map(|(up, folder)| {
+        Some("../".repeat(up) + &path.strip_prefix(folder).ok()?.to_string_lossy())
+    });
+    inside
+        .next()
+        .filter(|shown| !shown.contains("//"))
+        .unwrap_or_else(|| path.display().to_string())
 }
 
 fn quoted(value: &Value) -> String {
@@ -86,20 +122,41 @@ fn generator(generator: &Generator) -> String {
     let (period, name) = (show_duration(*period), format!("{shape:?}").to_lowercase());
     match shape {
         _ if generator.is_clock() => name,
-        Shape::Sequence(values) if values.len() > 16 => format!("sequence of {} steps from {} to {} over {period}", values.len(), values[0], values[values.len() - 1]),
-        Shape::Sequence(values) => format!("sequence {} over {period}", values.iter().map(quoted).collect::<Vec<_>>().join(" ")),
-        Shape::Random(seed) => format!("random from {min} to {max} every {period} with seed {seed}"),
+        Shape::Sequence(values) if values.len() > 16 => format!(
+            "sequence of {} steps from {} to {} over {period}",
+            values.len(),
+            values[0],
+            values[values.len() - 1]
+        ),
+        Shape::Sequence(values) => format!(
+            "sequence {} over {period}",
+            values.iter().map(quoted).collect::<Vec<_>>().join(" ")
+        ),
+        Shape::Random(seed) => {
+            format!("random from {min} to {max} every {period} with seed {seed}")
+        }
         _ => format!("{name} from {min} to {max} over {period}"),
     }
 }
 
-fn tag_line(plant: &Plant, id: TagId, tag: &Tag, address: &dyn Fn(usize, TagId) -> String) -> String {
+fn tag_line(
+    plant: &Plant,
+    id: TagId,
+    tag: &Tag,
+    address: &dyn Fn(usize, TagId) -> String,
+) -> String {
     let every = show_duration(tag.scan);
     let source = match &tag.source {
         Source::Link { device, generator: stand_in } => {
             let device = &plant.devices[*device];
-            let simulated = stand_in.as_ref().map(|stand_in| format!(", simulated as {}", generator(stand_in)));
-            format!("{} {}, every {every}{}", device.name, address(device.link, id), simulated.unwrap_or_default())
+            let simulated =
+                stand_in.as_ref().map(|stand_in| format!(", simulated as {}", generator(stand_in)));
+            format!(
+                "{} {}, every {every}{}",
+                device.name,
+                address(device.link, id),
+                simulated.unwrap_or_default()
+            )
         }
         Source::Memory(Some(value)) => format!("memory = {}", quoted(value)),
         Source::Memory(None) | Source::System => "memory".into(),
@@ -108,7 +165,12 @@ fn tag_line(plant: &Plant, id: TagId, tag: &Tag, address: &dyn Fn(usize, TagId) 
     };
     let (details, history) = (&tag.details, tag.details.history.unwrap_or_default());
     Remarks::default()
-        .add(tag.scaling.as_ref().map(|scaling| scaling.terms()).map(|(factor, offset)| format!("factor {factor}, offset {offset}")))
+        .add(
+            tag.scaling
+                .as_ref()
+                .map(|scaling| scaling.terms())
+                .map(|(factor, offset)| format!("factor {factor}, offset {offset}")),
+        )
         .add(details.min.map(|min| format!("min {min}")))
         .add(details.max.map(|max| format!("max {max}")))
         .add(details.decimals.map(|digits| format!("{digits} decimals")))
@@ -128,25 +190,42 @@ fn tag_line(plant: &Plant, id: TagId, tag: &Tag, address: &dyn Fn(usize, TagId) 
 fn mapping(mapping: &Mapping) -> String {
     match mapping {
         Mapping::Continuous(None) => "unchanged".into(),
-        Mapping::Continuous(Some(scale)) => format!("{}..{} as {}..{}", scale.from.0, scale.from.1, scale.to.0, scale.to.1),
-        Mapping::Discrete { on, off } => format!("true as {}, false as {}", quoted(on), quoted(off)),
+        Mapping::Continuous(Some(scale)) => {
+            format!("{}..{} as {}..{}", scale.from.0, scale.from.1, scale.to.0, scale.to.1)
+        }
+        Mapping::Discrete { on, off } => {
+            format!("true as {}, false as {}", quoted(on), quoted(off))
+        }
         Mapping::Range(cases) => {
-            let band = |upto: Option<f64>| upto.map_or("the rest".into(), |upto| format!("up to {upto}"));
-            cases.iter().map(|case| format!("{} as {}", band(case.upto), quoted(&case.value))).collect::<Vec<_>>().join(", ")
+            let band =
+                |upto: Option<f64>| upto.map_or("the rest".into(), |upto| format!("up to {upto}"));
+            cases
+                .iter()
+                .map(|case| format!("{} as {}", band(case.upto), quoted(&case.value)))
+                .collect::<Vec<_>>()
+                .join(", ")
         }
     }
 }
 
 fn adapter_lines(plant: &Plant) -> Vec<String> {
     let end = |(tag, property): (TagId, Property)| {
-        let suffix = PROPERTIES[1..].iter().find(|named| named.1 == property).map(|named| format!(" ({})", named.0));
+        let suffix = PROPERTIES[1..]
+            .iter()
+            .find(|named| named.1 == property)
+            .map(|named| format!(" ({})", named.0));
         format!("{}{}", plant.tag(tag).name, suffix.unwrap_or_default())
     };
     let between_tags = plant.tag_adapters.iter().map(|adapter| {
         Remarks::default()
             .flag(adapter.write_on_start, "writes on start")
             .flag(adapter.write_simulated, "writes simulated values")
-            .after(format!("{} -> {}: {}", end(adapter.from), end(adapter.to), mapping(&adapter.mapping)))
+            .after(format!(
+                "{} -> {}: {}",
+                end(adapter.from),
+                end(adapter.to),
+                mapping(&adapter.mapping)
+            ))
     });
     let with_widgets = plant.widget_adapters.iter().map(|adapter| {
         let arrow = match adapter.direction {
@@ -159,7 +238,12 @@ fn adapter_lines(plant: &Plant) -> Vec<String> {
             WidgetProperty::Text => " (text)",
             WidgetProperty::State => " (state)",
         };
-        format!("{} {arrow} widget {}{property}: {}", end((adapter.tag, adapter.tag_property)), adapter.widget, mapping(&adapter.mapping))
+        format!(
+            "{} {arrow} widget {}{property}: {}",
+            end((adapter.tag, adapter.tag_property)),
+            adapter.widget,
+            mapping(&adapter.mapping)
+        )
     });
     between_tags.chain(with_widgets).collect()
 }
@@ -168,7 +252,10 @@ fn adapter_lines(plant: &Plant) -> Vec<String> {
 fn script(script: &dyn Script) -> String {
     let bytes = script.text().split_whitespace().flat_map(|word| word.bytes().chain([b' ']));
     let sum = bytes.fold(0, |sum, byte| vigia_core::generator::mix(sum ^ u64::from(byte)));
-    let file = Path::new(script.place()).file_name().map(|name| name.to_string_lossy()).filter(|name| !name.contains(':'));
+    let file = Path::new(script.place())
+        .file_name()
+        .map(|name| name.to_string_lossy())
+        .filter(|name| !name.contains(':'));
     format!("{} #{:06x}", file.as_deref().unwrap_or("inline"), sum >> 40)
 }
 
@@ -182,13 +269,24 @@ fn alarm_line(plant: &Plant, alarm: &Alarm) -> String {
         .time("delay", rule.delay)
         .time("off delay", rule.off_delay)
         .add(rule.life_gui.map(|life| format!("alert window {}", show_duration(life))))
-        .add(rule.suppress.as_ref().map(|expression| format!("suppressed while {}", expression.text().trim())))
+        .add(
+            rule.suppress
+                .as_ref()
+                .map(|expression| format!("suppressed while {}", expression.text().trim())),
+        )
         .labelled("area ", &rule.area)
         .labelled("", rule.message.as_deref().unwrap_or_default());
     hooks
         .iter()
-        .fold(remarks, |remarks, (event, hook)| remarks.add(hook.as_ref().map(|hook| format!("on {event} {}", script(&**hook)))))
-        .after(format!("{}: {}, {tag}{}", rule.name, rule.condition.kind(), rule.condition.describe(&plant.tags).trim()))
+        .fold(remarks, |remarks, (event, hook)| {
+            remarks.add(hook.as_ref().map(|hook| format!("on {event} {}", script(&**hook))))
+        })
+        .after(format!(
+            "{}: {}, {tag}{}",
+            rule.name,
+            rule.condition.kind(),
+            rule.condition.describe(&plant.tags).trim()
+        ))
 }
 
 fn job_line(plant: &Plant, job: &Job) -> String {

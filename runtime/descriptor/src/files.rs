@@ -10,27 +10,43 @@ pub const MAX_FILE: u64 = 64 << 20;
 
 /// Reads a file. A failure is reported at `named_at`, the place that names the file.
 pub fn read(path: &Path, named_at: Option<Location>) -> Result<Location, Diagnostic> {
-    let fail = |why: String, cure: String| Diagnostic { cause: format!("cannot read {}: {why}", path.display()), at: named_at.clone(), cure };
+    let fail = |why: String, cure: String| Diagnostic {
+        cause: format!("cannot read {}: {why}", path.display()),
+        at: named_at.clone(),
+        cure,
+    };
     let mut bytes = Vec::new();
-    if let Err(error) = std::fs::File::open(path).and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes)) {
+    if let Err(error) =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
+    {
         return Err(match error.kind() {
-            ErrorKind::NotFound => fail("no such file".into(), similar_file(path, named_at.is_some())),
+            ErrorKind::NotFound => {
+                fail("no such file".into(), similar_file(path, named_at.is_some()))
+            }
             ErrorKind::IsADirectory => fail("it is a folder".into(), "name a file in it".into()),
             _ => fail(error.to_string(), "check that this user may read it".into()),
         });
     }
     if bytes.len() as u64 > MAX_FILE {
-        return Err(fail(format!("it is larger than {} MiB", MAX_FILE >> 20), "check that it is the right file".into()));
+        return Err(fail(
+            format!("it is larger than {} MiB", MAX_FILE >> 20),
+            "check that it is the right file".into(),
+        ));
     }
     let text = decode(bytes).map_err(|why| fail(why, "save it as UTF-8".into()))?;
     Ok(Location::whole(path.into(), text))
 }
 
 fn similar_file(path: &Path, relative: bool) -> String {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder =
+        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().take(1000);
-    let names: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-    match nearest(&path.file_name().unwrap_or_default().to_string_lossy(), names.iter().map(String::as_str)) {
+    let names: Vec<String> =
+        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    match nearest(
+        &path.file_name().unwrap_or_default().to_string_lossy(),
+        names.iter().map(String::as_str),
+    ) {
         Some(name) => format!("did you mean \"{name}\"?"),
         None if relative => "paths are relative to the descriptor".into(),
         None => "check the path".into(),
@@ -50,14 +66,23 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, String> {
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[start..]);
     let text = text.ok_or_else(|| format!("it is not valid {}", encoding.name()))?;
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-    Ok(if text.contains('\r') { text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })
+    Ok(if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.into()
+    })
 }
 
 fn legacy_encoding(bytes: &[u8]) -> Result<&'static Encoding, String> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
-    let declaration = head.trim_start().strip_prefix("<?xml").and_then(|rest| rest.split("?>").next());
-    let label = declaration.and_then(|text| text.split_once("encoding")?.1.split(['"', '\'']).nth(1));
-    if let Some(declared) = label.and_then(|label| Encoding::for_label(label.as_bytes())).filter(|found| found.output_encoding() != UTF_8) {
+    let declaration =
+        head.trim_start().strip_prefix("<?xml").and_then(|rest| rest.split("?>").next());
+    let label =
+        declaration.and_then(|text| text.split_once("encoding")?.1.split(['"', '\'']).nth(1));
+    if let Some(declared) = label
+        .and_then(|label| Encoding::for_label(label.as_bytes()))
+        .filter(|found| found.output_encoding() != UTF_8)
+    {
         return Ok(declared);
     }
     if bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) {
@@ -73,7 +98,9 @@ pub fn resolve(descriptor: &Path, written: &str) -> PathBuf {
     for part in Path::new(&written.replace('\\', "/")).components() {
         match part {
             // `config/../ui` is shown as `ui`, unless `config` is a link to somewhere else.
-            Component::ParentDir if path.file_name().is_some() && !path.is_symlink() => _ = path.pop(),
+            Component::ParentDir if path.file_name().is_some() && !path.is_symlink() => {
+                _ = path.pop()
+            }
             Component::CurDir => {}
             _ => path.push(part),
         }
@@ -87,17 +114,31 @@ mod tests {
 
     #[test]
     fn every_common_way_of_saving_gives_the_same_text() {
-        let utf16 = |mark: &str| format!("{mark}<a>°C\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for bytes in ["\u{FEFF}<a>°C\r\n".into(), b"<a>\xB0C\r".to_vec(), utf16("\u{FEFF}"), utf16("")] {
+        let utf16 = |mark: &str| {
+            format!("{mark}<a>°C\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect()
+        };
+        for bytes in
+            ["\u{FEFF}<a>°C\r\n".into(), b"<a>\xB0C\r".to_vec(), utf16("\u{FEFF}"), utf16("")]
+        {
             assert_eq!(decode(bytes).as_deref(), Ok("<a>°C\n"));
         }
-        assert!(decode(b"<?xml version='1.0' encoding='windows-1251'?>\xC6".to_vec()).unwrap().ends_with('Ж'));
-        assert_eq!(decode(b"\xC2\xB0\n\xB0".to_vec()), Err("line 2 is not UTF-8, though other lines are".into()));
+        assert!(
+            decode(b"<?xml version='1.0' encoding='windows-1251'?>\xC6".to_vec())
+                .unwrap()
+                .ends_with('Ж')
+        );
+        assert_eq!(
+            decode(b"\xC2\xB0\n\xB0".to_vec()),
+            Err("line 2 is not UTF-8, though other lines are".into())
+        );
     }
 
     #[test]
     fn paths_are_relative_to_the_descriptor() {
-        assert_eq!(resolve("config/plant.xml".as_ref(), "..\\ui\\a b.slint"), Path::new("ui/a b.slint"));
+        assert_eq!(
+            resolve("config/plant.xml".as_ref(), "..\\ui\\a b.slint"),
+            Path::new("ui/a b.slint")
+        );
         assert_eq!(resolve("plant.xml".as_ref(), "../logs"), Path::new("../logs"));
         assert_eq!(resolve("config/plant.xml".as_ref(), "/var/log"), Path::new("/var/log"));
     }

@@ -42,7 +42,8 @@ impl FromAttribute for bool {
 
 /// The cure for something that is nearly a number.
 pub(crate) fn comma_cure(text: &str) -> Option<String> {
-    let numeric = text.chars().all(|c| c.is_ascii_digit() || "+-., ".contains(c)) && text.contains(|c: char| c.is_ascii_digit());
+    let numeric = text.chars().all(|c| c.is_ascii_digit() || "+-., ".contains(c))
+        && text.contains(|c: char| c.is_ascii_digit());
     (numeric && text.contains(',')).then(|| "a comma in a number is ambiguous: use a point for decimals, and nothing between thousands".into())
 }
 
@@ -67,7 +68,8 @@ impl FromAttribute for i64 {
 
 impl FromAttribute for Duration {
     fn from_attribute(text: &str) -> Result<Self, String> {
-        parse_duration(text).map_err(|_| "write a duration such as 500ms, 1.5s, 10m, 2h or 7d".into())
+        parse_duration(text)
+            .map_err(|_| "write a duration such as 500ms, 1.5s, 10m, 2h or 7d".into())
     }
 }
 
@@ -84,7 +86,14 @@ pub struct Node<'a> {
 
 impl<'a> Node<'a> {
     pub(crate) fn new(element: &'a Element<'a>, report: &'a Report) -> Self {
-        Self { element, report, attributes: RefCell::new(Vec::with_capacity(32)), children: RefCell::default(), wants_text: false.into(), excused: false.into() }
+        Self {
+            element,
+            report,
+            attributes: RefCell::new(Vec::with_capacity(32)),
+            children: RefCell::default(),
+            wants_text: false.into(),
+            excused: false.into(),
+        }
     }
 
     /// The element's name.
@@ -98,7 +107,8 @@ impl<'a> Node<'a> {
 
     /// The place of an attribute's value, or of the element's name if it has no such attribute.
     pub fn at(&self, attribute: &str) -> Location {
-        self.element.locate(self.peek(attribute).map_or(self.element.name, |attribute| attribute.raw))
+        self.element
+            .locate(self.peek(attribute).map_or(self.element.name, |attribute| attribute.raw))
     }
 
     /// Reports a mistake at an attribute, or at the element if it has no such attribute.
@@ -107,8 +117,20 @@ impl<'a> Node<'a> {
     }
 
     /// Reports that an attribute names something that does not exist.
-    pub fn unknown<'k>(&self, attribute: &str, what: &str, name: &str, known: impl IntoIterator<Item = &'k str>) {
-        self.report.add(|| Diagnostic::new(self.at(attribute), format!("no {what} named \"{name}\""), suggest(name, known)));
+    pub fn unknown<'k>(
+        &self,
+        attribute: &str,
+        what: &str,
+        name: &str,
+        known: impl IntoIterator<Item = &'k str>,
+    ) {
+        self.report.add(|| {
+            Diagnostic::new(
+                self.at(attribute),
+                format!("no {what} named \"{name}\""),
+                suggest(name, known),
+            )
+        });
     }
 
     /// Stops the report of unknown attributes, after a mistake that leaves them unreadable.
@@ -143,17 +165,30 @@ impl<'a> Node<'a> {
     pub fn required(&self, name: &'static str) -> Option<&'a str> {
         let text = self.text(name).filter(|text| !text.is_empty());
         // A misspelling of it is reported as that, once.
-        let misspelt = || self.peek(name).is_none() && self.unasked().any(|given| nearest(given.name, [name]).is_some());
+        let misspelt = || {
+            self.peek(name).is_none()
+                && self.unasked().any(|given| nearest(given.name, [name]).is_some())
+        };
         if text.is_none() && !misspelt() {
-            self.error(name, format!("<{}> needs {name}", self.kind()), format!("add {name}=\"...\""));
+            self.error(
+                name,
+                format!("<{}> needs {name}", self.kind()),
+                format!("add {name}=\"...\""),
+            );
         }
         text
     }
 
     /// An attribute read by a function, which gives the cure when it fails.
-    pub fn parse<T>(&self, name: &'static str, read: impl FnOnce(&'a str) -> Result<T, String>) -> Option<T> {
+    pub fn parse<T>(
+        &self,
+        name: &'static str,
+        read: impl FnOnce(&'a str) -> Result<T, String>,
+    ) -> Option<T> {
         let text = self.text(name)?;
-        read(text).map_err(|cure| self.error(name, format!("{name} cannot be \"{text}\""), cure)).ok()
+        read(text)
+            .map_err(|cure| self.error(name, format!("{name} cannot be \"{text}\""), cure))
+            .ok()
     }
 
     /// An optional attribute.
@@ -167,22 +202,46 @@ impl<'a> Node<'a> {
     }
 
     /// A whole number within limits.
-    pub fn whole<T: TryFrom<i64> + PartialOrd + Display>(&self, name: &'static str, range: RangeInclusive<T>) -> Option<T> {
+    pub fn whole<T: TryFrom<i64> + PartialOrd + Display>(
+        &self,
+        name: &'static str,
+        range: RangeInclusive<T>,
+    ) -> Option<T> {
         self.parse(name, |text| {
             let number = T::try_from(i64::from_attribute(text)?).ok().filter(|n| range.contains(n));
-            number.ok_or_else(|| format!("write a whole number from {} to {}", range.start(), range.end()))
+            number.ok_or_else(|| {
+                format!("write a whole number from {} to {}", range.start(), range.end())
+            })
         })
     }
 
     /// A number that is not negative.
     pub fn amount(&self, name: &'static str) -> Option<f64> {
-        self.parse(name, |text| Some(f64::from_attribute(text)?).filter(|x| *x >= 0.0).ok_or_else(|| "write zero or more".into()))
+        self.parse(name, |text| {
+            Some(f64::from_attribute(text)?)
+                .filter(|x| *x >= 0.0)
+                .ok_or_else(|| "write zero or more".into())
+        })
     }
 
     /// A duration within limits.
-    pub fn duration(&self, name: &'static str, range: RangeInclusive<Duration>) -> Option<Duration> {
-        let cure = || format!("write from {} to {}; a bare number is seconds", show_duration(*range.start()), show_duration(*range.end()));
-        self.parse(name, |text| Some(Duration::from_attribute(text)?).filter(|time| range.contains(time)).ok_or_else(cure))
+    pub fn duration(
+        &self,
+        name: &'static str,
+        range: RangeInclusive<Duration>,
+    ) -> Option<Duration> {
+        let cure = || {
+            format!(
+                "write from {} to {}; a bare number is seconds",
+                show_duration(*range.start()),
+                show_duration(*range.end())
+            )
+        };
+        self.parse(name, |text| {
+            Some(Duration::from_attribute(text)?)
+                .filter(|time| range.contains(time))
+                .ok_or_else(cure)
+        })
     }
 
     /// The time between two things that repeat.
@@ -196,7 +255,8 @@ impl<'a> Node<'a> {
             let found = options.iter().find(|option| option.0.eq_ignore_ascii_case(text));
             found.map(|option| option.1.clone()).ok_or_else(|| {
                 let words: Vec<&str> = options.iter().map(|option| option.0).collect();
-                let near = nearest(text, words.iter().copied()).map(|word| format!("did you mean \"{word}\"? "));
+                let near = nearest(text, words.iter().copied())
+                    .map(|word| format!("did you mean \"{word}\"? "));
                 format!("{}Use one of: {}", near.unwrap_or_default(), words.join(", "))
             })
         })
@@ -204,16 +264,29 @@ impl<'a> Node<'a> {
 
     /// A comma-separated list.
     pub fn list(&self, name: &'static str) -> Vec<&'a str> {
-        self.text(name).unwrap_or_default().split(',').map(str::trim).filter(|item| !item.is_empty()).collect()
+        self.text(name)
+            .unwrap_or_default()
+            .split(',')
+            .map(str::trim)
+            .filter(|item| !item.is_empty())
+            .collect()
     }
 
     /// The `name` of something that others refer to.
     pub fn name(&self) -> Option<&'a str> {
         let name = self.required("name")?;
         if name.len() > 200 || name.contains(|c: char| c.is_control() || ",\"".contains(c)) {
-            self.error("name", "a name has at most 200 bytes, and no comma, quote or control character", "rename it");
+            self.error(
+                "name",
+                "a name has at most 200 bytes, and no comma, quote or control character",
+                "rename it",
+            );
         } else if name.starts_with(vigia_core::plant::RESERVED) {
-            self.error("name", "names that begin with \"vigia.\" belong to the runtime", "rename it");
+            self.error(
+                "name",
+                "names that begin with \"vigia.\" belong to the runtime",
+                "rename it",
+            );
         }
         Some(name)
     }
@@ -231,14 +304,21 @@ impl<'a> Node<'a> {
     /// The code between the element's tags.
     pub fn inline_code(&self) -> Option<Code<'a>> {
         self.wants_text.set(true);
-        self.element.text.as_ref().map(|text| Code { text: &text.0, at: self.element.file.at(text.1.clone()) })
+        self.element
+            .text
+            .as_ref()
+            .map(|text| Code { text: &text.0, at: self.element.file.at(text.1.clone()) })
     }
 
     /// The children with one of these names, in order.
     pub fn children(&self, names: &[&'static str]) -> impl Iterator<Item = Node<'a>> + use<'a> {
         self.children.borrow_mut().extend(names);
         let (names, report) = (names.to_vec(), self.report);
-        self.element.children.iter().filter(move |child| names.contains(&child.name)).map(move |child| Node::new(child, report))
+        self.element
+            .children
+            .iter()
+            .filter(move |child| names.contains(&child.name))
+            .map(move |child| Node::new(child, report))
     }
 
     /// A child that may be given once.
@@ -261,7 +341,10 @@ impl<'a> Node<'a> {
     }
 
     fn unasked(&self) -> impl Iterator<Item = &'a Attribute<'a>> {
-        self.element.attributes.iter().filter(|given| !self.attributes.borrow().contains(&given.name))
+        self.element
+            .attributes
+            .iter()
+            .filter(|given| !self.attributes.borrow().contains(&given.name))
     }
 }
 
@@ -271,20 +354,41 @@ impl Drop for Node<'_> {
             return;
         }
         let (element, kind) = (self.element, self.kind());
-        let cure = |name: &str, known: &RefCell<Vec<&'static str>>| match known.borrow().as_slice() {
+        let cure = |name: &str, known: &RefCell<Vec<&'static str>>| match known.borrow().as_slice()
+        {
             [] => "remove it".into(),
             known => suggest(name, known.iter().copied()),
         };
         for Attribute { name, .. } in self.unasked() {
-            self.report.add(|| Diagnostic::new(element.locate(name), format!("unknown attribute \"{name}\" on this <{kind}>"), cure(name, &self.attributes)));
+            self.report.add(|| {
+                Diagnostic::new(
+                    element.locate(name),
+                    format!("unknown attribute \"{name}\" on this <{kind}>"),
+                    cure(name, &self.attributes),
+                )
+            });
         }
-        for Element { name, .. } in element.children.iter().filter(|child| !self.children.borrow().contains(&child.name)) {
-            self.report.add(|| Diagnostic::new(element.locate(name), format!("unknown element <{name}> in <{kind}>"), cure(name, &self.children)));
+        for Element { name, .. } in
+            element.children.iter().filter(|child| !self.children.borrow().contains(&child.name))
+        {
+            self.report.add(|| {
+                Diagnostic::new(
+                    element.locate(name),
+                    format!("unknown element <{name}> in <{kind}>"),
+                    cure(name, &self.children),
+                )
+            });
         }
         if let Some(text) = element.text.as_ref().filter(|_| !self.wants_text.get()) {
             let start = text.1.start + text.0.len() - text.0.trim_start().len();
             let at = element.file.at(start..text.1.end);
-            self.report.add(|| Diagnostic::new(at, format!("<{kind}> takes no text"), "remove it, or make it a <!-- comment -->"));
+            self.report.add(|| {
+                Diagnostic::new(
+                    at,
+                    format!("<{kind}> takes no text"),
+                    "remove it, or make it a <!-- comment -->",
+                )
+            });
         }
     }
 }

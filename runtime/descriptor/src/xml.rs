@@ -64,14 +64,21 @@ pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
         let start = reader.buffer_position() as usize;
         let event = reader.read_event();
         let here = start..reader.buffer_position() as usize;
-        let fail = |cause: &str, cure: &str| Err(Diagnostic::new(file.at(here.clone()), cause, cure));
+        let fail =
+            |cause: &str, cure: &str| Err(Diagnostic::new(file.at(here.clone()), cause, cure));
         let closed = match event {
-            Err(error) => return Err(malformed(file, &error, reader.error_position() as usize, open.last())),
+            Err(error) => {
+                return Err(malformed(file, &error, reader.error_position() as usize, open.last()));
+            }
             Ok(Event::Start(_) | Event::Empty(_)) if root.is_some() => {
                 return fail("there is more after the root element", "move this inside <plant>");
             }
-            Ok(Event::Start(_) | Event::Empty(_)) if open.len() >= MAX_DEPTH || count >= MAX_ELEMENTS => {
-                let cause = format!("the file nests deeper than {MAX_DEPTH} or has more than {MAX_ELEMENTS} elements");
+            Ok(Event::Start(_) | Event::Empty(_))
+                if open.len() >= MAX_DEPTH || count >= MAX_ELEMENTS =>
+            {
+                let cause = format!(
+                    "the file nests deeper than {MAX_DEPTH} or has more than {MAX_ELEMENTS} elements"
+                );
                 return fail(&cause, "look for elements that do not end in />");
             }
             Ok(Event::Start(tag)) => {
@@ -80,15 +87,27 @@ pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
             }
             Ok(Event::Empty(tag)) => Some(element(file, &tag)?),
             Ok(Event::End(_)) => open.pop(),
-            Ok(Event::DocType(_)) => return fail("a descriptor takes no DOCTYPE", "remove it; entities are not expanded"),
+            Ok(Event::DocType(_)) => {
+                return fail(
+                    "a descriptor takes no DOCTYPE",
+                    "remove it; entities are not expanded",
+                );
+            }
             Ok(Event::Comment(_) | Event::Decl(_) | Event::PI(_)) => None,
             Ok(Event::Eof) => break,
             Ok(content) => {
                 let raw = &file.file.text[here.clone()];
                 match (open.last_mut(), content) {
                     (None, _) if raw.trim().is_empty() => {}
-                    (None, _) => return fail("there is text outside the root element", "a descriptor is one <plant> element"),
-                    (Some(parent), Event::CData(data)) => parent.add_text(&data, span(file, &data), true),
+                    (None, _) => {
+                        return fail(
+                            "there is text outside the root element",
+                            "a descriptor is one <plant> element",
+                        );
+                    }
+                    (Some(parent), Event::CData(data)) => {
+                        parent.add_text(&data, span(file, &data), true)
+                    }
                     (Some(parent), _) => match escape::unescape(raw) {
                         Ok(text) => parent.add_text(&text, here, false),
                         Err(_) => return fail(&format!("{raw} is not an XML escape"), ESCAPES),
@@ -105,16 +124,35 @@ pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
         }
     }
     match open.last() {
-        Some(last) => Err(Diagnostic::new(last.locate(last.name), format!("<{}> is never closed", last.name), format!("end it with /> or </{}>", last.name))),
-        None => root.ok_or_else(|| Diagnostic::new(file.at(0..0), "the file has no <plant> element", "begin with <plant name=\"My plant\">")),
+        Some(last) => Err(Diagnostic::new(
+            last.locate(last.name),
+            format!("<{}> is never closed", last.name),
+            format!("end it with /> or </{}>", last.name),
+        )),
+        None => root.ok_or_else(|| {
+            Diagnostic::new(
+                file.at(0..0),
+                "the file has no <plant> element",
+                "begin with <plant name=\"My plant\">",
+            )
+        }),
     }
 }
 
-fn malformed(file: &Location, error: &quick_xml::Error, at: usize, inside: Option<&Element>) -> Diagnostic {
+fn malformed(
+    file: &Location,
+    error: &quick_xml::Error,
+    at: usize,
+    inside: Option<&Element>,
+) -> Diagnostic {
     use quick_xml::errors::IllFormedError::{MismatchedEndTag, UnclosedReference};
     let cure = match (error, inside) {
         (quick_xml::Error::IllFormed(MismatchedEndTag { .. }), Some(open)) => {
-            format!("<{0}> on line {1} is still open: end it with /> or </{0}>", open.name, open.locate(open.name).line())
+            format!(
+                "<{0}> on line {1} is still open: end it with /> or </{0}>",
+                open.name,
+                open.locate(open.name).line()
+            )
         }
         (quick_xml::Error::IllFormed(UnclosedReference), _) => ESCAPES.into(),
         _ => "look here for a missing quote, < or >".into(),
@@ -124,17 +162,29 @@ fn malformed(file: &Location, error: &quick_xml::Error, at: usize, inside: Optio
 
 fn element<'a>(file: &'a Location, tag: &BytesStart) -> Result<Element<'a>, Diagnostic> {
     let name = slice(file, tag.name().as_ref());
-    let mut element = Element { file, name, attributes: Vec::new(), children: Vec::new(), text: None };
+    let mut element =
+        Element { file, name, attributes: Vec::new(), children: Vec::new(), text: None };
     for attribute in tag.attributes() {
-        let attribute = attribute.map_err(|error| bad_attribute(file, span(file, name).start, &error))?;
+        let attribute =
+            attribute.map_err(|error| bad_attribute(file, span(file, name).start, &error))?;
         let (name, raw) = (slice(file, attribute.key.as_ref()), slice(file, &attribute.value));
         if element.attributes.len() == MAX_ATTRIBUTES {
-            return Err(Diagnostic::new(element.locate(name), format!("more than {MAX_ATTRIBUTES} attributes"), "remove the extra ones"));
+            return Err(Diagnostic::new(
+                element.locate(name),
+                format!("more than {MAX_ATTRIBUTES} attributes"),
+                "remove the extra ones",
+            ));
         }
         let value = match attribute.normalized_value(XmlVersion::Implicit1_0) {
             Ok(value) if value == raw => Cow::Borrowed(raw),
             Ok(value) => Cow::Owned(value.into_owned()),
-            Err(_) => return Err(Diagnostic::new(element.locate(raw), format!("{name} has an & that begins no XML escape"), ESCAPES)),
+            Err(_) => {
+                return Err(Diagnostic::new(
+                    element.locate(raw),
+                    format!("{name} has an & that begins no XML escape"),
+                    ESCAPES,
+                ));
+            }
         };
         element.attributes.push(Attribute { name, raw, value });
     }
@@ -145,10 +195,16 @@ fn element<'a>(file: &'a Location, tag: &BytesStart) -> Result<Element<'a>, Diag
 fn bad_attribute(file: &Location, tag_start: usize, error: &AttrError) -> Diagnostic {
     let (offset, cause, cure) = match *error {
         AttrError::Duplicated(offset, _) => (offset, "this attribute is given twice", "keep one"),
-        AttrError::UnquotedValue(offset) => (offset, "this value is not in straight quotes", "write it as name=\"value\""),
-        AttrError::ExpectedEq(offset) | AttrError::ExpectedValue(offset) | AttrError::ExpectedQuote(offset, _) => {
-            (offset, "this attribute is incomplete", "write it as name=\"value\", and look for a missing quote before it")
+        AttrError::UnquotedValue(offset) => {
+            (offset, "this value is not in straight quotes", "write it as name=\"value\"")
         }
+        AttrError::ExpectedEq(offset)
+        | AttrError::ExpectedValue(offset)
+        | AttrError::ExpectedQuote(offset, _) => (
+            offset,
+            "this attribute is incomplete",
+            "write it as name=\"value\", and look for a missing quote before it",
+        ),
     };
     Diagnostic::new(file.at(tag_start + offset..tag_start + offset + 1), cause, cure)
 }

@@ -56,7 +56,10 @@ impl World {
                     LinkCommand::Scan(tag, _) => self.report(tag),
                     LinkCommand::Write(order) if order.ticket.take() => {
                         let tag = self.scanner.plant().tag(order.tag);
-                        self.sent.push(SentWrite { tag: tag.name.clone(), value: tag.scale(order.raw.clone()) });
+                        self.sent.push(SentWrite {
+                            tag: tag.name.clone(),
+                            value: tag.scale(order.raw.clone()),
+                        });
                         self.scanner.answered(order.id, Ok(()));
                         self.registers.insert(order.tag, Ok(order.raw));
                         // A device's reply takes time, which keeps a loop through it from freezing the clock.
@@ -69,8 +72,20 @@ impl World {
     }
 
     fn store(&mut self, records: Records) -> bool {
-        self.log.extend(records.lines.iter().filter(|(book, _)| *book == Book::Plant).map(|(_, line)| line.text.clone()));
-        let Some(archive) = self.archive.as_mut().filter(|archive| !records.is_empty() || archive.next_due() <= self.now.mono) else { return false };
+        self.log.extend(
+            records
+                .lines
+                .iter()
+                .filter(|(book, _)| *book == Book::Plant)
+                .map(|(_, line)| line.text.clone()),
+        );
+        let Some(archive) = self
+            .archive
+            .as_mut()
+            .filter(|archive| !records.is_empty() || archive.next_due() <= self.now.mono)
+        else {
+            return false;
+        };
         archive.work(records, self.now, false);
         archive.tidy(self.now);
         let has_news = !archive.news.is_empty();
@@ -89,26 +104,48 @@ impl World {
         for (id, device) in tags.into_iter().filter_map(|id| Some((id, plant.tag(id).device()?))) {
             let batch = &mut batches[plant.devices[device].link];
             match self.registers.get(&id).filter(|_| self.presence[device] == Presence::Up) {
-                Some(Ok(raw)) => batch.extend([Report::Value(id, raw.clone(), self.now.wall), Report::Read([id].into())]),
+                Some(Ok(raw)) => batch.extend([
+                    Report::Value(id, raw.clone(), self.now.wall),
+                    Report::Read([id].into()),
+                ]),
                 Some(Err(why)) => batch.push(Report::Bad(id, why.clone())),
                 None => {}
             }
         }
-        batches.into_iter().enumerate().filter(|(_, batch)| !batch.is_empty()).for_each(|(link, batch)| self.scanner.reports(link, batch));
+        batches
+            .into_iter()
+            .enumerate()
+            .filter(|(_, batch)| !batch.is_empty())
+            .for_each(|(link, batch)| self.scanner.reports(link, batch));
     }
 
     fn set_presence(&mut self, device: usize, presence: Presence) {
         let plant = self.scanner.plant().clone();
         let link = plant.devices[device].link;
         self.presence[device] = presence.clone();
-        self.scanner.reports(link, vec![Report::Device(device - plant.links[link].devices.start, presence)]);
-        self.report_all(plant.each_tag().filter(|(_, tag)| tag.device() == Some(device)).map(|(id, _)| id).collect());
+        self.scanner.reports(
+            link,
+            vec![Report::Device(device - plant.links[link].devices.start, presence)],
+        );
+        self.report_all(
+            plant
+                .each_tag()
+                .filter(|(_, tag)| tag.device() == Some(device))
+                .map(|(id, _)| id)
+                .collect(),
+        );
     }
 
     fn move_to(&mut self, mono: Duration) {
-        self.now = Now { mono, wall: Timestamp::from_millis(self.now.wall.millis() + millis(mono) - millis(self.now.mono)) };
+        self.now = Now {
+            mono,
+            wall: Timestamp::from_millis(
+                self.now.wall.millis() + millis(mono) - millis(self.now.mono),
+            ),
+        };
         self.scanner.begin(self.now);
-        let due: Vec<Duration> = self.polls.iter().filter(|poll| poll.1 <= mono).map(|poll| poll.0).collect();
+        let due: Vec<Duration> =
+            self.polls.iter().filter(|poll| poll.1 <= mono).map(|poll| poll.0).collect();
         self.polls.retain_mut(|(period, at)| {
             let is_due = *at <= mono;
             *at = if is_due { next_cycle(*at, *period, mono) } else { *at };
@@ -116,7 +153,9 @@ impl World {
         });
         let plant = self.scanner.plant().clone();
         let changed = |id: TagId| matches!(self.registers.get(&id), Some(Ok(raw)) if self.scanner.status(id).sample.value != Some(plant.tag(id).scale(raw.clone())));
-        let is_read = |id: TagId| due.contains(&plant.tag(id).scan) || (due.contains(&Duration::ZERO) && changed(id));
+        let is_read = |id: TagId| {
+            due.contains(&plant.tag(id).scan) || (due.contains(&Duration::ZERO) && changed(id))
+        };
         if !due.is_empty() {
             self.report_all(plant.each_tag().map(|(id, _)| id).filter(|id| is_read(*id)).collect());
         }
@@ -156,7 +195,12 @@ impl Bench {
     pub fn start(plant: Arc<Plant>, mode: Mode, wall: Timestamp, stored: bool) -> Self {
         let now = Now { mono: Duration::ZERO, wall };
         let (archive, restored) = stored.then(|| Archive::open(plant.storage.clone(), now)).unzip();
-        let mut periods: Vec<Duration> = plant.tags.iter().filter(|tag| tag.device().is_some() && mode != Mode::Simulate).map(|tag| tag.scan).collect();
+        let mut periods: Vec<Duration> = plant
+            .tags
+            .iter()
+            .filter(|tag| tag.device().is_some() && mode != Mode::Simulate)
+            .map(|tag| tag.scan)
+            .collect();
         periods.sort_unstable();
         periods.dedup();
         let mut world = World {
@@ -170,9 +214,16 @@ impl Bench {
             log: Vec::new(),
             archive,
         };
-        world.archive.iter_mut().flat_map(|archive| archive.news.drain(..)).for_each(|news| world.scanner.news(news));
-        (0..plant.devices.len()).filter(|_| mode != Mode::Simulate).for_each(|device| world.set_presence(device, Presence::Up));
-        let mut bench = Self { world: Shared(Arc::new(Mutex::new(world))), plant, memories: HashMap::new() };
+        world
+            .archive
+            .iter_mut()
+            .flat_map(|archive| archive.news.drain(..))
+            .for_each(|news| world.scanner.news(news));
+        (0..plant.devices.len())
+            .filter(|_| mode != Mode::Simulate)
+            .for_each(|device| world.set_presence(device, Presence::Up));
+        let mut bench =
+            Self { world: Shared(Arc::new(Mutex::new(world))), plant, memories: HashMap::new() };
         bench.with(|_| ());
         bench
     }
@@ -193,8 +244,16 @@ impl Bench {
         let end = self.elapsed() + time;
         loop {
             let reached = self.with(|world| {
-                let polls = world.polls.iter().map(|poll| poll.1).chain(world.archive.as_ref().map(Archive::next_due));
-                let next = polls.chain(world.scanner.next_due()).min().unwrap_or(end).clamp(world.now.mono, end);
+                let polls = world
+                    .polls
+                    .iter()
+                    .map(|poll| poll.1)
+                    .chain(world.archive.as_ref().map(Archive::next_due));
+                let next = polls
+                    .chain(world.scanner.next_due())
+                    .min()
+                    .unwrap_or(end)
+                    .clamp(world.now.mono, end);
                 world.move_to(next);
                 next
             });
@@ -218,7 +277,11 @@ impl Bench {
     }
 
     /// Has a link tag's device report a value in the plant's units, or bad quality.
-    pub fn set_device_value(&mut self, tag: &str, value: Result<Value, &str>) -> Result<(), String> {
+    pub fn set_device_value(
+        &mut self,
+        tag: &str,
+        value: Result<Value, &str>,
+    ) -> Result<(), String> {
         let id = self.plant.find(tag)?;
         let tag = self.plant.tag(id);
         tag.device().ok_or_else(|| format!("{} is not a link tag", tag.name))?;
@@ -236,10 +299,18 @@ impl Bench {
     /// Fails a link or a device, or brings it back.
     pub fn set_up(&mut self, name: &str, up: bool) -> Result<(), String> {
         let plant = self.plant.clone();
-        let link = plant.links.iter().find(|link| &*link.name == name).map(|link| link.devices.clone());
-        let device = plant.devices.iter().position(|device| &*device.name == name).map(|index| index..index + 1);
-        let devices = link.or(device).ok_or_else(|| no_such("link or device", name, plant.devices.iter().map(|device| &*device.name)))?;
-        let presence = if up { Presence::Up } else { Presence::Down("it was failed on purpose".into()) };
+        let link =
+            plant.links.iter().find(|link| &*link.name == name).map(|link| link.devices.clone());
+        let device = plant
+            .devices
+            .iter()
+            .position(|device| &*device.name == name)
+            .map(|index| index..index + 1);
+        let devices = link.or(device).ok_or_else(|| {
+            no_such("link or device", name, plant.devices.iter().map(|device| &*device.name))
+        })?;
+        let presence =
+            if up { Presence::Up } else { Presence::Down("it was failed on purpose".into()) };
         self.with(|world| devices.for_each(|device| world.set_presence(device, presence.clone())));
         Ok(())
     }
@@ -247,7 +318,9 @@ impl Bench {
     /// Gives a command, as an operator.
     pub fn command(&mut self, command: Command) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
-        self.with(|world| world.scanner.command(command, Origin::client("operator", "scenario"), reply));
+        self.with(|world| {
+            world.scanner.command(command, Origin::client("operator", "scenario"), reply)
+        });
         answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into())))
     }
 
@@ -258,7 +331,11 @@ impl Bench {
 
     /// The alarms that are not normal.
     pub fn alarms(&self) -> Vec<AlarmStatus> {
-        lock(&self.world.0).scanner.standing_alarms().map(|event: &AlarmEvent| event.status.clone()).collect()
+        lock(&self.world.0)
+            .scanner
+            .standing_alarms()
+            .map(|event: &AlarmEvent| event.status.clone())
+            .collect()
     }
 
     /// Follows every tag and alarm.

@@ -26,6 +26,8 @@ pub enum Error {
 pub enum Command {
     /// Write to a property of a tag.
     Write(String, Property, Value),
+    /// Switch a momentary button's tag off again. If that fails, an alarm is raised.
+    Release(String, Property, Value),
     /// Act on an alarm, on one of its tags or on all of them.
     Alarm(String, Option<String>, AlarmCommand),
     /// Acknowledge every alarm.
@@ -82,7 +84,8 @@ impl Handle {
     /// A tag's sample, with its `state` and `provider`.
     pub fn status(&self, tag: &str) -> Result<TagStatus, Error> {
         let tag = tag.to_owned();
-        self.ask(move |scanner| scanner.plant().find(&tag).map(|id| scanner.status(id)))?.map_err(Error::Refused)
+        self.ask(move |scanner| scanner.plant().find(&tag).map(|id| scanner.status(id)))?
+            .map_err(Error::Refused)
     }
 
     /// Writes a tag, and waits for the answer. A link tag shows the new value once the device reports it.
@@ -102,7 +105,11 @@ impl Handle {
 
     /// Follows these tags, and no alarms.
     pub fn subscribe_to(&self, tags: &[&str]) -> Result<Subscription, Error> {
-        self.subscribe_with(Interest { tags: Some(tags.iter().map(|tag| (*tag).into()).collect()), alarms: false, ..Interest::everything() })
+        self.subscribe_with(Interest {
+            tags: Some(tags.iter().map(|tag| (*tag).into()).collect()),
+            alarms: false,
+            ..Interest::everything()
+        })
     }
 
     /// The alarms that are not normal.
@@ -138,7 +145,13 @@ impl Handle {
 
     fn alarm_command(&self, alarm: &str, command: AlarmCommand) -> Result<(), Error> {
         let answer = self.command(Command::Alarm(alarm.into(), None, command));
-        answer.map_err(|error| if self.wait(Duration::ZERO) { Error::Stopped } else { Error::Refused(error.to_string()) })
+        answer.map_err(|error| {
+            if self.wait(Duration::ZERO) {
+                Error::Stopped
+            } else {
+                Error::Refused(error.to_string())
+            }
+        })
     }
 }
 
@@ -167,8 +180,12 @@ impl Handle {
 
     /// Sends a command without waiting. If the plant's queue is full, it is refused.
     pub fn submit(&self, command: Command, reply: Reply) {
-        if let Err(TrySendError::Full(Message::Command(.., reply))) = self.queue.try_send(Message::Command(command, self.origin.clone(), reply)) {
-            reply.give(Err(WriteError::Failed("the plant's queue of commands is full; send fewer at once".into())));
+        if let Err(TrySendError::Full(Message::Command(.., reply))) =
+            self.queue.try_send(Message::Command(command, self.origin.clone(), reply))
+        {
+            reply.give(Err(WriteError::Failed(
+                "the plant's queue of commands is full; send fewer at once".into(),
+            )));
         }
     }
 
@@ -177,6 +194,12 @@ impl Handle {
         let (reply, answer) = Reply::channel();
         self.submit(command, reply);
         answer.recv().unwrap_or_else(|_| Err(WriteError::Failed(Error::Stopped.to_string())))
+    }
+
+    /// Goes over to a new load of the plant. Handles and subscriptions stay valid.
+    pub fn reload(&self, loaded: &crate::Loaded) -> Result<(), Error> {
+        self.queue.send(Message::Reload(loaded.clone())).map_err(|_| Error::Stopped)?;
+        self.ask(|_| ())
     }
 
     /// Adds a warning to the plant's log.
@@ -188,7 +211,10 @@ impl Handle {
         let _ = self.queue.send(Message::Act(Box::new(act)));
     }
 
-    pub(crate) fn ask<T: Send + 'static>(&self, question: impl FnOnce(&mut Scanner) -> T + Send + 'static) -> Result<T, Error> {
+    pub(crate) fn ask<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&mut Scanner) -> T + Send + 'static,
+    ) -> Result<T, Error> {
         let (send, receive) = mpsc::sync_channel(1);
         self.post(move |scanner| _ = send.send(question(scanner)));
         receive.recv().map_err(|_| Error::Stopped)

@@ -22,7 +22,12 @@ impl fmt::Display for LoadError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mut seen = std::collections::HashSet::new();
         // A script that two alarms share has its mistakes found twice.
-        let texts: Vec<String> = self.0.iter().map(Diagnostic::to_string).filter(|text| seen.insert(text.clone())).collect();
+        let texts: Vec<String> = self
+            .0
+            .iter()
+            .map(Diagnostic::to_string)
+            .filter(|text| seen.insert(text.clone()))
+            .collect();
         f.write_str(&texts.join("\n\n"))?;
         if texts.len() > 1 { write!(f, "\n\n{} mistakes", texts.len()) } else { Ok(()) }
     }
@@ -76,7 +81,11 @@ impl Parts for Reader<'_> {
     }
 
     fn read_service(&mut self, node: &Node, tags: &TagBook) -> ServiceShape {
-        let config = self.types.iter().find(|kind| kind.element == node.kind()).map(|kind| (kind.read)(node, tags));
+        let config = self
+            .types
+            .iter()
+            .find(|kind| kind.element == node.kind())
+            .map(|kind| (kind.read)(node, tags));
         self.services.extend(config.clone());
         config.map(|config| config.shape()).unwrap_or_default()
     }
@@ -98,24 +107,44 @@ pub struct Loaded {
 impl Loaded {
     /// Loads a descriptor that has no mistakes. `also` finds more of them, in the plant as far as it is
     /// understood, so that all are reported in one run.
-    pub fn load(path: &Path, extensions: &Extensions, also: impl FnOnce(&Plant) -> Vec<Diagnostic>) -> Result<Self, LoadError> {
+    pub fn load(
+        path: &Path,
+        extensions: &Extensions,
+        also: impl FnOnce(&Plant) -> Vec<Diagnostic>,
+    ) -> Result<Self, LoadError> {
         let file = vigia_descriptor::files::read(path, None).map_err(|mistake| vec![mistake])?;
         Self::from_source(&file, extensions, also)
     }
 
     /// Like [`Self::load`], from text that is already read.
-    pub fn from_source(file: &Location, extensions: &Extensions, also: impl FnOnce(&Plant) -> Vec<Diagnostic>) -> Result<Self, LoadError> {
-        let mut reader = Reader { catalog: Catalog::new(extensions.links.clone()), types: &extensions.services, services: Vec::new() };
+    pub fn from_source(
+        file: &Location,
+        extensions: &Extensions,
+        also: impl FnOnce(&Plant) -> Vec<Diagnostic>,
+    ) -> Result<Self, LoadError> {
+        let mut reader = Reader {
+            catalog: Catalog::new(extensions.links.clone()),
+            types: &extensions.services,
+            services: Vec::new(),
+        };
         let mut reading = vigia_descriptor::read(file, &vigia_script::Rhai::default(), &mut reader);
         reading.mistakes.extend(reading.plant.as_ref().map(also).unwrap_or_default());
-        let plant = reading.plant.filter(|_| reading.mistakes.is_empty()).ok_or(reading.mistakes)?;
+        let plant =
+            reading.plant.filter(|_| reading.mistakes.is_empty()).ok_or(reading.mistakes)?;
         let links = reader.catalog.links.into_iter().map(Arc::from).collect();
-        Ok(Self { path: file.file.path.clone(), plant: Arc::new(plant), links, services: reader.services })
+        Ok(Self {
+            path: file.file.path.clone(),
+            plant: Arc::new(plant),
+            links,
+            services: reader.services,
+        })
     }
 
     /// The plant as understood, in words.
     pub fn describe(&self) -> String {
-        vigia_descriptor::describe(&self.plant, &self.path, &|link, tag| self.links[link].address(tag))
+        vigia_descriptor::describe(&self.plant, &self.path, &|link, tag| {
+            self.links[link].address(tag)
+        })
     }
 
     /// The folder for logs and history. A simulation has one of its own.

@@ -26,9 +26,20 @@ impl<A: Access> Host for ScriptHost<A> {
         self.access.sample(tag)
     }
 
-    fn write(&self, tag: &str, property: Property, value: Value, simulated: bool) -> Result<(), WriteError> {
+    fn write(
+        &self,
+        tag: &str,
+        property: Property,
+        value: Value,
+        simulated: bool,
+    ) -> Result<(), WriteError> {
         let origin = Origin::Script(self.name.clone());
-        self.access.write(Write { simulated, chain: self.chain.clone(), routine: self.is_periodic, ..Write::new(tag, property, value, origin) })
+        self.access.write(Write {
+            simulated,
+            chain: self.chain.clone(),
+            routine: self.is_periodic,
+            ..Write::new(tag, property, value, origin)
+        })
     }
 
     fn log(&self, text: &str) {
@@ -38,8 +49,15 @@ impl<A: Access> Host for ScriptHost<A> {
 }
 
 pub(crate) fn run(access: &impl Access, run: Run, memory: &mut Memory) {
-    let host = ScriptHost { access: access.clone(), name: run.lane.name.clone(), chain: run.chain.clone(), is_periodic: run.trigger.kind == "timer" };
-    let ran = catch_unwind(AssertUnwindSafe(|| run.script.run(Arc::new(host), &run.trigger, memory)));
-    let outcome = ran.unwrap_or_else(|_| Err(format!("{}: the interpreter crashed", run.script.place())));
+    let host = ScriptHost {
+        access: access.clone(),
+        name: run.lane.name.clone(),
+        chain: run.chain.clone(),
+        is_periodic: run.trigger.kind == "timer",
+    };
+    let ran =
+        catch_unwind(AssertUnwindSafe(|| run.script.run(Arc::new(host), &run.trigger, memory)));
+    let outcome =
+        ran.unwrap_or_else(|_| Err(format!("{}: the interpreter crashed", run.script.place())));
     access.act(Box::new(move |scanner| scanner.script_ended(run, outcome)));
 }

@@ -85,14 +85,19 @@ impl Inbox {
                 self.lines.drain(..self.lines.len().saturating_sub(MAX_LINES));
                 self.lines.push_back(line);
             }
-            Event::Alarm(event) if behind || !self.late_alarms.events().is_empty() => return self.late_alarms.push(*event),
-            Event::Tag(status) if behind || !self.latest.is_empty() => match self.latest.get(&status.name).and_then(|at| at.checked_sub(self.taken)) {
-                Some(index) => self.events[index as usize] = Event::Tag(status),
-                None => {
-                    self.latest.insert(status.name.clone(), self.taken + self.events.len() as u64);
-                    self.events.push_back(Event::Tag(status));
+            Event::Alarm(event) if behind || !self.late_alarms.events().is_empty() => {
+                return self.late_alarms.push(*event);
+            }
+            Event::Tag(status) if behind || !self.latest.is_empty() => {
+                match self.latest.get(&status.name).and_then(|at| at.checked_sub(self.taken)) {
+                    Some(index) => self.events[index as usize] = Event::Tag(status),
+                    None => {
+                        self.latest
+                            .insert(status.name.clone(), self.taken + self.events.len() as u64);
+                        self.events.push_back(Event::Tag(status));
+                    }
                 }
-            },
+            }
             event => self.events.push_back(event),
         }
         false
@@ -104,10 +109,15 @@ impl Inbox {
         }
         // Late alarms get their turn even if tags never stop coming, one lot at a time.
         if !self.late_alarms.events().is_empty() && self.taken >= self.alarms_moved_until {
-            self.events.extend(self.late_alarms.take().into_iter().map(|event| Event::Alarm(Box::new(event))));
+            self.events.extend(
+                self.late_alarms.take().into_iter().map(|event| Event::Alarm(Box::new(event))),
+            );
             self.alarms_moved_until = self.taken + self.events.len() as u64;
         }
-        self.lines.pop_front().map(Event::Log).or_else(|| self.events.pop_front().inspect(|_| self.taken += 1))
+        self.lines
+            .pop_front()
+            .map(Event::Log)
+            .or_else(|| self.events.pop_front().inspect(|_| self.taken += 1))
     }
 }
 
@@ -151,8 +161,19 @@ pub struct Subscription(pub(crate) Arc<Mailbox>);
 impl Subscription {
     /// The next change, or `None` if none comes in time or the plant has stopped.
     pub fn next_timeout(&self, timeout: Duration) -> Option<Event> {
-        let woken = self.0.filled.wait_timeout_while(lock(&self.0.inbox), timeout, |inbox| inbox.is_empty() && !inbox.closed);
+        let woken = self.0.filled.wait_timeout_while(lock(&self.0.inbox), timeout, |inbox| {
+            inbox.is_empty() && !inbox.closed
+        });
         woken.unwrap_or_else(PoisonError::into_inner).0.pop()
+    }
+
+    /// The changes that wait now, without waiting for more.
+    pub fn drain(&self) -> Vec<Event> {
+        let mut inbox = lock(&self.0.inbox);
+        let taken = Inbox { closed: inbox.closed, ..Inbox::default() };
+        let mut taken = std::mem::replace(&mut *inbox, taken);
+        drop(inbox);
+        std::iter::from_fn(|| taken.pop()).collect()
     }
 
     /// Whether the plant has stopped and every change has been read.
@@ -178,13 +199,23 @@ mod tests {
     #[test]
     fn a_reader_that_falls_behind_gets_each_latest_value_and_every_alarm_event() {
         let tag = |name: &str, n: i64| {
-            Event::Tag(TagStatus { name: name.into(), sample: Sample::new(Some(n.into()), Quality::Good, Default::default()), state: true, provider: true })
+            Event::Tag(TagStatus {
+                name: name.into(),
+                sample: Sample::new(Some(n.into()), Quality::Good, Default::default()),
+                state: true,
+                provider: true,
+            })
         };
         let alarm = || Event::Alarm(Box::default());
-        let (mailbox, interest) = (Arc::<Mailbox>::default(), Interest { depth: 2, ..Interest::default() });
-        let events = [tag("a", 1), tag("a", 2), tag("a", 3), alarm(), tag("b", 4), tag("a", 5), alarm()];
+        let (mailbox, interest) =
+            (Arc::<Mailbox>::default(), Interest { depth: 2, ..Interest::default() });
+        let events =
+            [tag("a", 1), tag("a", 2), tag("a", 3), alarm(), tag("b", 4), tag("a", 5), alarm()];
         assert_eq!(mailbox.deliver(events.into_iter(), &interest), 0);
         mailbox.close(&interest);
-        assert_eq!(Subscription(mailbox).collect::<Vec<_>>(), [tag("a", 1), tag("a", 2), tag("a", 5), tag("b", 4), alarm(), alarm()]);
+        assert_eq!(
+            Subscription(mailbox).collect::<Vec<_>>(),
+            [tag("a", 1), tag("a", 2), tag("a", 5), tag("b", 4), alarm(), alarm()]
+        );
     }
 }

@@ -1,1 +1,13 @@
-//! Slint screens.
+//! Slint screens: compiling a plant's own, and showing them in a window or drawing them with no display.
+
+mod library;
+mod offscreen;
+mod screens;
+mod view;
+mod window;
+
+pub use library::library_files;
+pub use offscreen::{Offscreen, Picture};
+pub use screens::Screens;
+pub use view::Setup;
+pub use window::{Remote, Window};

@@ -15,7 +15,10 @@ pub struct LinkType {
 
 impl LinkType {
     /// A link type. Its reader reports mistakes on the node, and goes on with defaults.
-    pub fn new(element: &'static str, read: impl Fn(&Node) -> Box<dyn LinkConfig> + Send + Sync + 'static) -> Self {
+    pub fn new(
+        element: &'static str,
+        read: impl Fn(&Node) -> Box<dyn LinkConfig> + Send + Sync + 'static,
+    ) -> Self {
         Self { element, read: Arc::new(read) }
     }
 }
@@ -40,7 +43,9 @@ impl Parts for Catalog {
     }
 
     fn read_link(&mut self, node: &Node) -> LinkShape {
-        let Some(kind) = self.types.iter().find(|kind| kind.element == node.kind()) else { return LinkShape::default() };
+        let Some(kind) = self.types.iter().find(|kind| kind.element == node.kind()) else {
+            return LinkShape::default();
+        };
         let config = (kind.read)(node);
         let shape = config.shape();
         self.links.push(config);

@@ -23,9 +23,20 @@ pub trait Link: Send {
     /// Does the next piece of work, and returns the monotonic time at which it has more.
     fn step(&mut self, out: &mut Outbox) -> Duration;
     /// Sends a value at most once, and not after the monotonic `deadline`. The value fits the tag's type.
-    fn write(&mut self, tag: TagId, value: &Value, deadline: Duration, out: &mut Outbox) -> Result<(), WriteError>;
+    fn write(
+        &mut self,
+        tag: TagId,
+        value: &Value,
+        deadline: Duration,
+        out: &mut Outbox,
+    ) -> Result<(), WriteError>;
     /// Stops or resumes the reading of a tag. On resuming, its value is reported even if it is unchanged.
     fn set_scanned(&mut self, tag: TagId, scanned: bool, out: &mut Outbox);
+    /// After a reload that left the link's own settings as they were, takes its new tags without closing its
+    /// line, and reports them all afresh. A link that returns false is closed and opened again.
+    fn adopt(&mut self, _config: Arc<dyn Any + Send + Sync>, _out: &mut Outbox) -> bool {
+        false
+    }
 }
 
 /// Whether a device answers.
@@ -139,7 +150,12 @@ impl Default for SystemClock {
 
 impl Clock for SystemClock {
     fn now(&self) -> Now {
-        Now { mono: self.mono(), wall: Timestamp::from_millis(SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, millis)) }
+        Now {
+            mono: self.mono(),
+            wall: Timestamp::from_millis(
+                SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, millis),
+            ),
+        }
     }
 
     fn mono(&self) -> Duration {
@@ -166,7 +182,10 @@ impl RoundTrip {
 
     pub fn add(&mut self, device: usize, time: Duration, out: &mut Outbox) {
         self.mean = if self.reported.is_some() { (self.mean * 7 + time) / 8 } else { time };
-        if self.reported.is_none_or(|old| old.abs_diff(self.mean) > (old / 5).max(Duration::from_millis(1))) {
+        if self
+            .reported
+            .is_none_or(|old| old.abs_diff(self.mean) > (old / 5).max(Duration::from_millis(1)))
+        {
             self.reported = Some(self.mean);
             out.push(Report::RoundTrip(device, self.mean));
         }

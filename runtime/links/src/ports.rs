@@ -3,7 +3,8 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-const DIALOUT: &str = "add this user to the dialout group (sudo usermod -aG dialout $USER), then log in again";
+const DIALOUT: &str =
+    "add this user to the dialout group (sudo usermod -aG dialout $USER), then log in again";
 
 /// One serial port.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +25,12 @@ pub fn list() -> Vec<PortInfo> {
 }
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<_> = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
@@ -32,7 +38,12 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 fn list_in(dev: &Path) -> Vec<PortInfo> {
     const USB: [&str; 3] = ["ttyUSB", "ttyACM", "cu.usb"];
     const OTHER: [&str; 5] = ["ttyS", "ttyAMA", "ttymxc", "ttyTHS", "rfcomm"];
-    let aliases = [entries(&dev.join("serial/by-id")), entries(&dev.join("serial/by-path")), vec![dev.join("serial0"), dev.join("serial1")]].concat();
+    let aliases = [
+        entries(&dev.join("serial/by-id")),
+        entries(&dev.join("serial/by-path")),
+        vec![dev.join("serial0"), dev.join("serial1")],
+    ]
+    .concat();
     let port = |path: PathBuf| {
         let name = path.file_name()?.to_str()?;
         let usb = USB.iter().any(|prefix| name.starts_with(prefix));
@@ -40,18 +51,32 @@ fn list_in(dev: &Path) -> Vec<PortInfo> {
             return None;
         }
         // Linux lists legacy ports that have no hardware behind them, with type 0.
-        if std::fs::read_to_string(format!("/sys/class/tty/{name}/type")).is_ok_and(|kind| kind.trim() == "0") {
+        if std::fs::read_to_string(format!("/sys/class/tty/{name}/type"))
+            .is_ok_and(|kind| kind.trim() == "0")
+        {
             return None;
         }
-        let stable = aliases.iter().find(|alias| alias.canonicalize().ok() == path.canonicalize().ok()).cloned();
-        let access = rustix::fs::access(&path, rustix::fs::Access::READ_OK | rustix::fs::Access::WRITE_OK);
-        Some(PortInfo { stable, usb, obstacle: access.err().map(|_| format!("not permitted: {DIALOUT}")), path })
+        let stable = aliases
+            .iter()
+            .find(|alias| alias.canonicalize().ok() == path.canonicalize().ok())
+            .cloned();
+        let access =
+            rustix::fs::access(&path, rustix::fs::Access::READ_OK | rustix::fs::Access::WRITE_OK);
+        Some(PortInfo {
+            stable,
+            usb,
+            obstacle: access.err().map(|_| format!("not permitted: {DIALOUT}")),
+            path,
+        })
     };
     entries(dev).into_iter().filter_map(port).collect()
 }
 
 fn names<'a>(ports: impl Iterator<Item = &'a PortInfo>) -> String {
-    ports.map(|port| port.stable.as_ref().unwrap_or(&port.path).display().to_string()).collect::<Vec<_>>().join(", ")
+    ports
+        .map(|port| port.stable.as_ref().unwrap_or(&port.path).display().to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The port for `port="auto"`.
@@ -69,12 +94,22 @@ pub(crate) fn explain(path: &Path, error: &serialport::Error) -> String {
     let shown = path.display();
     match error.kind {
         _ if !path.exists() => match names(list().iter()) {
-            others if others.is_empty() => format!("port {shown} does not exist, nor does any other serial port; plug the device in"),
-            others => format!("port {shown} does not exist; plug the device in, or use one of: {others}"),
+            others if others.is_empty() => format!(
+                "port {shown} does not exist, nor does any other serial port; plug the device in"
+            ),
+            others => {
+                format!("port {shown} does not exist; plug the device in, or use one of: {others}")
+            }
         },
-        serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => format!("this user may not open port {shown}; {DIALOUT}"),
-        serialport::ErrorKind::NoDevice => format!("port {shown} is busy; close the program that holds it, such as a serial monitor or ModemManager"),
-        _ => format!("cannot open port {shown}: {error}; check that it is a serial port and takes these settings"),
+        serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => {
+            format!("this user may not open port {shown}; {DIALOUT}")
+        }
+        serialport::ErrorKind::NoDevice => format!(
+            "port {shown} is busy; close the program that holds it, such as a serial monitor or ModemManager"
+        ),
+        _ => format!(
+            "cannot open port {shown}: {error}; check that it is a serial port and takes these settings"
+        ),
     }
 }
 
@@ -93,7 +128,8 @@ mod tests {
         assert_eq!(only_board(&list_in(dev.path())), Ok(dev.path().join("ttyACM0")));
         add("ttyUSB0");
         std::fs::create_dir_all(dev.path().join("serial/by-id")).unwrap();
-        std::os::unix::fs::symlink("../../ttyUSB0", dev.path().join("serial/by-id/usb-FTDI")).unwrap();
+        std::os::unix::fs::symlink("../../ttyUSB0", dev.path().join("serial/by-id/usb-FTDI"))
+            .unwrap();
         let error = only_board(&list_in(dev.path())).unwrap_err();
         assert!(error.contains("ttyACM0, ") && error.ends_with("serial/by-id/usb-FTDI"), "{error}");
         assert_eq!(list_in(dev.path()).len(), 3);
@@ -101,7 +137,8 @@ mod tests {
 
     #[test]
     fn a_port_that_is_not_permitted_names_the_group() {
-        let denied = serialport::Error::new(serialport::ErrorKind::Io(ErrorKind::PermissionDenied), "");
+        let denied =
+            serialport::Error::new(serialport::ErrorKind::Io(ErrorKind::PermissionDenied), "");
         assert!(explain(Path::new("/"), &denied).contains("dialout"));
     }
 }

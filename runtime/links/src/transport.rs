@@ -39,17 +39,27 @@ pub enum Endpoint {
     Serial(Serial),
 }
 
-/// Reads `host`, `host:port`, an IPv6 address or `[address]:port` as `host:port`.
+/// Reads `host`, `host:port`, an IPv6 address or `[address]:port` as `host:port`. A port alone is on loopback.
 pub fn host_and_port(text: &str, default_port: u16) -> Result<String, String> {
+    if let Ok(port @ 1..) = text.strip_prefix(':').unwrap_or(text).parse::<u16>() {
+        return Ok(format!("127.0.0.1:{port}"));
+    }
     let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
     if bare.parse::<Ipv6Addr>().is_ok() {
         return Ok(format!("[{bare}]:{default_port}"));
     }
-    let (host, port) = text.rsplit_once(':').map_or((text, Some(default_port)), |(host, port)| (host, port.parse().ok()));
-    let is_name = !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+    let (host, port) = text
+        .rsplit_once(':')
+        .map_or((text, Some(default_port)), |(host, port)| (host, port.parse().ok()));
+    let is_name =
+        !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
     match port {
-        Some(port @ 1..) if is_name || (host.starts_with('[') && host.ends_with(']')) => Ok(format!("{host}:{port}")),
-        _ => Err(format!("write it as 192.168.1.10:{default_port}, plc.local or [fe80::1]:{default_port}")),
+        Some(port @ 1..) if is_name || (host.starts_with('[') && host.ends_with(']')) => {
+            Ok(format!("{host}:{port}"))
+        }
+        _ => Err(format!(
+            "write it as 192.168.1.10:{default_port}, plc.local or [fe80::1]:{default_port}"
+        )),
     }
 }
 
@@ -58,35 +68,58 @@ impl Endpoint {
     pub fn read(node: &Node, host: &'static str, default_port: u16, default_baud: u32) -> Self {
         if node.has(host) || !node.has("port") {
             if node.has("port") {
-                node.error("port", format!("port names a serial port, so it does not go with {host}"), format!("write a TCP port as {host}=\"127.0.0.1:{default_port}\""));
+                node.error(
+                    "port",
+                    format!("port names a serial port, so it does not go with {host}"),
+                    format!("write a TCP port as {host}=\"127.0.0.1:{default_port}\""),
+                );
             } else if !node.has(host) {
-                node.error("", format!("<{}> needs {host} or port", node.kind()), format!("add {host}=\"127.0.0.1:{default_port}\" or port=\"/dev/ttyUSB0\""));
+                node.error(
+                    "",
+                    format!("<{}> needs {host} or port", node.kind()),
+                    format!("add {host}=\"127.0.0.1:{default_port}\" or port=\"/dev/ttyUSB0\""),
+                );
             }
             node.forbid(&["baudrate", "bytesize", "parity", "stopbits"], "is for a serial port");
-            return Self::Tcp(node.parse(host, |text| host_and_port(text, default_port)).unwrap_or_default());
+            return Self::Tcp(
+                node.parse(host, |text| host_and_port(text, default_port)).unwrap_or_default(),
+            );
         }
         use {DataBits::*, Parity::*};
-        let parities = [("N", None), ("E", Even), ("O", Odd), ("none", None), ("even", Even), ("odd", Odd)];
+        let parities =
+            [("N", None), ("E", Even), ("O", Odd), ("none", None), ("even", Even), ("odd", Odd)];
         Self::Serial(Serial {
-            path: node.required("port").filter(|port| *port != "auto").and_then(|_| node.path("port")),
+            path: node
+                .required("port")
+                .filter(|port| *port != "auto")
+                .and_then(|_| node.path("port")),
             baud: node.whole("baudrate", 50..=12_000_000).unwrap_or(default_baud),
             bits: node.choice("bytesize", &[("7", Seven), ("8", Eight)]).unwrap_or(Eight),
             parity: node.choice("parity", &parities).unwrap_or(None),
-            stop: node.choice("stopbits", &[("1", StopBits::One), ("2", StopBits::Two)]).unwrap_or(StopBits::One),
+            stop: node
+                .choice("stopbits", &[("1", StopBits::One), ("2", StopBits::Two)])
+                .unwrap_or(StopBits::One),
         })
     }
 
     /// The serial port, which only one link may hold. Two names for one port count as the same.
     pub fn claim(&self) -> Option<Claim> {
         let Self::Serial(serial) = self else { return None };
-        let real = |path: &PathBuf| path.canonicalize().unwrap_or(path.clone()).display().to_string();
-        Some(Claim { attribute: "port", what: serial.path.as_ref().map_or("port auto".into(), real) })
+        let real =
+            |path: &PathBuf| path.canonicalize().unwrap_or(path.clone()).display().to_string();
+        Some(Claim {
+            attribute: "port",
+            what: serial.path.as_ref().map_or("port auto".into(), real),
+        })
     }
 
     /// How long one character is on the wire. It is zero on a network.
     pub fn character_time(&self) -> Duration {
         let Self::Serial(serial) = self else { return Duration::ZERO };
-        let bits = 1 + u8::from(serial.bits) + u8::from(serial.parity != Parity::None) + u8::from(serial.stop);
+        let bits = 1
+            + u8::from(serial.bits)
+            + u8::from(serial.parity != Parity::None)
+            + u8::from(serial.stop);
         Duration::from_secs(bits.into()) / serial.baud
     }
 
@@ -100,8 +133,12 @@ impl Endpoint {
         match self {
             Self::Tcp(host) => connect(host, timeout),
             Self::Serial(serial) => {
-                let path = serial.path.clone().map_or_else(|| ports::only_board(&ports::list()), Ok)?;
-                let builder = serialport::new(path.to_string_lossy(), serial.baud).data_bits(serial.bits).parity(serial.parity).stop_bits(serial.stop);
+                let path =
+                    serial.path.clone().map_or_else(|| ports::only_board(&ports::list()), Ok)?;
+                let builder = serialport::new(path.to_string_lossy(), serial.baud)
+                    .data_bits(serial.bits)
+                    .parity(serial.parity)
+                    .stop_bits(serial.stop);
                 let mut port = builder.open().map_err(|error| ports::explain(&path, &error))?;
                 // Boards with native USB stay mute without DTR. A pseudo-terminal has none, which is no fault.
                 let _ = port.write_data_terminal_ready(true);
@@ -117,14 +154,22 @@ impl fmt::Display for Endpoint {
             Self::Tcp(host) => host.fmt(f),
             Self::Serial(Serial { path, baud, bits, parity, stop }) => {
                 let path = path.as_ref().map_or("auto".into(), |path| path.to_string_lossy());
-                write!(f, "{path} {baud} {}{:.1}{}", u8::from(*bits), parity.to_string(), u8::from(*stop))
+                write!(
+                    f,
+                    "{path} {baud} {}{:.1}{}",
+                    u8::from(*bits),
+                    parity.to_string(),
+                    u8::from(*stop)
+                )
             }
         }
     }
 }
 
 fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Port>, String> {
-    let addresses = host.to_socket_addrs().map_err(|_| format!("cannot find host {host}; check its name, or give its IP address"))?;
+    let addresses = host
+        .to_socket_addrs()
+        .map_err(|_| format!("cannot find host {host}; check its name, or give its IP address"))?;
     let mut failure = io::Error::from(ErrorKind::AddrNotAvailable);
     for address in addresses.take(4) {
         match TcpStream::connect_timeout(&address, timeout).and_then(Tcp::new) {
@@ -133,8 +178,13 @@ fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Port>, String> {
         }
     }
     Err(match failure.kind() {
-        ErrorKind::ConnectionRefused => format!("{host} refused the connection; check that the device is on and uses that port"),
-        ErrorKind::TimedOut => format!("{host} did not answer in {}; check its address, power and cable", show_duration(timeout)),
+        ErrorKind::ConnectionRefused => {
+            format!("{host} refused the connection; check that the device is on and uses that port")
+        }
+        ErrorKind::TimedOut => format!(
+            "{host} did not answer in {}; check its address, power and cable",
+            show_duration(timeout)
+        ),
         _ => format!("cannot connect to {host}: {failure}; check the network"),
     })
 }
@@ -143,7 +193,14 @@ fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Port>, String> {
 fn received(result: io::Result<usize>) -> io::Result<usize> {
     match result {
         Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "the other end closed it")),
-        Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted) => Ok(0),
+        Err(error)
+            if matches!(
+                error.kind(),
+                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted
+            ) =>
+        {
+            Ok(0)
+        }
         other => other,
     }
 }
@@ -209,12 +266,18 @@ pub struct PseudoTerminal {
 impl PseudoTerminal {
     /// Creates one at `path`. Only an earlier link to a pseudo-terminal is ever replaced.
     pub fn create(path: &std::path::Path) -> Result<Self, String> {
-        let fail = |why: &dyn fmt::Display| format!("cannot make a pseudo-terminal at {}: {why}; give the link a port that you may create, such as /tmp/rs485", path.display());
+        let fail = |why: &dyn fmt::Display| {
+            format!(
+                "cannot make a pseudo-terminal at {}: {why}; give the link a port that you may create, such as /tmp/rs485",
+                path.display()
+            )
+        };
         let (near, far) = serialport::TTYPort::pair().map_err(|error| fail(&error))?;
         if path.read_link().is_ok_and(|target| target.starts_with("/dev/pts")) {
             std::fs::remove_file(path).map_err(|error| fail(&error))?;
         }
-        std::os::unix::fs::symlink(far.name().unwrap_or_default(), path).map_err(|error| fail(&error))?;
+        std::os::unix::fs::symlink(far.name().unwrap_or_default(), path)
+            .map_err(|error| fail(&error))?;
         Ok(Self { line: SerialLine(Box::new(near)), _far_end: far })
     }
 }
@@ -236,7 +299,12 @@ mod tests {
 
     #[test]
     fn a_host_may_be_a_name_or_either_kind_of_address() {
-        for (text, full) in [("plc.local", "plc.local:502"), ("10.0.0.1:5020", "10.0.0.1:5020"), ("::1", "[::1]:502"), ("[::1]:1", "[::1]:1")] {
+        for (text, full) in [
+            ("plc.local", "plc.local:502"),
+            ("10.0.0.1:5020", "10.0.0.1:5020"),
+            ("::1", "[::1]:502"),
+            ("[::1]:1", "[::1]:1"),
+        ] {
             assert_eq!(host_and_port(text, 502).as_deref(), Ok(full));
         }
         for text in ["", "plc:0", "plc:99999", "tcp://plc:502", "two words"] {

@@ -62,9 +62,18 @@ impl Expression for Compiled {
         CURRENT.with_borrow_mut(|current| {
             current.simulated = false;
             current.inputs.clear();
-            current.inputs.extend(self.names.iter().cloned().zip(self.inputs.iter().map(|tag| samples[tag.index()].clone())));
+            current.inputs.extend(
+                self.names
+                    .iter()
+                    .cloned()
+                    .zip(self.inputs.iter().map(|tag| samples[tag.index()].clone())),
+            );
         });
-        let result = self.dialect.engine.eval_ast::<Dynamic>(&self.ast).map_err(|error| root_cause(cause(&error)))?;
+        let result = self
+            .dialect
+            .engine
+            .eval_ast::<Dynamic>(&self.ast)
+            .map_err(|error| root_cause(cause(&error)))?;
         let value = ValueType::Any.admit(&from_dynamic(result)?)?;
         Ok((value, CURRENT.with_borrow(|current| current.simulated)))
     }

@@ -22,7 +22,12 @@ pub(crate) fn from_dynamic(value: Dynamic) -> Result<Value, String> {
         .or_else(|_| value.as_int().map(Value::from))
         .or_else(|_| value.as_float().map(Value::from))
         .or_else(|_| value.clone().into_string().map(Value::from));
-    found.or_else(|kind| value.try_cast::<Timestamp>().map(Value::from).ok_or_else(|| format!("a tag cannot hold a value of type {kind}")))
+    found.or_else(|kind| {
+        value
+            .try_cast::<Timestamp>()
+            .map(Value::from)
+            .ok_or_else(|| format!("a tag cannot hold a value of type {kind}"))
+    })
 }
 
 /// A sample's value. A bad one is an error, and so never passes for a number.
@@ -34,8 +39,12 @@ pub(crate) fn usable(name: &str, sample: &Sample) -> Outcome<Dynamic> {
 /// An error's own words, without the calls around it or a position.
 pub(crate) fn cause(error: &EvalAltResult) -> String {
     match error.unwrap_inner() {
-        EvalAltResult::ErrorRuntime(text, _) | EvalAltResult::ErrorTerminated(text, _) => text.to_string(),
-        EvalAltResult::ErrorTooManyOperations(_) => "it ran too many operations; look for an endless loop".into(),
+        EvalAltResult::ErrorRuntime(text, _) | EvalAltResult::ErrorTerminated(text, _) => {
+            text.to_string()
+        }
+        EvalAltResult::ErrorTooManyOperations(_) => {
+            "it ran too many operations; look for an endless loop".into()
+        }
         EvalAltResult::ErrorStackOverflow(_) => "its functions call each other too deeply".into(),
         other => other.to_string().split(" (line ").next().unwrap_or_default().into(),
     }
@@ -59,8 +68,12 @@ pub(crate) fn engine(operations: u64, sample: fn(&str, bool) -> Outcome<Sample>)
         .on_print(|_| {})
         .on_debug(|_, _, _| {});
     engine.register_fn("read", move |name: &str| usable(name, &sample(name, true)?));
-    engine.register_fn("quality", move |name: &str| -> Outcome<String> { Ok(sample(name, false)?.quality.name().into()) });
-    engine.register_fn("is_good", move |name: &str| -> Outcome<bool> { Ok(sample(name, false)?.current().is_some()) });
+    engine.register_fn("quality", move |name: &str| -> Outcome<String> {
+        Ok(sample(name, false)?.quality.name().into())
+    });
+    engine.register_fn("is_good", move |name: &str| -> Outcome<bool> {
+        Ok(sample(name, false)?.current().is_some())
+    });
     // Rhai's own would block a thread for as long as it is told to.
     engine.register_fn("sleep", |_: INT| -> Outcome<()> { Err("scripts cannot sleep".into()) });
     engine.register_fn("sleep", |_: FLOAT| -> Outcome<()> { Err("scripts cannot sleep".into()) });
@@ -79,11 +92,17 @@ fn arithmetic(engine: &mut Engine) {
         }
     });
     // Rhai calls values of different types unequal, which would make `burner == 1` false for ever.
-    engine.register_fn("==", |a: bool, b: INT| INT::from(a) == b).register_fn("!=", |a: bool, b: INT| INT::from(a) != b);
-    engine.register_fn("==", |a: INT, b: bool| a == INT::from(b)).register_fn("!=", |a: INT, b: bool| a != INT::from(b));
+    engine
+        .register_fn("==", |a: bool, b: INT| INT::from(a) == b)
+        .register_fn("!=", |a: bool, b: INT| INT::from(a) != b);
+    engine
+        .register_fn("==", |a: INT, b: bool| a == INT::from(b))
+        .register_fn("!=", |a: INT, b: bool| a != INT::from(b));
     for operator in ["<", "<=", ">", ">="] {
         let refuse = || -> Outcome<bool> { Err("a bool is not a number; test it as it is".into()) };
-        engine.register_fn(operator, move |_: bool, _: INT| refuse()).register_fn(operator, move |_: bool, _: FLOAT| refuse());
+        engine
+            .register_fn(operator, move |_: bool, _: INT| refuse())
+            .register_fn(operator, move |_: bool, _: FLOAT| refuse());
     }
 }
 
@@ -100,5 +119,7 @@ fn times(engine: &mut Engine) {
         .register_fn(">=", |a: Timestamp, b: Timestamp| a >= b)
         .register_get("hour", |time: &mut Timestamp| INT::from(local(*time).hour()))
         .register_get("minute", |time: &mut Timestamp| INT::from(local(*time).minute()))
-        .register_get("weekday", |time: &mut Timestamp| INT::from(local(*time).weekday().number_from_monday()));
+        .register_get("weekday", |time: &mut Timestamp| {
+            INT::from(local(*time).weekday().number_from_monday())
+        });
 }

@@ -18,7 +18,11 @@ pub struct Rhai {
 }
 
 impl Compiler for Rhai {
-    fn expression(&self, code: &Code, tags: &Names) -> Result<Arc<dyn Expression>, Vec<Diagnostic>> {
+    fn expression(
+        &self,
+        code: &Code,
+        tags: &Names,
+    ) -> Result<Arc<dyn Expression>, Vec<Diagnostic>> {
         let dialect = self.expressions.get_or_init(|| Arc::new(expression::dialect()));
         Ok(Arc::new(expression::Compiled::new(dialect, code, tags)?))
     }

@@ -6,7 +6,8 @@ use std::{ops::Range, sync::Arc};
 use vigia_core::{TagId, plant::Names};
 
 const KEYWORDS: [&str; 20] = [
-    "true", "false", "if", "else", "switch", "let", "const", "for", "in", "while", "loop", "do", "until", "return", "throw", "try", "catch", "fn", "break", "continue",
+    "true", "false", "if", "else", "switch", "let", "const", "for", "in", "while", "loop", "do",
+    "until", "return", "throw", "try", "catch", "fn", "break", "continue",
 ];
 
 /// The functions whose first argument is a tag's name.
@@ -71,8 +72,12 @@ fn block_comment(code: &str) -> usize {
 
 /// The length of a back-tick string's text, and whether it ends in `${`, where code resumes.
 fn template(code: &str) -> (usize, bool) {
-    let stop = code.char_indices().skip(1).find(|&(at, c)| c == '`' || code[at..].starts_with("${"));
-    stop.map_or((code.len(), false), |(at, c)| if c == '`' { (at + 1, false) } else { (at + 2, true) })
+    let stop =
+        code.char_indices().skip(1).find(|&(at, c)| c == '`' || code[at..].starts_with("${"));
+    stop.map_or(
+        (code.len(), false),
+        |(at, c)| if c == '`' { (at + 1, false) } else { (at + 2, true) },
+    )
 }
 
 /// Rewrites code. The names in `variables` are the script's own, and hide tags of exactly that name.
@@ -86,7 +91,9 @@ pub(crate) fn rewrite(code: &str, names: &Names, variables: &[&str]) -> Rewritte
         let length = match c {
             '/' if rest.starts_with("//") => rest.find('\n').unwrap_or(rest.len()),
             '/' if rest.starts_with("/*") => block_comment(rest),
-            '#' if rest.starts_with("#\"") => rest[2..].find("\"#").map_or(rest.len(), |end| end + 4),
+            '#' if rest.starts_with("#\"") => {
+                rest[2..].find("\"#").map_or(rest.len(), |end| end + 4)
+            }
             '"' | '\'' => quoted(rest, c),
             '{' => {
                 braces.push(false);
@@ -101,7 +108,9 @@ pub(crate) fn rewrite(code: &str, names: &Names, variables: &[&str]) -> Rewritte
                 let word = &rest[..rest.find(|c| !is_word(c)).unwrap_or(rest.len())];
                 let before = out.text.trim_end_matches([' ', '\t']);
                 let is_member = before.ends_with('.') && !before.ends_with("..");
-                let found = (!is_member && !c.is_ascii_digit()).then(|| longest_tag(rest, names, variables)).flatten();
+                let found = (!is_member && !c.is_ascii_digit())
+                    .then(|| longest_tag(rest, names, variables))
+                    .flatten();
                 if let Some((name, tag)) = found {
                     let start = out.text.len();
                     out.text += &format!("read(\"{name}\")");
@@ -110,7 +119,9 @@ pub(crate) fn rewrite(code: &str, names: &Names, variables: &[&str]) -> Rewritte
                     at += name.len();
                     continue;
                 }
-                if let Some(span) = quoted_argument(code, at + word.len()).filter(|_| TAKE_A_TAG.contains(&word)) {
+                if let Some(span) =
+                    quoted_argument(code, at + word.len()).filter(|_| TAKE_A_TAG.contains(&word))
+                {
                     match names.get(&code[span.clone()]) {
                         Some(tag) => out.tags.push((*tag, code[span].into())),
                         None => out.unknown.push(span),
@@ -143,5 +154,6 @@ fn quoted_argument(code: &str, at: usize) -> Option<Range<usize>> {
     let inside = code[at..].trim_start().strip_prefix('(')?.trim_start().strip_prefix('"')?;
     let (name, after) = inside.split_once('"')?;
     let start = code.len() - inside.len();
-    (after.trim_start().starts_with([',', ')']) && !name.contains('\\')).then_some(start..start + name.len())
+    (after.trim_start().starts_with([',', ')']) && !name.contains('\\'))
+        .then_some(start..start + name.len())
 }

@@ -44,17 +44,29 @@ fn sample(name: &str, used: bool) -> Outcome<Sample> {
     })
 }
 
-fn write(context: &NativeCallContext, name: &str, property: Property, value: Dynamic) -> Outcome<bool> {
+fn write(
+    context: &NativeCallContext,
+    name: &str,
+    property: Property,
+    value: Dynamic,
+) -> Outcome<bool> {
     let value = from_dynamic(value)?;
     with(|current| {
         current.writes += 1;
         if current.writes > MAX_WRITES || current.started.elapsed() > MAX_TIME {
-            return Err(format!("a script has at most {MAX_WRITES} writes and {} s", MAX_TIME.as_secs()).into());
+            return Err(format!(
+                "a script has at most {MAX_WRITES} writes and {} s",
+                MAX_TIME.as_secs()
+            )
+            .into());
         }
         let answer = current.host.write(name, property, value, current.simulated);
         current.last_error = answer.as_ref().err().map(ToString::to_string).unwrap_or_default();
         if let Err(error) = &answer {
-            current.failure.get_or_insert((context.call_position().line(), format!("its write to {name} failed: {error}")));
+            current.failure.get_or_insert((
+                context.call_position().line(),
+                format!("its write to {name} failed: {error}"),
+            ));
         }
         Ok(answer.is_ok())
     })
@@ -65,7 +77,9 @@ fn log(text: &str) {
         current.lines += 1;
         match current.lines {
             ..=MAX_LOG_LINES => current.host.log(text),
-            lines if lines == MAX_LOG_LINES + 1 => current.host.log(&format!("more than {MAX_LOG_LINES} lines in one run; the rest are left out")),
+            lines if lines == MAX_LOG_LINES + 1 => current
+                .host
+                .log(&format!("more than {MAX_LOG_LINES} lines in one run; the rest are left out")),
             _ => {}
         }
         Ok(())
@@ -82,12 +96,21 @@ fn event(engine: &mut Engine) {
         .register_get("time", |event: &mut Trigger| to_dynamic(&event.time.into()))
         .register_get("by", |event: &mut Trigger| or_unit(event.by.as_deref()))
         .register_get("tag", |event: &mut Trigger| or_unit(event.tag.as_ref().map(|tag| &*tag.0)))
-        .register_get("quality", |event: &mut Trigger| or_unit(event.tag.as_ref().map(|tag| tag.1.quality.name())))
-        .register_get("alarm", |event: &mut Trigger| or_unit(event.alarm.as_ref().map(|status| &*status.alarm)))
-        .register_get("message", |event: &mut Trigger| or_unit(event.alarm.as_ref().map(|status| &*status.message)))
-        .register_get("priority", |event: &mut Trigger| or_unit(event.alarm.as_ref().map(|status| status.priority.name())))
+        .register_get("quality", |event: &mut Trigger| {
+            or_unit(event.tag.as_ref().map(|tag| tag.1.quality.name()))
+        })
+        .register_get("alarm", |event: &mut Trigger| {
+            or_unit(event.alarm.as_ref().map(|status| &*status.alarm))
+        })
+        .register_get("message", |event: &mut Trigger| {
+            or_unit(event.alarm.as_ref().map(|status| &*status.message))
+        })
+        .register_get("priority", |event: &mut Trigger| {
+            or_unit(event.alarm.as_ref().map(|status| status.priority.name()))
+        })
         .register_get("value", |event: &mut Trigger| {
-            let (name, sample) = event.tag.as_ref().ok_or("this event has no tag, and so no value")?;
+            let (name, sample) =
+                event.tag.as_ref().ok_or("this event has no tag, and so no value")?;
             with(|current| {
                 current.simulated |= sample.is_simulated();
                 usable(name, sample)
@@ -97,13 +120,26 @@ fn event(engine: &mut Engine) {
 
 pub(crate) fn dialect() -> Dialect {
     let mut engine = language::engine(MAX_OPERATIONS, sample);
-    for (function, property) in [("write", Property::Value), ("set_state", Property::State), ("set_provider", Property::Provider)] {
-        engine.register_fn(function, move |context: NativeCallContext, name: &str, value: Dynamic| write(&context, name, property, value));
+    for (function, property) in [
+        ("write", Property::Value),
+        ("set_state", Property::State),
+        ("set_provider", Property::Provider),
+    ] {
+        engine.register_fn(
+            function,
+            move |context: NativeCallContext, name: &str, value: Dynamic| {
+                write(&context, name, property, value)
+            },
+        );
     }
     engine.register_fn("write_error", || with(|current| Ok(current.last_error.clone())));
-    engine.register_fn("log", |text: &str| log(text)).on_print(log).on_debug(|text, _, _| log(text));
+    engine
+        .register_fn("log", |text: &str| log(text))
+        .on_print(log)
+        .on_debug(|text, _, _| log(text));
     engine.on_progress(|operations| {
-        let late = operations % 64 == 0 && with(|current| Ok(current.started.elapsed() > MAX_TIME)).unwrap_or(false);
+        let late = operations % 64 == 0
+            && with(|current| Ok(current.started.elapsed() > MAX_TIME)).unwrap_or(false);
         late.then(|| format!("it ran for more than {} s", MAX_TIME.as_secs()).into())
     });
     event(&mut engine);
@@ -123,7 +159,8 @@ impl Compiled {
     pub fn new(dialect: &Arc<Dialect>, code: &Code, tags: &Names) -> Result<Self, Vec<Diagnostic>> {
         let (ast, _) = dialect.compile(code, tags)?;
         let (file, first_line) = (code.at.file.path.display().to_string(), code.at.line());
-        let place = if code.at.span.start == 0 { file.clone() } else { format!("{file}:{first_line}") };
+        let place =
+            if code.at.span.start == 0 { file.clone() } else { format!("{file}:{first_line}") };
         Ok(Self { dialect: dialect.clone(), ast, text: code.text.into(), place, file, first_line })
     }
 }
@@ -137,20 +174,40 @@ impl Script for Compiled {
         &self.text
     }
 
-    fn run(&self, host: Arc<dyn Host>, trigger: &Trigger, memory: &mut Memory) -> Result<(), String> {
+    fn run(
+        &self,
+        host: Arc<dyn Host>,
+        trigger: &Trigger,
+        memory: &mut Memory,
+    ) -> Result<(), String> {
         let engine = &self.dialect.engine;
-        let state = memory.take().and_then(|kept| kept.downcast::<Dynamic>().ok()).map_or_else(|| Map::new().into(), |state| *state);
+        let state = memory
+            .take()
+            .and_then(|kept| kept.downcast::<Dynamic>().ok())
+            .map_or_else(|| Map::new().into(), |state| *state);
         let mut scope = Scope::new();
         scope.push("event", trigger.clone()).push_dynamic("state", state);
-        CURRENT.set(Some(Current { host, started: Instant::now(), simulated: false, lines: 0, writes: 0, last_error: String::new(), failure: None }));
+        CURRENT.set(Some(Current {
+            host,
+            started: Instant::now(),
+            simulated: false,
+            lines: 0,
+            writes: 0,
+            last_error: String::new(),
+            failure: None,
+        }));
         let ran = engine.run_ast_with_scope(&mut scope, &self.ast);
         let failed_write = CURRENT.take().and_then(|current| current.failure);
         let state = scope.remove::<Dynamic>("state").unwrap_or_default();
         let fits = engine.ensure_data_size_within_limits(&state);
         *memory = fits.is_ok().then(|| Box::new(state) as _);
-        let error = ran.and(fits).err().map(|error| (error.unwrap_inner().position().line().or(error.position().line()), cause(&error)));
+        let error = ran.and(fits).err().map(|error| {
+            (error.unwrap_inner().position().line().or(error.position().line()), cause(&error))
+        });
         match error.or(failed_write) {
-            Some((line, cause)) => Err(format!("{}:{}: {cause}", self.file, self.first_line + line.unwrap_or(1) - 1)),
+            Some((line, cause)) => {
+                Err(format!("{}:{}: {cause}", self.file, self.first_line + line.unwrap_or(1) - 1))
+            }
             None => Ok(()),
         }
     }

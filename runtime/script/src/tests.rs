@@ -1,7 +1,10 @@
 use crate::Rhai;
 use std::sync::{Arc, Mutex};
 use vigia_core::code::{Code, Compiler, Host, Memory, Trigger};
-use vigia_core::{Quality, Sample, TagId, Value, command::WriteError, diagnostic::Location, plant::Names, tag::Property};
+use vigia_core::{
+    Quality, Sample, TagId, Value, command::WriteError, diagnostic::Location, plant::Names,
+    tag::Property,
+};
 
 fn tags() -> (Names, Vec<Sample>) {
     let tags: [(&str, Value, Quality); 8] = [
@@ -15,7 +18,11 @@ fn tags() -> (Names, Vec<Sample>) {
         ("flow-1", 9.into(), Quality::Good),
     ];
     let names = (0..).zip(&tags).map(|(id, tag)| (tag.0.into(), TagId(id))).collect();
-    (names, tags.map(|(_, value, quality)| Sample::new(Some(value), quality, Default::default())).into())
+    (
+        names,
+        tags.map(|(_, value, quality)| Sample::new(Some(value), quality, Default::default()))
+            .into(),
+    )
 }
 
 fn code(text: &str) -> Code<'_> {
@@ -29,7 +36,12 @@ fn evaluate(text: &str) -> Result<(Value, bool), String> {
 
 fn mistakes(text: &str) -> Vec<String> {
     let found = Rhai::default().script(&code(text), &tags().0).err().unwrap();
-    found.iter().map(|mistake| format!("{} {} | {}", mistake.at.as_ref().unwrap(), mistake.cause, mistake.cure)).collect()
+    found
+        .iter()
+        .map(|mistake| {
+            format!("{} {} | {}", mistake.at.as_ref().unwrap(), mistake.cause, mistake.cure)
+        })
+        .collect()
 }
 
 #[derive(Default)]
@@ -41,7 +53,13 @@ impl Host for Recorder {
         names.get(tag).map(|id| samples[id.index()].clone())
     }
 
-    fn write(&self, tag: &str, _: Property, value: Value, simulated: bool) -> Result<(), WriteError> {
+    fn write(
+        &self,
+        tag: &str,
+        _: Property,
+        value: Value,
+        simulated: bool,
+    ) -> Result<(), WriteError> {
         self.log(&format!("{tag}={value}{}", if simulated { " simulated" } else { "" }));
         if tag == "lost" { Err(WriteError::Failed("link is down".into())) } else { Ok(()) }
     }
@@ -66,7 +84,10 @@ fn names_resolve_longest_first_and_only_in_code() {
         ("boiler.temp + boiler", Value::from(78.5)),
         ("boiler.temp.floor() /* volts */", 77.0.into()),
         ("nível * read(\"flow-1\")", 27.into()),
-        ("\"volts\" + `, volts ${volts + #{volts: 1}.volts} volts`", "volts, volts 236 volts".into()),
+        (
+            "\"volts\" + `, volts ${volts + #{volts: 1}.volts} volts`",
+            "volts, volts 236 volts".into(),
+        ),
         ("volts / 10", 23.5.into()),
         ("(volts & 1) == 1 && burner == 1", true.into()),
     ] {
@@ -86,7 +107,9 @@ fn quality_flows_through_an_expression() {
 #[test]
 fn every_unknown_name_is_found_at_load() {
     assert_eq!(
-        mistakes("let t = boiler.temp + vols;\nwrite(\"burnr\", t);\nwirte(\"burner\", false);\nwrite(\"burner\");"),
+        mistakes(
+            "let t = boiler.temp + vols;\nwrite(\"burnr\", t);\nwirte(\"burner\", false);\nwrite(\"burner\");"
+        ),
         [
             "trip.rhai:2:8 no tag named \"burnr\" | did you mean \"burner\"?",
             "trip.rhai:1:23 no tag or variable named \"vols\" | did you mean \"volts\"?",
@@ -99,7 +122,11 @@ fn every_unknown_name_is_found_at_load() {
 #[test]
 fn a_tag_is_not_a_variable() {
     for text in ["burner = false;", "let burner = 1;", "volts += 1;"] {
-        assert!(mistakes(text)[0].contains("is a tag, not a variable | to change it, call write("), "{:?}", mistakes(text));
+        assert!(
+            mistakes(text)[0].contains("is a tag, not a variable | to change it, call write("),
+            "{:?}",
+            mistakes(text)
+        );
     }
 }
 
@@ -112,13 +139,20 @@ fn the_sandbox_has_no_way_out() {
 
 #[test]
 fn a_script_sees_its_event_and_keeps_state() {
-    let (result, said) = run("state.n = (state.n ?? 0) + 1; log(`${event.kind} ${event.tag} ${event.value} ${state.n}`);", 2);
-    assert_eq!((result, said), (Ok(()), vec!["raise volts 235 1".into(), "raise volts 235 2".into()]));
+    let (result, said) = run(
+        "state.n = (state.n ?? 0) + 1; log(`${event.kind} ${event.tag} ${event.value} ${state.n}`);",
+        2,
+    );
+    assert_eq!(
+        (result, said),
+        (Ok(()), vec!["raise volts 235 1".into(), "raise volts 235 2".into()])
+    );
 }
 
 #[test]
 fn a_failed_write_is_told_to_the_script_which_goes_on_and_then_fails() {
-    let (result, said) = run("\nif !write(\"lost\", 1) { log(write_error()); }\nwrite(\"volts\", wave);", 1);
+    let (result, said) =
+        run("\nif !write(\"lost\", 1) { log(write_error()); }\nwrite(\"volts\", wave);", 1);
     assert_eq!(said, ["lost=1", "link is down", "volts=-2 simulated"]);
     assert_eq!(result, Err("trip.rhai:2: its write to lost failed: link is down".into()));
 }
@@ -131,7 +165,13 @@ fn a_runaway_script_is_stopped_with_its_line() {
         ("\nfn f() { f() } f()", "too deeply"),
         ("\nlet x = lost + 1;", "lost is bad: no reply"),
     ] {
-        let error = std::thread::Builder::new().stack_size(8 << 20).spawn(move || run(text, 1).0).unwrap().join().unwrap().unwrap_err();
+        let error = std::thread::Builder::new()
+            .stack_size(8 << 20)
+            .spawn(move || run(text, 1).0)
+            .unwrap()
+            .join()
+            .unwrap()
+            .unwrap_err();
         assert!(error.starts_with("trip.rhai:2: ") && error.contains(cause), "{error}");
     }
 }

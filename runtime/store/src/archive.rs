@@ -76,7 +76,12 @@ impl Archive {
         let log = |name, keep| DailyLog::new(storage.path.clone(), name, keep);
         let keep = Some(storage.keep_days);
         let mut archive = Self {
-            logs: [log("vigia", keep), log("alarms", None), log("audit", keep), log("config", keep)],
+            logs: [
+                log("vigia", keep),
+                log("alarms", None),
+                log("audit", keep),
+                log("config", keep),
+            ],
             storage,
             lock: None,
             database: None,
@@ -95,9 +100,11 @@ impl Archive {
             news: Vec::new(),
         };
         let mut restored = Restored::default();
-        let opened = archive.with_database(now, |_, database| database.restore().map(|found| restored = found));
+        let opened = archive
+            .with_database(now, |_, database| database.restore().map(|found| restored = found));
         archive.judge(opened);
-        archive.standing = restored.alarms.iter().map(|event| (alarm::key(event), event.clone())).collect();
+        archive.standing =
+            restored.alarms.iter().map(|event| (alarm::key(event), event.clone())).collect();
         archive.all_retained = restored.retained.clone();
         (archive, restored)
     }
@@ -105,18 +112,25 @@ impl Archive {
     /// When [`Self::work`] should be called, even with no records.
     pub fn next_due(&self) -> Duration {
         let period = if self.failing { RETRY } else { self.storage.history_commit };
-        Some(self.committed + period).filter(|due| *due > self.last.mono).unwrap_or(self.last.mono + period)
+        Some(self.committed + period)
+            .filter(|due| *due > self.last.mono)
+            .unwrap_or(self.last.mono + period)
     }
 
     /// Stores records. `closing` says that the plant is stopping, so nothing may wait.
     pub fn work(&mut self, mut records: Records, now: Now, closing: bool) {
-        let (urgent, sequence) = (records.urgent || !records.events.events().is_empty(), records.sequence);
+        let (urgent, sequence) =
+            (records.urgent || !records.events.events().is_empty(), records.sequence);
         self.take(&mut records, now);
         let waited = now.mono - self.committed;
         let has_changes = !self.recorder.chosen.is_empty() || !self.retained.is_empty();
         let due = match self.failing {
             true => waited >= RETRY,
-            false if has_changes => urgent || waited >= self.storage.history_commit || self.recorder.chosen.len() >= BATCH,
+            false if has_changes => {
+                urgent
+                    || waited >= self.storage.history_commit
+                    || self.recorder.chosen.len() >= BATCH
+            }
             false => urgent || (waited >= ALIVE_PERIOD && self.recorder.is_recording()),
         };
         if self.failing && !due && !closing {
@@ -124,19 +138,29 @@ impl Archive {
         }
         let committed = if due || closing { self.commit(now) } else { Ok(()) };
         self.news.extend(urgent.then_some(News::Stored(sequence)));
-        let logged = self.logs.iter_mut().map(|log| log.flush(now.wall)).fold(Ok(()), Result::and).and_then(|()| self.write_warnings());
+        let logged = self
+            .logs
+            .iter_mut()
+            .map(|log| log.flush(now.wall))
+            .fold(Ok(()), Result::and)
+            .and_then(|()| self.write_warnings());
         self.judge(committed.and(logged.map_err(|error| error.to_string())));
     }
 
     /// Folds and purges when that is due. It is apart from [`Self::work`] so that no alarm event waits for it.
     pub fn tidy(&mut self, now: Now) {
         let limit = FOLD_BYTES.min(self.storage.history_size as usize / 8);
-        let (folds, ages) = (self.database.as_ref().is_some_and(|database| database.unfolded >= limit), now.mono >= self.purge_at);
+        let (folds, ages) = (
+            self.database.as_ref().is_some_and(|database| database.unfolded >= limit),
+            now.mono >= self.purge_at,
+        );
         if (folds || ages) && !self.failing {
             if ages {
                 self.purge_at = now.mono + PURGE_PERIOD;
             }
-            let before = ages.then(|| Timestamp::from_millis(now.wall.millis() - millis(self.storage.history_keep)));
+            let before = ages.then(|| {
+                Timestamp::from_millis(now.wall.millis() - millis(self.storage.history_keep))
+            });
             let tidied = self.with_database(now, |archive, database| {
                 if folds {
                     database.fold()?;
@@ -148,25 +172,45 @@ impl Archive {
     }
 
     fn take(&mut self, records: &mut Records, now: Now) {
-        let expected = Timestamp::from_millis(self.last.wall.millis() + millis(now.mono - self.last.mono));
+        let expected =
+            Timestamp::from_millis(self.last.wall.millis() + millis(now.mono - self.last.mono));
         let step = now.wall.millis() - expected.millis();
         let mut samples = std::mem::take(&mut records.samples).into_iter().peekable();
         if step.abs() > STEP {
             // The samples on the old clock come first. The step itself is known only to lie after them.
             let (mut from, old_clock) = (self.last.wall, self.last.wall..=expected);
-            while let Some((name, details, sample)) = samples.next_if(|(.., sample)| old_clock.contains(&sample.time)) {
+            while let Some((name, details, sample)) =
+                samples.next_if(|(.., sample)| old_clock.contains(&sample.time))
+            {
                 from = sample.time;
                 self.recorder.sample(name, details.history.unwrap_or_default(), sample);
             }
             let until = samples.peek().map_or(now.wall, |(.., sample)| sample.time);
-            self.recorder.interrupt(Timestamp::from_millis(from.millis() + 1), until, "the clock was set");
-            records.lines.push((Book::Plant, LogLine { time: now.wall, level: Level::Warning, text: format!("the clock was set by {:+} s", step / 1000) }));
+            self.recorder.interrupt(
+                Timestamp::from_millis(from.millis() + 1),
+                until,
+                "the clock was set",
+            );
+            records.lines.push((
+                Book::Plant,
+                LogLine {
+                    time: now.wall,
+                    level: Level::Warning,
+                    text: format!("the clock was set by {:+} s", step / 1000),
+                },
+            ));
         }
         self.last = now;
-        samples.for_each(|(name, details, sample)| self.recorder.sample(name, details.history.unwrap_or_default(), sample));
+        samples.for_each(|(name, details, sample)| {
+            self.recorder.sample(name, details.history.unwrap_or_default(), sample)
+        });
         if let Some(since) = records.lost_since {
             for (name, (details, sample)) in records.latest.drain() {
-                self.recorder.sample(name.clone(), details.history.unwrap_or_default(), crate::recorder::gap(since, "the disk was too slow"));
+                self.recorder.sample(
+                    name.clone(),
+                    details.history.unwrap_or_default(),
+                    crate::recorder::gap(since, "the disk was too slow"),
+                );
                 self.recorder.sample(name, details.history.unwrap_or_default(), sample);
             }
         }
@@ -188,7 +232,9 @@ impl Archive {
         if now.mono >= self.committed + self.storage.history_commit {
             self.recorder.tick(now.wall);
         }
-        if let Some(first_lost) = self.recorder.chosen.get(MAX_SAMPLES).map(|(_, sample)| sample.time) {
+        if let Some(first_lost) =
+            self.recorder.chosen.get(MAX_SAMPLES).map(|(_, sample)| sample.time)
+        {
             self.overflowed.get_or_insert(first_lost);
             lost += self.recorder.chosen.drain(MAX_SAMPLES..).len() as u64;
         }
@@ -199,7 +245,12 @@ impl Archive {
         self.committed = now.mono;
         self.with_database(now, |archive, database| {
             let events = archive.events.events();
-            database.commit(Commit { events, retained: &archive.retained, samples: &archive.recorder.chosen, alive: now.wall })
+            database.commit(Commit {
+                events,
+                retained: &archive.retained,
+                samples: &archive.recorder.chosen,
+                alive: now.wall,
+            })
         })?;
         (self.events, self.retained, self.recorder.chosen) = Default::default();
         if let Some(since) = self.overflowed.take() {
@@ -210,10 +261,18 @@ impl Archive {
 
     /// Runs something on the database, which is opened if need be and replaced if it is damaged.
     /// An error is the disk's. With a database that is not ours, nothing runs.
-    fn with_database(&mut self, now: Now, mut act: impl FnMut(&Self, &mut Database) -> Result<(), Fault>) -> Result<(), String> {
+    fn with_database(
+        &mut self,
+        now: Now,
+        mut act: impl FnMut(&Self, &mut Database) -> Result<(), Fault>,
+    ) -> Result<(), String> {
         let path = self.storage.path.join(db::FILE);
         for _ in 0..2 {
-            let acted = match self.database.take().map_or_else(|| self.connect(), |database| Ok(Some(database))) {
+            let acted = match self
+                .database
+                .take()
+                .map_or_else(|| self.connect(), |database| Ok(Some(database)))
+            {
                 Ok(Some(mut database)) => {
                     let acted = act(self, &mut database);
                     self.database = Some(database);
@@ -224,11 +283,18 @@ impl Archive {
             match acted {
                 Ok(()) => return Ok(()),
                 Err(Fault::Disk(why)) => return Err(why),
-                Err(newer @ Fault::Newer(_)) => self.refuse(format!("{} is not used: {newer}", path.display())),
+                Err(newer @ Fault::Newer(_)) => {
+                    self.refuse(format!("{} is not used: {newer}", path.display()))
+                }
                 Err(Fault::Damaged(why)) => {
                     self.database = None;
-                    let aside = db::set_aside(&self.storage.path, now.wall).map_err(|error| error.to_string())?;
-                    let message = format!("{} was damaged ({why}); it is kept as {}, and a new one has begun", path.display(), aside.display());
+                    let aside = db::set_aside(&self.storage.path, now.wall)
+                        .map_err(|error| error.to_string())?;
+                    let message = format!(
+                        "{} was damaged ({why}); it is kept as {}, and a new one has begun",
+                        path.display(),
+                        aside.display()
+                    );
                     self.news.push(News::Replaced(message));
                     self.standing.values().for_each(|event| _ = self.events.push(event.clone()));
                     self.retained = self.all_retained.clone();
@@ -247,14 +313,22 @@ impl Archive {
     fn connect(&mut self) -> Result<Option<Database>, Fault> {
         if self.lock.is_none() && !self.refused {
             fs::create_dir_all(&self.storage.path)?;
-            let file = fs::File::options().create(true).append(true).open(self.storage.path.join(db::LOCK))?;
+            let file = fs::File::options()
+                .create(true)
+                .append(true)
+                .open(self.storage.path.join(db::LOCK))?;
             // A reader holds the lock for an instant, to see whether the plant runs.
-            let held = || matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) && {
-                std::thread::sleep(Duration::from_millis(20));
-                true
+            let held = || {
+                matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) && {
+                    std::thread::sleep(Duration::from_millis(20));
+                    true
+                }
             };
             if (0..5).all(|_| held()) {
-                self.refuse(format!("another running plant uses {}; give this one its own <logs path>", self.storage.path.display()));
+                self.refuse(format!(
+                    "another running plant uses {}; give this one its own <logs path>",
+                    self.storage.path.display()
+                ));
             } else {
                 self.lock = Some(file);
             }
@@ -265,7 +339,12 @@ impl Archive {
     /// Rewrites `warnings.txt`: the alarms that are not normal now.
     fn write_warnings(&mut self) -> std::io::Result<()> {
         if self.warnings_changed && self.lock.is_some() {
-            let line = |event: &AlarmEvent| format!("{}\n", LogLine { time: event.time, level: Level::Warning, text: event.to_string() });
+            let line = |event: &AlarmEvent| {
+                format!(
+                    "{}\n",
+                    LogLine { time: event.time, level: Level::Warning, text: event.to_string() }
+                )
+            };
             let draft = self.storage.path.join("warnings.new");
             fs::write(&draft, self.standing.values().map(line).collect::<String>())?;
             fs::rename(draft, self.storage.path.join("warnings.txt"))?;
@@ -276,7 +355,12 @@ impl Archive {
 
     fn judge(&mut self, outcome: Result<(), String>) {
         if std::mem::replace(&mut self.failing, outcome.is_err()) != self.failing {
-            let explain = |why| format!("cannot write to {}: {why}; free some space or check the disk, and storing will resume", self.storage.path.display());
+            let explain = |why| {
+                format!(
+                    "cannot write to {}: {why}; free some space or check the disk, and storing will resume",
+                    self.storage.path.display()
+                )
+            };
             self.news.push(News::Disk(outcome.err().map(explain)));
         }
     }

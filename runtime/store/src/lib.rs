@@ -11,7 +11,7 @@ mod thread;
 pub use archive::{Archive, News, Restored};
 pub use db::History;
 pub use records::{Book, Level, LogLine, Records};
-pub use reduce::{Bucket, Reducer};
+pub use reduce::{Bucket, Reducer, anomalies, anomaly_margin, extent};
 pub use thread::Store;
 
 #[cfg(test)]

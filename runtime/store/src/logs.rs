@@ -61,11 +61,18 @@ impl DailyLog {
     /// The next lines of one day, as bytes.
     fn next_lot(&mut self, now: Timestamp) -> Option<(NaiveDate, Vec<u8>)> {
         if self.waiting.is_empty() && self.lost > 0 {
-            let text = format!("{} lines were lost while the disk did not take them", std::mem::take(&mut self.lost));
+            let text = format!(
+                "{} lines were lost while the disk did not take them",
+                std::mem::take(&mut self.lost)
+            );
             self.waiting.push_back(LogLine { time: now, level: Level::Warning, text });
         }
         let (day, mut bytes) = (local(self.waiting.front()?.time).date_naive(), Vec::new());
-        while let Some(line) = self.waiting.front().filter(|line| bytes.len() < 64 << 10 && local(line.time).date_naive() == day) {
+        while let Some(line) = self
+            .waiting
+            .front()
+            .filter(|line| bytes.len() < 64 << 10 && local(line.time).date_naive() == day)
+        {
             writeln!(bytes, "{line}").ok()?;
             self.waiting.pop_front();
         }
@@ -79,7 +86,8 @@ impl DailyLog {
                 let name = format!("{}.{day}.log", self.name);
                 std::fs::create_dir_all(&self.folder)?;
                 self.purge(&name);
-                let builder = RollingFileAppender::builder().rotation(Rotation::NEVER).filename_prefix(&name);
+                let builder =
+                    RollingFileAppender::builder().rotation(Rotation::NEVER).filename_prefix(&name);
                 builder.build(&self.folder).map_err(io::Error::other)?
             }
         };
@@ -90,11 +98,16 @@ impl DailyLog {
     fn purge(&self, current: &str) {
         let Some(keep) = self.keep else { return };
         let is_ours = |name: &String| {
-            let date = name.strip_prefix(self.name).and_then(|rest| rest.strip_prefix('.')?.strip_suffix(".log"));
+            let date = name
+                .strip_prefix(self.name)
+                .and_then(|rest| rest.strip_prefix('.')?.strip_suffix(".log"));
             name != current && date.is_some_and(|date| date.parse::<NaiveDate>().is_ok())
         };
         let entries = std::fs::read_dir(&self.folder).into_iter().flatten().flatten();
-        let mut others: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).filter(is_ours).collect();
+        let mut others: Vec<String> = entries
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .filter(is_ours)
+            .collect();
         others.sort();
         for name in &others[..(others.len() + 1).saturating_sub(keep.max(1))] {
             let _ = std::fs::remove_file(self.folder.join(name));

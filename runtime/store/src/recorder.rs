@@ -36,10 +36,17 @@ impl Track {
     fn offer(&mut self, name: &Arc<str>, sample: Sample, chosen: &mut Chosen) {
         self.tick(name, sample.time, chosen);
         self.held = None;
-        let Some(last) = self.passed.as_ref().filter(|last| last.quality == sample.quality && last.time <= sample.time) else {
+        let Some(last) = self
+            .passed
+            .as_ref()
+            .filter(|last| last.quality == sample.quality && last.time <= sample.time)
+        else {
             return self.pass(name, sample, chosen);
         };
-        let moved = sample.number().zip(last.number()).is_none_or(|(new, old)| (new - old).abs() >= self.rule.deadband);
+        let moved = sample
+            .number()
+            .zip(last.number())
+            .is_none_or(|(new, old)| (new - old).abs() >= self.rule.deadband);
         if moved && sample.time.millis() - last.time.millis() < millis(self.rule.interval) {
             self.held = Some(sample);
         } else if moved {
@@ -52,7 +59,9 @@ impl Track {
         match self.rule.around_alarm {
             Some(margin) if self.active.is_empty() && self.stops.is_none() => {
                 self.before.push_back(sample);
-                self.forget_before(self.before[self.before.len() - 1].time.millis() - millis(margin));
+                self.forget_before(
+                    self.before[self.before.len() - 1].time.millis() - millis(margin),
+                );
             }
             _ => chosen.push((name.clone(), sample)),
         }
@@ -60,13 +69,17 @@ impl Track {
 
     /// Keeps one sample from before a time, since it gives the value at that time.
     fn forget_before(&mut self, time: i64) {
-        while self.before.len() > MAX_BEFORE_ALARM || self.before.get(1).is_some_and(|second| second.time.millis() <= time) {
+        while self.before.len() > MAX_BEFORE_ALARM
+            || self.before.get(1).is_some_and(|second| second.time.millis() <= time)
+        {
             self.before.pop_front();
         }
     }
 
     fn tick(&mut self, name: &Arc<str>, now: Timestamp, chosen: &mut Chosen) {
-        let due = Timestamp::from_millis(self.passed.as_ref().map_or(0, |last| last.time.millis()) + millis(self.rule.interval));
+        let due = Timestamp::from_millis(
+            self.passed.as_ref().map_or(0, |last| last.time.millis()) + millis(self.rule.interval),
+        );
         if let Some(held) = self.held.take_if(|_| due < now) {
             self.pass(name, at(&held, due), chosen);
         }
@@ -95,13 +108,22 @@ impl Recorder {
     }
 
     pub fn alarm(&mut self, event: &AlarmEvent) {
-        let Some((name, track)) = event.status.tag.as_ref().and_then(|tag| Some((tag, self.tracks.get_mut(tag)?))) else { return };
+        let Some((name, track)) =
+            event.status.tag.as_ref().and_then(|tag| Some((tag, self.tracks.get_mut(tag)?)))
+        else {
+            return;
+        };
         let Some(margin) = track.rule.around_alarm.map(millis) else { return };
         if event.status.active {
             track.tick(name, event.time, &mut self.chosen);
             let begins = Timestamp::from_millis(event.time.millis() - margin);
             track.forget_before(begins.millis());
-            self.chosen.extend(track.before.drain(..).map(|sample| (name.clone(), at(&sample, sample.time.max(begins)))));
+            self.chosen.extend(
+                track
+                    .before
+                    .drain(..)
+                    .map(|sample| (name.clone(), at(&sample, sample.time.max(begins)))),
+            );
             track.active.insert(event.status.alarm.clone());
             track.stops = None;
         } else if track.active.remove(&event.status.alarm) && track.active.is_empty() {

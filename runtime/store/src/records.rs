@@ -48,7 +48,12 @@ impl fmt::Display for LogLine {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let level = if self.level == Level::Info { "INFO" } else { "WARN" };
         let (text, cut) = self.text.split_at(self.text.floor_char_boundary(MAX_LINE));
-        write!(f, "{} {level} {}", local(self.time).format("%Y-%m-%dT%H:%M:%S%.3f%:z"), one_line(text))?;
+        write!(
+            f,
+            "{} {level} {}",
+            local(self.time).format("%Y-%m-%dT%H:%M:%S%.3f%:z"),
+            one_line(text)
+        )?;
         if cut.is_empty() { Ok(()) } else { write!(f, " ... ({} more bytes)", cut.len()) }
     }
 }
@@ -81,12 +86,18 @@ impl Records {
     pub(crate) fn is_pressing(&self) -> bool {
         /// Samples are encoded in lots of this many, which bounds their memory.
         const LOT: usize = 5000;
-        self.urgent || !self.lines.is_empty() || !self.events.events().is_empty() || self.samples.len() >= LOT
+        self.urgent
+            || !self.lines.is_empty()
+            || !self.events.events().is_empty()
+            || self.samples.len() >= LOT
     }
 
     /// Whether there is nothing to store.
     pub fn is_empty(&self) -> bool {
-        !self.is_pressing() && self.samples.is_empty() && self.retained.is_empty() && self.ended.is_empty()
+        !self.is_pressing()
+            && self.samples.is_empty()
+            && self.retained.is_empty()
+            && self.ended.is_empty()
     }
 
     /// Moves later records in, and returns how many had to be given up.
@@ -95,7 +106,12 @@ impl Records {
         let lost_lines = later.lines.len().saturating_sub(room) as u64;
         self.lines.extend(later.lines.drain(..).take(room));
         self.lost_lines += lost_lines;
-        let lost_events = later.events.take().into_iter().map(|event| u64::from(self.events.push(event))).sum::<u64>();
+        let lost_events = later
+            .events
+            .take()
+            .into_iter()
+            .map(|event| u64::from(self.events.push(event)))
+            .sum::<u64>();
         let mut lost_samples = 0;
         if self.samples.len() < MAX_SAMPLES {
             self.samples.append(&mut later.samples);

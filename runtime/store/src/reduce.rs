@@ -1,6 +1,6 @@
 //! Samples to min, time-weighted mean and max by interval.
 
-use vigia_core::{Sample, Timestamp};
+use vigia_core::{Sample, TagId, Timestamp, alarm::Condition, plant::Plant};
 
 /// One interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +21,16 @@ impl Bucket {
     /// The mean over the time for which the value is known.
     pub fn mean(&self) -> Option<f64> {
         let (min, max) = self.range?;
-        Some(if self.known > 0 { (self.weighted / self.known as f64).clamp(min, max) } else { min.midpoint(max) })
+        Some(if self.known > 0 {
+            (self.weighted / self.known as f64).clamp(min, max)
+        } else {
+            min.midpoint(max)
+        })
+    }
+
+    /// The milliseconds for which the value is known.
+    pub fn known(&self) -> i64 {
+        self.known
     }
 
     #[inline]
@@ -51,10 +60,27 @@ impl Reducer {
         let (from, to, width) = (from.millis(), to.millis(), width.max(1));
         let count = ((to - from).max(0) + width - 1) / width;
         if count > Self::MAX_BUCKETS {
-            return Err(format!("that makes {count} intervals, and the most is {}; use a longer interval or a shorter period", Self::MAX_BUCKETS));
+            return Err(format!(
+                "that makes {count} intervals, and the most is {}; use a longer interval or a shorter period",
+                Self::MAX_BUCKETS
+            ));
         }
-        let bucket = |n| Bucket { start: Timestamp::from_millis(from + n * width), range: None, simulated: false, has_gap: false, weighted: 0.0, known: 0 };
-        Ok(Self { buckets: (0..count).map(bucket).collect(), width, to, filled: from, index: 0, current: None })
+        let bucket = |n| Bucket {
+            start: Timestamp::from_millis(from + n * width),
+            range: None,
+            simulated: false,
+            has_gap: false,
+            weighted: 0.0,
+            known: 0,
+        };
+        Ok(Self {
+            buckets: (0..count).map(bucket).collect(),
+            width,
+            to,
+            filled: from,
+            index: 0,
+            current: None,
+        })
     }
 
     #[inline]
@@ -83,7 +109,11 @@ impl Reducer {
         self.fill(time);
         self.current = sample.number().map(|x| (x, sample.is_simulated()));
         // A spike counts in the range even if it lasts no time at all.
-        if let Some((value, bucket)) = self.current.zip(self.buckets.get_mut(self.index)).filter(|_| time == self.filled && time < self.to) {
+        if let Some((value, bucket)) = self
+            .current
+            .zip(self.buckets.get_mut(self.index))
+            .filter(|_| time == self.filled && time < self.to)
+        {
             bucket.touch(value);
         }
     }
@@ -93,4 +123,42 @@ impl Reducer {
         self.fill(self.to);
         self.buckets
     }
+}
+
+/// ESSA's anomalies: the intervals whose mean is more than `margin` from the mean of the four before.
+pub fn anomalies(buckets: &[Bucket], margin: f64) -> Vec<usize> {
+    let is_anomaly = |run: &[Bucket]| {
+        Some(
+            (run[4].mean()? - run[..4].iter().map(Bucket::mean).sum::<Option<f64>>()? / 4.0).abs()
+                > margin,
+        )
+    };
+    buckets
+        .windows(5)
+        .enumerate()
+        .filter(|(_, run)| is_anomaly(run) == Some(true))
+        .map(|(first, _)| first + 4)
+        .collect()
+}
+
+/// The margin for a tag's anomalies: that of its anomaly alarm, or else a tenth of its range or of what it spanned.
+pub fn anomaly_margin(plant: &Plant, tag: TagId, buckets: &[Bucket]) -> f64 {
+    let declared = plant.alarms.iter().find_map(|alarm| match alarm.rule.condition {
+        Condition::Anomaly(margin) if alarm.tag == Some(tag) => Some(margin),
+        _ => None,
+    });
+    let details = &plant.tag(tag).details;
+    declared
+        .or_else(|| {
+            details.min.zip(details.max).or(extent(buckets)).map(|(min, max)| (max - min) / 10.0)
+        })
+        .unwrap_or_default()
+}
+
+/// The least and the greatest value in any interval.
+pub fn extent<'a>(buckets: impl IntoIterator<Item = &'a Bucket>) -> Option<(f64, f64)> {
+    buckets
+        .into_iter()
+        .filter_map(|bucket| bucket.range)
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }

@@ -20,15 +20,24 @@ pub struct Store {
 
 impl Store {
     /// Starts the thread, which passes its news to `tell`.
-    pub fn start(mut archive: Archive, clock: Arc<dyn Clock>, tell: impl Fn(News) + Send + 'static) -> std::io::Result<Self> {
+    pub fn start(
+        mut archive: Archive,
+        clock: Arc<dyn Clock>,
+        tell: impl Fn(News) + Send + 'static,
+    ) -> std::io::Result<Self> {
         let (queue, (end, ended)) = (Arc::<Queue>::default(), mpsc::channel());
         let shared = queue.clone();
         std::thread::Builder::new().name("vigia store".into()).spawn(move || {
             loop {
                 archive.news.drain(..).for_each(&tell);
                 let wait = archive.next_due().saturating_sub(clock.mono());
-                let woken = shared.pressing.wait_timeout_while(lock(&shared.inbox), wait, |(records, closing)| !records.is_pressing() && !*closing);
-                let (records, closing) = std::mem::take(&mut *woken.unwrap_or_else(PoisonError::into_inner).0);
+                let woken = shared.pressing.wait_timeout_while(
+                    lock(&shared.inbox),
+                    wait,
+                    |(records, closing)| !records.is_pressing() && !*closing,
+                );
+                let (records, closing) =
+                    std::mem::take(&mut *woken.unwrap_or_else(PoisonError::into_inner).0);
                 archive.work(records, clock.now(), closing);
                 if closing {
                     break;

@@ -57,11 +57,19 @@ mod tests {
 
     #[test]
     fn past_its_depth_each_alarm_keeps_its_first_and_latest_event() {
-        let event = |alarm: &str, n| AlarmEvent { time: Timestamp::from_millis(n), status: AlarmStatus { alarm: alarm.into(), ..Default::default() }, ..Default::default() };
+        let event = |alarm: &str, n| AlarmEvent {
+            time: Timestamp::from_millis(n),
+            status: AlarmStatus { alarm: alarm.into(), ..Default::default() },
+            ..Default::default()
+        };
         let mut backlog = Backlog::default();
         assert!((0..DEPTH).all(|_| !backlog.push(event("noisy", 0))));
-        let lost = [("a", 1), ("b", 2), ("a", 3), ("a", 4), ("a", 5)].map(|(alarm, n)| backlog.push(event(alarm, n)));
+        let lost = [("a", 1), ("b", 2), ("a", 3), ("a", 4), ("a", 5)]
+            .map(|(alarm, n)| backlog.push(event(alarm, n)));
         assert_eq!(lost, [false, false, false, true, true]);
-        assert_eq!(backlog.take().iter().skip(DEPTH).map(|event| event.time.millis()).collect::<Vec<_>>(), [1, 2, 5]);
+        assert_eq!(
+            backlog.take().iter().skip(DEPTH).map(|event| event.time.millis()).collect::<Vec<_>>(),
+            [1, 2, 5]
+        );
     }
 }

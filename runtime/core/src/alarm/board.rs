@@ -79,26 +79,46 @@ impl Board {
                 _ => &[],
             };
             let suppress = alarm.rule.suppress.iter().flat_map(|expression| expression.inputs());
-            by_change.extend(alarm.tag.iter().chain(inputs).chain(suppress).map(|tag| (*tag, index)));
-            let counts_readings = matches!(condition, Condition::Rate { .. } | Condition::Stale(_) | Condition::Anomaly(_));
+            by_change
+                .extend(alarm.tag.iter().chain(inputs).chain(suppress).map(|tag| (*tag, index)));
+            let counts_readings = matches!(
+                condition,
+                Condition::Rate { .. } | Condition::Stale(_) | Condition::Anomaly(_)
+            );
             by_reading.extend(alarm.tag.filter(|_| counts_readings).map(|tag| (tag, index)));
             if counts_readings || matches!(condition, Condition::Change | Condition::Frozen(_)) {
                 slot.detector = Some(Box::new(Detector::new(now.mono)));
             }
         }
-        let (by_change, by_reading) = (TagIndex::new(plant.tags.len(), by_change), TagIndex::new(plant.tags.len(), by_reading));
-        Self { plant, slots, by_change, by_reading, timers: BTreeSet::new(), sounding: [0; 2], events: Vec::new() }
+        let (by_change, by_reading) = (
+            TagIndex::new(plant.tags.len(), by_change),
+            TagIndex::new(plant.tags.len(), by_reading),
+        );
+        Self {
+            plant,
+            slots,
+            by_change,
+            by_reading,
+            timers: BTreeSet::new(),
+            sounding: [0; 2],
+            events: Vec::new(),
+        }
     }
 
-    /// Takes up an alarm as it was stored before a restart.
-    pub fn restore(&mut self, index: usize, status: AlarmStatus, now: Now) {
-        let left = status.shelved_until.map(|until| Duration::from_millis((until.millis() - now.wall.millis()).max(0) as u64));
+    /// Takes up an alarm as it was before a restart, or before a reload.
+    pub fn restore(&mut self, index: usize, status: AlarmStatus, restarted: bool, now: Now) {
+        let left = status
+            .shelved_until
+            .map(|until| Duration::from_millis((until.millis() - now.wall.millis()).max(0) as u64));
         let rule = &self.plant.alarms[index].rule;
         let machine = Machine {
             active: status.active,
             unacked: status.raised.is_some()
                 && status.acknowledged.is_none()
-                && matches!(status.state, AlarmState::Unacked | AlarmState::Returned | AlarmState::Suppressed),
+                && matches!(
+                    status.state,
+                    AlarmState::Unacked | AlarmState::Returned | AlarmState::Suppressed
+                ),
             shelved: left.is_some(),
             suppressed: status.state == AlarmState::Suppressed && rule.suppress.is_some(),
             out_of_service: status.state == AlarmState::OutOfService,
@@ -109,9 +129,11 @@ impl Board {
             shelving_ends: left.map(|left| now.mono + left.min(LONGEST_SHELVING)),
             status: AlarmStatus { state: machine.state(), priority: rule.priority, ..status },
         };
-        self.sounding[usize::from(record.status.simulated)] += usize::from(machine.state() == AlarmState::Unacked);
+        self.sounding[usize::from(record.status.simulated)] +=
+            usize::from(machine.state() == AlarmState::Unacked);
         let slot = &mut self.slots[index];
-        (slot.machine, slot.resumed, slot.record) = (machine, machine.active, Some(Box::new(record)));
+        (slot.machine, slot.resumed, slot.record) =
+            (machine, machine.active && restarted, Some(Box::new(record)));
         self.schedule(index, now);
     }
 
@@ -181,7 +203,10 @@ impl Board {
     pub fn tick(&mut self, samples: &[Sample], now: Now) {
         while let Some(&(_, index)) = self.timers.first().filter(|timer| timer.0 <= now.mono) {
             let over = |end: Option<Duration>| end.is_some_and(|end| end <= now.mono);
-            let ends = self.slots[index].record.as_ref().map(|record| (record.alert_ends, record.shelving_ends));
+            let ends = self.slots[index]
+                .record
+                .as_ref()
+                .map(|record| (record.alert_ends, record.shelving_ends));
             let (alert_ends, shelving_ends) = ends.unwrap_or_default();
             if over(alert_ends) {
                 self.apply(index, AlarmChange::NotSeen, None, samples, now);
@@ -200,24 +225,41 @@ impl Board {
     /// The alarms with this name, on one tag or on all of theirs.
     pub fn find(&self, name: &str, tag: Option<&str>) -> Result<Vec<usize>, String> {
         let alarms = &self.plant.alarms;
-        let mut found: Vec<usize> = (0..alarms.len()).filter(|index| &*alarms[*index].rule.name == name).collect();
+        let mut found: Vec<usize> =
+            (0..alarms.len()).filter(|index| &*alarms[*index].rule.name == name).collect();
         if found.is_empty() {
             return Err(no_such("alarm", name, alarms.iter().map(|alarm| &*alarm.rule.name)));
         }
         let Some(tag) = tag else { return Ok(found) };
         found.retain(|index| alarms[*index].tag.is_some_and(|id| &*self.plant.tag(id).name == tag));
-        if found.is_empty() { Err(format!("alarm \"{name}\" does not watch a tag named \"{tag}\"")) } else { Ok(found) }
+        if found.is_empty() {
+            Err(format!("alarm \"{name}\" does not watch a tag named \"{tag}\""))
+        } else {
+            Ok(found)
+        }
     }
 
     /// Carries out an operator's command. One that is already fulfilled does nothing.
-    pub fn command(&mut self, index: usize, command: &AlarmCommand, by: &str, samples: &[Sample], now: Now) -> Result<(), String> {
+    pub fn command(
+        &mut self,
+        index: usize,
+        command: &AlarmCommand,
+        by: &str,
+        samples: &[Sample],
+        now: Now,
+    ) -> Result<(), String> {
         let machine = self.slots[index].machine;
         let change = match command {
-            AlarmCommand::Shelve(_, reason) | AlarmCommand::OutOfService(reason) if !(1..=500).contains(&reason.trim().len()) => {
+            AlarmCommand::Shelve(_, reason) | AlarmCommand::OutOfService(reason)
+                if !(1..=500).contains(&reason.trim().len()) =>
+            {
                 return Err("give a reason, of at most 500 bytes".into());
             }
             AlarmCommand::Shelve(time, _) if time.is_zero() || *time > LONGEST_SHELVING => {
-                return Err(format!("shelve for more than 0s and at most {}; for longer, take it out of service", show_duration(LONGEST_SHELVING)));
+                return Err(format!(
+                    "shelve for more than 0s and at most {}; for longer, take it out of service",
+                    show_duration(LONGEST_SHELVING)
+                ));
             }
             AlarmCommand::Shelve(..) if !machine.is_watching() => {
                 return Err(format!("it is {}, and so cannot be shelved", machine.state().name()));
@@ -225,7 +267,8 @@ impl Board {
             AlarmCommand::Shelve(time, reason) => {
                 let record = self.record(index);
                 record.shelving_ends = Some(now.mono + *time);
-                record.status.shelved_until = Some(Timestamp::from_millis(now.wall.millis() + millis(*time)));
+                record.status.shelved_until =
+                    Some(Timestamp::from_millis(now.wall.millis() + millis(*time)));
                 record.status.reason = Some(reason.clone());
                 AlarmChange::Shelved
             }
@@ -239,7 +282,10 @@ impl Board {
             AlarmCommand::InService => AlarmChange::InService,
         };
         let applied = self.apply(index, change, Some(by), samples, now);
-        if applied && change == AlarmChange::Acknowledged && matches!(self.plant.alarms[index].rule.condition, Condition::Change) {
+        if applied
+            && change == AlarmChange::Acknowledged
+            && matches!(self.plant.alarms[index].rule.condition, Condition::Change)
+        {
             self.apply(index, AlarmChange::Cleared, None, samples, now);
         }
         self.evaluate(index, samples, now);
@@ -264,7 +310,9 @@ impl Board {
     fn note_change(&mut self, index: usize, tag: TagId, samples: &[Sample], now: Now) -> bool {
         let alarm = &self.plant.alarms[index];
         let detector = self.slots[index].detector.as_mut().filter(|_| alarm.tag == Some(tag));
-        detector.is_some_and(|detector| detector.changed(&alarm.rule.condition, &samples[tag.index()], now.mono))
+        detector.is_some_and(|detector| {
+            detector.changed(&alarm.rule.condition, &samples[tag.index()], now.mono)
+        })
     }
 
     fn note_reading(&mut self, index: usize, samples: &[Sample], now: Now) {
@@ -277,12 +325,20 @@ impl Board {
     fn evaluate(&mut self, index: usize, samples: &[Sample], now: Now) {
         if let Some(expression) = &self.plant.alarms[index].rule.suppress {
             // An expression that cannot be judged hides nothing.
-            let hide = expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
-            self.apply(index, if hide { AlarmChange::Suppressed } else { AlarmChange::Unsuppressed }, None, samples, now);
+            let hide =
+                expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
+            self.apply(
+                index,
+                if hide { AlarmChange::Suppressed } else { AlarmChange::Unsuppressed },
+                None,
+                samples,
+                now,
+            );
         }
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let active = slot.machine.active;
-        let verdict = judge(alarm, slot.detector.as_deref(), active, samples, now.mono).filter(|_| slot.machine.is_watching());
+        let verdict = judge(alarm, slot.detector.as_deref(), active, samples, now.mono)
+            .filter(|_| slot.machine.is_watching());
         let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed);
         match verdict {
             Some((holds, simulated)) if holds != active => {
@@ -320,7 +376,14 @@ impl Board {
     }
 
     /// Applies a change and reports it, unless it means nothing in the alarm's state.
-    fn apply(&mut self, index: usize, change: AlarmChange, by: Option<&str>, samples: &[Sample], now: Now) -> bool {
+    fn apply(
+        &mut self,
+        index: usize,
+        change: AlarmChange,
+        by: Option<&str>,
+        samples: &[Sample],
+        now: Now,
+    ) -> bool {
         use AlarmChange::*;
         let slot = &mut self.slots[index];
         let before = slot.machine.state();
@@ -339,11 +402,15 @@ impl Board {
         match change {
             Raised => {
                 label(status, &plant, index);
-                status.value = alarm.tag.and_then(|tag| samples.get(tag.index())?.current().cloned());
+                status.value =
+                    alarm.tag.and_then(|tag| samples.get(tag.index())?.current().cloned());
                 (status.raised, status.seen, status.cleared) = (Some(now.wall), None, None);
             }
             Cleared => status.cleared = Some(now.wall),
-            Acknowledged => (status.acknowledged, status.acknowledged_by) = (Some(now.wall), by.map(String::from)),
+            Acknowledged => {
+                (status.acknowledged, status.acknowledged_by) =
+                    (Some(now.wall), by.map(String::from))
+            }
             Unshelved => (status.shelved_until, record.shelving_ends) = (None, None),
             _ => {}
         }
@@ -357,11 +424,15 @@ impl Board {
         if sounds && !was_sounding {
             (status.acknowledged, status.acknowledged_by) = (None, None);
             status.alert = alarm.rule.life_gui != Some(Duration::ZERO);
-            record.alert_ends = alarm.rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life);
-        } else if matches!(change, Seen | NotSeen) || !matches!(state, AlarmState::Unacked | AlarmState::Returned) {
+            record.alert_ends =
+                alarm.rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life);
+        } else if matches!(change, Seen | NotSeen)
+            || !matches!(state, AlarmState::Unacked | AlarmState::Returned)
+        {
             (status.alert, record.alert_ends) = (false, None);
         }
-        let event = AlarmEvent { change, time: now.wall, by: by.map(String::from), status: status.clone() };
+        let event =
+            AlarmEvent { change, time: now.wall, by: by.map(String::from), status: status.clone() };
         let sounding = &mut self.sounding[usize::from(event.status.simulated)];
         *sounding = *sounding + usize::from(sounds) - usize::from(was_sounding);
         self.events.push((index, event));
@@ -372,8 +443,12 @@ impl Board {
     fn schedule(&mut self, index: usize, now: Now) {
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let scan = alarm.tag.map_or(Duration::ZERO, |tag| self.plant.tag(tag).scan);
-        let detector = slot.detector.as_ref().and_then(|detector| detector.due(&alarm.rule.condition, scan, now.mono));
-        let record = slot.record.iter().flat_map(|record| [record.alert_ends, record.shelving_ends]);
+        let detector = slot
+            .detector
+            .as_ref()
+            .and_then(|detector| detector.due(&alarm.rule.condition, scan, now.mono));
+        let record =
+            slot.record.iter().flat_map(|record| [record.alert_ends, record.shelving_ends]);
         let due = record.chain([slot.flips, detector]).flatten().min();
         if due != slot.due {
             if let Some(old) = std::mem::replace(&mut slot.due, due) {
@@ -385,16 +460,19 @@ impl Board {
 }
 
 /// Fills in what the descriptor says about an alarm. A fault keeps the message that it was given.
-fn label(status: &mut AlarmStatus, plant: &Plant, index: usize) {
+pub fn label(status: &mut AlarmStatus, plant: &Plant, index: usize) {
     let alarm = &plant.alarms[index];
     let rule = &alarm.rule;
     status.alarm = rule.name.clone();
     status.tag = alarm.tag.map(|tag| plant.tag(tag).name.clone());
-    (status.kind, status.priority, status.area) = (rule.condition.kind().into(), rule.priority, rule.area.clone());
+    (status.kind, status.priority, status.area) =
+        (rule.condition.kind().into(), rule.priority, rule.area.clone());
     status.message = match (&rule.message, &rule.condition, &status.tag) {
         (_, Condition::Fault, _) => return,
         (Some(message), _, tag) => message.replace("{tag}", tag.as_deref().unwrap_or_default()),
-        (None, Condition::Expression(_), _) | (None, _, None) => rule.condition.describe(&plant.tags),
+        (None, Condition::Expression(_), _) | (None, _, None) => {
+            rule.condition.describe(&plant.tags)
+        }
         (None, condition, Some(tag)) => format!("{tag} {}", condition.describe(&plant.tags)),
     };
 }

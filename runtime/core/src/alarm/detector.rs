@@ -26,7 +26,9 @@ impl Detector {
     /// Notes that the tag's sample changed, and says whether a known value gave way to another.
     pub fn changed(&mut self, condition: &Condition, sample: &Sample, now: Duration) -> bool {
         match (condition, sample.current()) {
-            (Condition::Change, Some(value)) => self.last.replace(value.clone()).is_some_and(|last| last != *value),
+            (Condition::Change, Some(value)) => {
+                self.last.replace(value.clone()).is_some_and(|last| last != *value)
+            }
             (Condition::Frozen(_), _) => {
                 self.since = now;
                 false
@@ -47,14 +49,17 @@ impl Detector {
                 let elapsed = now - self.since;
                 match self.last.as_ref().and_then(Value::as_f64) {
                     Some(_) if elapsed < *window => return,
-                    Some(anchor) => self.measure = Some((x - anchor).abs() * per.div_duration_f64(elapsed)),
+                    Some(anchor) => {
+                        self.measure = Some((x - anchor).abs() * per.div_duration_f64(elapsed))
+                    }
                     None => {}
                 }
                 (self.since, self.last) = (now, Some(x.into()));
             }
             (Condition::Anomaly(_), Some(x)) => {
                 if self.recent.len() == ANOMALY_READINGS {
-                    self.measure = Some((x - self.recent.iter().sum::<f64>() / ANOMALY_READINGS as f64).abs());
+                    self.measure =
+                        Some((x - self.recent.iter().sum::<f64>() / ANOMALY_READINGS as f64).abs());
                     self.recent.pop_front();
                 }
                 self.recent.push_back(x);
@@ -66,16 +71,26 @@ impl Detector {
     /// When the verdict may change with no new sample. `scan` is the tag's period.
     pub fn due(&self, condition: &Condition, scan: Duration, now: Duration) -> Option<Duration> {
         match condition {
-            Condition::Stale(time) | Condition::Frozen(time) => Some(self.since + *time).filter(|due| *due > now),
+            Condition::Stale(time) | Condition::Frozen(time) => {
+                Some(self.since + *time).filter(|due| *due > now)
+            }
             // A memory tag has no steady readings, so its rate is also measured by the clock.
-            Condition::Rate { window, .. } if self.last.is_some() => Some(self.since + scan.max(*window) * 2),
+            Condition::Rate { window, .. } if self.last.is_some() => {
+                Some(self.since + scan.max(*window) * 2)
+            }
             _ => None,
         }
     }
 }
 
 /// Whether the condition holds, and whether a simulated value says so. `None` is "cannot tell".
-pub(super) fn judge(alarm: &Alarm, detector: Option<&Detector>, active: bool, samples: &[Sample], now: Duration) -> Option<(bool, bool)> {
+pub(super) fn judge(
+    alarm: &Alarm,
+    detector: Option<&Detector>,
+    active: bool,
+    samples: &[Sample],
+    now: Duration,
+) -> Option<(bool, bool)> {
     let rule = &alarm.rule;
     if let Condition::Expression(expression) = &rule.condition {
         let (value, simulated) = expression.evaluate(samples).ok()?;
@@ -97,7 +112,9 @@ pub(super) fn judge(alarm: &Alarm, detector: Option<&Detector>, active: bool, sa
         Condition::Anomaly(margin) => detector?.measure? > margin - band,
         Condition::Stale(time) if now - detector?.since >= *time => true,
         Condition::Stale(_) => sample.current().map(|_| false)?,
-        Condition::Frozen(time) => sample.current().and(detector).map(|detector| now - detector.since >= *time)?,
+        Condition::Frozen(time) => {
+            sample.current().and(detector).map(|detector| now - detector.since >= *time)?
+        }
         Condition::Expression(_) | Condition::Change | Condition::Fault => return None,
     };
     Some((holds, simulated))

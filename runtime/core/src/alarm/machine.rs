@@ -39,7 +39,9 @@ impl Machine {
         use AlarmChange::*;
         let before = *self;
         match change {
-            Raised if self.is_watching() && !self.active => (self.active, self.unacked) = (true, !self.shelved),
+            Raised if self.is_watching() && !self.active => {
+                (self.active, self.unacked) = (true, !self.shelved)
+            }
             Cleared if self.is_watching() => self.active = false,
             Acknowledged if self.is_annunciated() => self.unacked = false,
             Shelved if self.is_watching() => self.shelved = true,
@@ -68,19 +70,41 @@ mod tests {
 
     #[test]
     fn every_state_and_event_follows_the_table() {
-        let events = [Raised, Cleared, Acknowledged, Shelved, Unshelved, Suppressed, Unsuppressed, OutOfService, InService];
+        let events = [
+            Raised,
+            Cleared,
+            Acknowledged,
+            Shelved,
+            Unshelved,
+            Suppressed,
+            Unsuppressed,
+            OutOfService,
+            InService,
+        ];
         // A dash is an event that means nothing in that state.
         let table: [(&[AlarmChange], &str, &str); 10] = [
             (&[], "normal", "unacked - - shelved - suppressed - out-of-service -"),
             (&[Raised], "unacked", "- returned acked shelved - suppressed - out-of-service -"),
-            (&[Raised, Acknowledged], "acked", "- normal - shelved - suppressed - out-of-service -"),
-            (&[Raised, Cleared], "returned", "unacked - normal shelved - suppressed - out-of-service -"),
+            (
+                &[Raised, Acknowledged],
+                "acked",
+                "- normal - shelved - suppressed - out-of-service -",
+            ),
+            (
+                &[Raised, Cleared],
+                "returned",
+                "unacked - normal shelved - suppressed - out-of-service -",
+            ),
             (&[Shelved], "shelved", "shelved - - - normal suppressed - out-of-service -"),
             (&[Shelved, Raised], "shelved", "- shelved - - unacked suppressed - out-of-service -"),
             (&[Suppressed], "suppressed", "- - - - - - normal out-of-service -"),
             (&[Raised, Cleared, Suppressed], "suppressed", "- - - - - - returned out-of-service -"),
             (&[OutOfService], "out-of-service", "- - - - - out-of-service - - normal"),
-            (&[Raised, Acknowledged, OutOfService], "out-of-service", "- - - - - out-of-service - - unacked"),
+            (
+                &[Raised, Acknowledged, OutOfService],
+                "out-of-service",
+                "- - - - - out-of-service - - unacked",
+            ),
         ];
         for (path, state, row) in table {
             let mut start = Machine::default();

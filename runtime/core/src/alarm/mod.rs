@@ -7,8 +7,10 @@ mod machine;
 mod status;
 
 pub use backlog::{AlarmKey, Backlog, key};
-pub use board::{AlarmCommand, Board, LONGEST_SHELVING};
-pub use status::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, CHANGES, PRIORITIES, Priority, STATES};
+pub use board::{AlarmCommand, Board, LONGEST_SHELVING, label};
+pub use status::{
+    AlarmChange, AlarmEvent, AlarmState, AlarmStatus, CHANGES, PRIORITIES, Priority, STATES,
+};
 
 use crate::code::{Expression, Script};
 use crate::{TagId, Value, time::show_duration};
@@ -94,11 +96,17 @@ impl Condition {
             Self::Expression(expression) => expression.text().into(),
             Self::State(value) => format!("is {value}"),
             Self::Change => "changed".into(),
-            Self::Deviation(other, by) => format!("is {by} or more from {}", tags[other.index()].name),
-            Self::Rate { change, per, .. } => format!("moves by {change} or more in {}", show_duration(*per)),
+            Self::Deviation(other, by) => {
+                format!("is {by} or more from {}", tags[other.index()].name)
+            }
+            Self::Rate { change, per, .. } => {
+                format!("moves by {change} or more in {}", show_duration(*per))
+            }
             Self::Stale(time) => format!("has not been read for {}", show_duration(*time)),
             Self::Frozen(time) => format!("has not changed for {}", show_duration(*time)),
-            Self::Anomaly(margin) => format!("is more than {margin} from the mean of its last four readings"),
+            Self::Anomaly(margin) => {
+                format!("is more than {margin} from the mean of its last four readings")
+            }
             Self::Fault => "fault".into(),
         }
     }

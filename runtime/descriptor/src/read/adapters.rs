@@ -2,16 +2,28 @@
 
 use super::{Reader, entries};
 use crate::Node;
-use vigia_core::adapter::{Case, Direction, Mapping, Scale, TagAdapter, WidgetAdapter, WidgetProperty};
+use vigia_core::adapter::{
+    Case, Direction, Mapping, Scale, TagAdapter, WidgetAdapter, WidgetProperty,
+};
 use vigia_core::graph::Graph;
 use vigia_core::tag::{PROPERTIES, Property, Source, Tag};
 use vigia_core::{TagId, Value, ValueType};
 
-const DIRECTIONS: [(&str, Direction); 3] = [("to-widget", Direction::ToWidget), ("to-tag", Direction::ToTag), ("both", Direction::Both)];
-const WIDGET_PROPERTIES: [(&str, WidgetProperty); 3] = [("value", WidgetProperty::Value), ("text", WidgetProperty::Text), ("state", WidgetProperty::State)];
+const DIRECTIONS: [(&str, Direction); 3] =
+    [("to-widget", Direction::ToWidget), ("to-tag", Direction::ToTag), ("both", Direction::Both)];
+const WIDGET_PROPERTIES: [(&str, WidgetProperty); 3] = [
+    ("value", WidgetProperty::Value),
+    ("text", WidgetProperty::Text),
+    ("state", WidgetProperty::State),
+];
 
-pub(super) fn read(reader: &Reader, root: &Node, declared: &[Node]) -> (Vec<TagAdapter>, Vec<WidgetAdapter>, Graph) {
-    let (mut to_tags, mut to_widgets, mut places) = (Vec::new(), Vec::<WidgetAdapter>::new(), Vec::new());
+pub(super) fn read(
+    reader: &Reader,
+    root: &Node,
+    declared: &[Node],
+) -> (Vec<TagAdapter>, Vec<WidgetAdapter>, Graph) {
+    let (mut to_tags, mut to_widgets, mut places) =
+        (Vec::new(), Vec::<WidgetAdapter>::new(), Vec::new());
     for node in entries(root, "adapters", &["continuous", "range", "discrete"]) {
         let from = end(reader, &node, "tag", "tag-property");
         if node.has("to") {
@@ -21,18 +33,39 @@ pub(super) fn read(reader: &Reader, root: &Node, declared: &[Node]) -> (Vec<TagA
             }
         } else if let Some(adapter) = widget_adapter(&node, from) {
             if let Some(first) = to_widgets.iter().find(|first| rivals(first, &adapter)) {
-                let cause = format!("line {} already connects this property of widget \"{}\"", first.at.line(), adapter.widget);
-                node.error("widget", cause, "remove one, or give them different widget-property or direction");
+                let cause = format!(
+                    "line {} already connects this property of widget \"{}\"",
+                    first.at.line(),
+                    adapter.widget
+                );
+                node.error(
+                    "widget",
+                    cause,
+                    "remove one, or give them different widget-property or direction",
+                );
             }
             to_widgets.push(adapter);
         }
     }
     let graph = Graph::new(&reader.book.tags, &to_tags).unwrap_or_else(|loops| {
         for around in loops {
-            let names: Vec<&str> = around.iter().chain(&around[..1]).map(|tag| &*reader.book.tags[tag.index()].name).collect();
-            let closing = to_tags.iter().position(|adapter| adapter.to.0 == around[0] && Some(&adapter.from.0) == around.last());
-            let (node, attribute) = closing.map_or_else(|| (&declared[around[0].index()], "expr"), |index| (&places[index], "to"));
-            node.error(attribute, format!("these tags form a loop: {}", names.join(" -> ")), "remove one of the adapters or references in it");
+            let names: Vec<&str> = around
+                .iter()
+                .chain(&around[..1])
+                .map(|tag| &*reader.book.tags[tag.index()].name)
+                .collect();
+            let closing = to_tags.iter().position(|adapter| {
+                adapter.to.0 == around[0] && Some(&adapter.from.0) == around.last()
+            });
+            let (node, attribute) = closing.map_or_else(
+                || (&declared[around[0].index()], "expr"),
+                |index| (&places[index], "to"),
+            );
+            node.error(
+                attribute,
+                format!("these tags form a loop: {}", names.join(" -> ")),
+                "remove one of the adapters or references in it",
+            );
         }
         Graph::default()
     });
@@ -41,7 +74,9 @@ pub(super) fn read(reader: &Reader, root: &Node, declared: &[Node]) -> (Vec<TagA
 
 /// Whether two adapters would fight over one property of a widget.
 fn rivals(a: &WidgetAdapter, b: &WidgetAdapter) -> bool {
-    let overlap = a.direction == b.direction || a.direction == Direction::Both || b.direction == Direction::Both;
+    let overlap = a.direction == b.direction
+        || a.direction == Direction::Both
+        || b.direction == Direction::Both;
     overlap && a.widget_property == b.widget_property && a.widget == b.widget
 }
 
@@ -66,16 +101,25 @@ impl End<'_> {
     }
 }
 
-fn end<'a>(reader: &'a Reader, node: &Node, attribute: &'static str, property: &'static str) -> Option<End<'a>> {
+fn end<'a>(
+    reader: &'a Reader,
+    node: &Node,
+    attribute: &'static str,
+    property: &'static str,
+) -> Option<End<'a>> {
     let property = node.choice(property, &PROPERTIES).unwrap_or_default();
     reader.book.named(node, attribute).map(|(id, tag)| End { id, tag, property })
 }
 
 fn tag_adapter(reader: &Reader, node: &Node, from: Option<End>) -> Option<TagAdapter> {
-    node.forbid(&["widget", "widget-property", "direction"], "does not go with to, which makes the adapter tag to tag");
+    node.forbid(
+        &["widget", "widget-property", "direction"],
+        "does not go with to, which makes the adapter tag to tag",
+    );
     let to = end(reader, node, "to", "to-property");
     let mapping = mapping(node, from, to.map_or(ValueType::Any, End::kind));
-    let (write_on_start, write_simulated) = (node.get("write-on-start").unwrap_or(false), node.get("write-simulated").unwrap_or(false));
+    let (write_on_start, write_simulated) =
+        (node.get("write-on-start").unwrap_or(false), node.get("write-simulated").unwrap_or(false));
     let (from, to) = (from?, to?);
     let takes_writes = match to.tag.source {
         Source::System => false,
@@ -87,15 +131,34 @@ fn tag_adapter(reader: &Reader, node: &Node, from: Option<End>) -> Option<TagAda
     }
     let is_time = |end: End| end.kind() == ValueType::Time;
     let is_open = |end: End| matches!(end.kind(), ValueType::Text | ValueType::Any);
-    if matches!(mapping, Mapping::Continuous(_)) && is_time(from) != is_time(to) && !is_open(from) && !is_open(to) {
-        node.error("to", format!("a value of type {} cannot go to a tag of type {}", from.kind().name(), to.kind().name()), "give both the same type");
+    if matches!(mapping, Mapping::Continuous(_))
+        && is_time(from) != is_time(to)
+        && !is_open(from)
+        && !is_open(to)
+    {
+        node.error(
+            "to",
+            format!(
+                "a value of type {} cannot go to a tag of type {}",
+                from.kind().name(),
+                to.kind().name()
+            ),
+            "give both the same type",
+        );
     }
-    Some(TagAdapter { from: (from.id, from.property), to: (to.id, to.property), mapping, write_on_start, write_simulated })
+    Some(TagAdapter {
+        from: (from.id, from.property),
+        to: (to.id, to.property),
+        mapping,
+        write_on_start,
+        write_simulated,
+    })
 }
 
 fn widget_adapter(node: &Node, from: Option<End>) -> Option<WidgetAdapter> {
     let direction = node.choice("direction", &DIRECTIONS).unwrap_or(Direction::ToWidget);
-    let widget_property = node.choice("widget-property", &WIDGET_PROPERTIES).unwrap_or(WidgetProperty::Value);
+    let widget_property =
+        node.choice("widget-property", &WIDGET_PROPERTIES).unwrap_or(WidgetProperty::Value);
     let gives = match widget_property {
         WidgetProperty::Value => ValueType::Any,
         WidgetProperty::Text => ValueType::Text,
@@ -103,23 +166,41 @@ fn widget_adapter(node: &Node, from: Option<End>) -> Option<WidgetAdapter> {
     };
     let mapping = mapping(node, from, gives);
     let (widget, from) = (node.required("widget")?.into(), from?);
-    if direction != Direction::ToWidget && from.property == Property::Value && !from.tag.writable && from.tag.provider {
+    if direction != Direction::ToWidget
+        && from.property == Property::Value
+        && !from.tag.writable
+        && from.tag.provider
+    {
         from.refuse_read_only(node, "direction");
     }
-    Some(WidgetAdapter { tag: from.id, tag_property: from.property, mapping, widget, widget_property, direction, at: node.at("widget") })
+    Some(WidgetAdapter {
+        tag: from.id,
+        tag_property: from.property,
+        mapping,
+        widget,
+        widget_property,
+        direction,
+        at: node.at("widget"),
+    })
 }
 
 /// Reads the mapping, whose results must be of type `gives`.
 fn mapping(node: &Node, from: Option<End>, gives: ValueType) -> Mapping {
     let mapping = match node.kind() {
         "range" => Mapping::Range(cases(node, gives)),
-        "discrete" => Mapping::Discrete { on: result(node, "true", gives), off: result(node, "false", gives) },
+        "discrete" => {
+            Mapping::Discrete { on: result(node, "true", gives), off: result(node, "false", gives) }
+        }
         _ => Mapping::Continuous(node.child("scale").and_then(|scale| read_scale(&scale))),
     };
     if let Some(from) = from.filter(|from| matches!(from.kind(), ValueType::Text | ValueType::Time))
         && mapping != Mapping::Continuous(None)
     {
-        let cause = format!("this adapter needs a number or a bool, and \"{}\" is of type {}", from.tag.name, from.kind().name());
+        let cause = format!(
+            "this adapter needs a number or a bool, and \"{}\" is of type {}",
+            from.tag.name,
+            from.kind().name()
+        );
         node.error("tag", cause, "use <continuous> with no <scale>");
     }
     mapping
@@ -127,7 +208,10 @@ fn mapping(node: &Node, from: Option<End>, gives: ValueType) -> Mapping {
 
 fn result(node: &Node, attribute: &'static str, kind: ValueType) -> Value {
     let text = node.verbatim(attribute).or_else(|| node.required(attribute));
-    let parsed = text.map(|text| kind.parse(text).map_err(|why| node.error(attribute, why, "give a value that the other end can take")));
+    let parsed = text.map(|text| {
+        kind.parse(text)
+            .map_err(|why| node.error(attribute, why, "give a value that the other end can take"))
+    });
     parsed.and_then(Result::ok).unwrap_or(Value::Bool(false))
 }
 
@@ -135,7 +219,11 @@ fn read_scale(node: &Node) -> Option<Scale> {
     let span = |low: &'static str, high: &'static str| {
         let ends = node.need::<f64>(low).zip(node.need(high));
         if ends.is_some_and(|(a, b)| a == b) {
-            node.error(high, format!("the scale has zero width: {low} equals {high}"), "make them differ");
+            node.error(
+                high,
+                format!("the scale has zero width: {low} equals {high}"),
+                "make them differ",
+            );
         }
         ends
     };
@@ -148,7 +236,11 @@ fn cases(node: &Node, gives: ValueType) -> Vec<Case> {
         let upto = case.get("upto");
         let below = cases.last().and_then(|last| last.upto);
         if open || upto.zip(below).is_some_and(|(upto, below)| upto <= below) {
-            case.error("upto", "this case can never be reached", "list cases by rising upto, with the one that has none last");
+            case.error(
+                "upto",
+                "this case can never be reached",
+                "list cases by rising upto, with the one that has none last",
+            );
         }
         open |= !case.has("upto");
         cases.push(Case { upto, value: result(&case, "value", gives) });

@@ -60,25 +60,39 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                 node.excuse();
             }
             let urgent = matches!(kind, Some(Kind::Limit(Limit::MinMin | Limit::MaxMax)));
-            let priority = node.choice("priority", PRIORITIES).unwrap_or(if urgent { Priority::High } else { Priority::Medium });
+            let priority = node.choice("priority", PRIORITIES).unwrap_or(if urgent {
+                Priority::High
+            } else {
+                Priority::Medium
+            });
             let mut rule = Rule::new(name, condition.unwrap_or(Condition::Fault), priority);
             if kind.is_none_or(Kind::measures) {
                 rule.deadband = node.amount("deadband").unwrap_or(0.0);
             }
             if kind != Some(Kind::Change) {
-                (rule.delay, rule.off_delay) = (node.get("delay").unwrap_or_default(), node.get("off-delay").unwrap_or_default());
+                (rule.delay, rule.off_delay) = (
+                    node.get("delay").unwrap_or_default(),
+                    node.get("off-delay").unwrap_or_default(),
+                );
             }
             rule.message = node.text("message").map(String::from);
             rule.area = node.text("area").or(area).unwrap_or_default().into();
             rule.life_gui = node.get("life-gui").or(life_gui);
             rule.suppress = reader.expression(node.code("suppress"));
-            [rule.on_raise, rule.on_clear, rule.on_ack] = ["on-raise", "on-clear", "on-ack"].map(|hook| scripts::hook(reader, &node, hook));
+            [rule.on_raise, rule.on_clear, rule.on_ack] =
+                ["on-raise", "on-clear", "on-ack"].map(|hook| scripts::hook(reader, &node, hook));
             if rule.on_raise.is_some() || rule.on_clear.is_some() || rule.on_ack.is_some() {
-                rule.script_failed = Some(system::fault(reader, &format!("alarm.{name}.script"), Priority::High, None));
+                rule.script_failed = Some(system::fault(
+                    reader,
+                    &format!("alarm.{name}.script"),
+                    Priority::High,
+                    None,
+                ));
             }
             check_deadband(&node, &rule);
             let rule = Arc::new(rule);
-            let tags = if tags.is_empty() { vec![None] } else { tags.into_iter().map(Some).collect() };
+            let tags =
+                if tags.is_empty() { vec![None] } else { tags.into_iter().map(Some).collect() };
             reader.alarms.extend(tags.into_iter().map(|tag| Alarm { rule: rule.clone(), tag }));
         }
     }
@@ -86,16 +100,26 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
 }
 
 fn check_deadband(node: &Node, rule: &Rule) {
-    if let Condition::Deviation(_, size) | Condition::Rate { change: size, .. } | Condition::Anomaly(size) = rule.condition
+    if let Condition::Deviation(_, size)
+    | Condition::Rate { change: size, .. }
+    | Condition::Anomaly(size) = rule.condition
         && rule.deadband >= size
     {
-        node.error("deadband", "with a value no greater than its deadband, this alarm could never clear", "raise value, or lower deadband");
+        node.error(
+            "deadband",
+            "with a value no greater than its deadband, this alarm could never clear",
+            "raise value, or lower deadband",
+        );
     }
 }
 
 fn needs_number(node: &Node, attribute: &str, tag: &Tag) {
     if !tag.kind.is_numeric() {
-        let cause = format!("this alarm needs a number, and \"{}\" is of type {}", tag.name, tag.kind.name());
+        let cause = format!(
+            "this alarm needs a number, and \"{}\" is of type {}",
+            tag.name,
+            tag.kind.name()
+        );
         node.error(attribute, cause, "use type=\"state\" or type=\"change\"");
     }
 }
@@ -103,8 +127,13 @@ fn needs_number(node: &Node, attribute: &str, tag: &Tag) {
 fn watched(reader: &Reader, node: &Node, kind: Option<Kind>) -> Vec<TagId> {
     let names = node.list("tags");
     if kind == Some(Kind::Expression) && names.len() > 1 {
-        node.error("tags", "an expression alarm has one state", "name only the tag that it should be shown on");
-    } else if kind != Some(Kind::Expression) && node.required("tags").is_some() && names.is_empty() {
+        node.error(
+            "tags",
+            "an expression alarm has one state",
+            "name only the tag that it should be shown on",
+        );
+    } else if kind != Some(Kind::Expression) && node.required("tags").is_some() && names.is_empty()
+    {
         node.error("tags", "the list of tags is empty", "name the tags, with commas between them");
     }
     let mut seen = std::collections::HashSet::new();
@@ -114,8 +143,14 @@ fn watched(reader: &Reader, node: &Node, kind: Option<Kind>) -> Vec<TagId> {
             node.error("tags", format!("tag \"{}\" is listed twice", tag.name), "remove one");
         } else if kind.is_some_and(Kind::measures) {
             needs_number(node, "tags", tag);
-        } else if kind == Some(Kind::Stale) && matches!(tag.source, Source::Computed(_) | Source::System) {
-            node.error("tags", format!("\"{}\" is never read, so it cannot go stale", tag.name), "watch its inputs, or use type=\"frozen\"");
+        } else if kind == Some(Kind::Stale)
+            && matches!(tag.source, Source::Computed(_) | Source::System)
+        {
+            node.error(
+                "tags",
+                format!("\"{}\" is never read, so it cannot go stale", tag.name),
+                "watch its inputs, or use type=\"frozen\"",
+            );
         }
         tags.push(id);
     }
@@ -128,11 +163,15 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
     let time = || node.required("value").and_then(|_| node.period("value"));
     Some(match kind {
         Kind::Limit(limit) => Condition::Limit(limit, node.need("value")?),
-        Kind::Expression => Condition::Expression(node.required("expr").and_then(|_| reader.expression(node.code("expr")))?),
+        Kind::Expression => Condition::Expression(
+            node.required("expr").and_then(|_| reader.expression(node.code("expr")))?,
+        ),
         Kind::State => {
             node.required("value")?;
             let kinds = tags.iter().map(|tag| reader.book.tags[tag.index()].shown_kind());
-            let values = node.parse("value", |text| kinds.map(|kind: ValueType| kind.parse(text)).collect::<Result<Vec<_>, _>>())?;
+            let values = node.parse("value", |text| {
+                kinds.map(|kind: ValueType| kind.parse(text)).collect::<Result<Vec<_>, _>>()
+            })?;
             Condition::State(values.into_iter().next()?)
         }
         Kind::Change => Condition::Change,
@@ -142,7 +181,8 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
             Condition::Deviation(other, by?)
         }
         Kind::Rate => {
-            let (per, window) = (node.period("per").unwrap_or(SECOND), node.period("window").unwrap_or(SECOND));
+            let (per, window) =
+                (node.period("per").unwrap_or(SECOND), node.period("window").unwrap_or(SECOND));
             Condition::Rate { change: amount()?, per, window }
         }
         Kind::Stale => Condition::Stale(time()?),

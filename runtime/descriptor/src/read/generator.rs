@@ -21,33 +21,59 @@ const SHAPES: [(&str, Shape); 9] = [
 ];
 
 /// Reads the generator of a tag with this type, range and scan period.
-pub(super) fn read(node: &Node, kind: Option<ValueType>, details: &Details, scan: Duration) -> Option<Generator> {
+pub(super) fn read(
+    node: &Node,
+    kind: Option<ValueType>,
+    details: &Details,
+    scan: Duration,
+) -> Option<Generator> {
     let Some(shape) = node.required("shape").and_then(|_| node.choice("shape", &SHAPES)) else {
         node.excuse();
         return None;
     };
     let mut generator = Generator { shape, min: 0.0, max: 1.0, period: scan };
     if generator.is_clock() {
-        let gives = if generator.shape == Shape::DateTime { ValueType::Time } else { ValueType::Text };
+        let gives =
+            if generator.shape == Shape::DateTime { ValueType::Time } else { ValueType::Text };
         if kind.is_some_and(|kind| kind != gives && kind != ValueType::Text) {
-            node.error("shape", format!("this shape gives a value of type {}", gives.name()), "change the tag's type, or remove it");
+            node.error(
+                "shape",
+                format!("this shape gives a value of type {}", gives.name()),
+                "change the tag's type, or remove it",
+            );
         }
         return Some(generator);
     }
     let period = node.period("period");
     if matches!(generator.shape, Shape::Sequence(_)) && node.has("values") {
         let values = listed(node, kind)?;
-        return Some(Generator { period: period.unwrap_or(scan * values.len() as u32), shape: Shape::Sequence(values), ..generator });
+        return Some(Generator {
+            period: period.unwrap_or(scan * values.len() as u32),
+            shape: Shape::Sequence(values),
+            ..generator
+        });
     }
     generator.min = node.get("min").or(details.min).unwrap_or(0.0);
-    generator.max = node.get("max").or(details.max).unwrap_or(if kind == Some(ValueType::Bool) { 1.0 } else { 100.0 });
+    generator.max = node.get("max").or(details.max).unwrap_or(if kind == Some(ValueType::Bool) {
+        1.0
+    } else {
+        100.0
+    });
     if generator.min > generator.max {
-        node.error("min", format!("min ({}) is above max ({})", generator.min, generator.max), "swap them, or give both");
+        node.error(
+            "min",
+            format!("min ({}) is above max ({})", generator.min, generator.max),
+            "swap them, or give both",
+        );
         generator.max = generator.min;
     }
     let unfit = |end: f64| kind.and_then(|kind| kind.admit(&end.into()).err());
     if let Some(why) = unfit(generator.min).or_else(|| unfit(generator.max)) {
-        node.error("max", format!("the generator does not fit its tag: {why}"), "change its range, or the tag's type");
+        node.error(
+            "max",
+            format!("the generator does not fit its tag: {why}"),
+            "change its range, or the tag's type",
+        );
     }
     generator.period = match &mut generator.shape {
         Shape::Random(seed) => {
@@ -58,10 +84,15 @@ pub(super) fn read(node: &Node, kind: Option<ValueType>, details: &Details, scan
             let step = node.amount("step").unwrap_or(1.0);
             let steps = ((generator.max - generator.min) / step + 1e-9).floor();
             if !(0.0..MAX_STEPS as f64).contains(&steps) {
-                node.error("step", format!("a sequence has at most {MAX_STEPS} steps"), "make step larger");
+                node.error(
+                    "step",
+                    format!("a sequence has at most {MAX_STEPS} steps"),
+                    "make step larger",
+                );
                 return None;
             }
-            *values = (0..=steps as usize).map(|n| (generator.min + n as f64 * step).into()).collect();
+            *values =
+                (0..=steps as usize).map(|n| (generator.min + n as f64 * step).into()).collect();
             period.unwrap_or(scan * values.len() as u32)
         }
         _ => period.unwrap_or(Duration::from_secs(10)),

@@ -9,12 +9,16 @@ use vigia_core::plant::{Device, LinkInfo, Service};
 
 /// Types that the design reserves. One that is not built in is refused by name.
 const PLANNED_LINKS: [&str; 3] = ["pci", "mqtt", "ring"];
-const PLANNED_SERVERS: [&str; 3] = ["modbus", "pci", "web"];
+const PLANNED_SERVERS: [&str; 2] = ["pci", "web"];
 
 /// What a tag's `link` may name.
 #[derive(Clone, Copy)]
 pub(super) enum Target {
-    Device { link: usize, within: usize, index: usize },
+    Device {
+        link: usize,
+        within: usize,
+        index: usize,
+    },
     /// A link with `<device>`s, which a tag must choose among.
     Bus(usize),
     /// A link that was reported already.
@@ -30,7 +34,11 @@ pub(super) struct Wiring {
 
 fn is_supported(node: &Node, kinds: &[&str]) -> bool {
     if !kinds.contains(&node.kind()) {
-        node.error("", format!("<{}> is not yet supported", node.kind()), format!("this build has: {}", kinds.join(", ")));
+        node.error(
+            "",
+            format!("<{}> is not yet supported", node.kind()),
+            format!("this build has: {}", kinds.join(", ")),
+        );
         node.excuse();
     }
     kinds.contains(&node.kind())
@@ -49,7 +57,8 @@ impl Wiring {
             }
             let mut shape = parts.read_link(&node);
             shape.summary = format!("{} {}", node.kind(), shape.summary);
-            let cure = "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it";
+            let cure =
+                "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it";
             wiring.claim(&node, shape.claim.take(), name, cure);
             for device in node.again().children(&["device"]) {
                 device.excuse();
@@ -61,7 +70,9 @@ impl Wiring {
                 shape.devices.push(name.into());
             }
             for (within, device) in shape.devices.iter().enumerate() {
-                wiring.targets.insert(device.clone(), Target::Device { link, within, index: count });
+                wiring
+                    .targets
+                    .insert(device.clone(), Target::Device { link, within, index: count });
                 count += 1;
             }
             wiring.links.push((name.into(), shape));
@@ -72,7 +83,11 @@ impl Wiring {
     fn claim(&mut self, node: &Node, claim: Option<Claim>, name: &str, cure: &str) {
         let Some(claim) = claim else { return };
         match self.claims.iter().find(|(held, _)| *held == claim) {
-            Some((_, holder)) => node.error(claim.attribute, format!("\"{holder}\" already uses {}", claim.what), cure),
+            Some((_, holder)) => node.error(
+                claim.attribute,
+                format!("\"{holder}\" already uses {}", claim.what),
+                cure,
+            ),
             None => self.claims.push((claim, name.into())),
         }
     }
@@ -84,17 +99,43 @@ impl Wiring {
             let (first, health) = (devices.len(), system::health(reader, name));
             for device in &shape.devices {
                 let health = if device == name { health } else { system::health(reader, device) };
-                let lost = system::fault(reader, &format!("{device}.lost"), Priority::High, Some(health.up));
+                let lost = system::fault(
+                    reader,
+                    &format!("{device}.lost"),
+                    Priority::High,
+                    Some(health.up),
+                );
                 devices.push(Device { name: device.as_str().into(), link, health, lost });
             }
-            let mut fault = |fault: &&'static str| (*fault, system::fault(reader, &format!("{name}.{fault}"), Priority::Low, Some(health.up)));
+            let mut fault = |fault: &&'static str| {
+                (
+                    *fault,
+                    system::fault(
+                        reader,
+                        &format!("{name}.{fault}"),
+                        Priority::Low,
+                        Some(health.up),
+                    ),
+                )
+            };
             let faults = shape.faults.iter().map(&mut fault).collect();
-            links.push(LinkInfo { name: name.as_str().into(), summary: shape.summary.clone(), devices: first..devices.len(), health, faults });
+            links.push(LinkInfo {
+                name: name.as_str().into(),
+                summary: shape.summary.clone(),
+                devices: first..devices.len(),
+                health,
+                faults,
+            });
         }
         (links, devices)
     }
 
-    pub fn read_services(&mut self, reader: &mut Reader, root: &Node, parts: &mut dyn Parts) -> Vec<Service> {
+    pub fn read_services(
+        &mut self,
+        reader: &mut Reader,
+        root: &Node,
+        parts: &mut dyn Parts,
+    ) -> Vec<Service> {
         let (mut services, mut taken) = (Vec::new(), Taken::default());
         let kinds = parts.service_kinds();
         for node in entries(root, "servers", &[&kinds[..], &PLANNED_SERVERS].concat()) {
@@ -105,9 +146,16 @@ impl Wiring {
             taken.take(&node, "server", name);
             let shape = parts.read_service(&node, &reader.book);
             self.claim(&node, shape.claim, name, "give this server another one");
-            let up = system::tag(reader, &format!("server.{name}.up"), ValueType::Bool, "", "It works");
-            let failed = system::fault(reader, &format!("server.{name}.failed"), Priority::Medium, Some(up));
-            services.push(Service { name: name.into(), summary: format!("{} {}", node.kind(), shape.summary), up, failed });
+            let up =
+                system::tag(reader, &format!("server.{name}.up"), ValueType::Bool, "", "It works");
+            let failed =
+                system::fault(reader, &format!("server.{name}.failed"), Priority::Medium, Some(up));
+            services.push(Service {
+                name: name.into(),
+                summary: format!("{} {}", node.kind(), shape.summary),
+                up,
+                failed,
+            });
         }
         services
     }

@@ -40,7 +40,11 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn keep<T>(&self, compiled: Result<T, Vec<Diagnostic>>) -> Option<T> {
-        compiled.map_err(|mistakes| mistakes.into_iter().for_each(|mistake| self.report.add(|| mistake))).ok()
+        compiled
+            .map_err(|mistakes| {
+                mistakes.into_iter().for_each(|mistake| self.report.add(|| mistake))
+            })
+            .ok()
     }
 
     fn expression(&self, code: Option<Code>) -> Option<Arc<dyn Expression>> {
@@ -67,7 +71,11 @@ impl Taken {
 }
 
 fn duplicate(node: &Node, what: &str, name: &str, first: &Location) {
-    node.error("name", format!("duplicate {what} name \"{name}\""), format!("line {} already has it; rename one of them", first.line()));
+    node.error(
+        "name",
+        format!("duplicate {what} name \"{name}\""),
+        format!("line {} already has it; rename one of them", first.line()),
+    );
 }
 
 /// The entries of every section with this name.
@@ -80,24 +88,51 @@ pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> 
     let report = Report::default();
     let plant = match xml::parse(file) {
         Ok(root) => {
-            let reader = Reader { path: &file.file.path, report: &report, compiler, book: TagBook::default(), alarms: Vec::new() };
+            let reader = Reader {
+                path: &file.file.path,
+                report: &report,
+                compiler,
+                book: TagBook::default(),
+                alarms: Vec::new(),
+            };
             read_plant(reader, &Node::new(&root, &report), parts)
         }
         Err(mistake) => return Reading { plant: None, mistakes: vec![mistake] },
     };
     let mut mistakes = report.0.into_inner();
-    mistakes.sort_by_key(|mistake| mistake.at.as_ref().map(|at| (at.file.path != file.file.path, at.file.path.clone(), at.span.start)));
+    mistakes.sort_by_key(|mistake| {
+        mistake
+            .at
+            .as_ref()
+            .map(|at| (at.file.path != file.file.path, at.file.path.clone(), at.span.start))
+    });
     if mistakes.len() == MAX_MISTAKES {
-        mistakes.push(Diagnostic::unplaced(format!("stopped after {MAX_MISTAKES} mistakes"), "mend these, then check again"));
+        mistakes.push(Diagnostic::unplaced(
+            format!("stopped after {MAX_MISTAKES} mistakes"),
+            "mend these, then check again",
+        ));
     }
     Reading { plant, mistakes }
 }
 
 fn is_readable(root: &Node) -> bool {
     if root.kind() != "plant" {
-        root.error("", format!("the root element is <{}>", root.kind()), "a descriptor begins with <plant>");
-    } else if let Some(version) = root.parse("version", |text| text.trim_end_matches(".0").parse::<i64>().map_err(|_| "write version=\"1\"".into())).filter(|version| *version != VERSION) {
-        root.error("version", format!("this release reads descriptors of version {VERSION}, not {version}"), "use a newer Vigia");
+        root.error(
+            "",
+            format!("the root element is <{}>", root.kind()),
+            "a descriptor begins with <plant>",
+        );
+    } else if let Some(version) = root
+        .parse("version", |text| {
+            text.trim_end_matches(".0").parse::<i64>().map_err(|_| "write version=\"1\"".into())
+        })
+        .filter(|version| *version != VERSION)
+    {
+        root.error(
+            "version",
+            format!("this release reads descriptors of version {VERSION}, not {version}"),
+            "use a newer Vigia",
+        );
     } else {
         // Editors use these to find a schema.
         root.has("xmlns:xsi");
@@ -122,6 +157,7 @@ fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<
     let (tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
     let sound = alarms::read(&mut reader, root);
     let jobs = scripts::read(&mut reader, root);
+    let (screens, look) = settings::screens(&reader, root);
     reader.book.tags.shrink_to_fit();
     Some(Plant {
         name: root.text("name").unwrap_or("Plant").into(),
@@ -129,7 +165,9 @@ fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<
         write_deadline: root.period("write-deadline").unwrap_or(Duration::from_secs(5)),
         sound,
         storage: settings::storage(&reader, root),
-        screens: settings::screens(&reader, root),
+        screens,
+        look,
+        watch: root.get("watch").unwrap_or(true),
         links,
         devices,
         services,

@@ -9,15 +9,29 @@ use vigia_core::plant::Job;
 
 fn from_file(reader: &Reader, node: &Node, attribute: &'static str) -> Option<Arc<dyn Script>> {
     let path = files::resolve(reader.path, node.required(attribute)?);
-    let file = reader.keep(files::read(&path, Some(node.at(attribute))).map_err(|mistake| vec![mistake]))?;
-    reader.keep(reader.compiler.script(&Code { text: &file.file.text, at: file.clone() }, &reader.book.names))
+    let file = reader
+        .keep(files::read(&path, Some(node.at(attribute))).map_err(|mistake| vec![mistake]))?;
+    reader.keep(
+        reader
+            .compiler
+            .script(&Code { text: &file.file.text, at: file.clone() }, &reader.book.names),
+    )
 }
 
-fn file_or_inline(reader: &Reader, node: &Node, attribute: &'static str, inline: Option<Code>) -> Option<Arc<dyn Script>> {
+fn file_or_inline(
+    reader: &Reader,
+    node: &Node,
+    attribute: &'static str,
+    inline: Option<Code>,
+) -> Option<Arc<dyn Script>> {
     match (node.has(attribute), inline) {
-        (true, Some(_)) => node.error(attribute, "this script is given both as a file and inline", "keep one"),
+        (true, Some(_)) => {
+            node.error(attribute, "this script is given both as a file and inline", "keep one")
+        }
         (true, None) => return from_file(reader, node, attribute),
-        (false, Some(code)) => return reader.keep(reader.compiler.script(&code, &reader.book.names)),
+        (false, Some(code)) => {
+            return reader.keep(reader.compiler.script(&code, &reader.book.names));
+        }
         (false, None) => {}
     }
     None
@@ -38,18 +52,39 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> Vec<Job> {
         for event in events.iter().filter(|event| !EVENTS.contains(&event.as_str())) {
             node.unknown("on", "event", event, EVENTS);
         }
-        let [on_start, on_stop, on_button] = EVENTS.map(|event| events.iter().any(|given| given == event));
-        let watched = node.list("on-change").into_iter().filter_map(|tag| reader.book.find(&node, "on-change", tag));
+        let [on_start, on_stop, on_button] =
+            EVENTS.map(|event| events.iter().any(|given| given == event));
+        let watched = node
+            .list("on-change")
+            .into_iter()
+            .filter_map(|tag| reader.book.find(&node, "on-change", tag));
         let (on_change, every) = (watched.map(|(id, _)| id).collect(), node.period("every"));
         if events.is_empty() && node.list("on-change").is_empty() && !node.has("every") {
-            node.error("", format!("nothing runs script \"{name}\""), "add on=\"start\", on=\"stop\", on=\"button\", on-change=\"TAG\" or every=\"1s\"");
+            node.error(
+                "",
+                format!("nothing runs script \"{name}\""),
+                "add on=\"start\", on=\"stop\", on=\"button\", on-change=\"TAG\" or every=\"1s\"",
+            );
         }
         if !node.has("file") && node.inline_code().is_none() {
-            node.error("", format!("script \"{name}\" has no code"), "add file=\"...\", or write the code inside the element");
+            node.error(
+                "",
+                format!("script \"{name}\" has no code"),
+                "add file=\"...\", or write the code inside the element",
+            );
         }
         if let Some(script) = file_or_inline(reader, &node, "file", node.inline_code()) {
             let failed = system::fault(reader, &format!("script.{name}"), Priority::High, None);
-            jobs.push(Job { name: name.into(), script, on_start, on_stop, on_button, on_change, every, failed });
+            jobs.push(Job {
+                name: name.into(),
+                script,
+                on_start,
+                on_stop,
+                on_button,
+                on_change,
+                every,
+                failed,
+            });
         }
     }
     jobs

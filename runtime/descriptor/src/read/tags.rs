@@ -12,14 +12,24 @@ use vigia_core::{TagId, Value, ValueType, types::literal};
 const MAX_TAGS: usize = 1_000_000;
 
 /// Reads every tag, and gives back their elements for the passes that need all names known.
-pub(super) fn read<'a>(reader: &mut Reader, root: &Node<'a>, scan: Duration, wiring: &Wiring, parts: &mut dyn Parts) -> Vec<Node<'a>> {
+pub(super) fn read<'a>(
+    reader: &mut Reader,
+    root: &Node<'a>,
+    scan: Duration,
+    wiring: &Wiring,
+    parts: &mut dyn Parts,
+) -> Vec<Node<'a>> {
     let mut declared: Vec<Node> = Vec::new();
     for section in root.children(&["tags"]) {
         let scan = section.period("scan").unwrap_or(scan);
         let recording = recording(&section, None);
         for node in section.children(&["tag"]) {
             if declared.len() == MAX_TAGS {
-                node.error("", format!("a plant has at most {MAX_TAGS} tags"), "split it into several plants");
+                node.error(
+                    "",
+                    format!("a plant has at most {MAX_TAGS} tags"),
+                    "split it into several plants",
+                );
                 node.excuse();
                 return declared;
             }
@@ -27,12 +37,19 @@ pub(super) fn read<'a>(reader: &mut Reader, root: &Node<'a>, scan: Duration, wir
             if let Some(first) = reader.book.names.get(name).filter(|_| !name.is_empty()) {
                 duplicate(&node, "tag", name, &declared[first.index()].at("name"));
             }
-            let mut tag = Tag::new(name, ValueType::Any, Source::Memory(None), node.period("scan").unwrap_or(scan));
+            let mut tag = Tag::new(
+                name,
+                ValueType::Any,
+                Source::Memory(None),
+                node.period("scan").unwrap_or(scan),
+            );
             let mut details = details(&node, recording);
             read_source(&node, &mut tag, &mut details, TagId(declared.len() as u32), wiring, parts);
-            let shared = reader.book.tags.last().map(|last| &last.details).filter(|last| ***last == details);
+            let shared =
+                reader.book.tags.last().map(|last| &last.details).filter(|last| ***last == details);
             tag.details = shared.cloned().unwrap_or_else(|| Arc::new(details));
-            (tag.state, tag.provider) = (node.get("state").unwrap_or(true), node.get("provider").unwrap_or(true));
+            (tag.state, tag.provider) =
+                (node.get("state").unwrap_or(true), node.get("provider").unwrap_or(true));
             check(&node, &tag);
             reader.book.add(tag);
             declared.push(node.again());
@@ -51,7 +68,11 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
 }
 
 fn recording(node: &Node, inherited: Option<Recording>) -> Option<Recording> {
-    let (deadband, interval, around) = (node.amount("history-deadband"), node.period("history-interval"), node.period("history-around-alarm"));
+    let (deadband, interval, around) = (
+        node.amount("history-deadband"),
+        node.period("history-interval"),
+        node.period("history-around-alarm"),
+    );
     let tuned = deadband.is_some() || interval.is_some() || around.is_some();
     let base = inherited.unwrap_or_default();
     node.get("history").unwrap_or(tuned || inherited.is_some()).then(|| Recording {
@@ -66,7 +87,11 @@ fn details(node: &Node, inherited: Option<Recording>) -> Details {
     if let (Some(min), Some(max)) = (min, max)
         && min >= max
     {
-        node.error("max", format!("max ({max}) is not above min ({min})"), "swap them, or widen the range");
+        node.error(
+            "max",
+            format!("max ({max}) is not above min ({min})"),
+            "swap them, or widen the range",
+        );
     }
     Details {
         unit: node.text("unit").unwrap_or_default().into(),
@@ -78,19 +103,37 @@ fn details(node: &Node, inherited: Option<Recording>) -> Details {
     }
 }
 
-fn read_source(node: &Node, tag: &mut Tag, details: &mut Details, id: TagId, wiring: &Wiring, parts: &mut dyn Parts) {
+fn read_source(
+    node: &Node,
+    tag: &mut Tag,
+    details: &mut Details,
+    id: TagId,
+    wiring: &Wiring,
+    parts: &mut dyn Parts,
+) {
     let kind = node.choice("type", &ValueType::NAMES);
     let (writable, generator) = (node.get("writable"), node.child("generator"));
     tag.retain = node.get("retain").unwrap_or(false);
-    let given = [("link", node.has("link")), ("expr", node.has("expr")), ("value", node.has("value")), ("<generator>", generator.is_some() && !node.has("link"))];
+    let given = [
+        ("link", node.has("link")),
+        ("expr", node.has("expr")),
+        ("value", node.has("value")),
+        ("<generator>", generator.is_some() && !node.has("link")),
+    ];
     let mut sources = given.iter().filter(|source| source.1).map(|source| source.0);
     let source = sources.next();
     if let Some((first, second)) = source.zip(sources.next()) {
-        node.error(second, format!("a tag has one source, and this has both {first} and {second}"), "remove one of them");
+        node.error(
+            second,
+            format!("a tag has one source, and this has both {first} and {second}"),
+            "remove one of them",
+        );
     }
     match source {
         Some("link") => {
-            let Some((link, within, device)) = find_device(node, wiring) else { return unreadable(node, generator, tag) };
+            let Some((link, within, device)) = find_device(node, wiring) else {
+                return unreadable(node, generator, tag);
+            };
             let slot = TagSlot { id, device: within, scan: tag.scan, kind, writable };
             let Some(point) = parts.read_link_tag(link, node, slot) else {
                 read_scaling(node, tag);
@@ -100,11 +143,13 @@ fn read_source(node: &Node, tag: &mut Tag, details: &mut Details, id: TagId, wir
             (tag.kind, tag.writable) = (point.kind, point.writable);
             read_scaling(node, tag);
             if let Some((low, high)) = point.range {
-                let [low, high] = [low, high].map(|end| tag.scale(end.into()).as_f64().unwrap_or(end));
+                let [low, high] =
+                    [low, high].map(|end| tag.scale(end.into()).as_f64().unwrap_or(end));
                 details.min.get_or_insert(low.min(high));
                 details.max.get_or_insert(low.max(high));
             }
-            let generator = generator.and_then(|node| generator::read(&node, Some(tag.shown_kind()), details, tag.scan));
+            let generator = generator
+                .and_then(|node| generator::read(&node, Some(tag.shown_kind()), details, tag.scan));
             tag.source = Source::Link { device, generator: generator.map(Box::new) };
         }
         Some("expr") => {
@@ -113,7 +158,11 @@ fn read_source(node: &Node, tag: &mut Tag, details: &mut Details, id: TagId, wir
             generator.iter().for_each(Node::excuse);
         }
         Some("<generator>") => {
-            let Some(generator) = generator.and_then(|node| generator::read(&node, kind, details, tag.scan)) else { return };
+            let Some(generator) =
+                generator.and_then(|node| generator::read(&node, kind, details, tag.scan))
+            else {
+                return;
+            };
             tag.kind = kind.unwrap_or(match &generator.shape {
                 Shape::Date | Shape::Time => ValueType::Text,
                 Shape::DateTime => ValueType::Time,
@@ -129,7 +178,11 @@ fn read_source(node: &Node, tag: &mut Tag, details: &mut Details, id: TagId, wir
         }
     }
     if writable == Some(true) && matches!(source, Some("expr" | "<generator>")) {
-        node.error("writable", "a computed or generated tag cannot be writable", "remove it; such a tag takes writes while its provider is off");
+        node.error(
+            "writable",
+            "a computed or generated tag cannot be writable",
+            "remove it; such a tag takes writes while its provider is off",
+        );
     }
 }
 
@@ -146,7 +199,11 @@ fn find_device(node: &Node, wiring: &Wiring) -> Option<(usize, usize, usize)> {
         Some(&Target::Device { link, within, index }) => return Some((link, within, index)),
         Some(&Target::Bus(link)) => {
             let devices = wiring.links[link].1.devices.join(", ");
-            node.error("link", format!("link \"{name}\" carries devices"), format!("name one of them: {devices}"));
+            node.error(
+                "link",
+                format!("link \"{name}\" carries devices"),
+                format!("name one of them: {devices}"),
+            );
         }
         Some(Target::Unreadable) => {}
         None => node.unknown("link", "link", name, wiring.targets.keys().map(String::as_str)),
@@ -157,9 +214,16 @@ fn find_device(node: &Node, wiring: &Wiring) -> Option<(usize, usize, usize)> {
 fn read_scaling(node: &Node, tag: &mut Tag) {
     let (factor, offset) = (node.get("factor").unwrap_or(1.0), node.get("offset").unwrap_or(0.0));
     if factor == 0.0 {
-        node.error("factor", "a factor of 0 would make every value the same", "give the size of one count, such as 0.1");
+        node.error(
+            "factor",
+            "a factor of 0 would make every value the same",
+            "give the size of one count, such as 0.1",
+        );
     } else if !tag.kind.is_numeric() {
-        node.forbid(&["factor", "offset"], &format!("cannot scale a tag of type {}", tag.kind.name()));
+        node.forbid(
+            &["factor", "offset"],
+            &format!("cannot scale a tag of type {}", tag.kind.name()),
+        );
     } else if (factor, offset) != (1.0, 0.0) {
         tag.scaling = Some(Box::new(Scaling::new(factor, offset)));
     }
@@ -182,7 +246,8 @@ fn read_memory(node: &Node, tag: &mut Tag, kind: Option<ValueType>) {
         tag.kind = kind.unwrap_or(ValueType::Any);
         return;
     };
-    let is_number = ["min", "max", "decimals"].into_iter().any(|name| node.has(name)) || comma_cure(text).is_some();
+    let is_number = ["min", "max", "decimals"].into_iter().any(|name| node.has(name))
+        || comma_cure(text).is_some();
     tag.kind = match kind {
         Some(kind) => kind,
         None if node.has("type") => ValueType::Any,
@@ -191,19 +256,30 @@ fn read_memory(node: &Node, tag: &mut Tag, kind: Option<ValueType>) {
     };
     match tag.kind.parse(text) {
         Ok(value) => tag.source = Source::Memory(Some(value)),
-        Err(why) => node.error("value", why, comma_cure(text).unwrap_or_else(|| "change the value or the type".into())),
+        Err(why) => node.error(
+            "value",
+            why,
+            comma_cure(text).unwrap_or_else(|| "change the value or the type".into()),
+        ),
     }
 }
 
 fn check(node: &Node, tag: &Tag) {
     if !tag.kind.is_numeric() {
-        node.forbid(&["min", "max", "decimals", "history-deadband"], &format!("means nothing for a tag of type {}", tag.kind.name()));
+        node.forbid(
+            &["min", "max", "decimals", "history-deadband"],
+            &format!("means nothing for a tag of type {}", tag.kind.name()),
+        );
     } else if let Source::Memory(Some(value)) = &tag.source
         && let Err(why) = tag.accept(value)
     {
         node.error("value", why, "change the value or the range");
     }
     if tag.retain && !matches!(tag.source, Source::Memory(_)) {
-        node.error("retain", "only a memory tag can be retained", "remove it; this tag's source gives its value after a restart");
+        node.error(
+            "retain",
+            "only a memory tag can be retained",
+            "remove it; this tag's source gives its value after a restart",
+        );
     }
 }

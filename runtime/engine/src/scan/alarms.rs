@@ -4,7 +4,9 @@ use super::Scanner;
 use crate::Reply;
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::{sync::Arc, time::Duration};
-use vigia_core::alarm::{self, AlarmChange, AlarmCommand, AlarmEvent, AlarmState, Board, Condition};
+use vigia_core::alarm::{
+    self, AlarmChange, AlarmCommand, AlarmEvent, AlarmKey, AlarmState, Board, Condition,
+};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Now, plant::Plant};
 use vigia_store::{Book, Level};
@@ -59,27 +61,72 @@ impl Alarms {
 
     pub fn next_due(&self) -> Option<Duration> {
         let untaken = (!self.board.events.is_empty()).then_some(Duration::ZERO);
-        [self.board.next_due(), self.held.front().map(|held| held.1), self.horn_due, untaken].into_iter().flatten().min()
+        [self.board.next_due(), self.held.front().map(|held| held.1), self.horn_due, untaken]
+            .into_iter()
+            .flatten()
+            .min()
     }
 }
 
+fn key(plant: &Plant, index: usize) -> AlarmKey {
+    let alarm = &plant.alarms[index];
+    (alarm.rule.name.clone(), alarm.tag.map(|tag| plant.tag(tag).name.clone()))
+}
+
+fn indices(plant: &Plant) -> HashMap<AlarmKey, usize> {
+    (0..plant.alarms.len()).map(|index| (key(plant, index), index)).collect()
+}
+
 impl Scanner {
-    pub(super) fn start_alarms(&mut self, standing: Vec<AlarmEvent>) {
-        let plant = self.plant.clone();
-        let key = |alarm: &alarm::Alarm| (alarm.rule.name.clone(), alarm.tag.map(|tag| plant.tag(tag).name.clone()));
-        let indices: HashMap<_, _> = plant.alarms.iter().filter(|_| !standing.is_empty()).map(key).zip(0..).collect();
+    /// Takes over the alarms of the last load. The faults in `over` were of parts that start afresh.
+    pub(super) fn inherit_alarms(&mut self, old: &mut Self, over: &HashSet<usize>) {
+        let (indices, mut standing) = (indices(&self.plant), std::mem::take(&mut old.alarms.told));
+        let index = |was: usize| indices.get(&key(&old.plant, was)).copied();
+        // What clients have yet to hear is newer than what they were told.
+        for (sequence, until, held) in old.alarms.held.drain(..) {
+            let held = match held {
+                Held::Event(was, event) => {
+                    standing.insert(was, (*event).clone());
+                    Held::Event(
+                        indices.get(&alarm::key(&event)).copied().unwrap_or(usize::MAX),
+                        event,
+                    )
+                }
+                answer => answer,
+            };
+            self.alarms.held.push_back((sequence, until, held));
+        }
+        let lasting = old.alarms.faults.iter().filter(|(was, _)| !over.contains(was));
+        self.alarms.faults =
+            lasting.filter_map(|(was, message)| Some((index(*was)?, message.clone()))).collect();
+        self.alarms.incidents = old.alarms.incidents.iter().filter_map(|was| index(*was)).collect();
+        (self.alarms.sequence, self.alarms.stored, self.alarms.lost) =
+            (old.alarms.sequence, old.alarms.stored, old.alarms.lost);
+        self.start_alarms(
+            standing
+                .into_values()
+                .filter(|event| event.status.state != AlarmState::Normal)
+                .collect(),
+            false,
+        );
+    }
+
+    pub(super) fn start_alarms(&mut self, standing: Vec<AlarmEvent>, restarted: bool) {
+        let indices = if standing.is_empty() { HashMap::new() } else { indices(&self.plant) };
         for mut event in standing {
             match indices.get(&alarm::key(&event)) {
                 Some(&index) => {
-                    self.alarms.board.restore(index, event.status.clone(), self.now);
+                    self.alarms.board.restore(index, event.status.clone(), restarted, self.now);
                     event.status = self.alarms.board.status(index).cloned().unwrap_or_default();
                     if event.status.state != AlarmState::Normal {
                         self.alarms.told.insert(index, event);
                     }
                 }
                 None => {
-                    (event.change, event.time, event.by) = (AlarmChange::OutOfService, self.now.wall, None);
-                    (event.status.state, event.status.reason) = (AlarmState::Normal, Some("it is no longer in the descriptor".into()));
+                    (event.change, event.time, event.by) =
+                        (AlarmChange::OutOfService, self.now.wall, None);
+                    (event.status.state, event.status.reason) =
+                        (AlarmState::Normal, Some("it is no longer in the descriptor".into()));
                     (event.status.active, event.status.alert) = (false, false);
                     self.record_event(usize::MAX, event);
                 }
@@ -92,7 +139,9 @@ impl Scanner {
     /// Clears the faults from before a restart that nothing has reported again.
     pub(super) fn clear_old_faults(&mut self) {
         for (index, alarm) in self.plant.alarms.iter().enumerate() {
-            if matches!(alarm.rule.condition, Condition::Fault) && !self.alarms.faults.contains_key(&index) {
+            if matches!(alarm.rule.condition, Condition::Fault)
+                && !self.alarms.faults.contains_key(&index)
+            {
                 self.alarms.board.fault(index, None, self.now);
             }
         }
@@ -119,7 +168,10 @@ impl Scanner {
     pub fn lost(&mut self, count: u64, reader: &str) {
         self.alarms.lost += count;
         if count > 0 {
-            self.incident(self.plant.builtins.overflow, format!("{reader} fell behind, and events were lost: {} so far", self.alarms.lost));
+            self.incident(
+                self.plant.builtins.overflow,
+                format!("{reader} fell behind, and events were lost: {} so far", self.alarms.lost),
+            );
         }
     }
 
@@ -127,10 +179,21 @@ impl Scanner {
         self.alarms.told.values()
     }
 
-    pub(super) fn command_alarm(&mut self, name: &str, tag: Option<&str>, command: &AlarmCommand, origin: &Origin) -> Result<(), String> {
+    pub(super) fn command_alarm(
+        &mut self,
+        name: &str,
+        tag: Option<&str>,
+        command: &AlarmCommand,
+        origin: &Origin,
+    ) -> Result<(), String> {
         self.settle();
         let found = self.alarms.board.find(name, tag);
-        let done = found.and_then(|indices| indices.into_iter().map(|index| self.command_one(index, command, origin)).fold(Ok(()), Result::and));
+        let done = found.and_then(|indices| {
+            indices
+                .into_iter()
+                .map(|index| self.command_one(index, command, origin))
+                .fold(Ok(()), Result::and)
+        });
         let verb = match command {
             AlarmCommand::Acknowledge => "acknowledged",
             AlarmCommand::See => "saw",
@@ -139,7 +202,10 @@ impl Scanner {
             AlarmCommand::OutOfService(_) => "took out of service",
             AlarmCommand::InService => "put in service",
         };
-        let (on, result) = (tag.map(|tag| format!(" on {tag}")).unwrap_or_default(), done.as_ref().map_or_else(|why| format!("failed: {why}"), |()| "done".into()));
+        let (on, result) = (
+            tag.map(|tag| format!(" on {tag}")).unwrap_or_default(),
+            done.as_ref().map_or_else(|why| format!("failed: {why}"), |()| "done".into()),
+        );
         self.log(Book::Audit, Level::Info, format!("{origin} {verb} alarm {name}{on}: {result}"));
         done
     }
@@ -148,18 +214,33 @@ impl Scanner {
         self.log(Book::Audit, Level::Info, format!("{origin} acknowledged all alarms: done"));
         // Only those that clients have been told of: nobody has seen the others.
         let shown: Vec<usize> = self.alarms.told.keys().copied().collect();
-        shown.into_iter().try_for_each(|index| self.command_one(index, &AlarmCommand::Acknowledge, origin))
+        shown
+            .into_iter()
+            .try_for_each(|index| self.command_one(index, &AlarmCommand::Acknowledge, origin))
     }
 
-    fn command_one(&mut self, index: usize, command: &AlarmCommand, origin: &Origin) -> Result<(), String> {
-        self.alarms.board.command(index, command, &origin.to_string(), &self.tags.samples, self.now)?;
+    fn command_one(
+        &mut self,
+        index: usize,
+        command: &AlarmCommand,
+        origin: &Origin,
+    ) -> Result<(), String> {
+        self.alarms.board.command(
+            index,
+            command,
+            &origin.to_string(),
+            &self.tags.samples,
+            self.now,
+        )?;
         if *command == AlarmCommand::Acknowledge && self.alarms.incidents.remove(&index) {
             if index == self.plant.builtins.overflow {
                 self.warn(format!("{} events have been lost since the start", self.alarms.lost));
             }
             self.fault(index, None);
         }
-        if *command == AlarmCommand::InService && matches!(self.plant.alarms[index].rule.condition, Condition::Fault) {
+        if *command == AlarmCommand::InService
+            && matches!(self.plant.alarms[index].rule.condition, Condition::Fault)
+        {
             self.fault(index, self.alarms.faults.get(&index).cloned());
         }
         Ok(())
@@ -167,7 +248,11 @@ impl Scanner {
 
     pub(super) fn answer_once_stored(&mut self, reply: Reply, answer: Result<(), WriteError>) {
         self.take_alarm_events();
-        self.alarms.held.push_back((self.alarms.sequence, self.now.mono + DISK_PATIENCE, Held::Answer(reply, answer)));
+        self.alarms.held.push_back((
+            self.alarms.sequence,
+            self.now.mono + DISK_PATIENCE,
+            Held::Answer(reply, answer),
+        ));
     }
 
     pub(super) fn take_alarm_events(&mut self) {
@@ -179,17 +264,28 @@ impl Scanner {
     }
 
     fn record_event(&mut self, index: usize, event: AlarmEvent) {
-        let is_trouble = matches!(event.change, AlarmChange::Raised | AlarmChange::Resumed | AlarmChange::NotSeen);
+        let is_trouble = matches!(
+            event.change,
+            AlarmChange::Raised | AlarmChange::Resumed | AlarmChange::NotSeen
+        );
         let level = if is_trouble { Level::Warning } else { Level::Info };
-        [Book::Plant, Book::Alarms].into_iter().for_each(|book| self.log(book, level, event.to_string()));
+        [Book::Plant, Book::Alarms]
+            .into_iter()
+            .for_each(|book| self.log(book, level, event.to_string()));
         self.alarms.sequence += 1;
         self.out.records.sequence = self.alarms.sequence;
         self.alarms.lost += u64::from(self.out.records.events.push(event.clone()));
-        self.alarms.held.push_back((self.alarms.sequence, self.now.mono + DISK_PATIENCE, Held::Event(index, Box::new(event))));
+        self.alarms.held.push_back((
+            self.alarms.sequence,
+            self.now.mono + DISK_PATIENCE,
+            Held::Event(index, Box::new(event)),
+        ));
     }
 
     pub(super) fn release_alarm_events(&mut self) {
-        while self.alarms.held.front().is_some_and(|(sequence, until, _)| *sequence <= self.alarms.stored || *until <= self.now.mono) {
+        while self.alarms.held.front().is_some_and(|(sequence, until, _)| {
+            *sequence <= self.alarms.stored || *until <= self.now.mono
+        }) {
             match self.alarms.held.pop_front().map(|held| held.2) {
                 Some(Held::Event(index, event)) => {
                     match event.status.state {
@@ -213,7 +309,8 @@ impl Scanner {
         if self.alarms.horn.replace((sounds, simulated)) != Some((sounds, simulated)) {
             self.feed(self.plant.builtins.horn, Ok((sounds.into(), simulated)));
             self.settle();
-            self.alarms.horn_due = (self.alarms.board.horn() != (sounds, simulated)).then_some(self.now.mono + HORN_PAUSE);
+            self.alarms.horn_due = (self.alarms.board.horn() != (sounds, simulated))
+                .then_some(self.now.mono + HORN_PAUSE);
         }
     }
 }

@@ -18,6 +18,8 @@ struct Follower {
     last: Option<Outcome>,
     /// The last value that could have gone to a device. The first is only noted, unless it writes on start.
     noted: Option<Value>,
+    /// Its start was in an earlier load.
+    started: bool,
     /// It has one write on its way at most, and keeps the latest value behind it.
     in_flight: bool,
     waiting: Option<Value>,
@@ -51,7 +53,11 @@ impl Derived {
         for (id, tag) in plant.each_tag().filter(|(_, tag)| generator(tag, mode).is_some()) {
             cycles.entry(tag.scan).or_insert((now.mono, Vec::new())).1.push(id);
         }
-        Self { agenda: Agenda::all(&plant.graph), cycles, followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect() }
+        Self {
+            agenda: Agenda::all(&plant.graph),
+            cycles,
+            followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect(),
+        }
     }
 
     pub fn next_due(&self) -> Option<Duration> {
@@ -72,8 +78,13 @@ impl Scanner {
 
     fn generate_tag(&mut self, id: TagId) {
         let tag = self.plant.tag(id);
-        let Some(generator) = generator(tag, self.mode).filter(|_| self.tags.is_fed(id)) else { return };
-        let held = self.tags.samples[id.index()].current().filter(|_| self.tags.flags[id.index()].held).cloned();
+        let Some(generator) = generator(tag, self.mode).filter(|_| self.tags.is_fed(id)) else {
+            return;
+        };
+        let held = self.tags.samples[id.index()]
+            .current()
+            .filter(|_| self.tags.flags[id.index()].held)
+            .cloned();
         let value = match generator.at(self.now) {
             // A wave is on for its upper half.
             Value::Real(x) if tag.kind == ValueType::Bool => (x >= 0.5).into(),
@@ -81,6 +92,15 @@ impl Scanner {
         };
         let simulated = !generator.is_clock() || tag.device().is_some();
         self.feed(id, held.map_or_else(|| fit(tag, value), Ok).map(|value| (value, simulated)));
+    }
+
+    /// After a reload, an adapter only notes its first value, even if it writes on start.
+    pub(super) fn inherit_adapters(&mut self, old: &Self) {
+        for (adapter, follower) in self.plant.tag_adapters.iter().zip(&mut self.derived.followers) {
+            let target = old.plant.names.get(&self.plant.tag(adapter.to.0).name);
+            follower.started =
+                target.is_some_and(|target| old.links.was_ever_up(old.plant.tag(*target).device()));
+        }
     }
 
     /// Has a tag's source give it a value again.
@@ -131,20 +151,32 @@ impl Scanner {
         let plant = self.plant.clone();
         let adapter = &plant.tag_adapters[index];
         let (id, property) = adapter.to;
-        let (tag, outcome) = (plant.tag(id), self.property(adapter.from).and_then(|(value, simulated)| Ok((adapter.mapping.forward(&value)?, simulated))));
+        let (tag, outcome) = (
+            plant.tag(id),
+            self.property(adapter.from)
+                .and_then(|(value, simulated)| Ok((adapter.mapping.forward(&value)?, simulated))),
+        );
         if self.derived.followers[index].last.replace(outcome.clone()).as_ref() == Some(&outcome) {
             return;
         }
         if property != Property::Value {
-            if let Some(on) = outcome.ok().and_then(|(value, _)| ValueType::Bool.restate(value).as_bool()) {
+            if let Some(on) =
+                outcome.ok().and_then(|(value, _)| ValueType::Bool.restate(value).as_bool())
+            {
                 self.switch(id, property, on);
             }
         } else if tag.device().is_some() && self.mode != Mode::Simulate {
-            let allowed = outcome.ok().filter(|(_, simulated)| adapter.write_simulated || !simulated);
+            let allowed =
+                outcome.ok().filter(|(_, simulated)| adapter.write_simulated || !simulated);
             self.follow_to_device(index, allowed.map(|(value, _)| tag.shown_kind().restate(value)));
         } else if self.tags.is_fed(id) {
             let is_stand_in = tag.device().is_some();
-            let accept = |(value, simulated): (Value, bool)| Ok((tag.scale(tag.accept(&tag.shown_kind().restate(value))?), simulated || is_stand_in));
+            let accept = |(value, simulated): (Value, bool)| {
+                Ok((
+                    tag.scale(tag.accept(&tag.shown_kind().restate(value))?),
+                    simulated || is_stand_in,
+                ))
+            };
             self.tags.flags[id.index()].held = is_stand_in;
             self.feed(id, outcome.and_then(accept));
         }
@@ -152,12 +184,16 @@ impl Scanner {
 
     fn follow_to_device(&mut self, index: usize, value: Option<Value>) {
         let adapter = &self.plant.tag_adapters[index];
-        let awaits_device = adapter.write_on_start && !self.links.was_ever_up(self.plant.tag(adapter.to.0).device());
+        let writes_first = adapter.write_on_start && !self.derived.followers[index].started;
+        let awaits_device =
+            writes_first && !self.links.was_ever_up(self.plant.tag(adapter.to.0).device());
         let follower = &mut self.derived.followers[index];
         let Some(value) = value else {
- follower.waiting = None; return;
-};
-        let is_due = follower.noted.replace(value.clone()).map_or(adapter.write_on_start, |noted| noted != value);
+            follower.waiting = None;
+            return;
+        };
+        let is_due =
+            follower.noted.replace(value.clone()).map_or(writes_first, |noted| noted != value);
         if is_due || awaits_device {
             follower.waiting = Some(value);
         }
@@ -176,21 +212,32 @@ impl Scanner {
     }
 
     fn send_waiting(&mut self, index: usize) {
-        let (adapter, follower) = (&self.plant.tag_adapters[index], &mut self.derived.followers[index]);
-        if let Some(value) = follower.waiting.take_if(|_| !follower.in_flight).filter(|_| self.tags.is_fed(adapter.to.0)) {
+        let (adapter, follower) =
+            (&self.plant.tag_adapters[index], &mut self.derived.followers[index]);
+        if let Some(value) = follower
+            .waiting
+            .take_if(|_| !follower.in_flight)
+            .filter(|_| self.tags.is_fed(adapter.to.0))
+        {
             follower.in_flight = true;
             let origin = Origin::Adapter(self.plant.tag(adapter.from.0).name.clone());
-            let write = Write { chain: self.scripts.cause.clone(), ..Write::new(&self.plant.tag(adapter.to.0).name, Property::Value, value, origin) };
+            let write = Write {
+                chain: self.scripts.cause.clone(),
+                ..Write::new(&self.plant.tag(adapter.to.0).name, Property::Value, value, origin)
+            };
             self.write_for_adapter(index, write);
         }
     }
 
     pub(super) fn adapter_answered(&mut self, index: usize, answer: Result<(), WriteError>) {
-        let (follower, error) = (&mut self.derived.followers[index], answer.err().map(|error| error.to_string()));
+        let (follower, error) =
+            (&mut self.derived.followers[index], answer.err().map(|error| error.to_string()));
         follower.in_flight = false;
         let is_new = std::mem::replace(&mut follower.error, error.clone()).is_none();
         if let Some(error) = error.filter(|_| is_new) {
-            let [from, to] = [self.plant.tag_adapters[index].from.0, self.plant.tag_adapters[index].to.0].map(|tag| &self.plant.tag(tag).name);
+            let [from, to] =
+                [self.plant.tag_adapters[index].from.0, self.plant.tag_adapters[index].to.0]
+                    .map(|tag| &self.plant.tag(tag).name);
             self.warn(format!("the adapter from {from} cannot write to {to}: {error}"));
         }
         self.send_waiting(index);

@@ -16,8 +16,14 @@ pub(super) struct Links {
 impl Links {
     pub fn new(plant: &Plant) -> Self {
         let mut tags = vec![Vec::new(); plant.devices.len()];
-        plant.each_tag().for_each(|(id, tag)| tag.device().into_iter().for_each(|device| tags[device].push(id)));
-        Self { presence: vec![Presence::Unknown; tags.len()], ever_up: vec![false; tags.len()], tags }
+        plant.each_tag().for_each(|(id, tag)| {
+            tag.device().into_iter().for_each(|device| tags[device].push(id))
+        });
+        Self {
+            presence: vec![Presence::Unknown; tags.len()],
+            ever_up: vec![false; tags.len()],
+            tags,
+        }
     }
 
     pub fn was_ever_up(&self, device: Option<usize>) -> bool {
@@ -26,9 +32,25 @@ impl Links {
 }
 
 impl Scanner {
+    /// Takes over what was known of a device whose link stays connected through a reload.
+    pub(super) fn inherit_device(&mut self, device: usize, old: &Self, was: usize) {
+        (self.links.presence[device], self.links.ever_up[device]) =
+            (old.links.presence[was].clone(), old.links.ever_up[was]);
+        if let Some(why) = self.why_down(device).map(Text::from) {
+            (0..self.links.tags[device].len())
+                .for_each(|n| self.link_bad(self.links.tags[device][n], why.clone()));
+        }
+    }
+
     pub(super) fn first_health(&mut self) {
-        let (plant, simulated, time) = (self.plant.clone(), self.mode == Mode::Simulate, self.now.wall);
-        for health in plant.links.iter().map(|link| link.health).chain(plant.devices.iter().map(|device| device.health)) {
+        let (plant, simulated, time) =
+            (self.plant.clone(), self.mode == Mode::Simulate, self.now.wall);
+        for health in plant
+            .links
+            .iter()
+            .map(|link| link.health)
+            .chain(plant.devices.iter().map(|device| device.health))
+        {
             self.set_value(health.errors, 0.into(), simulated, time);
             self.set_value(health.missed, 0.into(), simulated, time);
             self.set_value(health.last_error, "".into(), simulated, time);
@@ -42,9 +64,14 @@ impl Scanner {
     /// Why a device cannot be reached, if it is known to be down.
     pub(super) fn why_down(&self, device: usize) -> Option<String> {
         let Presence::Down(why) = &self.links.presence[device] else { return None };
-        let (device, link) = (&self.plant.devices[device], &self.plant.links[self.plant.devices[device].link]);
+        let (device, link) =
+            (&self.plant.devices[device], &self.plant.links[self.plant.devices[device].link]);
         let others_up = self.links.presence[link.devices.clone()].contains(&Presence::Up);
-        Some(if others_up { format!("device {} is down: {why}", device.name) } else { format!("link {} is down: {why}", link.name) })
+        Some(if others_up {
+            format!("device {} is down: {why}", device.name)
+        } else {
+            format!("link {} is down: {why}", link.name)
+        })
     }
 
     pub(super) fn why_unread(&self, device: Option<usize>) -> Text {
@@ -58,16 +85,21 @@ impl Scanner {
                 Report::Value(tag, raw, time) => self.link_value(tag, raw, time),
                 Report::Bad(tag, why) => self.link_bad(tag, why),
                 Report::Read(tags) if self.alarms.board.counts_readings() => {
-                    let fed: Vec<TagId> = tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
+                    let fed: Vec<TagId> =
+                        tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
                     self.tags.readings.extend(fed);
                 }
                 Report::Read(_) => {}
                 Report::Device(device, presence) => self.presence(first_device + device, presence),
                 Report::Failure(device, why) => {
                     self.count(first_device + device, 1, |health| health.errors);
-                    self.set_health(first_device + device, Value::Text(why), |health| health.last_error);
+                    self.set_health(first_device + device, Value::Text(why), |health| {
+                        health.last_error
+                    });
                 }
-                Report::Missed(device, count) => self.count(first_device + device, count, |health| health.missed),
+                Report::Missed(device, count) => {
+                    self.count(first_device + device, count, |health| health.missed)
+                }
                 Report::RoundTrip(device, time) => {
                     let millis = (time + Duration::from_micros(500)).as_millis() as u64;
                     self.set_health(first_device + device, millis.into(), |health| health.rtt);
@@ -79,7 +111,9 @@ impl Scanner {
                         self.fault(alarm, message);
                     }
                 }
-                Report::Note(text) => self.inform(format!("link {}: {text}", self.plant.links[link].name)),
+                Report::Note(text) => {
+                    self.inform(format!("link {}: {text}", self.plant.links[link].name))
+                }
             }
         }
         self.settle();
@@ -100,10 +134,15 @@ impl Scanner {
         if !self.takes_report(tag) {
             return;
         }
-        match if self.tags.flags[tag.index()].scaled { self.plant.tag(tag).scale(raw) } else { raw } {
-            Value::Real(x) if !x.is_finite() => self.set_bad(tag, format!("its value comes to {x}").into()),
+        match if self.tags.flags[tag.index()].scaled { self.plant.tag(tag).scale(raw) } else { raw }
+        {
+            Value::Real(x) if !x.is_finite() => {
+                self.set_bad(tag, format!("its value comes to {x}").into())
+            }
             value => match self.scripts.take_cause(tag, &value) {
-                Some(chain) => self.caused_by(chain, |scanner| scanner.set_value(tag, value, false, time)),
+                Some(chain) => {
+                    self.caused_by(chain, |scanner| scanner.set_value(tag, value, false, time))
+                }
                 None => self.set_value(tag, value, false, time),
             },
         }
@@ -123,7 +162,8 @@ impl Scanner {
     }
 
     fn set_health(&mut self, device: usize, value: Value, which: fn(Health) -> TagId) {
-        self.healths(device).for_each(|health| self.set_value(which(health), value.clone(), false, self.now.wall));
+        self.healths(device)
+            .for_each(|health| self.set_value(which(health), value.clone(), false, self.now.wall));
     }
 
     fn count(&mut self, device: usize, more: u64, which: fn(Health) -> TagId) {
@@ -136,20 +176,38 @@ impl Scanner {
     fn presence(&mut self, index: usize, presence: Presence) {
         let plant = self.plant.clone();
         let (device, link) = (&plant.devices[index], &plant.links[plant.devices[index].link]);
-        let was_up = std::mem::replace(&mut self.links.presence[index], presence.clone()) == Presence::Up;
-        for (health, devices) in [(device.health, index..index + 1), (link.health, link.devices.clone())] {
+        let was_up =
+            std::mem::replace(&mut self.links.presence[index], presence.clone()) == Presence::Up;
+        for (health, devices) in
+            [(device.health, index..index + 1), (link.health, link.devices.clone())]
+        {
             let states = &self.links.presence[devices];
-            let (is_known, is_up) = (states.iter().any(|state| *state != Presence::Unknown), states.contains(&Presence::Up));
-            self.feed(health.up, if is_known { Ok((is_up.into(), false)) } else { Err("none of its tags is scanned".into()) });
+            let (is_known, is_up) = (
+                states.iter().any(|state| *state != Presence::Unknown),
+                states.contains(&Presence::Up),
+            );
+            self.feed(
+                health.up,
+                if is_known {
+                    Ok((is_up.into(), false))
+                } else {
+                    Err("none of its tags is scanned".into())
+                },
+            );
             if !is_up {
                 self.set_bad(health.rtt, "it does not answer".into());
             }
         }
         if let Some(why) = self.why_down(index).map(Text::from) {
-            (0..self.links.tags[index].len()).for_each(|n| self.link_bad(self.links.tags[index][n], why.clone()));
+            (0..self.links.tags[index].len())
+                .for_each(|n| self.link_bad(self.links.tags[index][n], why.clone()));
             self.refuse_queued_writes(index, &why);
         }
-        let lost = if let Presence::Down(why) = &presence { Some(format!("{} is lost: {why}", device.name)) } else { None };
+        let lost = if let Presence::Down(why) = &presence {
+            Some(format!("{} is lost: {why}", device.name))
+        } else {
+            None
+        };
         self.fault(device.lost, lost);
         if presence == Presence::Up && !was_up {
             self.inform(format!("{} is up", device.name));
@@ -160,9 +218,18 @@ impl Scanner {
     }
 
     pub fn service_status(&mut self, name: &str, status: Result<(), String>) {
-        if let Some((up, failed)) = self.plant.services.iter().find(|service| &*service.name == name).map(|service| (service.up, service.failed)) {
+        if let Some((up, failed)) = self
+            .plant
+            .services
+            .iter()
+            .find(|service| &*service.name == name)
+            .map(|service| (service.up, service.failed))
+        {
             self.feed(up, Ok((status.is_ok().into(), false)));
-            self.fault(failed, status.err().map(|why| format!("server {name} does not work: {why}")));
+            self.fault(
+                failed,
+                status.err().map(|why| format!("server {name} does not work: {why}")),
+            );
         }
     }
 }

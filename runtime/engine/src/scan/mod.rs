@@ -7,6 +7,7 @@ mod alarms;
 mod derive;
 mod links;
 mod outlets;
+mod reload;
 mod scripts;
 mod tags;
 mod writes;
@@ -49,6 +50,8 @@ pub(crate) struct Outputs {
 pub(crate) struct Scanner {
     plant: Arc<Plant>,
     mode: Mode,
+    /// How many reloads there have been. A link's report from an earlier load names other tags.
+    pub load: u64,
     now: Now,
     tags: tags::Table,
     derived: derive::Derived,
@@ -63,13 +66,12 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    /// A scanner that has judged the plant's first values. With no `restored`, there is no store to wait for.
-    pub fn new(plant: Arc<Plant>, mode: Mode, restored: Option<Restored>, now: Now) -> Self {
+    fn blank(plant: Arc<Plant>, mode: Mode, has_store: bool, now: Now) -> Self {
         let mut scanner = Self {
             tags: tags::Table::new(&plant, now),
             derived: derive::Derived::new(&plant, mode, now),
             links: links::Links::new(&plant),
-            alarms: alarms::Alarms::new(&plant, restored.is_some(), now),
+            alarms: alarms::Alarms::new(&plant, has_store, now),
             writes: writes::Writes::default(),
             scripts: scripts::Scripts::new(&plant, now),
             outlets: outlets::Outlets::default(),
@@ -77,15 +79,22 @@ impl Scanner {
             out: Outputs::default(),
             plant,
             mode,
+            load: 0,
             now,
         };
-        let restored = restored.unwrap_or_default();
         scanner.mark_followed_tags();
+        scanner
+    }
+
+    /// A scanner that has judged the plant's first values. With no `restored`, there is no store to wait for.
+    pub fn new(plant: Arc<Plant>, mode: Mode, restored: Option<Restored>, now: Now) -> Self {
+        let mut scanner = Self::blank(plant, mode, restored.is_some(), now);
+        let restored = restored.unwrap_or_default();
         scanner.first_values(restored.retained);
         scanner.first_health();
         scanner.generate();
         scanner.derive();
-        scanner.start_alarms(restored.alarms);
+        scanner.start_alarms(restored.alarms, true);
         scanner.start_recording();
         scanner.finish();
         scanner
@@ -115,7 +124,15 @@ impl Scanner {
 
     /// When there is work to do even if nothing arrives.
     pub fn next_due(&self) -> Option<Duration> {
-        [self.derived.next_due(), self.writes.next_due(), self.alarms.next_due(), self.scripts.next_due()].into_iter().flatten().min()
+        [
+            self.derived.next_due(),
+            self.writes.next_due(),
+            self.alarms.next_due(),
+            self.scripts.next_due(),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     /// Carries changes through the graph, and only then to alarms and scripts, which so see no half-way state.
@@ -136,9 +153,19 @@ impl Scanner {
 
     pub fn command(&mut self, command: Command, origin: Origin, reply: Reply) {
         let done = match command {
-            Command::Write(tag, property, value) => return self.write(Write::new(&tag, property, value, origin), reply),
+            Command::Write(tag, property, value) => {
+                return self.write(Write::new(&tag, property, value, origin), reply);
+            }
+            Command::Release(tag, property, value) => {
+                return self.write(
+                    Write { release: true, ..Write::new(&tag, property, value, origin) },
+                    reply,
+                );
+            }
             Command::Run(script) => return self.press(&script, &origin, reply),
-            Command::Alarm(alarm, tag, command) => self.command_alarm(&alarm, tag.as_deref(), &command, &origin),
+            Command::Alarm(alarm, tag, command) => {
+                self.command_alarm(&alarm, tag.as_deref(), &command, &origin)
+            }
             Command::AcknowledgeAll => self.acknowledge_all(&origin),
         };
         self.answer_once_stored(reply, done.map_err(WriteError::Failed));

@@ -18,7 +18,10 @@ struct Subscriber {
 
 impl Subscriber {
     fn new(mailbox: Arc<Mailbox>, interest: Interest, plant: &Plant) -> Self {
-        let mut tags: Option<Vec<TagId>> = interest.tags.as_ref().map(|names| names.iter().filter_map(|name| plant.names.get(name).copied()).collect());
+        let mut tags: Option<Vec<TagId>> = interest
+            .tags
+            .as_ref()
+            .map(|names| names.iter().filter_map(|name| plant.names.get(name).copied()).collect());
         tags.iter_mut().for_each(|tags| tags.sort_unstable());
         Self { mailbox, interest, tags }
     }
@@ -27,12 +30,19 @@ impl Subscriber {
         match event {
             Event::Alarm(_) => self.interest.alarms,
             Event::Log(_) => self.interest.logs,
-            _ => self.tags.as_ref().zip(*tag).is_none_or(|(tags, tag)| tags.binary_search(&tag).is_ok()),
+            _ => self
+                .tags
+                .as_ref()
+                .zip(*tag)
+                .is_none_or(|(tags, tag)| tags.binary_search(&tag).is_ok()),
         }
     }
 
     fn deliver(&self, events: &[(Option<TagId>, Event)]) -> u64 {
-        self.mailbox.deliver(events.iter().filter(|event| self.wants(event)).map(|(_, event)| event.clone()), &self.interest)
+        self.mailbox.deliver(
+            events.iter().filter(|event| self.wants(event)).map(|(_, event)| event.clone()),
+            &self.interest,
+        )
     }
 }
 
@@ -66,12 +76,18 @@ impl Outlets {
     }
 
     pub fn close(&mut self) {
-        self.subscribers.drain(..).for_each(|subscriber| subscriber.mailbox.close(&subscriber.interest));
+        self.subscribers
+            .drain(..)
+            .for_each(|subscriber| subscriber.mailbox.close(&subscriber.interest));
     }
 
     fn recount(&mut self, tags: usize) {
-        self.wanted = vec![self.subscribers.iter().any(|subscriber| subscriber.tags.is_none()); tags];
-        self.subscribers.iter().flat_map(|subscriber| subscriber.tags.iter().flatten()).for_each(|tag| self.wanted[tag.index()] = true);
+        self.wanted =
+            vec![self.subscribers.iter().any(|subscriber| subscriber.tags.is_none()); tags];
+        self.subscribers
+            .iter()
+            .flat_map(|subscriber| subscriber.tags.iter().flatten())
+            .for_each(|tag| self.wanted[tag.index()] = true);
     }
 }
 
@@ -96,9 +112,26 @@ impl Scanner {
         Ok(subscription)
     }
 
+    /// Takes over the subscribers of the last load, and tells each the state of its tags.
+    pub(super) fn inherit_subscribers(&mut self, old: &mut Outlets) {
+        self.outlets.recent = std::mem::take(&mut old.recent);
+        for Subscriber { mailbox, interest, .. } in old.subscribers.drain(..) {
+            let subscriber = Subscriber::new(mailbox, interest, &self.plant);
+            subscriber.deliver(
+                &self.snapshot(&subscriber).filter(|(tag, _)| tag.is_some()).collect::<Vec<_>>(),
+            );
+            self.outlets.subscribers.push(subscriber);
+        }
+        self.outlets.recount(self.plant.tags.len());
+    }
+
     fn snapshot(&self, subscriber: &Subscriber) -> impl Iterator<Item = (Option<TagId>, Event)> {
-        let tags = subscriber.tags.clone().unwrap_or_else(|| self.plant.each_tag().map(|(id, _)| id).collect());
-        let alarms = self.standing_alarms().map(|event| (None, Event::Alarm(Box::new(event.clone()))));
+        let tags = subscriber
+            .tags
+            .clone()
+            .unwrap_or_else(|| self.plant.each_tag().map(|(id, _)| id).collect());
+        let alarms =
+            self.standing_alarms().map(|event| (None, Event::Alarm(Box::new(event.clone()))));
         tags.into_iter().map(|id| (Some(id), Event::Tag(self.status(id)))).chain(alarms)
     }
 
@@ -112,7 +145,8 @@ impl Scanner {
         if outlets.subscribers.len() != before {
             outlets.recount(self.plant.tags.len());
         }
-        let lost = outlets.subscribers.iter().map(|subscriber| subscriber.deliver(&outlets.pending)).sum();
+        let lost =
+            outlets.subscribers.iter().map(|subscriber| subscriber.deliver(&outlets.pending)).sum();
         outlets.pending.clear();
         self.lost(lost, "a client");
     }

@@ -52,6 +52,7 @@ pub(super) struct Scripts {
     timers: Vec<(usize, Duration)>,
     /// Until the start: when patience ends, and the first tag that may still be unread.
     starting: Option<(Duration, usize)>,
+    has_started: bool,
     stopping: bool,
     /// How many runs each lane has waiting or running.
     busy: HashMap<Lane, usize>,
@@ -65,12 +66,15 @@ pub(super) struct Scripts {
 
 impl Scripts {
     pub fn new(plant: &Plant, now: Now) -> Self {
-        let watched = (0..).zip(&plant.jobs).flat_map(|(index, job)| job.on_change.iter().map(move |tag| (*tag, index)));
+        let watched = (0..)
+            .zip(&plant.jobs)
+            .flat_map(|(index, job)| job.on_change.iter().map(move |tag| (*tag, index)));
         Self {
             by_change: TagIndex::new(plant.tags.len(), watched.collect()),
             last: HashMap::new(),
             timers: Vec::new(),
             starting: Some((now.mono + START_PATIENCE, 0)),
+            has_started: false,
             stopping: false,
             busy: HashMap::new(),
             failing: HashMap::new(),
@@ -79,12 +83,27 @@ impl Scripts {
         }
     }
 
+    /// Takes over from the last load: its runs go on, and its start scripts are not run again.
+    pub fn inherit(&mut self, old: &mut Self) {
+        self.busy = std::mem::take(&mut old.busy);
+        self.has_started = old.has_started;
+    }
+
+    /// The alarms of scripts that are failing.
+    pub fn failure_alarms(&self) -> impl Iterator<Item = usize> {
+        self.failing.keys().copied()
+    }
+
     pub fn watches(&self, tag: TagId) -> bool {
         !self.by_change.get(tag).is_empty()
     }
 
     pub fn next_due(&self) -> Option<Duration> {
-        self.timers.iter().map(|timer| timer.1).chain(self.starting.map(|starting| starting.0)).min()
+        self.timers
+            .iter()
+            .map(|timer| timer.1)
+            .chain(self.starting.map(|starting| starting.0))
+            .min()
     }
 
     pub fn expect_cause(&mut self, tag: TagId, value: Value, chain: &Chain) {
@@ -100,7 +119,10 @@ impl Scripts {
             return None;
         }
         // A real number may have lost digits in the device's 32 bits.
-        let is_close = |a: &Value| same(a, value) || a.as_f64().zip(value.as_f64()).is_some_and(|(a, b)| a as f32 == b as f32);
+        let is_close = |a: &Value| {
+            same(a, value)
+                || a.as_f64().zip(value.as_f64()).is_some_and(|(a, b)| a as f32 == b as f32)
+        };
         self.expected.remove(&tag).filter(|(written, _)| is_close(written)).map(|(_, chain)| chain)
     }
 }
@@ -120,7 +142,8 @@ impl Scanner {
     }
 
     fn trigger(&self, kind: &'static str, tag: Option<TagId>) -> Trigger {
-        let tag = tag.map(|tag| (self.plant.tag(tag).name.clone(), self.tags.samples[tag.index()].clone()));
+        let tag = tag
+            .map(|tag| (self.plant.tag(tag).name.clone(), self.tags.samples[tag.index()].clone()));
         Trigger { kind, time: self.now.wall, tag, alarm: None, by: None }
     }
 
@@ -129,7 +152,13 @@ impl Scanner {
         let lane = Lane { name: job.name.clone(), tag: None, is_alarm: false };
         // A timer that is still busy skips a beat.
         if trigger.kind != "timer" || !self.scripts.busy.contains_key(&lane) {
-            self.queue(Run { lane, script: job.script.clone(), trigger, chain: Chain::default(), reply });
+            self.queue(Run {
+                lane,
+                script: job.script.clone(),
+                trigger,
+                chain: Chain::default(),
+                reply,
+            });
         }
     }
 
@@ -137,14 +166,23 @@ impl Scanner {
         let (cause, name) = (&self.scripts.cause, &run.lane.name);
         let is_repeat = cause.names.contains(name);
         if is_repeat && cause.length >= MAX_CHAIN {
-            let message = format!("these scripts trigger each other for ever, and were stopped: {}", cause.names.join(", "));
+            let message = format!(
+                "these scripts trigger each other for ever, and were stopped: {}",
+                cause.names.join(", ")
+            );
             return self.incident(self.plant.builtins.script_loop, message);
         }
-        run.chain = Chain { length: cause.length + 1, names: cause.names.iter().chain((!is_repeat).then_some(name)).cloned().collect() };
+        run.chain = Chain {
+            length: cause.length + 1,
+            names: cause.names.iter().chain((!is_repeat).then_some(name)).cloned().collect(),
+        };
         let waiting = self.scripts.busy.entry(run.lane.clone()).or_default();
         *waiting += 1;
         if *waiting > MAX_WAITING {
-            let why = format!("{}: {MAX_WAITING} runs already wait, so this one was skipped", run.script.place());
+            let why = format!(
+                "{}: {MAX_WAITING} runs already wait, so this one was skipped",
+                run.script.place()
+            );
             return self.script_ended(run, Err(why));
         }
         self.out.runs.push(run);
@@ -159,18 +197,36 @@ impl Scanner {
             _ => return,
         };
         if let Some(script) = script.clone() {
-            let lane = Lane { name: alarm.rule.name.clone(), tag: event.status.tag.clone(), is_alarm: true };
-            let trigger = Trigger { alarm: Some(event.status.clone()), by: event.by.clone(), ..self.trigger(kind, alarm.tag) };
+            let lane = Lane {
+                name: alarm.rule.name.clone(),
+                tag: event.status.tag.clone(),
+                is_alarm: true,
+            };
+            let trigger = Trigger {
+                alarm: Some(event.status.clone()),
+                by: event.by.clone(),
+                ..self.trigger(kind, alarm.tag)
+            };
             self.queue(Run { lane, script, trigger, chain: Chain::default(), reply: None });
         }
     }
 
     /// A tag's first value is no change, and nor is a change of quality alone.
     pub(super) fn run_change_scripts(&mut self, tag: TagId) {
-        let Some(value) = self.tags.samples[tag.index()].current().filter(|_| self.scripts.watches(tag)) else { return };
-        if self.scripts.last.insert(tag, value.clone()).is_some_and(|last| last != *value) && !self.scripts.stopping {
+        let Some(value) =
+            self.tags.samples[tag.index()].current().filter(|_| self.scripts.watches(tag))
+        else {
+            return;
+        };
+        if self.scripts.last.insert(tag, value.clone()).is_some_and(|last| last != *value)
+            && !self.scripts.stopping
+        {
             for position in 0..self.scripts.by_change.get(tag).len() {
-                self.run_job(self.scripts.by_change.get(tag)[position] as usize, self.trigger("change", Some(tag)), None);
+                self.run_job(
+                    self.scripts.by_change.get(tag)[position] as usize,
+                    self.trigger("change", Some(tag)),
+                    None,
+                );
             }
         }
     }
@@ -178,12 +234,23 @@ impl Scanner {
     pub(super) fn run_due_scripts(&mut self) {
         let (plant, now) = (self.plant.clone(), self.now.mono);
         if let Some((patience, from)) = self.scripts.starting {
-            let unread = self.tags.flags[from..].iter().position(|flags| flags.unread).filter(|_| now < patience);
+            let unread = self.tags.flags[from..]
+                .iter()
+                .position(|flags| flags.unread)
+                .filter(|_| now < patience);
             self.scripts.starting = unread.map(|offset| (patience, from + offset));
             if unread.is_none() {
                 self.clear_old_faults();
-                self.scripts.timers = plant.jobs.iter().enumerate().filter_map(|(index, job)| Some((index, now + job.every?))).collect();
-                (0..plant.jobs.len()).filter(|index| plant.jobs[*index].on_start).for_each(|index| self.run_job(index, self.trigger("start", None), None));
+                self.scripts.timers = plant
+                    .jobs
+                    .iter()
+                    .enumerate()
+                    .filter_map(|(index, job)| Some((index, now + job.every?)))
+                    .collect();
+                let is_first = !std::mem::replace(&mut self.scripts.has_started, true);
+                (0..plant.jobs.len())
+                    .filter(|index| is_first && plant.jobs[*index].on_start)
+                    .for_each(|index| self.run_job(index, self.trigger("start", None), None));
             }
         }
         for position in 0..self.scripts.timers.len() {
@@ -196,7 +263,8 @@ impl Scanner {
     }
 
     pub fn run_stop_scripts(&mut self) {
-        (self.scripts.stopping, self.scripts.starting, self.scripts.timers) = (true, None, Vec::new());
+        (self.scripts.stopping, self.scripts.starting, self.scripts.timers) =
+            (true, None, Vec::new());
         for index in 0..self.plant.jobs.len() {
             if self.plant.jobs[index].on_stop {
                 self.run_job(index, self.trigger("stop", None), None);
@@ -210,7 +278,11 @@ impl Scanner {
         let why = match jobs.iter().position(|job| &*job.name == name) {
             Some(index) if jobs[index].on_button => {
                 self.log(Book::Audit, Level::Info, format!("{origin} ran script {name}"));
-                return self.run_job(index, Trigger { by: Some(origin.to_string()), ..self.trigger("button", None) }, Some(reply));
+                return self.run_job(
+                    index,
+                    Trigger { by: Some(origin.to_string()), ..self.trigger("button", None) },
+                    Some(reply),
+                );
             }
             Some(_) => format!("script \"{name}\" is not for a button; add on=\"button\" to it"),
             None => no_such("script", name, jobs.iter().map(|job| &*job.name)),
@@ -221,24 +293,42 @@ impl Scanner {
     /// A failure's alarm lasts until that same script, on the same event, runs well.
     pub fn script_ended(&mut self, run: Run, outcome: Result<(), String>) {
         let Run { lane, trigger, reply, .. } = run;
-        if self.scripts.busy.get_mut(&lane).is_some_and(|waiting| std::mem::replace(waiting, *waiting - 1) == 1) {
+        if self
+            .scripts
+            .busy
+            .get_mut(&lane)
+            .is_some_and(|waiting| std::mem::replace(waiting, *waiting - 1) == 1)
+        {
             self.scripts.busy.remove(&lane);
         }
-        self.answers.extend(reply.map(|reply| (reply, outcome.clone().map_err(WriteError::Failed))));
+        self.answers
+            .extend(reply.map(|reply| (reply, outcome.clone().map_err(WriteError::Failed))));
         if outcome.is_ok() && self.scripts.failing.is_empty() {
             return;
         }
         let alarm = match lane.is_alarm {
-            true => self.plant.alarms.iter().find(|alarm| alarm.rule.name == lane.name).and_then(|alarm| alarm.rule.script_failed),
+            true => self
+                .plant
+                .alarms
+                .iter()
+                .find(|alarm| alarm.rule.name == lane.name)
+                .and_then(|alarm| alarm.rule.script_failed),
             false => self.plant.jobs.iter().find(|job| job.name == lane.name).map(|job| job.failed),
         };
         let Some(alarm) = alarm else { return };
-        let (failing, message) = (self.scripts.failing.entry(alarm).or_default(), outcome.err().map(|why| format!("script {} failed at {why}", lane.name)));
+        let (failing, message) = (
+            self.scripts.failing.entry(alarm).or_default(),
+            outcome.err().map(|why| format!("script {} failed at {why}", lane.name)),
+        );
         match message {
             Some(message) => {
                 let is_first = failing.is_empty();
                 // The alarm's own event tells of the first failure, and a timer's would fill the log.
-                if failing.insert((lane, trigger.kind), message.clone()).is_none_or(|last| last != message && trigger.kind != "timer") && !is_first {
+                if failing
+                    .insert((lane, trigger.kind), message.clone())
+                    .is_none_or(|last| last != message && trigger.kind != "timer")
+                    && !is_first
+                {
                     self.warn(message.clone());
                 }
                 self.fault(alarm, Some(message));

@@ -37,9 +37,24 @@ pub(super) struct Table {
 
 impl Table {
     pub fn new(plant: &Plant, now: Now) -> Self {
-        let flags = plant.tags.iter().map(|tag| Flags { state: true, provider: true, scaled: tag.scaling.is_some(), ..Flags::default() }).collect();
+        let flags = plant
+            .tags
+            .iter()
+            .map(|tag| Flags {
+                state: true,
+                provider: true,
+                scaled: tag.scaling.is_some(),
+                ..Flags::default()
+            })
+            .collect();
         let unread = Sample::new(None, Quality::Bad("not read yet".into()), now.wall);
-        Self { samples: vec![unread; plant.tags.len()], flags, dirty: Vec::new(), readings: Vec::new(), paused: HashMap::new() }
+        Self {
+            samples: vec![unread; plant.tags.len()],
+            flags,
+            dirty: Vec::new(),
+            readings: Vec::new(),
+            paused: HashMap::new(),
+        }
     }
 
     /// Whether a tag takes values from its source.
@@ -57,12 +72,19 @@ impl Scanner {
 
     pub fn status(&self, tag: TagId) -> TagStatus {
         let Flags { state, provider, .. } = self.tags.flags[tag.index()];
-        TagStatus { name: self.plant.tag(tag).name.clone(), sample: self.tags.samples[tag.index()].clone(), state, provider }
+        TagStatus {
+            name: self.plant.tag(tag).name.clone(),
+            sample: self.tags.samples[tag.index()].clone(),
+            state,
+            provider,
+        }
     }
 
     pub(super) fn mark_followed_tags(&mut self) {
         for (id, _) in self.plant.each_tag() {
-            self.tags.flags[id.index()].followed = self.plant.graph.is_read(id) || self.alarms.board.watches(id) || self.scripts.watches(id);
+            self.tags.flags[id.index()].followed = self.plant.graph.is_read(id)
+                || self.alarms.board.watches(id)
+                || self.scripts.watches(id);
         }
     }
 
@@ -71,19 +93,49 @@ impl Scanner {
         for (id, tag) in plant.each_tag() {
             let kept = retained.remove(&tag.name).filter(|_| tag.retain).and_then(|kept| {
                 let value = tag.accept(kept.value.as_ref()?);
-                let value = value.map_err(|why| self.warn(format!("the retained value of {} is not used: {why}", tag.name))).ok()?;
+                let value = value
+                    .map_err(|why| {
+                        self.warn(format!("the retained value of {} is not used: {why}", tag.name))
+                    })
+                    .ok()?;
                 Some((value, kept.is_simulated()))
             });
             match (&tag.source, kept) {
                 (_, Some((value, simulated))) => self.set_value(id, value, simulated, time),
                 (Source::Memory(Some(value)), _) => self.set_value(id, value.clone(), false, time),
-                (Source::Memory(None), _) => self.set_bad(id, "nothing has been written to it".into()),
-                (Source::Link { generator: None, .. }, _) if self.mode == Mode::Simulate => self.set_bad(id, "it has no <generator> to simulate it".into()),
-                (Source::Link { .. }, _) => self.tags.flags[id.index()].unread = self.mode != Mode::Simulate,
+                (Source::Memory(None), _) => {
+                    self.set_bad(id, "nothing has been written to it".into())
+                }
+                (Source::Link { generator: None, .. }, _) if self.mode == Mode::Simulate => {
+                    self.set_bad(id, "it has no <generator> to simulate it".into())
+                }
+                (Source::Link { .. }, _) => {
+                    self.tags.flags[id.index()].unread = self.mode != Mode::Simulate
+                }
                 _ => {}
             }
             self.switch(id, Property::State, tag.state);
             self.switch(id, Property::Provider, tag.provider);
+        }
+    }
+
+    /// Takes over a tag from the last load. What the descriptor says wins only where it was edited.
+    pub(super) fn inherit_tag(&mut self, id: TagId, old: &Self, was: TagId, same_source: bool) {
+        let plant = self.plant.clone();
+        let (tag, before, flags) = (plant.tag(id), old.plant.tag(was), old.tags.flags[was.index()]);
+        let kept =
+            |new: bool, declared: bool, running: bool| if new == declared { running } else { new };
+        let (state, provider) = (
+            kept(tag.state, before.state, flags.state),
+            kept(tag.provider, before.provider, flags.provider),
+        );
+        self.switch(id, Property::State, state);
+        self.switch(id, Property::Provider, provider);
+        if same_source && (state, provider) == (flags.state, flags.provider) {
+            self.tags.samples[id.index()] = old.tags.samples[was.index()].clone();
+            (self.tags.flags[id.index()].held, self.tags.flags[id.index()].unread) =
+                (flags.held, flags.unread);
+            self.tags.paused.extend(old.tags.paused.get(&was).map(|quality| (id, quality.clone())));
         }
     }
 
@@ -92,7 +144,10 @@ impl Scanner {
         for (id, tag) in self.plant.each_tag() {
             self.tags.flags[id.index()].stored = tag.retain || tag.details.history.is_some();
             if tag.details.history.is_some() {
-                self.out.records.samples.push((tag.name.clone(), tag.details.clone(), self.tags.samples[id.index()].clone()));
+                let sample = &self.tags.samples[id.index()];
+                let sample =
+                    Sample::new(sample.value.clone(), sample.quality.clone(), self.now.wall);
+                self.out.records.samples.push((tag.name.clone(), tag.details.clone(), sample));
             }
         }
     }
@@ -100,7 +155,10 @@ impl Scanner {
     #[inline]
     pub(super) fn set_value(&mut self, tag: TagId, value: Value, simulated: bool, time: Timestamp) {
         let sample = &mut self.tags.samples[tag.index()];
-        let same_quality = matches!((&sample.quality, simulated), (Quality::Good, false) | (Quality::Simulated, true));
+        let same_quality = matches!(
+            (&sample.quality, simulated),
+            (Quality::Good, false) | (Quality::Simulated, true)
+        );
         if !same_quality {
             sample.quality = Quality::usable(simulated);
         } else if sample.value.as_ref() == Some(&value) {
@@ -161,7 +219,11 @@ impl Scanner {
     pub(super) fn switch(&mut self, id: TagId, property: Property, on: bool) {
         let was_fed = self.tags.is_fed(id);
         let flags = &mut self.tags.flags[id.index()];
-        if std::mem::replace(if property == Property::State { &mut flags.state } else { &mut flags.provider }, on) == on {
+        if std::mem::replace(
+            if property == Property::State { &mut flags.state } else { &mut flags.provider },
+            on,
+        ) == on
+        {
             return;
         }
         (flags.held, flags.unread) = (false, false);
@@ -176,13 +238,17 @@ impl Scanner {
             () if is_memory => self.tags.paused.remove(&id).unwrap_or(sample.quality.clone()),
             // A value that is only held no longer tells what the source is doing.
             () if !is_fed && sample.current().is_some() => Quality::Simulated,
-            () if !is_fed => Quality::Bad("its provider is off, and nothing has been written to it".into()),
+            () if !is_fed => {
+                Quality::Bad("its provider is off, and nothing has been written to it".into())
+            }
             () if tag.device().is_some() => Quality::Bad(self.why_unread(tag.device())),
             () => sample.quality.clone(),
         };
         let sample = &mut self.tags.samples[id.index()];
         (sample.quality, sample.time) = (quality, self.now.wall);
-        if let Some(device) = tag.device().filter(|_| was_fed != is_fed && self.mode != Mode::Simulate) {
+        if let Some(device) =
+            tag.device().filter(|_| was_fed != is_fed && self.mode != Mode::Simulate)
+        {
             self.out.links.push((plant.devices[device].link, LinkCommand::Scan(id, is_fed)));
         }
         if is_fed {

@@ -26,11 +26,22 @@ pub(crate) struct Write {
     pub chain: Chain,
     /// It comes from a timer, so it is computation, and is audited only if it fails or reaches a device.
     pub routine: bool,
+    /// It ends the press of a momentary button.
+    pub release: bool,
 }
 
 impl Write {
     pub fn new(tag: &str, property: Property, value: Value, origin: Origin) -> Self {
-        Self { tag: tag.into(), property, value, origin, simulated: false, chain: Chain::default(), routine: false }
+        Self {
+            tag: tag.into(),
+            property,
+            value,
+            origin,
+            simulated: false,
+            chain: Chain::default(),
+            routine: false,
+            release: false,
+        }
     }
 }
 
@@ -56,6 +67,8 @@ pub(crate) struct Order {
 enum Asker {
     Waiting(Reply),
     Adapter(usize),
+    /// An adapter of an earlier load.
+    Gone,
 }
 
 struct Pending {
@@ -78,6 +91,14 @@ pub(super) struct Writes {
 }
 
 impl Writes {
+    /// Before a reload, lets go of the adapters, whose indices will mean others.
+    pub fn detach_adapters(&mut self) {
+        self.pending
+            .values_mut()
+            .filter(|pending| matches!(pending.asker, Asker::Adapter(_)))
+            .for_each(|pending| pending.asker = Asker::Gone);
+    }
+
     pub fn next_due(&self) -> Option<Duration> {
         self.pending.values().find_map(|pending| pending.deadline)
     }
@@ -91,7 +112,9 @@ enum Route {
 
 impl Scanner {
     pub fn write(&mut self, write: Write, reply: Reply) {
-        self.caused_by(write.chain.clone(), |scanner| scanner.start_write(write, Asker::Waiting(reply)));
+        self.caused_by(write.chain.clone(), |scanner| {
+            scanner.start_write(write, Asker::Waiting(reply))
+        });
     }
 
     pub(super) fn write_for_adapter(&mut self, index: usize, write: Write) {
@@ -108,23 +131,38 @@ impl Scanner {
             Err(why) => self.conclude(&write, asker, &old, Err(Failed(why))),
             Ok(Route::Done) if write.routine => self.tell(asker, Ok(())),
             Ok(Route::Done) => {
-                self.out.records.urgent |= !self.out.records.retained.is_empty() && matches!(write.origin, Origin::Client { .. });
+                self.out.records.urgent |= !self.out.records.retained.is_empty()
+                    && matches!(write.origin, Origin::Client { .. });
                 self.conclude(&write, asker, &old, Ok(()));
             }
             Ok(Route::Device(tag, device, raw)) => {
-                let (id, link, ticket) = (self.writes.next_id, self.plant.devices[device].link, Ticket::default());
+                let (id, link, ticket) =
+                    (self.writes.next_id, self.plant.devices[device].link, Ticket::default());
                 let deadline = self.now.mono + self.plant.write_deadline;
                 self.writes.next_id += 1;
-                self.scripts.expect_cause(tag, self.plant.tag(tag).scale(raw.clone()), &write.chain);
-                self.out.links.push((link, LinkCommand::Write(Order { id, tag, raw, deadline, ticket: ticket.clone() })));
-                self.writes.pending.insert(id, Pending { write, asker, old, device, link, deadline: Some(deadline), ticket });
+                self.scripts.expect_cause(
+                    tag,
+                    self.plant.tag(tag).scale(raw.clone()),
+                    &write.chain,
+                );
+                self.out.links.push((
+                    link,
+                    LinkCommand::Write(Order { id, tag, raw, deadline, ticket: ticket.clone() }),
+                ));
+                self.writes.pending.insert(
+                    id,
+                    Pending { write, asker, old, device, link, deadline: Some(deadline), ticket },
+                );
             }
         }
     }
 
     /// What the written property holds now, in words.
     fn shown(&self, write: &Write) -> String {
-        let Some(status) = self.plant.names.get(write.tag.as_str()).map(|id| self.status(*id)) else { return "nothing".into() };
+        let Some(status) = self.plant.names.get(write.tag.as_str()).map(|id| self.status(*id))
+        else {
+            return "nothing".into();
+        };
         match write.property {
             Property::State => status.state.to_string(),
             Property::Provider => status.provider.to_string(),
@@ -141,7 +179,11 @@ impl Scanner {
             return Err(format!("{} belongs to the runtime, and is read-only", tag.name));
         }
         if write.property != Property::Value {
-            self.switch(id, write.property, ValueType::Bool.admit(&write.value)? == Value::Bool(true));
+            self.switch(
+                id,
+                write.property,
+                ValueType::Bool.admit(&write.value)? == Value::Bool(true),
+            );
             return Ok(Route::Done);
         }
         let is_memory = matches!(tag.source, Source::Memory(_));
@@ -152,17 +194,26 @@ impl Scanner {
             return Err(format!("{} is not scanned; switch its state on first", tag.name));
         }
         let raw = tag.accept(&write.value)?;
-        let Some(device) = tag.device().filter(|_| flags.provider && self.mode != Mode::Simulate) else {
+        let Some(device) = tag.device().filter(|_| flags.provider && self.mode != Mode::Simulate)
+        else {
             self.tags.flags[id.index()].held = true;
             self.feed(id, Ok((tag.scale(raw), write.simulated || !is_memory)));
             return Ok(Route::Done);
         };
         let link = plant.devices[device].link;
-        let room = if matches!(write.origin, Origin::Script(_)) { 2 * MAX_QUEUED } else { MAX_QUEUED };
+        let room = if write.release || matches!(write.origin, Origin::Script(_)) {
+            2 * MAX_QUEUED
+        } else {
+            MAX_QUEUED
+        };
         match self.why_down(device) {
-            _ if self.mode == Mode::Watch => Err("this run only watches, and writes to no device".into()),
+            _ if self.mode == Mode::Watch => {
+                Err("this run only watches, and writes to no device".into())
+            }
             Some(why) => Err(why),
-            None if self.writes.pending.values().filter(|pending| pending.link == link).count() >= room => {
+            None if self.writes.pending.values().filter(|pending| pending.link == link).count()
+                >= room =>
+            {
                 Err(format!("{room} writes already wait for link {}", plant.links[link].name))
             }
             None => Ok(Route::Device(id, device, raw)),
@@ -180,11 +231,22 @@ impl Scanner {
             Err(Failed(why)) => (Level::Warning, format!("failed: {why}")),
             Err(unknown) => (Level::Warning, unknown.to_string()),
         };
-        let line = format!("{} wrote {}{property} = {} (was {old}): {result}", write.origin, write.tag, quoted(&write.value));
+        let line = format!(
+            "{} wrote {}{property} = {} (was {old}): {result}",
+            write.origin,
+            write.tag,
+            quoted(&write.value)
+        );
         if matches!(write.origin, Origin::Script(_)) && !write.routine {
             self.log(Book::Plant, level, line.clone());
         }
         self.log(Book::Audit, level, line);
+        if write.release && answer.is_err() {
+            self.incident(
+                self.plant.builtins.release,
+                format!("{} may still be on; its button's release {result}", write.tag),
+            );
+        }
         self.tell(asker, answer);
     }
 
@@ -192,6 +254,7 @@ impl Scanner {
         match asker {
             Asker::Waiting(reply) => self.answers.push((reply, answer)),
             Asker::Adapter(index) => self.adapter_answered(index, answer),
+            Asker::Gone => {}
         }
     }
 
@@ -215,7 +278,9 @@ impl Scanner {
     pub(super) fn expire_writes(&mut self) {
         let now = self.now.mono;
         if self.writes.next_due().is_some_and(|due| due <= now) {
-            self.cancel("it expired before it could be sent", |pending| pending.deadline.is_some_and(|deadline| deadline <= now));
+            self.cancel("it expired before it could be sent", |pending| {
+                pending.deadline.is_some_and(|deadline| deadline <= now)
+            });
         }
     }
 

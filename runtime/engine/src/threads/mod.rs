@@ -1,6 +1,7 @@
 //! Starts the threads, and runs the scan thread's loop.
 
 mod link;
+mod parts;
 mod pool;
 mod service;
 
@@ -14,8 +15,8 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::{io, time::Duration};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Clock, lock, plant::Storage};
-use vigia_links::{Context, SystemClock, Tracer};
-use vigia_store::{Archive, Book, Level, Store};
+use vigia_links::{SystemClock, Tracer};
+use vigia_store::{Archive, Store};
 
 /// The most messages that wait for the scan thread. Then links and scripts wait, and commands are refused.
 const QUEUE: usize = 1024;
@@ -40,6 +41,7 @@ pub struct Settings {
 pub(crate) enum Message {
     Act(Box<dyn FnOnce(&mut Scanner) + Send>),
     Command(Command, Origin, Reply),
+    Reload(Loaded),
     Stop,
 }
 
@@ -49,7 +51,11 @@ pub(crate) struct Ending(Mutex<bool>, Condvar);
 
 impl Ending {
     pub fn wait(&self, timeout: Duration) -> bool {
-        *self.1.wait_timeout_while(lock(&self.0), timeout, |ended| !*ended).unwrap_or_else(PoisonError::into_inner).0
+        *self
+            .1
+            .wait_timeout_while(lock(&self.0), timeout, |ended| !*ended)
+            .unwrap_or_else(PoisonError::into_inner)
+            .0
     }
 }
 
@@ -68,32 +74,67 @@ fn spawn(name: &str, ending: &Arc<Ending>, work: impl FnOnce() + Send + 'static)
         work();
     };
     // Rhai's frames are large in a debug build. Pages that are never touched cost nothing.
-    std::thread::Builder::new().name(name.replace('\0', "")).stack_size(8 << 20).spawn(run).map(drop)
+    std::thread::Builder::new()
+        .name(name.replace('\0', ""))
+        .stack_size(8 << 20)
+        .spawn(run)
+        .map(drop)
 }
 
 /// Starts a plant. It runs until [`Handle::stop`].
 pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let clock: Arc<dyn Clock> = Arc::new(SystemClock::default());
     let (queue, inbox) = mpsc::sync_channel(QUEUE);
-    let handle = Handle { queue, ending: Arc::default(), origin: Origin::client("program", "library") };
-    let storage = Storage { path: loaded.store_folder(settings.mode == Mode::Simulate), ..loaded.plant.storage.clone() };
-    let (mut archive, restored) = (!settings.ephemeral).then(|| Archive::open(storage, clock.now())).unzip();
+    let handle =
+        Handle { queue, ending: Arc::default(), origin: Origin::client("program", "library") };
+    let storage = Storage {
+        path: loaded.store_folder(settings.mode == Mode::Simulate),
+        ..loaded.plant.storage.clone()
+    };
+    let (mut archive, restored) =
+        (!settings.ephemeral).then(|| Archive::open(storage, clock.now())).unzip();
     let mut scanner = Scanner::new(loaded.plant.clone(), settings.mode, restored, clock.now());
     let how = if settings.mode == Mode::Simulate { ", simulated" } else { "" };
-    scanner.inform(format!("plant {:?} started from {}{how}", loaded.plant.name, loaded.path.display()));
-    archive.iter_mut().flat_map(|archive| archive.news.drain(..)).for_each(|news| scanner.news(news));
+    scanner.inform(format!(
+        "plant {:?} started from {}{how}",
+        loaded.plant.name,
+        loaded.path.display()
+    ));
+    archive
+        .iter_mut()
+        .flat_map(|archive| archive.news.drain(..))
+        .for_each(|news| scanner.news(news));
     let teller = handle.clone();
-    let store = archive.map(|archive| Store::start(archive, clock.clone(), move |news| teller.post(|scanner| scanner.news(news)))).transpose()?;
-    let mut driver = Driver { scanner, inbox, pool: Pool::new(handle.clone()), links: Vec::new(), services: Vec::new(), store, clock, settings, handle: handle.clone() };
-    driver.start_parts(loaded)?;
+    let store = archive
+        .map(|archive| {
+            Store::start(archive, clock.clone(), move |news| {
+                teller.post(|scanner| scanner.news(news))
+            })
+        })
+        .transpose()?;
+    let mut driver = Driver {
+        loaded: loaded.clone(),
+        scanner,
+        inbox,
+        pool: Pool::new(handle.clone()),
+        links: Vec::new(),
+        services: Vec::new(),
+        store,
+        clock,
+        settings,
+        handle: handle.clone(),
+    };
+    driver.start_parts(&[])?;
     spawn("vigia scan", &handle.ending, move || driver.run())?;
     Ok(handle)
 }
 
 struct Driver {
+    loaded: Loaded,
     scanner: Scanner,
     inbox: Receiver<Message>,
-    links: Vec<LinkThread>,
+    /// A link is `None` only if no thread could be had for it.
+    links: Vec<Option<LinkThread>>,
     services: Vec<ServiceThread>,
     pool: Pool,
     store: Option<Store>,
@@ -103,25 +144,6 @@ struct Driver {
 }
 
 impl Driver {
-    fn start_parts(&mut self, loaded: &Loaded) -> io::Result<()> {
-        let simulate = self.settings.mode == Mode::Simulate;
-        // Tags that start unscanned must be known to their link before it reads anything.
-        let mut first = std::mem::take(&mut self.scanner.out.links);
-        for (index, (info, config)) in loaded.plant.links.iter().zip(&loaded.links).enumerate().filter(|_| !simulate) {
-            let tracer = self.settings.tracers.iter().find(|(name, _)| **name == *info.name).map(|(_, tracer)| tracer.clone());
-            let context = Context { tracer, ..Context::new(self.clock.clone()) };
-            let commands = first.extract_if(.., |(link, _)| *link == index).map(|(_, command)| command).collect();
-            self.links.push(LinkThread::start(index, info, config.clone(), context, commands, self.handle.clone())?);
-        }
-        if !self.settings.ephemeral {
-            for (info, config) in loaded.plant.services.iter().zip(&loaded.services) {
-                self.services.push(ServiceThread::start(info, config.clone(), simulate, &self.handle)?);
-            }
-            loaded.describe().lines().filter(|line| !line.is_empty()).for_each(|line| self.scanner.log(Book::Config, Level::Info, line.into()));
-        }
-        Ok(())
-    }
-
     fn run(mut self) {
         self.scanner.finish();
         self.dispatch();
@@ -134,7 +156,12 @@ impl Driver {
         self.scanner.inform("plant stopped".into());
         let Self { mut scanner, inbox, links, services, store, clock, pool, .. } = self;
         drop((inbox, pool));
-        let endings: Vec<_> = links.into_iter().map(LinkThread::stop).chain(services.iter().map(ServiceThread::ending)).collect();
+        let endings: Vec<_> = links
+            .into_iter()
+            .flatten()
+            .map(LinkThread::stop)
+            .chain(services.iter().map(ServiceThread::ending))
+            .collect();
         scanner.abandon_writes();
         if let Some(store) = store {
             store.send(&mut scanner.out.records);
@@ -156,14 +183,21 @@ impl Driver {
     /// Sleeps until something arrives or is due, and takes one step. Returns false when told to stop.
     fn turn(&mut self, until: Duration, stopping: bool) -> bool {
         let due = self.scanner.next_due().map_or(until, |due| due.min(until));
-        let first = self.inbox.recv_timeout(due.saturating_sub(self.clock.mono())).ok();
+        let mut first = self.inbox.recv_timeout(due.saturating_sub(self.clock.mono())).ok();
         self.scanner.begin(self.clock.now());
         let mut goes_on = true;
-        for message in first.into_iter().chain(self.inbox.try_iter()).take(STEP) {
+        for _ in 0..STEP {
+            let Some(message) = first.take().or_else(|| self.inbox.try_recv().ok()) else { break };
             match message {
+                Message::Reload(_) if stopping => {}
+                Message::Reload(loaded) => self.reload(loaded),
                 Message::Act(act) => act(&mut self.scanner),
-                Message::Command(.., reply) if stopping => reply.give(Err(WriteError::Failed("the plant is stopping".into()))),
-                Message::Command(command, origin, reply) => self.scanner.command(command, origin, reply),
+                Message::Command(.., reply) if stopping => {
+                    reply.give(Err(WriteError::Failed("the plant is stopping".into())))
+                }
+                Message::Command(command, origin, reply) => {
+                    self.scanner.command(command, origin, reply)
+                }
                 Message::Stop => goes_on = false,
             }
         }
@@ -174,7 +208,11 @@ impl Driver {
 
     fn dispatch(&mut self) {
         let out = &mut self.scanner.out;
-        out.links.drain(..).for_each(|(link, command)| self.links[link].send(command));
+        for (link, command) in out.links.drain(..) {
+            if let Some(Some(thread)) = self.links.get(link) {
+                thread.send(command);
+            }
+        }
         out.runs.drain(..).for_each(|run| self.pool.run(run));
         if !out.records.is_empty() {
             let mut records = std::mem::take(&mut out.records);

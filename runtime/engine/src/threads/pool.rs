@@ -49,7 +49,10 @@ impl Pool {
     pub fn run(&self, run: Run) {
         let crew = &self.crews[usize::from(run.lane.is_alarm)];
         let (mut state, lane) = (lock(&crew.state), run.lane.clone());
-        let queue = state.lanes.entry(lane.clone()).or_insert(LaneState { runs: VecDeque::new(), memory: Some(None) });
+        let queue = state
+            .lanes
+            .entry(lane.clone())
+            .or_insert(LaneState { runs: VecDeque::new(), memory: Some(None) });
         queue.runs.push_back(run);
         if queue.runs.len() == 1 && queue.memory.is_some() {
             state.ready.push_back(lane);
@@ -57,7 +60,9 @@ impl Pool {
         if state.ready.len() > state.idle && state.threads < MAX_THREADS {
             let (crew, handle) = (crew.clone(), self.handle.clone());
             // If no thread can be had, the run waits for one that is busy, or for the next try.
-            state.threads += usize::from(super::spawn("vigia script", &Arc::default(), move || crew.work(&handle)).is_ok());
+            state.threads += usize::from(
+                super::spawn("vigia script", &Arc::default(), move || crew.work(&handle)).is_ok(),
+            );
         }
         crew.work.notify_one();
     }
@@ -77,10 +82,20 @@ impl Crew {
         let mut state = lock(&self.state);
         loop {
             state.idle += 1;
-            state = self.work.wait_timeout_while(state, IDLE, |state| state.ready.is_empty() && !state.closed).unwrap_or_else(PoisonError::into_inner).0;
+            state = self
+                .work
+                .wait_timeout_while(state, IDLE, |state| state.ready.is_empty() && !state.closed)
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
             state.idle -= 1;
             let Some(lane) = state.ready.pop_front().filter(|_| !state.closed) else { break };
-            let Some((run, mut memory)) = state.lanes.get_mut(&lane).and_then(|queue| queue.runs.pop_front().zip(queue.memory.take())) else { continue };
+            let Some((run, mut memory)) = state
+                .lanes
+                .get_mut(&lane)
+                .and_then(|queue| queue.runs.pop_front().zip(queue.memory.take()))
+            else {
+                continue;
+            };
             drop(state);
             script_host::run(handle, run, &mut memory);
             state = lock(&self.state);

@@ -12,23 +12,40 @@ const RETRY_TICKS: u32 = 20;
 const TICK: Duration = Duration::from_millis(100);
 
 pub(super) struct ServiceThread {
+    pub info: Service,
     stop: Arc<AtomicBool>,
     ending: Arc<Ending>,
 }
 
 impl ServiceThread {
-    pub fn start(info: &Service, config: Arc<dyn ServiceConfig>, simulate: bool, handle: &Handle) -> std::io::Result<Self> {
+    pub fn start(
+        info: &Service,
+        config: Arc<dyn ServiceConfig>,
+        simulate: bool,
+        after: Vec<Arc<Ending>>,
+        handle: &Handle,
+    ) -> std::io::Result<Self> {
         let (stop, ending) = (Arc::<AtomicBool>::default(), Arc::default());
-        let context = ServiceContext { handle: handle.clone(), stop: stop.clone(), simulate, name: info.name.clone() };
+        let context = ServiceContext {
+            handle: handle.clone(),
+            stop: stop.clone(),
+            simulate,
+            name: info.name.clone(),
+        };
         spawn(&format!("server {}", info.name), &ending, move || {
+            after.iter().for_each(|ending| _ = ending.wait(TICK * RETRY_TICKS));
             while !context.stop.load(Relaxed) {
-                if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.run(&context))).unwrap_or_else(|_| Err("it crashed".into())) {
+                if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.run(&context)))
+                    .unwrap_or_else(|_| Err("it crashed".into()))
+                {
                     context.report(Err(why));
                 }
-                (0..RETRY_TICKS).take_while(|_| !context.stop.load(Relaxed)).for_each(|_| std::thread::sleep(TICK));
+                (0..RETRY_TICKS)
+                    .take_while(|_| !context.stop.load(Relaxed))
+                    .for_each(|_| std::thread::sleep(TICK));
             }
         })?;
-        Ok(Self { stop, ending })
+        Ok(Self { info: info.clone(), stop, ending })
     }
 
     pub fn stop(&self) {

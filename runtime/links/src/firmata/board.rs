@@ -23,15 +23,25 @@ impl Board {
     /// The pin of an analog channel.
     pub fn analog_pin(&self, channel: u8) -> Result<u8, String> {
         let pin = self.channels.iter().position(|known| *known == Some(channel));
-        pin.map(|pin| pin as u8).ok_or_else(|| format!("the board has no A{channel}; its analog inputs are {}", ranges(self.channels.iter().flatten().copied())))
+        pin.map(|pin| pin as u8).ok_or_else(|| {
+            format!(
+                "the board has no A{channel}; its analog inputs are {}",
+                ranges(self.channels.iter().flatten().copied())
+            )
+        })
     }
 
     /// The mode in which a pin does what is asked, or a message with the pins that can.
     /// Before version 2.5 a pull-up is an input that is written high.
     pub fn mode_for(&self, pin: u8, asked: Mode) -> Result<Mode, String> {
-        let able = |mode| (0..self.modes.len() as u8).filter(move |pin| self.full_scale(*pin, mode).is_some());
-        let mode = if asked == Mode::PULLUP && able(asked).next().is_none() { Mode::INPUT } else { asked };
-        self.full_scale(pin, mode).map(|_| mode).ok_or_else(|| format!("pin {pin} has no {asked}; the pins that have it are {}", ranges(able(mode))))
+        let able = |mode| {
+            (0..self.modes.len() as u8).filter(move |pin| self.full_scale(*pin, mode).is_some())
+        };
+        let mode =
+            if asked == Mode::PULLUP && able(asked).next().is_none() { Mode::INPUT } else { asked };
+        self.full_scale(pin, mode).map(|_| mode).ok_or_else(|| {
+            format!("pin {pin} has no {asked}; the pins that have it are {}", ranges(able(mode)))
+        })
     }
 }
 
@@ -43,5 +53,9 @@ fn ranges(numbers: impl Iterator<Item = u8>) -> String {
         [first, _, .., last] => format!("{first}-{last}"),
         _ => run.iter().map(u8::to_string).collect::<Vec<_>>().join(", "),
     };
-    if numbers.is_empty() { "none".into() } else { numbers.chunk_by(|a, b| a + 1 == *b).map(run).collect::<Vec<_>>().join(", ") }
+    if numbers.is_empty() {
+        "none".into()
+    } else {
+        numbers.chunk_by(|a, b| a + 1 == *b).map(run).collect::<Vec<_>>().join(", ")
+    }
 }

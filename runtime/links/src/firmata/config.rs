@@ -34,6 +34,11 @@ impl Item {
         matches!(self.mode, Mode::OUTPUT | Mode::PWM | Mode::SERVO)
     }
 
+    /// Its pin and mode.
+    pub fn wiring(&self) -> (bool, u8, Mode) {
+        (self.analog, self.number, self.mode)
+    }
+
     pub fn pin_name(&self) -> String {
         format!("pin {}{}", if self.analog { "A" } else { "" }, self.number)
     }
@@ -52,7 +57,11 @@ impl Item {
         let Point { kind, range, .. } = self.point();
         match (kind.admit(value)?, range) {
             // The slack is for the rounding in a tag's factor.
-            (value, Some((low, high))) if value.as_f64().is_some_and(|x| x < low - 1e-9 || x > high + 1e-9) => Err(format!("{} runs from {low} to {high}, not {value}", self.mode)),
+            (value, Some((low, high)))
+                if value.as_f64().is_some_and(|x| x < low - 1e-9 || x > high + 1e-9) =>
+            {
+                Err(format!("{} runs from {low} to {high}, not {value}", self.mode))
+            }
             (value, _) => Ok(value),
         }
     }
@@ -74,8 +83,12 @@ impl Config {
     pub fn read(node: &Node) -> Self {
         Self {
             endpoint: Endpoint::read(node, "host", 3030, 57_600),
-            timeout: node.duration("timeout", Duration::from_millis(10)..=Duration::from_secs(60)).unwrap_or(Duration::from_secs(1)),
-            restore: node.choice("on-connect", &[("keep", false), ("restore", true)]).unwrap_or(false),
+            timeout: node
+                .duration("timeout", Duration::from_millis(10)..=Duration::from_secs(60))
+                .unwrap_or(Duration::from_secs(1)),
+            restore: node
+                .choice("on-connect", &[("keep", false), ("restore", true)])
+                .unwrap_or(false),
             items: Vec::new(),
         }
     }
@@ -87,38 +100,70 @@ fn read_pin(text: &str) -> Result<(bool, u8, Mode), String> {
     let read = || {
         let [kind @ ("a" | "d"), number, mode] = parts[..] else { return None };
         let input = if kind == "a" { Mode::ANALOG } else { Mode::INPUT };
-        let modes = [("i", input), ("u", Mode::PULLUP), ("o", Mode::OUTPUT), ("p", Mode::PWM), ("s", Mode::SERVO)];
-        Some((kind == "a", number.parse().ok().filter(|number| *number < 128)?, modes.iter().find(|known| known.0 == mode)?.1))
+        let modes = [
+            ("i", input),
+            ("u", Mode::PULLUP),
+            ("o", Mode::OUTPUT),
+            ("p", Mode::PWM),
+            ("s", Mode::SERVO),
+        ];
+        Some((
+            kind == "a",
+            number.parse().ok().filter(|number| *number < 128)?,
+            modes.iter().find(|known| known.0 == mode)?.1,
+        ))
     };
     read().ok_or_else(|| "write kind:number:mode, as in a:0:i or d:9:p; the modes are i input, u pull-up, o output, p PWM and s servo".into())
 }
 
 impl LinkConfig for Config {
     fn shape(&self) -> LinkShape {
-        LinkShape { summary: format!("{}, timeout {}", self.endpoint, show_duration(self.timeout)), claim: self.endpoint.claim(), ..LinkShape::default() }
+        LinkShape {
+            summary: format!("{}, timeout {}", self.endpoint, show_duration(self.timeout)),
+            claim: self.endpoint.claim(),
+            ..LinkShape::default()
+        }
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {
         node.has("on-connect");
-        let (analog, number, mode) = node.required("pin").and_then(|_| node.parse("pin", read_pin))?;
+        let (analog, number, mode) =
+            node.required("pin").and_then(|_| node.parse("pin", read_pin))?;
         let usual = if self.restore { OnConnect::Restore } else { OnConnect::Keep };
-        let mut item = Item { tag: slot.id, analog, number, mode, scan: slot.scan, on_connect: usual };
+        let mut item =
+            Item { tag: slot.id, analog, number, mode, scan: slot.scan, on_connect: usual };
         let point = item.point();
-        if self.items.iter().any(|other| (other.analog, other.number) == (analog, number) && (other.mode != mode || item.is_output())) {
+        if self.items.iter().any(|other| {
+            (other.analog, other.number) == (analog, number)
+                && (other.mode != mode || item.is_output())
+        }) {
             node.error("pin", "another tag already uses this pin", "use that tag, or another pin");
         }
         if slot.kind.is_some_and(|kind| kind != point.kind) {
-            node.error("type", format!("a pin in {mode} mode is of type {}", point.kind.name()), "remove type");
+            node.error(
+                "type",
+                format!("a pin in {mode} mode is of type {}", point.kind.name()),
+                "remove type",
+            );
         }
         if !item.is_output() {
             node.forbid(&["on-connect"], "is for an output");
             if slot.writable == Some(true) {
-                node.error("writable", "an input pin cannot be written", "remove it, or use mode o, p or s");
+                node.error(
+                    "writable",
+                    "an input pin cannot be written",
+                    "remove it, or use mode o, p or s",
+                );
             }
         } else if let Some(policy) = node.parse("on-connect", |text| match text {
             "keep" => Ok(OnConnect::Keep),
             "restore" => Ok(OnConnect::Restore),
-            _ => point.kind.parse(text).and_then(|value| item.admit(&value)).map(OnConnect::Set).map_err(|why| format!("write keep, restore or a value for the pin ({why})")),
+            _ => point
+                .kind
+                .parse(text)
+                .and_then(|value| item.admit(&value))
+                .map(OnConnect::Set)
+                .map_err(|why| format!("write keep, restore or a value for the pin ({why})")),
         }) {
             item.on_connect = policy;
         }

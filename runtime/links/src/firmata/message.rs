@@ -24,7 +24,10 @@ impl Mode {
 
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        const NAMES: [&str; 13] = ["input", "output", "analog", "PWM", "servo", "shift", "I2C", "1-Wire", "stepper", "encoder", "serial", "pull-up", "SPI"];
+        const NAMES: [&str; 13] = [
+            "input", "output", "analog", "PWM", "servo", "shift", "I2C", "1-Wire", "stepper",
+            "encoder", "serial", "pull-up", "SPI",
+        ];
         match NAMES.get(usize::from(self.0)) {
             Some(name) => f.write_str(name),
             None => write!(f, "mode {}", self.0),
@@ -65,21 +68,32 @@ fn number(septets: &[u8]) -> u32 {
 }
 
 fn text(pairs: &[u8]) -> String {
-    pairs.chunks_exact(2).filter_map(|pair| char::from_u32(number(pair))).filter(|c| !c.is_control()).collect()
+    pairs
+        .chunks_exact(2)
+        .filter_map(|pair| char::from_u32(number(pair)))
+        .filter(|c| !c.is_control())
+        .collect()
 }
 
 impl Decoder {
     /// Takes a byte, and gives the message that it completes.
     pub fn push(&mut self, byte: u8) -> Option<Message> {
-        if std::mem::take(&mut self.done) || (byte > 0x7F && byte != wire::END_SYSEX) || self.bytes.len() > MAX_SYSEX {
+        if std::mem::take(&mut self.done)
+            || (byte > 0x7F && byte != wire::END_SYSEX)
+            || self.bytes.len() > MAX_SYSEX
+        {
             self.bytes.clear();
         }
         self.bytes.push(byte);
         let message = match *self.bytes.as_slice() {
             [wire::START_SYSEX, command, ref data @ .., wire::END_SYSEX] => sysex(command, data),
             [.., wire::END_SYSEX] | [..=0x7F] => None,
-            [status @ wire::DIGITAL_MESSAGE..=wire::DIGITAL_MESSAGE_BOUND, low, high @ 0..=1] => Some(Message::Digital(status & 15, low | high << 7)),
-            [status @ wire::ANALOG_MESSAGE..=wire::ANALOG_MESSAGE_BOUND, low, high] => Some(Message::Analog(status & 15, number(&[low, high]))),
+            [status @ wire::DIGITAL_MESSAGE..=wire::DIGITAL_MESSAGE_BOUND, low, high @ 0..=1] => {
+                Some(Message::Digital(status & 15, low | high << 7))
+            }
+            [status @ wire::ANALOG_MESSAGE..=wire::ANALOG_MESSAGE_BOUND, low, high] => {
+                Some(Message::Analog(status & 15, number(&[low, high])))
+            }
             [wire::PROTOCOL_VERSION, major, minor] => Some(Message::Started(major, minor)),
             _ => return None,
         };
@@ -95,14 +109,31 @@ impl Decoder {
 
 fn sysex(command: u8, data: &[u8]) -> Option<Message> {
     Some(match (command, data) {
-        (wire::REPORT_FIRMWARE, [major, minor, name @ ..]) => Message::Firmware(format!("{} {major}.{minor}", text(name))),
-        (wire::CAPABILITY_RESPONSE, [pins @ .., NONE]) => {
-            let modes = |pin: &[u8]| pin.len().is_multiple_of(2).then(|| pin.chunks(2).map(|pair| (Mode(pair[0]), pair[1])).collect());
-            Message::Capabilities(pins.split(|byte| *byte == NONE).take(128).map(modes).collect::<Option<_>>()?)
+        (wire::REPORT_FIRMWARE, [major, minor, name @ ..]) => {
+            Message::Firmware(format!("{} {major}.{minor}", text(name)))
         }
-        (wire::ANALOG_MAPPING_RESPONSE, _) => Message::AnalogMap(data.iter().take(128).map(|channel| Some(*channel).filter(|channel| *channel != NONE)).collect()),
-        (wire::PIN_STATE_RESPONSE, [pin, mode, state @ ..]) => Message::PinState(*pin, Mode(*mode), number(state)),
-        (wire::EXTENDED_ANALOG, [channel, value @ ..]) if !value.is_empty() => Message::Analog(*channel, number(value)),
+        (wire::CAPABILITY_RESPONSE, [pins @ .., NONE]) => {
+            let modes = |pin: &[u8]| {
+                pin.len()
+                    .is_multiple_of(2)
+                    .then(|| pin.chunks(2).map(|pair| (Mode(pair[0]), pair[1])).collect())
+            };
+            Message::Capabilities(
+                pins.split(|byte| *byte == NONE).take(128).map(modes).collect::<Option<_>>()?,
+            )
+        }
+        (wire::ANALOG_MAPPING_RESPONSE, _) => Message::AnalogMap(
+            data.iter()
+                .take(128)
+                .map(|channel| Some(*channel).filter(|channel| *channel != NONE))
+                .collect(),
+        ),
+        (wire::PIN_STATE_RESPONSE, [pin, mode, state @ ..]) => {
+            Message::PinState(*pin, Mode(*mode), number(state))
+        }
+        (wire::EXTENDED_ANALOG, [channel, value @ ..]) if !value.is_empty() => {
+            Message::Analog(*channel, number(value))
+        }
         (wire::STRING_DATA, _) => Message::Text(text(data)),
         _ => return None,
     })
@@ -137,8 +168,15 @@ impl Command {
     /// Its bytes.
     pub fn encode(self) -> Vec<u8> {
         let sysex = |body: &[u8]| [&[wire::START_SYSEX], body, &[wire::END_SYSEX]].concat();
-        let septets = |n: u32| (0..5).map(move |i| n >> (7 * i)).enumerate().take_while(|(i, rest)| *i < 2 || *rest > 0).map(|(_, rest)| rest as u8 & 0x7F);
-        let with = |head: &[u8], n: u32| head.iter().copied().chain(septets(n)).collect::<Vec<u8>>();
+        let septets = |n: u32| {
+            (0..5)
+                .map(move |i| n >> (7 * i))
+                .enumerate()
+                .take_while(|(i, rest)| *i < 2 || *rest > 0)
+                .map(|(_, rest)| rest as u8 & 0x7F)
+        };
+        let with =
+            |head: &[u8], n: u32| head.iter().copied().chain(septets(n)).collect::<Vec<u8>>();
         match self {
             Self::AskFirmware => sysex(&[wire::REPORT_FIRMWARE]),
             Self::AskCapabilities => sysex(&[wire::CAPABILITY_QUERY]),
@@ -147,7 +185,9 @@ impl Command {
             Self::SetMode(pin, mode) => vec![wire::PIN_MODE, pin, mode.0],
             Self::WritePort(port, levels) => with(&[wire::DIGITAL_MESSAGE | port], levels.into()),
             // The short form has four bits for the pin and fourteen for the value.
-            Self::WriteAnalog(pin @ 0..16, value @ 0..0x4000) => with(&[wire::ANALOG_MESSAGE | pin], value),
+            Self::WriteAnalog(pin @ 0..16, value @ 0..0x4000) => {
+                with(&[wire::ANALOG_MESSAGE | pin], value)
+            }
             Self::WriteAnalog(pin, value) => sysex(&with(&[wire::EXTENDED_ANALOG, pin], value)),
             Self::ReportPort(port, on) => vec![wire::REPORT_DIGITAL | port, on.into()],
             Self::ReportAnalog(channel, on) => vec![wire::REPORT_ANALOG | channel, on.into()],

@@ -33,15 +33,33 @@ pub(super) struct Pins {
 fn wire(board: &Board, item: &Item, earlier: &[Wired], now: Duration) -> Result<Wired, String> {
     let pin = if item.analog { board.analog_pin(item.number)? } else { item.number };
     let mode = board.mode_for(pin, item.mode)?;
-    if earlier.iter().any(|other| other.pin == pin && (other.item.mode != item.mode || item.is_output())) {
+    if earlier
+        .iter()
+        .any(|other| other.pin == pin && (other.item.mode != item.mode || item.is_output()))
+    {
         return Err(format!("another tag already uses pin {pin} on this board"));
     }
-    Ok(Wired { item: item.clone(), pin, mode, full_scale: board.full_scale(pin, mode).unwrap_or(1), heard: now, passed_on: None, value: None })
+    Ok(Wired {
+        item: item.clone(),
+        pin,
+        mode,
+        full_scale: board.full_scale(pin, mode).unwrap_or(1),
+        heard: now,
+        passed_on: None,
+        value: None,
+    })
 }
 
 impl Pins {
     /// Sets up the inputs and reads the outputs. No output moves: each gets its mode when it is first written.
-    pub fn set_up(session: &mut Session, board: &Board, items: &[Item], now: Now, reports: &mut Vec<Report>) -> Result<Self, Trouble> {
+    pub fn set_up(
+        session: &mut Session,
+        board: &Board,
+        items: &[Item],
+        old: Option<&Self>,
+        now: Now,
+        reports: &mut Vec<Report>,
+    ) -> Result<Self, Trouble> {
         let mut wired = Vec::new();
         for item in items {
             match wire(board, item, &wired, now.mono) {
@@ -49,32 +67,54 @@ impl Pins {
                 Err(why) => reports.push(Report::Bad(item.tag, why.into())),
             }
         }
-        let fastest = wired.iter().filter(|pin| pin.mode == Mode::ANALOG).map(|pin| pin.item.scan).min();
-        let interval = fastest.unwrap_or(Duration::MAX).clamp(Duration::from_millis(10), Duration::from_millis(0x3FFF));
+        let fastest =
+            wired.iter().filter(|pin| pin.mode == Mode::ANALOG).map(|pin| pin.item.scan).min();
+        let interval = fastest
+            .unwrap_or(Duration::MAX)
+            .clamp(Duration::from_millis(10), Duration::from_millis(0x3FFF));
         let mut pins = Self { wired, known: BTreeMap::new(), interval, turn: 0 };
         pins.learn(session, board)?;
         pins.start_inputs(session, board)?;
         for index in 0..pins.wired.len() {
             let pin = &pins.wired[index];
-            let why = if pin.item.is_output() { "the pin is not driven yet; write to it" } else { "the pin has not reported yet" };
+            let why = if pin.item.is_output() {
+                "the pin is not driven yet; write to it"
+            } else {
+                "the pin has not reported yet"
+            };
             let bad = Report::Bad(pin.item.tag, why.into());
-            reports.push(pins.output_value(index).map_or(bad, |value| pins.wired[index].report(value, now)));
+            // After a reload, a board need not report an unchanged input again.
+            let was = old
+                .into_iter()
+                .flat_map(|old| &old.wired)
+                .find(|was| was.item.wiring() == pin.item.wiring() && !was.item.is_output());
+            reports.push(
+                pins.output_value(index)
+                    .or_else(|| was?.value.clone())
+                    .map_or(bad, |value| pins.wired[index].report(value, now)),
+            );
         }
         Ok(pins)
     }
 
     /// A port is written whole, so the state of every pin that shares one with ours must be known.
     fn learn(&mut self, session: &mut Session, board: &Board) -> Result<(), Trouble> {
-        let in_ports = self.wired.iter().filter(|pin| matches!(pin.item.mode, Mode::OUTPUT | Mode::PULLUP)).flat_map(|pin| pin.pin & !7..=pin.pin | 7);
+        let in_ports = self
+            .wired
+            .iter()
+            .filter(|pin| matches!(pin.item.mode, Mode::OUTPUT | Mode::PULLUP))
+            .flat_map(|pin| pin.pin & !7..=pin.pin | 7);
         let neighbours = in_ports.filter(|pin| board.full_scale(*pin, Mode::OUTPUT).is_some());
-        for pin in neighbours.chain(self.wired.iter().map(|pin| pin.pin)).collect::<BTreeSet<u8>>() {
+        for pin in neighbours.chain(self.wired.iter().map(|pin| pin.pin)).collect::<BTreeSet<u8>>()
+        {
             self.known.insert(pin, session.pin(pin)?);
         }
         Ok(())
     }
 
     fn start_inputs(&mut self, session: &mut Session, board: &Board) -> Result<(), Trouble> {
-        let digital = self.wired.iter().filter(|pin| matches!(pin.mode, Mode::INPUT | Mode::PULLUP));
+        let digital =
+            self.wired.iter().filter(|pin| matches!(pin.mode, Mode::INPUT | Mode::PULLUP));
         let ports: BTreeSet<u8> = digital.map(|pin| pin.pin / 8).collect();
         // A port reports 0 for a pin that is not an input yet, so it is kept quiet until all of them are.
         ports.iter().try_for_each(|port| session.send(Command::ReportPort(*port, false)))?;
@@ -92,7 +132,10 @@ impl Pins {
         }
         session.send(Command::SetInterval(self.interval.as_millis() as u16))?;
         for channel in board.channels.iter().flatten().filter(|channel| **channel < 16) {
-            let wanted = self.wired.iter().any(|pin| pin.mode == Mode::ANALOG && pin.item.number == *channel);
+            let wanted = self
+                .wired
+                .iter()
+                .any(|pin| pin.mode == Mode::ANALOG && pin.item.number == *channel);
             session.send(Command::ReportAnalog(*channel, wanted))?;
         }
         session.firmware()?;
@@ -103,8 +146,20 @@ impl Pins {
     /// The command that sets one pin and leaves the rest of its port as it is. Levels that inputs have
     /// reported are never sent back: a high one would switch that pin's pull-up on.
     fn port_with(&self, pin: u8, high: bool) -> Command {
-        let is_high = |other: u8| if other == pin { high } else { matches!(self.known.get(&other), Some((Mode::OUTPUT | Mode::INPUT | Mode::PULLUP, 1..))) };
-        Command::WritePort(pin / 8, (0..8).filter(|bit| is_high(pin & !7 | bit)).fold(0, |levels, bit| levels | 1 << bit))
+        let is_high = |other: u8| {
+            if other == pin {
+                high
+            } else {
+                matches!(
+                    self.known.get(&other),
+                    Some((Mode::OUTPUT | Mode::INPUT | Mode::PULLUP, 1..))
+                )
+            }
+        };
+        Command::WritePort(
+            pin / 8,
+            (0..8).filter(|bit| is_high(pin & !7 | bit)).fold(0, |levels, bit| levels | 1 << bit),
+        )
     }
 
     /// What the board says an output is doing.
@@ -113,14 +168,23 @@ impl Pins {
         match (pin.mode, *self.known.get(&pin.pin)?) {
             (Mode::OUTPUT, (Mode::OUTPUT, state)) => Some((state != 0).into()),
             (Mode::PWM, (Mode::OUTPUT, state)) => Some(f64::from(state.min(1)).into()),
-            (Mode::PWM, (Mode::PWM, state)) => Some((f64::from(state) / f64::from(pin.full_scale)).into()),
+            (Mode::PWM, (Mode::PWM, state)) => {
+                Some((f64::from(state) / f64::from(pin.full_scale)).into())
+            }
             (Mode::SERVO, (Mode::SERVO, angle @ 0..=180)) => Some(angle.into()),
             _ => None,
         }
     }
 
     /// Drives an output, and says whether the board then shows that value. `None` is a tag with no pin.
-    pub fn drive(&mut self, session: &mut Session, item: &Item, value: &Value, now: Now, out: &mut Outbox) -> Option<Result<bool, Trouble>> {
+    pub fn drive(
+        &mut self,
+        session: &mut Session,
+        item: &Item,
+        value: &Value,
+        now: Now,
+        out: &mut Outbox,
+    ) -> Option<Result<bool, Trouble>> {
         let index = self.wired.iter().position(|pin| pin.item.tag == item.tag)?;
         let Wired { pin, mode, full_scale, .. } = self.wired[index];
         let x = value.as_f64()?;
@@ -129,11 +193,18 @@ impl Pins {
             if self.known.get(&pin).is_none_or(|known| known.0 != mode) {
                 session.send(Command::SetMode(pin, mode))?;
             }
-            session.send(if mode == Mode::OUTPUT { self.port_with(pin, state != 0) } else { Command::WriteAnalog(pin, state) })?;
+            session.send(if mode == Mode::OUTPUT {
+                self.port_with(pin, state != 0)
+            } else {
+                Command::WriteAnalog(pin, state)
+            })?;
             let shown = session.pin(pin)?;
             self.known.insert(pin, shown);
-            let bad = Report::Bad(item.tag, format!("the board left the pin in {} mode", shown.0).into());
-            out.push(self.output_value(index).map_or(bad, |value| self.wired[index].report(value, now)));
+            let bad =
+                Report::Bad(item.tag, format!("the board left the pin in {} mode", shown.0).into());
+            out.push(
+                self.output_value(index).map_or(bad, |value| self.wired[index].report(value, now)),
+            );
             Ok(shown == (mode, state))
         };
         Some(drive())
@@ -143,11 +214,21 @@ impl Pins {
     pub fn hear(&mut self, message: &Message, now: Now, out: &mut Outbox) {
         for pin in &mut self.wired {
             let value = match (message, pin.mode) {
-                (Message::Digital(port, levels), Mode::INPUT | Mode::PULLUP) if pin.pin / 8 == *port => (levels >> (pin.pin % 8) & 1 == 1).into(),
-                (Message::Analog(channel, raw), Mode::ANALOG) if pin.item.number == *channel && *raw <= pin.full_scale => {
+                (Message::Digital(port, levels), Mode::INPUT | Mode::PULLUP)
+                    if pin.pin / 8 == *port =>
+                {
+                    (levels >> (pin.pin % 8) & 1 == 1).into()
+                }
+                (Message::Analog(channel, raw), Mode::ANALOG)
+                    if pin.item.number == *channel && *raw <= pin.full_scale =>
+                {
                     pin.heard = now.mono;
                     // The board has one interval for all, so slower tags skip reports.
-                    if pin.item.scan > self.interval && pin.passed_on.is_some_and(|last| now.mono + self.interval / 2 < last + pin.item.scan) {
+                    if pin.item.scan > self.interval
+                        && pin
+                            .passed_on
+                            .is_some_and(|last| now.mono + self.interval / 2 < last + pin.item.scan)
+                    {
                         continue;
                     }
                     pin.passed_on = Some(now.mono);
@@ -163,18 +244,34 @@ impl Pins {
     }
 
     /// Asks after one pin, each in turn. That finds a silent board, and one that restarted unheard.
-    pub fn check(&mut self, session: &mut Session, now: Duration, out: &mut Outbox) -> Result<(), Trouble> {
+    pub fn check(
+        &mut self,
+        session: &mut Session,
+        now: Duration,
+        out: &mut Outbox,
+    ) -> Result<(), Trouble> {
         self.turn += 1;
-        let Some(pin) = self.wired.get(self.turn % self.wired.len().max(1)).map(|pin| pin.pin) else { return session.firmware().map(drop) };
+        let Some(pin) = self.wired.get(self.turn % self.wired.len().max(1)).map(|pin| pin.pin)
+        else {
+            return session.firmware().map(drop);
+        };
         if Some(&session.pin(pin)?) != self.known.get(&pin) {
-            return Err(Trouble::Silent(format!("pin {pin} changed by itself, so the board must have restarted")));
+            return Err(Trouble::Silent(format!(
+                "pin {pin} changed by itself, so the board must have restarted"
+            )));
         }
         let overdue = self.interval * 3 + Duration::from_secs(3);
         if self.wired.iter().any(|pin| pin.mode == Mode::ANALOG && now > pin.heard + overdue) {
             return Err(Trouble::Silent("the board stopped sending its analog inputs".into()));
         }
         // Digital pins report only changes, so an answer from the board vouches for them.
-        out.push(Report::Read(self.wired.iter().filter(|pin| pin.mode != Mode::ANALOG).map(|pin| pin.item.tag).collect()));
+        out.push(Report::Read(
+            self.wired
+                .iter()
+                .filter(|pin| pin.mode != Mode::ANALOG)
+                .map(|pin| pin.item.tag)
+                .collect(),
+        ));
         Ok(())
     }
 

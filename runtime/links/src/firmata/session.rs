@@ -38,7 +38,14 @@ impl Session {
     pub fn open(config: &Config, context: &Context) -> Result<Self, String> {
         let port = (context.connect)(&config.endpoint, config.timeout)?;
         let character = config.endpoint.character_time();
-        Ok(Self { context: context.clone(), port, decoder: Decoder::default(), timeout: config.timeout, character, unread: VecDeque::new() })
+        Ok(Self {
+            context: context.clone(),
+            port,
+            decoder: Decoder::default(),
+            timeout: config.timeout,
+            character,
+            unread: VecDeque::new(),
+        })
     }
 
     /// Sends a command.
@@ -63,25 +70,36 @@ impl Session {
     }
 
     /// Asks, and waits for the message that `pick` takes. What came before the question is no answer to it.
-    fn ask<T>(&mut self, command: Command, pick: impl Fn(&Message) -> Option<T>) -> Result<T, Trouble> {
+    fn ask<T>(
+        &mut self,
+        command: Command,
+        pick: impl Fn(&Message) -> Option<T>,
+    ) -> Result<T, Trouble> {
         self.listen(Duration::ZERO)?;
         self.unread.retain(|message| pick(message).is_none());
         self.send(command)?;
         let longest_reply = if command == Command::AskCapabilities { 1500 } else { 100 };
         let deadline = self.context.clock.mono() + self.timeout + self.character * longest_reply;
-        while let Some(left) = deadline.checked_sub(self.context.clock.mono()).filter(|left| !left.is_zero()) {
+        while let Some(left) =
+            deadline.checked_sub(self.context.clock.mono()).filter(|left| !left.is_zero())
+        {
             self.listen(left)?;
             if let Some(answer) = self.unread.iter().find_map(&pick) {
                 return Ok(answer);
             }
         }
-        let why = format!("the board did not answer in {}; check that it runs StandardFirmata at this baud rate", show_duration(self.timeout));
+        let why = format!(
+            "the board did not answer in {}; check that it runs StandardFirmata at this baud rate",
+            show_duration(self.timeout)
+        );
         Err(Trouble::Silent(why))
     }
 
     /// The firmware's name and version.
     pub fn firmware(&mut self) -> Result<String, Trouble> {
-        self.ask(Command::AskFirmware, |message| if let Message::Firmware(name) = message { Some(name.clone()) } else { None })
+        self.ask(Command::AskFirmware, |message| {
+            if let Message::Firmware(name) = message { Some(name.clone()) } else { None }
+        })
     }
 
     /// A pin's mode, and what was last written to it.
@@ -95,8 +113,12 @@ impl Session {
     /// Asks the board what it is. One that is still in its boot loader is silent, and can be asked again.
     pub fn greet(&mut self) -> Result<Board, Trouble> {
         let firmware = self.firmware()?;
-        let modes = self.ask(Command::AskCapabilities, |message| if let Message::Capabilities(pins) = message { Some(pins.clone()) } else { None })?;
-        let channels = self.ask(Command::AskAnalogMap, |message| if let Message::AnalogMap(pins) = message { Some(pins.clone()) } else { None })?;
+        let modes = self.ask(Command::AskCapabilities, |message| {
+            if let Message::Capabilities(pins) = message { Some(pins.clone()) } else { None }
+        })?;
+        let channels = self.ask(Command::AskAnalogMap, |message| {
+            if let Message::AnalogMap(pins) = message { Some(pins.clone()) } else { None }
+        })?;
         self.unread.clear();
         Ok(Board { firmware, modes, channels })
     }

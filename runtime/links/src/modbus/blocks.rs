@@ -29,15 +29,36 @@ impl Block {
     fn new(all: &[Item], items: Vec<u32>, due: Duration) -> Self {
         let members = || items.iter().map(|index| &all[*index as usize]);
         let first = &all[items[0] as usize];
-        let (start, end) = (first.place.address, members().map(|item| item.place.end()).max().unwrap_or_default());
-        let (count, tags) = ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
-        Self { device: first.device, period: first.scan, due, failures: 0, missing: false, table: first.place.table, start, count, items, tags, last: Vec::new() }
+        let (start, end) =
+            (first.place.address, members().map(|item| item.place.end()).max().unwrap_or_default());
+        let (count, tags) =
+            ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
+        Self {
+            device: first.device,
+            period: first.scan,
+            due,
+            failures: 0,
+            missing: false,
+            table: first.place.table,
+            start,
+            count,
+            items,
+            tags,
+            last: Vec::new(),
+        }
     }
 
     /// The fewest blocks that read these items of one device within its limits.
     pub fn plan(config: &Config, mut items: Vec<u32>, due: Duration) -> Vec<Self> {
         let item = |index: u32| &config.items[index as usize];
-        items.sort_by_key(|index| (item(*index).scan, item(*index).place.table, item(*index).place.address, item(*index).place.end()));
+        items.sort_by_key(|index| {
+            (
+                item(*index).scan,
+                item(*index).place.table,
+                item(*index).place.address,
+                item(*index).place.end(),
+            )
+        });
         let mut groups: Vec<(Vec<u32>, u32)> = Vec::new();
         for index in items {
             let next = item(index);
@@ -46,8 +67,10 @@ impl Block {
             let joins = |(group, end): &&mut (Vec<u32>, u32)| {
                 let first = item(group[0]);
                 (first.scan, first.place.table) == (next.scan, next.place.table)
-                    && u32::from(next.place.address) <= end + u32::from(device.max_gap) * per_register
-                    && next.place.end() - u32::from(first.place.address) <= u32::from(device.max_read) * per_register
+                    && u32::from(next.place.address)
+                        <= end + u32::from(device.max_gap) * per_register
+                    && next.place.end() - u32::from(first.place.address)
+                        <= u32::from(device.max_read) * per_register
             };
             match groups.last_mut().filter(joins) {
                 Some((group, end)) => {
@@ -68,9 +91,12 @@ impl Block {
     /// widest gap, where a missing register is likeliest, and otherwise through the middle.
     pub fn split(&self, all: &[Item]) -> Option<[Self; 2]> {
         let place = |n: usize| &all[self.items[n] as usize].place;
-        let cuts = (1..self.items.len()).filter(|n| (place(n - 1).address, place(n - 1).end()) != (place(*n).address, place(*n).end()));
+        let cuts = (1..self.items.len()).filter(|n| {
+            (place(n - 1).address, place(n - 1).end()) != (place(*n).address, place(*n).end())
+        });
         let gap = |n: usize| u32::from(place(n).address).saturating_sub(place(n - 1).end());
-        let cut = cuts.max_by_key(|n| (gap(*n), std::cmp::Reverse(n.abs_diff(self.items.len() / 2))))?;
+        let cut =
+            cuts.max_by_key(|n| (gap(*n), std::cmp::Reverse(n.abs_diff(self.items.len() / 2))))?;
         let (low, high) = self.items.split_at(cut);
         Some([low, high].map(|half| Self::new(all, half.into(), self.due)))
     }
@@ -115,6 +141,8 @@ impl Block {
     /// Whether it reads any of an item's addresses.
     pub fn overlaps(&self, item: &Item) -> bool {
         let end = u32::from(self.start) + u32::from(self.count);
-        (self.device, self.table) == (item.device, item.place.table) && u32::from(item.place.address) < end && item.place.end() > self.start.into()
+        (self.device, self.table) == (item.device, item.place.table)
+            && u32::from(item.place.address) < end
+            && item.place.end() > self.start.into()
     }
 }

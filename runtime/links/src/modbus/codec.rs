@@ -61,7 +61,8 @@ impl Layout {
     /// The bits of a number, from its bytes on the wire.
     #[inline]
     pub fn bits(&self, bytes: &[u8]) -> u64 {
-        (0..bytes.len()).fold(0, |bits, n| bits << 8 | u64::from(bytes[self.order.position(n, bytes.len())]))
+        (0..bytes.len())
+            .fold(0, |bits, n| bits << 8 | u64::from(bytes[self.order.position(n, bytes.len())]))
     }
 
     fn bytes(&self, bits: u64) -> Vec<u8> {
@@ -83,7 +84,8 @@ impl Layout {
         if self.no_value.contains(&bits) {
             return Err(format!("the device sent its no-value code, 0x{bits:04X}"));
         }
-        let real = |x: f64| if x.is_finite() { Ok(x.into()) } else { Err(format!("the device sent {x}")) };
+        let real =
+            |x: f64| if x.is_finite() { Ok(x.into()) } else { Err(format!("the device sent {x}")) };
         Ok(match self.kind {
             ValueType::Bool => self.bit.map_or(bits != 0, |bit| bits >> bit & 1 == 1).into(),
             ValueType::I16 => (bits as i16).into(),
@@ -99,7 +101,8 @@ impl Layout {
     fn decode_text(&self, bytes: &[u8]) -> String {
         let ordered = (0..bytes.len()).map(|n| bytes[n ^ usize::from(self.order.swap_bytes)]);
         let bytes: Vec<u8> = ordered.take_while(|byte| *byte != 0).collect();
-        let text = String::from_utf8(bytes).unwrap_or_else(|error| error.into_bytes().into_iter().map(char::from).collect());
+        let text = String::from_utf8(bytes)
+            .unwrap_or_else(|error| error.into_bytes().into_iter().map(char::from).collect());
         text.trim_end_matches(' ').into()
     }
 
@@ -120,8 +123,15 @@ impl Layout {
     fn encode_text(&self, text: &str) -> Result<Vec<u8>, String> {
         let room = usize::from(self.registers) * 2;
         if text.len() > room {
-            return Err(format!("the text has {} bytes, and its registers hold {room}", text.len()));
+            return Err(format!(
+                "the text has {} bytes, and its registers hold {room}",
+                text.len()
+            ));
         }
-        Ok((0..room).map(|n| text.as_bytes().get(n ^ usize::from(self.order.swap_bytes)).copied().unwrap_or(0)).collect())
+        Ok((0..room)
+            .map(|n| {
+                text.as_bytes().get(n ^ usize::from(self.order.swap_bytes)).copied().unwrap_or(0)
+            })
+            .collect())
     }
 }

@@ -69,33 +69,57 @@ impl Device {
         Self {
             name: None,
             // On a serial line 0 is the broadcast, which nobody answers.
-            unit: node.whole("address", u8::from(framing != Framing::Tcp)..=255).unwrap_or(self.unit),
-            timeout: node.duration("timeout", Duration::from_millis(1)..=MINUTE).unwrap_or(self.timeout),
+            unit: node
+                .whole("address", u8::from(framing != Framing::Tcp)..=255)
+                .unwrap_or(self.unit),
+            timeout: node
+                .duration("timeout", Duration::from_millis(1)..=MINUTE)
+                .unwrap_or(self.timeout),
             retries: node.whole("retries", 0..=10).unwrap_or(self.retries),
             max_read: node.whole("max-read", 1..=125).unwrap_or(self.max_read),
             max_gap: node.whole("max-gap", 0..=124).unwrap_or(self.max_gap),
             request_delay: pause("request-delay").unwrap_or(self.request_delay),
             connect_delay: pause("connect-delay").unwrap_or(self.connect_delay),
             quiet: pause("quiet").or(self.quiet),
-            write_function: node.choice("write-function", &[("auto", None), ("6", Some(6)), ("16", Some(16))]).unwrap_or(self.write_function),
-            coil_function: node.choice("coil-function", &[("5", 5), ("15", 15)]).unwrap_or(self.coil_function),
+            write_function: node
+                .choice("write-function", &[("auto", None), ("6", Some(6)), ("16", Some(16))])
+                .unwrap_or(self.write_function),
+            coil_function: node
+                .choice("coil-function", &[("5", 5), ("15", 15)])
+                .unwrap_or(self.coil_function),
             notation: self.notation.read(node),
         }
     }
 
     fn summary(&self) -> String {
         let usual = Self::default();
-        let mut text = format!("unit {}, timeout {}, retries {}", self.unit, show_duration(self.timeout), self.retries);
+        let mut text = format!(
+            "unit {}, timeout {}, retries {}",
+            self.unit,
+            show_duration(self.timeout),
+            self.retries
+        );
         let unusual = [
             ("max-read", self.max_read != usual.max_read, self.max_read.to_string()),
             ("max-gap", self.max_gap != usual.max_gap, self.max_gap.to_string()),
             ("request-delay", !self.request_delay.is_zero(), show_duration(self.request_delay)),
             ("connect-delay", !self.connect_delay.is_zero(), show_duration(self.connect_delay)),
             ("quiet", self.quiet.is_some(), show_duration(self.quiet.unwrap_or_default())),
-            ("write-function", self.write_function.is_some(), self.write_function.unwrap_or(0).to_string()),
-            ("coil-function", self.coil_function != usual.coil_function, self.coil_function.to_string()),
+            (
+                "write-function",
+                self.write_function.is_some(),
+                self.write_function.unwrap_or(0).to_string(),
+            ),
+            (
+                "coil-function",
+                self.coil_function != usual.coil_function,
+                self.coil_function.to_string(),
+            ),
         ];
-        unusual.iter().filter(|setting| setting.1).for_each(|(name, _, value)| text += &format!(", {name} {value}"));
+        unusual
+            .iter()
+            .filter(|setting| setting.1)
+            .for_each(|(name, _, value)| text += &format!(", {name} {value}"));
         text
     }
 }
@@ -131,7 +155,12 @@ pub struct Config {
 /// Reads `mode`, whose default follows the kind of line.
 pub fn read_framing(node: &Node, endpoint: &Endpoint) -> Framing {
     let serial = [("rtu", Framing::Rtu), ("ascii", Framing::Ascii)];
-    let network = [("tcp", Framing::Tcp), ("rtu", Framing::Rtu), ("rtu-over-tcp", Framing::Rtu), ("ascii", Framing::Ascii)];
+    let network = [
+        ("tcp", Framing::Tcp),
+        ("rtu", Framing::Rtu),
+        ("rtu-over-tcp", Framing::Rtu),
+        ("ascii", Framing::Ascii),
+    ];
     let modes: &[_] = if matches!(endpoint, Endpoint::Tcp(_)) { &network } else { &serial };
     let framing = node.choice("mode", modes).unwrap_or(modes[0].1);
     if framing == Framing::Rtu && !endpoint.carries_bytes() {
@@ -145,16 +174,33 @@ impl Config {
     pub fn read(node: &Node) -> Self {
         let mut endpoints = vec![Endpoint::read(node, "host", 502, 9600)];
         match endpoints[0] {
-            Endpoint::Tcp(_) => endpoints.extend(node.parse("backup-host", |text| host_and_port(text, 502)).map(Endpoint::Tcp)),
+            Endpoint::Tcp(_) => endpoints.extend(
+                node.parse("backup-host", |text| host_and_port(text, 502)).map(Endpoint::Tcp),
+            ),
             Endpoint::Serial(_) => node.forbid(&["backup-host"], "is for a link with a host"),
         }
         let framing = read_framing(node, &endpoints[0]);
         let common = Device::default().read(node, framing);
         let mut devices: Vec<Device> = Vec::new();
         for child in node.children(&["device"]) {
-            let device = Device { name: Some(child.name().unwrap_or_default().into()), ..common.read(&child, framing) };
-            if let Some(twin) = devices.iter().find(|other| other.unit == device.unit).filter(|_| child.has("address")) {
-                child.error("address", format!("device \"{}\" already has address {}", twin.name.as_deref().unwrap_or_default(), twin.unit), "give each unit its own");
+            let device = Device {
+                name: Some(child.name().unwrap_or_default().into()),
+                ..common.read(&child, framing)
+            };
+            if let Some(twin) = devices
+                .iter()
+                .find(|other| other.unit == device.unit)
+                .filter(|_| child.has("address"))
+            {
+                child.error(
+                    "address",
+                    format!(
+                        "device \"{}\" already has address {}",
+                        twin.name.as_deref().unwrap_or_default(),
+                        twin.unit
+                    ),
+                    "give each unit its own",
+                );
             }
             child.required("address");
             devices.push(device);
@@ -164,7 +210,13 @@ impl Config {
         } else {
             node.forbid(&["address"], "belongs on each <device> here");
         }
-        Self { endpoints, framing, echo: node.get("echo").unwrap_or(false), devices, items: Vec::new() }
+        Self {
+            endpoints,
+            framing,
+            echo: node.get("echo").unwrap_or(false),
+            devices,
+            items: Vec::new(),
+        }
     }
 
     /// A tag's position in [`Self::items`].
@@ -197,10 +249,17 @@ impl LinkConfig for Config {
         let place = Place::read(node, device.notation, slot.kind, ValueType::U16)?;
         let writable = slot.writable.unwrap_or(false);
         if writable && !place.table.is_writable() {
-            node.error("writable", format!("Modbus cannot write to the {} table", place.table.name()), "use holding or coil, or remove writable");
+            node.error(
+                "writable",
+                format!("Modbus cannot write to the {} table", place.table.name()),
+                "use holding or coil, or remove writable",
+            );
         }
         if place.layout.registers > device.max_read {
-            let cause = format!("this value takes {} registers, and its device's max-read is {}", place.layout.registers, device.max_read);
+            let cause = format!(
+                "this value takes {} registers, and its device's max-read is {}",
+                place.layout.registers, device.max_read
+            );
             node.error("type", cause, "raise max-read; a value is never split between requests");
         }
         let kind = place.layout.kind;

@@ -33,14 +33,22 @@ impl Framing {
         frame.clear();
         match self {
             Self::Tcp => {
-                frame.extend([transaction, 0, body.len() as u16].iter().flat_map(|word| word.to_be_bytes()));
+                frame.extend(
+                    [transaction, 0, body.len() as u16].iter().flat_map(|word| word.to_be_bytes()),
+                );
                 frame.extend(body);
             }
             Self::Rtu => frame.extend(body.iter().copied().chain(CRC.checksum(body).to_le_bytes())),
             Self::Ascii => {
-                let digits = body.iter().copied().chain([sum(body).wrapping_neg()]).flat_map(|byte| [byte >> 4, byte & 15]);
+                let digits = body
+                    .iter()
+                    .copied()
+                    .chain([sum(body).wrapping_neg()])
+                    .flat_map(|byte| [byte >> 4, byte & 15]);
                 frame.push(b':');
-                frame.extend(digits.map(|digit| b"0123456789ABCDEF"[usize::from(digit)]).chain(*b"\r\n"));
+                frame.extend(
+                    digits.map(|digit| b"0123456789ABCDEF"[usize::from(digit)]).chain(*b"\r\n"),
+                );
             }
         }
     }
@@ -90,7 +98,9 @@ fn body_length(side: Side, head: &[u8]) -> Found {
     let length = match (side, head) {
         (_, [] | [_]) | (Side::Replies, [_, 1..=4]) => return Found::Partial,
         (Side::Replies, [_, 1 | 2, count @ 1..=250, ..]) => 3 + usize::from(*count),
-        (Side::Replies, [_, 3 | 4, count @ 2..=250, ..]) if count % 2 == 0 => 3 + usize::from(*count),
+        (Side::Replies, [_, 3 | 4, count @ 2..=250, ..]) if count % 2 == 0 => {
+            3 + usize::from(*count)
+        }
         (Side::Replies, [_, 5 | 6 | 15 | 16, ..]) | (Side::Requests, [_, 1..=6 | 8, ..]) => 6,
         (Side::Replies, [_, 0x81..=0xAB, ..]) => 3,
         (Side::Requests, [_, 15 | 16, _, _, _, _, count, ..]) => 7 + usize::from(*count),
@@ -179,7 +189,9 @@ fn whole(frame: &mut Frame, transaction: u16, body: &[u8], characters: usize) ->
 
 fn tcp(side: Side, bytes: &[u8], frame: &mut Frame) -> Found {
     let (transaction, length, body) = match bytes {
-        [high, low, 0, 0, 0, length @ 2..=254, body @ ..] => (u16::from_be_bytes([*high, *low]), usize::from(*length), body),
+        [high, low, 0, 0, 0, length @ 2..=254, body @ ..] => {
+            (u16::from_be_bytes([*high, *low]), usize::from(*length), body)
+        }
         _ if bytes.len() < 6 => return Found::Partial,
         _ => return Found::Noise,
     };
@@ -195,7 +207,9 @@ fn tcp(side: Side, bytes: &[u8], frame: &mut Frame) -> Found {
 fn rtu(side: Side, bytes: &[u8], frame: &mut Frame) -> Found {
     match body_length(side, bytes) {
         Found::Whole(length) => match bytes.get(length..length + 2) {
-            Some(check) if check == CRC.checksum(&bytes[..length]).to_le_bytes() => whole(frame, 0, &bytes[..length], length + 2),
+            Some(check) if check == CRC.checksum(&bytes[..length]).to_le_bytes() => {
+                whole(frame, 0, &bytes[..length], length + 2)
+            }
             Some(_) => Found::Noise,
             None => Found::Partial,
         },
@@ -205,14 +219,20 @@ fn rtu(side: Side, bytes: &[u8], frame: &mut Frame) -> Found {
 
 fn ascii(bytes: &[u8], frame: &mut Frame) -> Found {
     let Some(text) = bytes.strip_prefix(b":") else { return Found::Noise };
-    let (digits, end) = text.split_at(text.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
+    let (digits, end) =
+        text.split_at(text.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
     match end {
         _ if digits.len() > MAX_BODY * 2 + 2 => Found::Noise,
         [] | [b'\r'] => Found::Partial,
         [b'\r', b'\n', ..] if digits.len() >= 6 && digits.len() % 2 == 0 => {
             let digit = |byte: u8| char::from(byte).to_digit(16).unwrap_or(0) as u8;
-            let decoded: Vec<u8> = digits.chunks(2).map(|pair| digit(pair[0]) << 4 | digit(pair[1])).collect();
-            if sum(&decoded) == 0 { whole(frame, 0, &decoded[..decoded.len() - 1], digits.len() + 3) } else { Found::Noise }
+            let decoded: Vec<u8> =
+                digits.chunks(2).map(|pair| digit(pair[0]) << 4 | digit(pair[1])).collect();
+            if sum(&decoded) == 0 {
+                whole(frame, 0, &decoded[..decoded.len() - 1], digits.len() + 3)
+            } else {
+                Found::Noise
+            }
         }
         _ => Found::Noise,
     }

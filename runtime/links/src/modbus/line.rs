@@ -40,7 +40,13 @@ pub struct Line {
 
 impl Line {
     /// Opens a line.
-    pub fn open(context: &Context, endpoint: &Endpoint, framing: Framing, echo: bool, timeout: Duration) -> Result<Self, String> {
+    pub fn open(
+        context: &Context,
+        endpoint: &Endpoint,
+        framing: Framing,
+        echo: bool,
+        timeout: Duration,
+    ) -> Result<Self, String> {
         Ok(Self {
             port: (context.connect)(endpoint, timeout)?,
             context: context.clone(),
@@ -63,7 +69,9 @@ impl Line {
         for _ in 0..64 {
             match self.port.receive(&mut buffer, Duration::ZERO).map_err(broken)? {
                 0 => break,
-                count => self.context.trace('<', &buffer[..count], || "dropped: nothing was asked".into()),
+                count => self
+                    .context
+                    .trace('<', &buffer[..count], || "dropped: nothing was asked".into()),
             }
         }
         self.deframer.clear();
@@ -71,7 +79,13 @@ impl Line {
     }
 
     /// Sends a request, and returns the data of its reply, which is empty for a write.
-    pub fn exchange(&mut self, unit: u8, request: &Request, timeout: Duration, out: &mut Outbox) -> Result<&[u8], Failure> {
+    pub fn exchange(
+        &mut self,
+        unit: u8,
+        request: &Request,
+        timeout: Duration,
+        out: &mut Outbox,
+    ) -> Result<&[u8], Failure> {
         request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
         if self.framing == Framing::Tcp {
             self.transaction = self.transaction.wrapping_add(1);
@@ -83,8 +97,10 @@ impl Line {
         self.framing.wrap(self.transaction, &self.body, &mut self.sent);
         self.context.trace('>', &self.sent, || format!("unit {unit}: {request}"));
         self.port.send(&self.sent).map_err(|error| Failure::Broken(broken(error)))?;
-        let characters = self.sent.len() + self.framing.characters(request.data_length().map_or(6, |length| length + 3));
-        let answered = self.await_reply(request, timeout, timeout + self.character * characters as u32, out);
+        let characters = self.sent.len()
+            + self.framing.characters(request.data_length().map_or(6, |length| length + 3));
+        let answered =
+            self.await_reply(request, timeout, timeout + self.character * characters as u32, out);
         if !self.character.is_zero() {
             self.free_at = self.context.clock.mono() + (self.character * 7 / 2).max(LEAST_SILENCE);
         }
@@ -96,15 +112,25 @@ impl Line {
         }
     }
 
-    fn await_reply(&mut self, request: &Request, timeout: Duration, allowed: Duration, out: &mut Outbox) -> Result<(), Failure> {
+    fn await_reply(
+        &mut self,
+        request: &Request,
+        timeout: Duration,
+        allowed: Duration,
+        out: &mut Outbox,
+    ) -> Result<(), Failure> {
         let deadline = self.context.clock.mono() + allowed;
         // A write's echo is its reply to the letter, so an echo that nobody declared is learnt from reads.
-        let mut may_echo = self.echo || (self.framing != Framing::Tcp && request.data_length().is_some());
+        let mut may_echo =
+            self.echo || (self.framing != Framing::Tcp && request.data_length().is_some());
         let (mut buffer, mut left, mut received) = ([0; 600], allowed, 0);
         self.heard.clear();
         while !left.is_zero() {
             let wait = if out.held() > 0 { left.min(Outbox::PATIENCE) } else { left };
-            let count = self.port.receive(&mut buffer, wait).map_err(|error| Failure::Broken(broken(error)))?;
+            let count = self
+                .port
+                .receive(&mut buffer, wait)
+                .map_err(|error| Failure::Broken(broken(error)))?;
             let bytes = &buffer[..count];
             if count == 0 {
                 out.flush();
@@ -128,9 +154,15 @@ impl Line {
         let (unit, timeout) = (self.body[0], show_duration(timeout));
         let received = if self.echo && !may_echo { received - self.sent.len() } else { received };
         let why = match received {
-            _ if self.echo && may_echo => "the request was not echoed; check the adapter, or remove echo=\"true\"".into(),
-            0 => format!("no reply from unit {unit} in {timeout}; check its address, power, wiring and line settings"),
-            _ => format!("no valid reply from unit {unit} in {timeout}, though bytes came; check mode, baudrate, parity and timeout"),
+            _ if self.echo && may_echo => {
+                "the request was not echoed; check the adapter, or remove echo=\"true\"".into()
+            }
+            0 => format!(
+                "no reply from unit {unit} in {timeout}; check its address, power, wiring and line settings"
+            ),
+            _ => format!(
+                "no valid reply from unit {unit} in {timeout}, though bytes came; check mode, baudrate, parity and timeout"
+            ),
         };
         self.context.trace('<', &[], || why.clone());
         Err(Failure::Silent(why))
@@ -139,7 +171,9 @@ impl Line {
     /// Passes on what follows the echo, and says whether the echo may be still to come.
     fn strip_echo(&mut self, bytes: &[u8], out: &mut Outbox) -> bool {
         self.heard.extend_from_slice(bytes);
-        if let Some(start) = self.heard.windows(self.sent.len()).position(|window| window == self.sent) {
+        if let Some(start) =
+            self.heard.windows(self.sent.len()).position(|window| window == self.sent)
+        {
             self.context.trace('<', &self.sent, || "echo".into());
             if !std::mem::replace(&mut self.echo, true) {
                 out.push(Report::Note("the adapter echoes each request, which is now stripped; add echo=\"true\" to the link".into()));
@@ -150,7 +184,8 @@ impl Line {
             return false;
         }
         // A turning driver may add a stray byte or two before the echo.
-        let could_be = |skip: usize| self.heard.get(skip..).is_some_and(|rest| self.sent.starts_with(rest));
+        let could_be =
+            |skip: usize| self.heard.get(skip..).is_some_and(|rest| self.sent.starts_with(rest));
         if !self.echo && !(0..=2).any(could_be) {
             self.deframer.push(&self.heard);
             self.heard.clear();
@@ -169,7 +204,12 @@ impl Line {
             if self.context.tracer.is_some() {
                 let mut bytes = Vec::new();
                 self.framing.wrap(frame.transaction, &frame.body, &mut bytes);
-                self.context.trace('<', &bytes, || verdict.map_or_else(|why| format!("ignored: {why}"), |()| meaning(request, &frame.body)));
+                self.context.trace('<', &bytes, || {
+                    verdict.map_or_else(
+                        |why| format!("ignored: {why}"),
+                        |()| meaning(request, &frame.body),
+                    )
+                });
             }
             if verdict.is_ok() {
                 return true;
@@ -182,7 +222,9 @@ impl Line {
         let (asked, reply) = (&self.body, &frame.body);
         let fits = match request.data_length() {
             _ if reply[1] == asked[1] | 0x80 => reply.len() == 3,
-            Some(length) => reply[1] == asked[1] && reply.len() == 3 + length && usize::from(reply[2]) == length,
+            Some(length) => {
+                reply[1] == asked[1] && reply.len() == 3 + length && usize::from(reply[2]) == length
+            }
             None => reply[..] == asked[..6],
         };
         match () {
@@ -202,9 +244,14 @@ fn meaning(request: &Request, reply: &[u8]) -> String {
     match (request, reply) {
         (_, [unit, 0x80..=0xFF, code]) => format!("unit {unit}: {}", Exception(*code)),
         (Request::Read(table, _, count), [unit, _, _, data @ ..]) if table.is_bits() => {
-            format!("unit {unit}: {:?}", (0..usize::from(*count)).map(|n| u8::from(pdu::bit(data, n))).collect::<Vec<_>>())
+            format!(
+                "unit {unit}: {:?}",
+                (0..usize::from(*count)).map(|n| u8::from(pdu::bit(data, n))).collect::<Vec<_>>()
+            )
         }
-        (Request::Read(..), [unit, _, _, data @ ..]) => format!("unit {unit}: {:?}", pdu::words(data)),
+        (Request::Read(..), [unit, _, _, data @ ..]) => {
+            format!("unit {unit}: {:?}", pdu::words(data))
+        }
         _ => format!("unit {}: done", reply[0]),
     }
 }

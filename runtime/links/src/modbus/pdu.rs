@@ -76,14 +76,26 @@ impl Request {
         const TCP_HEADER: usize = 6;
         let mut builder = ModbusRequest::new(unit, ModbusProto::TcpUdp);
         match self {
-            Self::Read(Table::Coil, start, count) => builder.generate_get_coils(*start, *count, body),
-            Self::Read(Table::Discrete, start, count) => builder.generate_get_discretes(*start, *count, body),
-            Self::Read(Table::Holding, start, count) => builder.generate_get_holdings(*start, *count, body),
-            Self::Read(Table::Input, start, count) => builder.generate_get_inputs(*start, *count, body),
+            Self::Read(Table::Coil, start, count) => {
+                builder.generate_get_coils(*start, *count, body)
+            }
+            Self::Read(Table::Discrete, start, count) => {
+                builder.generate_get_discretes(*start, *count, body)
+            }
+            Self::Read(Table::Holding, start, count) => {
+                builder.generate_get_holdings(*start, *count, body)
+            }
+            Self::Read(Table::Input, start, count) => {
+                builder.generate_get_inputs(*start, *count, body)
+            }
             Self::WriteCoil(address, on) => builder.generate_set_coil(*address, *on, body),
-            Self::WriteRegister(address, word) => builder.generate_set_holding(*address, *word, body),
+            Self::WriteRegister(address, word) => {
+                builder.generate_set_holding(*address, *word, body)
+            }
             Self::WriteCoils(start, bits) => builder.generate_set_coils_bulk(*start, bits, body),
-            Self::WriteRegisters(start, words) => builder.generate_set_holdings_bulk(*start, words, body),
+            Self::WriteRegisters(start, words) => {
+                builder.generate_set_holdings_bulk(*start, words, body)
+            }
         }
         .map_err(|error| format!("the request cannot be built: {error}"))?;
         body.drain(..TCP_HEADER);
@@ -92,7 +104,10 @@ impl Request {
 
     /// Reads a request, or gives the exception that the specification prescribes.
     pub fn decode(pdu: &[u8]) -> Result<Self, Exception> {
-        let (function, rest) = pdu.split_first().filter(|(function, _)| matches!(function, 1..=6 | 15 | 16)).ok_or(Exception::FUNCTION)?;
+        let (function, rest) = pdu
+            .split_first()
+            .filter(|(function, _)| matches!(function, 1..=6 | 15 | 16))
+            .ok_or(Exception::FUNCTION)?;
         let [a, b, c, d, rest @ ..] = rest else { return Err(Exception::VALUE) };
         let (start, count) = (u16::from_be_bytes([*a, *b]), u16::from_be_bytes([*c, *d]));
         let request = match (function, rest) {
@@ -100,21 +115,37 @@ impl Request {
                 table if (1..=table.most()).contains(&count) => Self::Read(table, start, count),
                 _ => return Err(Exception::VALUE),
             },
-            (5, []) if count == 0 || count == 0xFF00 => return Ok(Self::WriteCoil(start, count != 0)),
+            (5, []) if count == 0 || count == 0xFF00 => {
+                return Ok(Self::WriteCoil(start, count != 0));
+            }
             (6, []) => return Ok(Self::WriteRegister(start, count)),
-            (15, [_, data @ ..]) if (1..=1968).contains(&count) && data.len() == usize::from(count).div_ceil(8) => {
+            (15, [_, data @ ..])
+                if (1..=1968).contains(&count) && data.len() == usize::from(count).div_ceil(8) =>
+            {
                 Self::WriteCoils(start, (0..count.into()).map(|n| bit(data, n)).collect())
             }
-            (16, [_, data @ ..]) if (1..=123).contains(&count) && data.len() == usize::from(count) * 2 => Self::WriteRegisters(start, words(data)),
+            (16, [_, data @ ..])
+                if (1..=123).contains(&count) && data.len() == usize::from(count) * 2 =>
+            {
+                Self::WriteRegisters(start, words(data))
+            }
             _ => return Err(Exception::VALUE),
         };
-        if u32::from(start) + u32::from(count) > 0x1_0000 { Err(Exception::ADDRESS) } else { Ok(request) }
+        if u32::from(start) + u32::from(count) > 0x1_0000 {
+            Err(Exception::ADDRESS)
+        } else {
+            Ok(request)
+        }
     }
 
     /// How many bytes of data a read's reply has.
     pub fn data_length(&self) -> Option<usize> {
         let Self::Read(table, _, count) = self else { return None };
-        Some(if table.is_bits() { usize::from(*count).div_ceil(8) } else { usize::from(*count) * 2 })
+        Some(if table.is_bits() {
+            usize::from(*count).div_ceil(8)
+        } else {
+            usize::from(*count) * 2
+        })
     }
 }
 
@@ -122,11 +153,18 @@ impl fmt::Display for Request {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Read(table, start, 1) => write!(f, "read {} {start}", table.name()),
-            Self::Read(table, start, count) => write!(f, "read {} {start}-{}", table.name(), u32::from(*start) + u32::from(*count) - 1),
+            Self::Read(table, start, count) => write!(
+                f,
+                "read {} {start}-{}",
+                table.name(),
+                u32::from(*start) + u32::from(*count) - 1
+            ),
             Self::WriteCoil(address, on) => write!(f, "write coil {address} = {on}"),
             Self::WriteRegister(address, word) => write!(f, "write holding {address} = {word}"),
             Self::WriteCoils(start, bits) => write!(f, "write coils from {start} = {bits:?}"),
-            Self::WriteRegisters(start, words) => write!(f, "write holding from {start} = {words:?}"),
+            Self::WriteRegisters(start, words) => {
+                write!(f, "write holding from {start} = {words:?}")
+            }
         }
     }
 }

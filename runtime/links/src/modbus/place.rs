@@ -55,7 +55,10 @@ pub struct Notation {
 impl Notation {
     /// This notation, with what an element overrides.
     pub fn read(self, node: &Node) -> Self {
-        Self { base: node.whole("base", 0..=1).unwrap_or(self.base), order: node.choice("order", &ORDERS).unwrap_or(self.order) }
+        Self {
+            base: node.whole("base", 0..=1).unwrap_or(self.base),
+            order: node.choice("order", &ORDERS).unwrap_or(self.order),
+        }
     }
 }
 
@@ -77,7 +80,12 @@ impl Place {
     }
 
     /// Reads it. `kind` is the element's `type`, and `usual` the type of a register that gives none.
-    pub fn read(node: &Node, notation: Notation, kind: Option<ValueType>, usual: ValueType) -> Option<Self> {
+    pub fn read(
+        node: &Node,
+        notation: Notation,
+        kind: Option<ValueType>,
+        usual: ValueType,
+    ) -> Option<Self> {
         let notation = notation.read(node);
         let Some((attribute, table, address)) = read_address(node, notation.base) else {
             ["bit", "length", "no-value"].into_iter().for_each(|name| _ = node.has(name));
@@ -87,23 +95,36 @@ impl Place {
         let is_bit = table.is_bits() || node.has("bit");
         let kind = kind.unwrap_or(if is_bit { ValueType::Bool } else { usual });
         if is_bit && kind != ValueType::Bool {
-            node.error("type", format!("one bit cannot hold a value of type {}", kind.name()), "remove type, or use a whole register");
+            node.error(
+                "type",
+                format!("one bit cannot hold a value of type {}", kind.name()),
+                "remove type, or use a whole register",
+            );
         } else if kind == ValueType::Time {
             node.error("type", "Modbus has no type for a time", "read its registers as numbers");
         }
         let mut layout = Layout { bit, ..Layout::new(kind, notation.order) };
         if kind == ValueType::Text {
-            layout.registers = node.required("length").and_then(|_| node.whole("length", 1..=123)).unwrap_or(1);
+            layout.registers =
+                node.required("length").and_then(|_| node.whole("length", 1..=123)).unwrap_or(1);
             node.forbid(&["no-value"], "is for numbers");
         } else if table.is_bits() {
             node.forbid(&["bit", "length", "no-value", "order"], "is for registers");
         } else {
             node.forbid(&["length"], "is for type=\"string\"");
-            layout.no_value = node.parse("no-value", |text| text.split(',').map(|code| no_value(code.trim(), &layout)).collect()).unwrap_or_default();
+            layout.no_value = node
+                .parse("no-value", |text| {
+                    text.split(',').map(|code| no_value(code.trim(), &layout)).collect()
+                })
+                .unwrap_or_default();
         }
         let place = Self { table, address, layout };
         if place.end() > 0x1_0000 {
-            node.error(attribute, "the value runs past the last address, 65535", "check the address and the type");
+            node.error(
+                attribute,
+                "the value runs past the last address, 65535",
+                "check the address and the type",
+            );
             return None;
         }
         Some(place)
@@ -140,13 +161,25 @@ fn no_value(code: &str, layout: &Layout) -> Result<u64, String> {
 }
 
 fn read_address(node: &Node, base: u16) -> Option<(&'static str, Table, u16)> {
-    let mut given = Table::ALL.map(|table| (table.name(), Some(table))).into_iter().chain([("modicon", None)]).filter(|(name, _)| node.has(name));
+    let mut given = Table::ALL
+        .map(|table| (table.name(), Some(table)))
+        .into_iter()
+        .chain([("modicon", None)])
+        .filter(|(name, _)| node.has(name));
     let Some((attribute, table)) = given.next() else {
-        node.error("", format!("this <{}> has no Modbus address", node.kind()), "add holding, input, coil, discrete or modicon");
+        node.error(
+            "",
+            format!("this <{}> has no Modbus address", node.kind()),
+            "add holding, input, coil, discrete or modicon",
+        );
         return None;
     };
     for (extra, _) in given {
-        node.error(extra, format!("there is one address, and this has both {attribute} and {extra}"), "remove one of them");
+        node.error(
+            extra,
+            format!("there is one address, and this has both {attribute} and {extra}"),
+            "remove one of them",
+        );
     }
     let (table, address) = node.parse(attribute, |text| match table {
         Some(table) => on_the_wire(text, base).map(|address| (table, address)),
@@ -158,15 +191,28 @@ fn read_address(node: &Node, base: u16) -> Option<(&'static str, Table, u16)> {
 fn on_the_wire(text: &str, base: u16) -> Result<u16, String> {
     let number = i64::from_attribute(text)?;
     u16::try_from(number.saturating_sub(base.into())).map_err(|_| match number {
-        100_000..=465_536 => format!("addresses end at 65535; for Modicon notation write modicon=\"{}\"", if number % 100_000 == 0 { number + 1 } else { number }),
+        100_000..=465_536 => format!(
+            "addresses end at 65535; for Modicon notation write modicon=\"{}\"",
+            if number % 100_000 == 0 { number + 1 } else { number }
+        ),
         _ => format!("write an address from {base} to {}", 65_535 + u32::from(base)),
     })
 }
 
 fn modicon(text: &str) -> Result<(Table, u16), String> {
     let read = || {
-        let (digit, rest) = text.split_at_checked(1).filter(|_| (5..=6).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit()))?;
-        let table = [("0", Table::Coil), ("1", Table::Discrete), ("3", Table::Input), ("4", Table::Holding)].into_iter().find(|table| table.0 == digit)?.1;
+        let (digit, rest) = text.split_at_checked(1).filter(|_| {
+            (5..=6).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+        })?;
+        let table = [
+            ("0", Table::Coil),
+            ("1", Table::Discrete),
+            ("3", Table::Input),
+            ("4", Table::Holding),
+        ]
+        .into_iter()
+        .find(|table| table.0 == digit)?
+        .1;
         Some((table, u16::try_from(rest.parse::<i32>().ok()? - 1).ok()?))
     };
     read().ok_or_else(|| "write five or six digits, counted from 1: 00001 coil, 10001 discrete, 30001 input, 40001 or 400001 holding".into())

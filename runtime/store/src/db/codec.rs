@@ -19,7 +19,10 @@ pub(crate) struct Garbled;
 
 impl From<Garbled> for rusqlite::Error {
     fn from(_: Garbled) -> Self {
-        Self::SqliteFailure(rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_CORRUPT), Some("a block of samples is garbled".into()))
+        Self::SqliteFailure(
+            rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_CORRUPT),
+            Some("a block of samples is garbled".into()),
+        )
     }
 }
 
@@ -57,7 +60,9 @@ impl Encoder {
             Some(Value::Bool(on)) => (if *on { TRUE } else { FALSE }, ()),
             Some(Value::Int(n)) => (INT, self.signed(*n)),
             Some(Value::UInt(n)) => (UINT, self.unsigned(*n)),
-            Some(Value::Real(x)) if f64::from(*x as f32) == *x => (F32, self.bytes.extend((*x as f32).to_le_bytes())),
+            Some(Value::Real(x)) if f64::from(*x as f32) == *x => {
+                (F32, self.bytes.extend((*x as f32).to_le_bytes()))
+            }
             Some(Value::Real(x)) => (F64, self.bytes.extend(x.to_le_bytes())),
             Some(Value::Text(text)) => (TEXT, self.text(text)),
             Some(Value::Time(time)) => (TIME, self.signed(time.millis())),
@@ -147,10 +152,16 @@ mod tests {
             ".*".prop_map(Value::from),
             any::<i64>().prop_map(|n| Timestamp::from_millis(n).into()),
         ];
-        (prop::option::of(value), any::<bool>(), any::<i64>()).prop_map(|(value, simulated, time)| {
-            let quality = if value.is_some() { Quality::usable(simulated) } else { Quality::Bad("why".into()) };
-            Sample::new(value, quality, Timestamp::from_millis(time))
-        })
+        (prop::option::of(value), any::<bool>(), any::<i64>()).prop_map(
+            |(value, simulated, time)| {
+                let quality = if value.is_some() {
+                    Quality::usable(simulated)
+                } else {
+                    Quality::Bad("why".into())
+                };
+                Sample::new(value, quality, Timestamp::from_millis(time))
+            },
+        )
     }
 
     proptest! {

@@ -18,8 +18,11 @@ fn type_of(value: &Value) -> &'static str {
 }
 
 fn value(row: &Row) -> Result<Option<Value>> {
-    let stored = row.get::<_, Option<String>>("value_type")?.zip(row.get::<_, Option<String>>("value")?);
-    Ok(stored.and_then(|(kind, text)| ValueType::NAMES.iter().find(|known| known.0 == kind)?.1.parse(&text).ok()))
+    let stored =
+        row.get::<_, Option<String>>("value_type")?.zip(row.get::<_, Option<String>>("value")?);
+    Ok(stored.and_then(|(kind, text)| {
+        ValueType::NAMES.iter().find(|known| known.0 == kind)?.1.parse(&text).ok()
+    }))
 }
 
 pub(super) fn add(db: &Connection, event: &AlarmEvent) -> Result<()> {
@@ -35,8 +38,12 @@ pub(super) fn add(db: &Connection, event: &AlarmEvent) -> Result<()> {
     ])?;
     let (id, tag) = (db.last_insert_rowid(), tag.unwrap_or_default());
     match s.state {
-        AlarmState::Normal => db.prepare_cached("DELETE FROM standing WHERE alarm = ? AND tag = ?")?.execute([alarm, tag]),
-        _ => db.prepare_cached("REPLACE INTO standing VALUES (?, ?, ?)")?.execute(params![alarm, tag, id]),
+        AlarmState::Normal => db
+            .prepare_cached("DELETE FROM standing WHERE alarm = ? AND tag = ?")?
+            .execute([alarm, tag]),
+        _ => db
+            .prepare_cached("REPLACE INTO standing VALUES (?, ?, ?)")?
+            .execute(params![alarm, tag, id]),
     }
     .map(drop)
 }
@@ -46,21 +53,30 @@ fn event(row: &Row) -> Result<AlarmEvent> {
         let name: String = row.get(column)?;
         Ok(names.iter().find(|known| known.0 == name).map(|known| known.1).unwrap_or_default())
     }
-    let time = |column| row.get::<_, Option<i64>>(column).map(|millis| millis.map(Timestamp::from_millis));
+    let time =
+        |column| row.get::<_, Option<i64>>(column).map(|millis| millis.map(Timestamp::from_millis));
     let mut event = AlarmEvent::default();
-    (event.time, event.change, event.by) = (time("time")?.unwrap_or_default(), named(row, "change", CHANGES)?, row.get("by")?);
+    (event.time, event.change, event.by) =
+        (time("time")?.unwrap_or_default(), named(row, "change", CHANGES)?, row.get("by")?);
     let s = &mut event.status;
     (s.alarm, s.tag, s.kind) = (row.get("alarm")?, row.get("tag")?, row.get("type")?);
-    (s.state, s.active, s.priority) = (named(row, "state", STATES)?, row.get("active")?, named(row, "priority", PRIORITIES)?);
+    (s.state, s.active, s.priority) =
+        (named(row, "state", STATES)?, row.get("active")?, named(row, "priority", PRIORITIES)?);
     (s.message, s.area, s.value) = (row.get("message")?, row.get("area")?, value(row)?);
-    (s.simulated, s.alert, s.reason) = (row.get("simulated")?, row.get("alert")?, row.get("reason")?);
-    (s.raised, s.seen, s.cleared, s.shelved_until) = (time("raised")?, time("seen")?, time("cleared")?, time("shelved_until")?);
+    (s.simulated, s.alert, s.reason) =
+        (row.get("simulated")?, row.get("alert")?, row.get("reason")?);
+    (s.raised, s.seen, s.cleared, s.shelved_until) =
+        (time("raised")?, time("seen")?, time("cleared")?, time("shelved_until")?);
     (s.acknowledged, s.acknowledged_by) = (time("acknowledged")?, row.get("acknowledged_by")?);
     Ok(event)
 }
 
 /// The events that a `WHERE` clause of ours picks.
-pub(super) fn events(db: &Connection, clause: &'static str, values: impl Params) -> Result<Vec<AlarmEvent>> {
+pub(super) fn events(
+    db: &Connection,
+    clause: &'static str,
+    values: impl Params,
+) -> Result<Vec<AlarmEvent>> {
     db.prepare(&format!("SELECT * FROM events WHERE {clause}"))?.query_map(values, event)?.collect()
 }
 
@@ -70,11 +86,25 @@ pub(super) fn standing(db: &Connection) -> Result<Vec<AlarmEvent>> {
 
 pub(super) fn retain(db: &Connection, tag: &str, sample: &Sample) -> Result<()> {
     let Some(value) = sample.current() else { return Ok(()) };
-    let row = params![tag, type_of(value), value.to_string(), sample.is_simulated(), sample.time.millis()];
+    let row = params![
+        tag,
+        type_of(value),
+        value.to_string(),
+        sample.is_simulated(),
+        sample.time.millis()
+    ];
     db.prepare_cached("REPLACE INTO retained VALUES (?, ?, ?, ?, ?)")?.execute(row).map(drop)
 }
 
 pub(super) fn retained(db: &Connection) -> Result<HashMap<Arc<str>, Sample>> {
-    let sample = |row: &Row| Result::<_>::Ok(Sample::new(value(row)?, Quality::usable(row.get("simulated")?), Timestamp::from_millis(row.get("time")?)));
-    db.prepare("SELECT * FROM retained")?.query_map([], |row| Ok((row.get("tag")?, sample(row)?)))?.collect()
+    let sample = |row: &Row| {
+        Result::<_>::Ok(Sample::new(
+            value(row)?,
+            Quality::usable(row.get("simulated")?),
+            Timestamp::from_millis(row.get("time")?),
+        ))
+    };
+    db.prepare("SELECT * FROM retained")?
+        .query_map([], |row| Ok((row.get("tag")?, sample(row)?)))?
+        .collect()
 }

@@ -36,7 +36,8 @@ impl From<rusqlite::Error> for Fault {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
             // A plain SQL error, or a cell of the wrong type, means that the tables are not ours.
-            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => Self::Damaged(error.to_string()),
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
+            | None => Self::Damaged(error.to_string()),
             _ => Self::Disk(error.to_string()),
         }
     }
@@ -52,7 +53,10 @@ impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
             Self::Damaged(why) => write!(f, "it is damaged: {why}"),
-            Self::Newer(version) => write!(f, "it has format {version}, and this release reads up to {VERSION}; use a newer Vigia, or move the file away"),
+            Self::Newer(version) => write!(
+                f,
+                "it has format {version}, and this release reads up to {VERSION}; use a newer Vigia, or move the file away"
+            ),
             Self::Disk(why) => f.write_str(why),
         }
     }
@@ -63,7 +67,9 @@ fn connect(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
     // The header is read first, since closing even an unused connection may rewrite a newer file.
     let mut header = [0; 64];
     match io::Read::read_exact(&mut fs::File::open(path)?, &mut header) {
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Err(Fault::Damaged("the file is empty or cut short".into())),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            return Err(Fault::Damaged("the file is empty or cut short".into()));
+        }
         read => read?,
     }
     let version = u32::from_be_bytes([header[60], header[61], header[62], header[63]]);
@@ -111,7 +117,8 @@ fn create(path: &Path) -> Result<(), Fault> {
 pub(crate) fn set_aside(folder: &Path, now: Timestamp) -> io::Result<PathBuf> {
     let (path, stamp) = (folder.join(FILE), local(now).format("%Y%m%d-%H%M%S"));
     let names = (1..).map(|n| folder.join(format!("vigia.damaged-{stamp}-{n}.db")));
-    let aside = names.take(10_000).find(|name| !name.exists()).ok_or(io::ErrorKind::AlreadyExists)?;
+    let aside =
+        names.take(10_000).find(|name| !name.exists()).ok_or(io::ErrorKind::AlreadyExists)?;
     let _ = fs::rename(beside(&path, "-wal"), beside(&aside, "-wal"));
     let _ = fs::remove_file(beside(&path, "-shm"));
     fs::rename(path, &aside).map(|()| aside)
@@ -148,28 +155,43 @@ impl Database {
         let ended = Timestamp::from_millis(meta(&connection, "alive")? + 1);
         let gaps = {
             let mut open = connection.prepare("SELECT name FROM tags WHERE open")?;
-            open.query_map([], |row| Ok((row.get::<_, String>(0)?.into(), gap(ended, read::NOT_RUNNING))))?.collect::<Result<_, _>>()?
+            open.query_map([], |row| {
+                Ok((row.get::<_, String>(0)?.into(), gap(ended, read::NOT_RUNNING)))
+            })?
+            .collect::<Result<_, _>>()?
         };
-        let unfolded: i64 = connection.query_row("SELECT coalesce(sum(length(samples)), 0) FROM batches", [], |row| row.get(0))?;
+        let unfolded: i64 = connection.query_row(
+            "SELECT coalesce(sum(length(samples)), 0) FROM batches",
+            [],
+            |row| row.get(0),
+        )?;
         Ok(Self { connection, ids: HashMap::new(), gaps, unfolded: unfolded as usize })
     }
 
     /// The alarms that are not normal, and the retained values.
     pub fn restore(&self) -> Result<crate::Restored, Fault> {
-        Ok(crate::Restored { alarms: journal::standing(&self.connection)?, retained: journal::retained(&self.connection)? })
+        Ok(crate::Restored {
+            alarms: journal::standing(&self.connection)?,
+            retained: journal::retained(&self.connection)?,
+        })
     }
 
     pub fn commit(&mut self, commit: Commit) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
         commit.events.iter().try_for_each(|event| journal::add(&transaction, event))?;
-        commit.retained.iter().try_for_each(|(tag, sample)| journal::retain(&transaction, tag, sample))?;
+        commit
+            .retained
+            .iter()
+            .try_for_each(|(tag, sample)| journal::retain(&transaction, tag, sample))?;
         let mut new_ids = HashMap::new();
         if !self.gaps.is_empty() {
             samples::append(&transaction, &self.gaps, &HashMap::new(), &mut HashMap::new())?;
             transaction.execute("UPDATE tags SET open = 0", [])?;
         }
         let bytes = samples::append(&transaction, commit.samples, &self.ids, &mut new_ids)?;
-        transaction.prepare_cached("UPDATE meta SET value = ? WHERE key = 'alive'")?.execute([commit.alive.millis()])?;
+        transaction
+            .prepare_cached("UPDATE meta SET value = ? WHERE key = 'alive'")?
+            .execute([commit.alive.millis()])?;
         transaction.commit()?;
         self.ids.extend(new_ids);
         self.gaps.clear();
@@ -189,7 +211,9 @@ impl Database {
     /// Removes a little of what is older than `before`, and whatever keeps the file above `size`.
     pub fn purge(&mut self, before: Option<Timestamp>, size: u64) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
-        before.into_iter().try_for_each(|before| retention::by_age(&transaction, before.millis()))?;
+        before
+            .into_iter()
+            .try_for_each(|before| retention::by_age(&transaction, before.millis()))?;
         retention::by_size(&transaction, size)?;
         Ok(transaction.commit()?)
     }

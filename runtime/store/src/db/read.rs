@@ -25,7 +25,11 @@ impl History {
         }
         // SQLite's locks belong to the process, and closing any other handle on the file would drop them.
         let connection = super::open_checked(&path, OpenFlags::SQLITE_OPEN_READ_ONLY);
-        Ok(Self { connection: connection.map_err(|fault| format!("cannot read {}: {fault}", path.display()))?, folder: folder.into() })
+        Ok(Self {
+            connection: connection
+                .map_err(|fault| format!("cannot read {}: {fault}", path.display()))?,
+            folder: folder.into(),
+        })
     }
 
     fn explain(&self, error: rusqlite::Error) -> String {
@@ -34,13 +38,24 @@ impl History {
 
     /// The tags that have history.
     pub fn tags(&self) -> Result<Vec<String>, String> {
-        let names = || self.connection.prepare("SELECT name FROM tags ORDER BY id")?.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>();
+        let names = || {
+            self.connection
+                .prepare("SELECT name FROM tags ORDER BY id")?
+                .query_map([], |row| row.get(0))?
+                .collect::<rusqlite::Result<_>>()
+        };
         names().map_err(|error| self.explain(error))
     }
 
     /// Calls `each` with a tag's samples from `from` to `to`, in order of time. The last one before `from`
     /// comes first, since it gives the value at that time.
-    pub fn samples(&self, tag: &str, from: Timestamp, to: Timestamp, mut each: impl FnMut(&Sample)) -> Result<(), String> {
+    pub fn samples(
+        &self,
+        tag: &str,
+        from: Timestamp,
+        to: Timestamp,
+        mut each: impl FnMut(&Sample),
+    ) -> Result<(), String> {
         let mut before: Option<Sample> = None;
         let scanned = self.scan(tag, from.millis(), to.millis(), &mut |sample| {
             if sample.time < from {
@@ -55,7 +70,13 @@ impl History {
     }
 
     /// Min, mean and max for each `width` milliseconds.
-    pub fn reduce(&self, tag: &str, from: Timestamp, to: Timestamp, width: i64) -> Result<Vec<Bucket>, String> {
+    pub fn reduce(
+        &self,
+        tag: &str,
+        from: Timestamp,
+        to: Timestamp,
+        width: i64,
+    ) -> Result<Vec<Bucket>, String> {
         let mut reducer = Reducer::new(from, to, width)?;
         self.samples(tag, from, to, |sample| reducer.add(sample))?;
         Ok(reducer.finish())
@@ -64,17 +85,34 @@ impl History {
     /// The time of the first stored sample of a tag.
     pub fn first(&self, tag: &str) -> Result<Option<Timestamp>, String> {
         let sql = "SELECT min(first) FROM chunks WHERE tag = (SELECT id FROM tags WHERE name = ?)";
-        let folded: Option<i64> = self.connection.query_row(sql, [tag], |row| row.get(0)).map_err(|error| self.explain(error))?;
+        let folded: Option<i64> = self
+            .connection
+            .query_row(sql, [tag], |row| row.get(0))
+            .map_err(|error| self.explain(error))?;
         let mut first = folded.map(Timestamp::from_millis);
         if first.is_none() {
-            self.samples(tag, Timestamp::from_millis(i64::MIN), Timestamp::from_millis(i64::MAX), |sample| _ = first.get_or_insert(sample.time))?;
+            self.samples(
+                tag,
+                Timestamp::from_millis(i64::MIN),
+                Timestamp::from_millis(i64::MAX),
+                |sample| _ = first.get_or_insert(sample.time),
+            )?;
         }
         Ok(first)
     }
 
     /// The latest `limit` alarm events between two times, oldest first.
-    pub fn events(&self, from: Timestamp, to: Timestamp, limit: u32) -> Result<Vec<AlarmEvent>, String> {
-        let events = journal::events(&self.connection, "time BETWEEN ? AND ? ORDER BY time DESC, id DESC LIMIT ?", (from.millis(), to.millis(), limit));
+    pub fn events(
+        &self,
+        from: Timestamp,
+        to: Timestamp,
+        limit: u32,
+    ) -> Result<Vec<AlarmEvent>, String> {
+        let events = journal::events(
+            &self.connection,
+            "time BETWEEN ? AND ? ORDER BY time DESC, id DESC LIMIT ?",
+            (from.millis(), to.millis(), limit),
+        );
         Ok(events.map_err(|error| self.explain(error))?.into_iter().rev().collect())
     }
 
@@ -84,18 +122,38 @@ impl History {
     }
 
     /// The retained values.
-    pub fn retained(&self) -> Result<std::collections::HashMap<std::sync::Arc<str>, Sample>, String> {
+    pub fn retained(
+        &self,
+    ) -> Result<std::collections::HashMap<std::sync::Arc<str>, Sample>, String> {
         journal::retained(&self.connection).map_err(|error| self.explain(error))
     }
 
+    /// The time up to which history is complete: a running plant has samples that it has yet to commit.
+    pub fn complete_until(&self, now: Timestamp, commit: std::time::Duration) -> Timestamp {
+        let committed = meta(&self.connection, "alive")
+            .unwrap_or_default()
+            .max(now.millis() - vigia_core::time::millis(commit));
+        if self.is_running() { Timestamp::from_millis(committed).min(now) } else { now }
+    }
+
     fn is_running(&self) -> bool {
-        std::fs::File::open(self.folder.join(LOCK)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock)))
+        std::fs::File::open(self.folder.join(LOCK)).is_ok_and(|file| {
+            matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock))
+        })
     }
 
     /// Gives, in order of time, at least the samples in a period and the one before it.
-    fn scan(&self, name: &str, from: i64, to: i64, each: &mut impl FnMut(Sample)) -> rusqlite::Result<()> {
+    fn scan(
+        &self,
+        name: &str,
+        from: i64,
+        to: i64,
+        each: &mut impl FnMut(Sample),
+    ) -> rusqlite::Result<()> {
         let db = self.connection.unchecked_transaction()?;
-        let known = db.query_row("SELECT id, open FROM tags WHERE name = ?", [name], |row| <(i64, bool)>::try_from(row));
+        let known = db.query_row("SELECT id, open FROM tags WHERE name = ?", [name], |row| {
+            <(i64, bool)>::try_from(row)
+        });
         let Some((tag, open)) = known.optional()? else { return Ok(()) };
         let mut recent = Vec::new();
         samples::unfolded(&db, |id, sample| {
@@ -116,7 +174,10 @@ impl History {
         let sql = "SELECT id, first, last FROM chunks
                    WHERE tag = ?1 AND last >= coalesce((SELECT max(last) FROM chunks WHERE tag = ?1 AND last < ?2), ?2) AND first <= ?3
                    ORDER BY first, id";
-        let chunks: Vec<(i64, i64, i64)> = db.prepare(sql)?.query_map([tag, from, to], |row| row.try_into())?.collect::<Result<_, _>>()?;
+        let chunks: Vec<(i64, i64, i64)> = db
+            .prepare(sql)?
+            .query_map([tag, from, to], |row| row.try_into())?
+            .collect::<Result<_, _>>()?;
         // Chunks overlap only where the clock stepped back. Those are gathered and sorted.
         let (mut overlapping, mut reach) = (Vec::new(), i64::MIN);
         let mut fetch = db.prepare("SELECT samples FROM chunks WHERE id = ?")?;
@@ -127,7 +188,11 @@ impl History {
             fetch.query_row([id], |row| {
                 let mut decoder = Decoder::new(row.get_ref(0)?.as_blob()?);
                 while !decoder.is_done() {
-                    if alone { give(decoder.sample()?) } else { overlapping.push(decoder.sample()?) }
+                    if alone {
+                        give(decoder.sample()?)
+                    } else {
+                        overlapping.push(decoder.sample()?)
+                    }
                 }
                 Ok(())
             })?;

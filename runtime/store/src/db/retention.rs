@@ -6,29 +6,42 @@ use rusqlite::{Connection, Result};
 const STRIDE: i64 = 3_600_000;
 
 /// A tag's newest chunk holds the value that it still has, however old that is.
-const NOT_NEWEST: &str = "last < (SELECT max(last) FROM chunks AS later WHERE later.tag = chunks.tag)";
+const NOT_NEWEST: &str =
+    "last < (SELECT max(last) FROM chunks AS later WHERE later.tag = chunks.tag)";
 const NOT_STANDING: &str = "id NOT IN (SELECT event FROM standing)";
 
 pub(super) fn by_age(db: &Connection, before: i64) -> Result<()> {
     let mut oldest = db.prepare("SELECT id, (SELECT min(last) FROM chunks WHERE tag = tags.id), (SELECT max(last) FROM chunks WHERE tag = tags.id) FROM tags")?;
-    let spans: Vec<(i64, Option<i64>, Option<i64>)> = oldest.query_map([], |row| row.try_into())?.collect::<Result<_>>()?;
+    let spans: Vec<(i64, Option<i64>, Option<i64>)> =
+        oldest.query_map([], |row| row.try_into())?.collect::<Result<_>>()?;
     for (tag, oldest, newest) in spans {
         if let Some((oldest, newest)) = oldest.zip(newest).filter(|span| span.0 < before) {
-            db.prepare_cached("DELETE FROM chunks WHERE tag = ? AND last < ?")?.execute([tag, before.min(oldest + STRIDE).min(newest)])?;
+            db.prepare_cached("DELETE FROM chunks WHERE tag = ? AND last < ?")?
+                .execute([tag, before.min(oldest + STRIDE).min(newest)])?;
         }
     }
     let oldest = format!("(SELECT time FROM events WHERE {NOT_STANDING} ORDER BY time LIMIT 1)");
-    db.execute(&format!("DELETE FROM events WHERE time < min(?, {oldest} + ?) AND {NOT_STANDING}"), [before, STRIDE]).map(drop)
+    db.execute(
+        &format!("DELETE FROM events WHERE time < min(?, {oldest} + ?) AND {NOT_STANDING}"),
+        [before, STRIDE],
+    )
+    .map(drop)
 }
 
 /// Samples give way before events. Freed pages are used again, so the file stops growing.
 pub(super) fn by_size(db: &Connection, size: u64) -> Result<()> {
     /// So that one purge never holds up an alarm event for long.
     const MOST_ROUNDS: usize = 100;
-    let used = || db.query_row("SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size", [], |row| row.get::<_, i64>(0));
-    let oldest = |table: &str, condition: &str| db.execute(&format!("DELETE FROM {table} WHERE id IN (SELECT id FROM {table} WHERE {condition} ORDER BY id LIMIT 32)"), []);
+    let used = || {
+        db.query_row("SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size", [], |row| row.get::<_, i64>(0))
+    };
+    let oldest = |table: &str, condition: &str| {
+        db.execute(&format!("DELETE FROM {table} WHERE id IN (SELECT id FROM {table} WHERE {condition} ORDER BY id LIMIT 32)"), [])
+    };
     for _ in 0..MOST_ROUNDS {
-        if used()? as u64 <= size || (oldest("chunks", NOT_NEWEST)? == 0 && oldest("events", NOT_STANDING)? == 0) {
+        if used()? as u64 <= size
+            || (oldest("chunks", NOT_NEWEST)? == 0 && oldest("events", NOT_STANDING)? == 0)
+        {
             break;
         }
     }

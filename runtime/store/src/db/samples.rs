@@ -13,7 +13,12 @@ const FULL_CHUNK: usize = 3900;
 const SMALL_CHUNK: i64 = 400;
 
 /// Appends a batch, and returns its size. Tags that are not in `ids` are opened, and added to `new_ids`.
-pub(super) fn append(db: &Connection, samples: &Chosen, ids: &HashMap<Arc<str>, i64>, new_ids: &mut HashMap<Arc<str>, i64>) -> Result<usize> {
+pub(super) fn append(
+    db: &Connection,
+    samples: &Chosen,
+    ids: &HashMap<Arc<str>, i64>,
+    new_ids: &mut HashMap<Arc<str>, i64>,
+) -> Result<usize> {
     let mut batch = Encoder::default();
     for (name, sample) in samples {
         let id = match ids.get(name).or(new_ids.get(name)) {
@@ -33,9 +38,13 @@ pub(super) fn append(db: &Connection, samples: &Chosen, ids: &HashMap<Arc<str>, 
 }
 
 /// Calls `each` with the tag id and sample of everything not yet folded, and returns the last batch's id.
-pub(super) fn unfolded(db: &Connection, mut each: impl FnMut(i64, Sample) -> Result<()>) -> Result<i64> {
+pub(super) fn unfolded(
+    db: &Connection,
+    mut each: impl FnMut(i64, Sample) -> Result<()>,
+) -> Result<i64> {
     let mut last = super::meta(db, "folded")?;
-    let mut batches = db.prepare_cached("SELECT id, samples FROM batches WHERE id > ? ORDER BY id")?;
+    let mut batches =
+        db.prepare_cached("SELECT id, samples FROM batches WHERE id > ? ORDER BY id")?;
     let mut rows = batches.query([last])?;
     while let Some(row) = rows.next()? {
         last = row.get(0)?;
@@ -58,13 +67,24 @@ impl Chunk {
     fn resume(db: &Connection, tag: i64) -> Result<Self> {
         let sql = "DELETE FROM chunks WHERE id = (SELECT id FROM chunks WHERE tag = ? ORDER BY last DESC, id DESC LIMIT 1) AND length(samples) < ?
                    RETURNING first, last, samples";
-        let chunk = |row: &rusqlite::Row| Ok(Self { first: row.get(0)?, samples: Encoder { time: row.get(1)?, bytes: row.get(2)? } });
-        Ok(db.prepare_cached(sql)?.query_row([tag, SMALL_CHUNK], chunk).optional()?.unwrap_or_default())
+        let chunk = |row: &rusqlite::Row| {
+            Ok(Self {
+                first: row.get(0)?,
+                samples: Encoder { time: row.get(1)?, bytes: row.get(2)? },
+            })
+        };
+        Ok(db
+            .prepare_cached(sql)?
+            .query_row([tag, SMALL_CHUNK], chunk)
+            .optional()?
+            .unwrap_or_default())
     }
 
     fn store(self, db: &Connection, tag: i64) -> Result<()> {
         let row = params![tag, self.first, self.samples.time, self.samples.bytes];
-        db.prepare_cached("INSERT INTO chunks (tag, first, last, samples) VALUES (?, ?, ?, ?)")?.execute(row).map(drop)
+        db.prepare_cached("INSERT INTO chunks (tag, first, last, samples) VALUES (?, ?, ?, ?)")?
+            .execute(row)
+            .map(drop)
     }
 }
 
@@ -77,7 +97,9 @@ pub(super) fn fold(db: &Connection) -> Result<()> {
             Entry::Vacant(new) => new.insert(Chunk::resume(db, tag)?),
         };
         // After the clock steps back, a new chunk overlaps the old ones, and overwrites nothing.
-        if chunk.samples.bytes.len() >= FULL_CHUNK || (!chunk.samples.bytes.is_empty() && sample.time.millis() < chunk.samples.time) {
+        if chunk.samples.bytes.len() >= FULL_CHUNK
+            || (!chunk.samples.bytes.is_empty() && sample.time.millis() < chunk.samples.time)
+        {
             std::mem::take(chunk).store(db, tag)?;
         }
         if chunk.samples.bytes.is_empty() {

@@ -54,8 +54,20 @@ impl Connection {
         (self.proven, self.switched, self.silent) = (true, false, 0);
         if std::mem::replace(&mut self.serving, self.host) != self.host {
             let (main, backup) = (&config.endpoints[0], &config.endpoints[1]);
-            out.push(Report::Note(format!("moved to the {} host, {}", ["main", "backup"][self.host], config.endpoints[self.host]).into()));
-            out.push(Report::Fault(BACKUP, (self.host == 1).then(|| format!("{main} failed, so the backup host {backup} is in use").into())));
+            out.push(Report::Note(
+                format!(
+                    "moved to the {} host, {}",
+                    ["main", "backup"][self.host],
+                    config.endpoints[self.host]
+                )
+                .into(),
+            ));
+            out.push(Report::Fault(
+                BACKUP,
+                (self.host == 1).then(|| {
+                    format!("{main} failed, so the backup host {backup} is in use").into()
+                }),
+            ));
         }
     }
 
@@ -70,11 +82,19 @@ impl Connection {
     /// is given up, since it may be half open. Says whether an untried host comes next.
     pub fn fruitless(&mut self, config: &Config) -> bool {
         self.silent += 1;
-        self.silent >= config.devices.len() && matches!(config.endpoints[0], Endpoint::Tcp(_)) && self.switch(config)
+        self.silent >= config.devices.len()
+            && matches!(config.endpoints[0], Endpoint::Tcp(_))
+            && self.switch(config)
     }
 
     /// While the backup serves, tries a real read on the main host now and then. Says whether it tried.
-    pub fn try_return(&mut self, config: &Config, context: &Context, block: &Block, out: &mut Outbox) -> bool {
+    pub fn try_return(
+        &mut self,
+        config: &Config,
+        context: &Context,
+        block: &Block,
+        out: &mut Outbox,
+    ) -> bool {
         if self.host == 0 || context.clock.mono() < self.return_at {
             return false;
         }
@@ -84,7 +104,9 @@ impl Connection {
             context.clock.sleep(device.connect_delay);
             let answers = match line.exchange(device.unit, &block.request(), device.timeout, out) {
                 Ok(_) => true,
-                Err(Failure::Refused(exception)) => block.missing && exception == Exception::ADDRESS,
+                Err(Failure::Refused(exception)) => {
+                    block.missing && exception == Exception::ADDRESS
+                }
                 Err(_) => false,
             };
             if answers {

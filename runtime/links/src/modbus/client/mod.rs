@@ -57,7 +57,11 @@ pub(super) struct Client {
 impl Client {
     pub fn new(config: Arc<Config>, context: Context) -> Self {
         Self {
-            units: config.devices.iter().map(|_| Unit { replan: true, ..Unit::default() }).collect(),
+            units: config
+                .devices
+                .iter()
+                .map(|_| Unit { replan: true, ..Unit::default() })
+                .collect(),
             scanned: vec![true; config.items.len()],
             blocks: Vec::new(),
             connection: Connection::default(),
@@ -70,8 +74,11 @@ impl Client {
     fn replan(&mut self, now: Duration, out: &mut Outbox) {
         for device in 0..self.units.len() {
             if std::mem::take(&mut self.units[device].replan) {
-                let items = (0..).zip(&self.config.items).filter(|(index, item)| item.device == device && self.scanned[*index as usize]);
-                let blocks = Block::plan(&self.config, items.map(|(index, _)| index).collect(), now);
+                let items = (0..)
+                    .zip(&self.config.items)
+                    .filter(|(index, item)| item.device == device && self.scanned[*index as usize]);
+                let blocks =
+                    Block::plan(&self.config, items.map(|(index, _)| index).collect(), now);
                 if blocks.is_empty() {
                     self.set_presence(device, Presence::Unknown, out);
                 }
@@ -119,8 +126,13 @@ impl Client {
     /// alone for a while; TCP's transaction ids make that needless.
     fn unanswered(&mut self, device: usize, why: &Text, now: Duration, out: &mut Outbox) {
         let settings = &self.config.devices[device];
-        let usual = if self.config.framing == super::frame::Framing::Tcp { Duration::ZERO } else { settings.timeout };
-        self.units[device].ready_at = now + settings.quiet.unwrap_or(usual).max(settings.request_delay);
+        let usual = if self.config.framing == super::frame::Framing::Tcp {
+            Duration::ZERO
+        } else {
+            settings.timeout
+        };
+        self.units[device].ready_at =
+            now + settings.quiet.unwrap_or(usual).max(settings.request_delay);
         self.overrun.excuse();
         out.push(Report::Failure(device, why.clone()));
     }
@@ -135,7 +147,11 @@ impl Client {
         match outcome {
             Ok(data) if was_up => {
                 block.absorb(&self.config.items, data, now.wall, out);
-                let missed = if block.failures == 0 { started.saturating_sub(block.due).as_nanos() / block.period.as_nanos() } else { 0 };
+                let missed = if block.failures == 0 {
+                    started.saturating_sub(block.due).as_nanos() / block.period.as_nanos()
+                } else {
+                    0
+                };
                 self.overrun.count(device, missed as u64, now.mono, out);
                 self.answered(device, started, now.mono, out);
                 self.succeeded(index, started);
@@ -147,7 +163,9 @@ impl Client {
                 self.blocks[index].absorb(&self.config.items, &data, now.wall, out);
                 self.succeeded(index, started);
             }
-            Err(Failure::Refused(gateway @ (Exception::NO_PATH | Exception::NO_TARGET))) => self.silent(index, gateway.to_string().into(), started, out),
+            Err(Failure::Refused(gateway @ (Exception::NO_PATH | Exception::NO_TARGET))) => {
+                self.silent(index, gateway.to_string().into(), started, out)
+            }
             Err(Failure::Refused(exception)) => {
                 self.answered(device, started, now.mono, out);
                 self.refused(index, exception, now.mono, out);
@@ -171,11 +189,17 @@ impl Client {
             self.blocks.splice(index..=index, halves);
             return;
         }
-        let hint = if exception == Exception::ADDRESS { "; check the address, and whether the manual counts from 1" } else { "" };
+        let hint = if exception == Exception::ADDRESS {
+            "; check the address, and whether the manual counts from 1"
+        } else {
+            ""
+        };
         let why: Text = format!("{}: {exception}{hint}", block.request()).into();
         out.push(Report::Failure(block.device, why.clone()));
         block.failures = block.failures.saturating_add(1);
-        if matches!(exception, Exception::BUSY | Exception::WORKING) && block.failures <= self.config.devices[block.device].retries {
+        if matches!(exception, Exception::BUSY | Exception::WORKING)
+            && block.failures <= self.config.devices[block.device].retries
+        {
             block.due = now + BUSY_PAUSE;
             return;
         }
@@ -190,7 +214,10 @@ impl Client {
         self.unanswered(device, &why, now, out);
         // Some devices ignore a read of an address that they lack. A block that has failed all its tries
         // while another one works is such a case, and no sign of a lost device.
-        let others_work = self.blocks.iter().enumerate().any(|(other, block)| other != index && block.device == device && block.failures == 0);
+        let others_work =
+            self.blocks.iter().enumerate().any(|(other, block)| {
+                other != index && block.device == device && block.failures == 0
+            });
         let (block, unit) = (&mut self.blocks[index], &mut self.units[device]);
         block.failures = block.failures.saturating_add(1);
         if block.failures > retries + 1 && others_work && unit.presence == Presence::Up {
@@ -208,11 +235,18 @@ impl Client {
 
     /// Declares a device lost, unless there is a backup host still to try.
     fn lose(&mut self, device: usize, why: Text, tried_at: Duration, out: &mut Outbox) {
-        let alone = self.units.iter().enumerate().all(|(other, unit)| other == device || unit.presence != Presence::Up);
+        let alone = self
+            .units
+            .iter()
+            .enumerate()
+            .all(|(other, unit)| other == device || unit.presence != Presence::Up);
         self.units[device].probe_at = tried_at + if alone { LONE_BACKOFF } else { LONGEST_BACKOFF };
         if alone && self.connection.fruitless(&self.config) && !self.units[device].is_down() {
             self.units[device].failures = 0;
-            self.blocks.iter_mut().filter(|block| block.device == device).for_each(|block| (block.due, block.failures) = (tried_at, 0));
+            self.blocks
+                .iter_mut()
+                .filter(|block| block.device == device)
+                .for_each(|block| (block.due, block.failures) = (tried_at, 0));
         } else {
             self.set_presence(device, Presence::Down(why), out);
         }
@@ -269,7 +303,9 @@ impl Link for Client {
         let block = &self.blocks[index];
         if self.connection.line().is_none() {
             let _ = self.connect(block.device, out);
-        } else if self.units[block.device].presence == Presence::Up && self.connection.try_return(&self.config, &self.context, block, out) {
+        } else if self.units[block.device].presence == Presence::Up
+            && self.connection.try_return(&self.config, &self.context, block, out)
+        {
             self.overrun.excuse();
         } else {
             self.read(index, now, out);
@@ -277,15 +313,39 @@ impl Link for Client {
         now
     }
 
-    fn write(&mut self, tag: TagId, value: &Value, deadline: Duration, out: &mut Outbox) -> Result<(), WriteError> {
+    fn write(
+        &mut self,
+        tag: TagId,
+        value: &Value,
+        deadline: Duration,
+        out: &mut Outbox,
+    ) -> Result<(), WriteError> {
         let config = self.config.clone();
-        let index = config.find(tag).ok_or_else(|| WriteError::Failed("the tag is not on this link".into()))?;
+        let index = config
+            .find(tag)
+            .ok_or_else(|| WriteError::Failed("the tag is not on this link".into()))?;
         let item = &config.items[index];
         let answer = self.write_item(item, value, deadline, out);
         // What is shown is what the device reports, so it is asked at once.
         let now = self.context.clock.mono();
-        self.blocks.iter_mut().filter(|block| block.overlaps(item)).for_each(|block| block.due = block.due.min(now));
+        self.blocks
+            .iter_mut()
+            .filter(|block| block.overlaps(item))
+            .for_each(|block| block.due = block.due.min(now));
         answer
+    }
+
+    fn adopt(&mut self, config: Arc<dyn std::any::Any + Send + Sync>, out: &mut Outbox) -> bool {
+        let Ok(config) = config.downcast::<Config>() else { return false };
+        (self.scanned, self.blocks, self.config) =
+            (vec![true; config.items.len()], Vec::new(), config);
+        for (device, unit) in self.units.iter_mut().enumerate() {
+            unit.replan = true;
+            if unit.presence != Presence::Unknown {
+                out.push(Report::Device(device, unit.presence.clone()));
+            }
+        }
+        true
     }
 
     fn set_scanned(&mut self, tag: TagId, scanned: bool, _: &mut Outbox) {

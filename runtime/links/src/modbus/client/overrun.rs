@@ -31,9 +31,15 @@ impl Overrun {
             return;
         }
         let percent = self.missed * 100 / (self.reads + self.missed);
-        let raised = if self.raised { self.missed > 0 } else { percent >= 10 && !self.excused && !self.ends.is_zero() };
+        let raised = if self.raised {
+            self.missed > 0
+        } else {
+            percent >= 10 && !self.excused && !self.ends.is_zero()
+        };
         if raised != self.raised {
-            let message = format!("the link missed {percent}% of its scans; give some tags a longer scan, or raise the baud rate");
+            let message = format!(
+                "the link missed {percent}% of its scans; give some tags a longer scan, or raise the baud rate"
+            );
             out.push(Report::Fault(OVERRUN, raised.then(|| message.into())));
         }
         *self = Self { ends: now + WINDOW, raised, ..Self::default() };

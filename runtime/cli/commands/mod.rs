@@ -1,0 +1,99 @@
+//! One file for each subcommand, and the little that they share.
+
+pub mod check;
+pub mod demo;
+pub mod history;
+pub mod new;
+mod period;
+pub mod ports;
+pub mod probe;
+pub mod report;
+pub mod run;
+mod screens;
+pub mod screenshot;
+pub mod sim;
+pub mod test;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use vigia_engine::{LoadError, Loaded};
+
+const DEFAULT_PLANT: &str = "config/plant.xml";
+
+/// Why a command ends with status 1, ready to print.
+pub struct Failure(pub String);
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Self(format!("error: {message}"))
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        error.to_string().into()
+    }
+}
+
+impl From<LoadError> for Failure {
+    fn from(error: LoadError) -> Self {
+        Self(error.to_string())
+    }
+}
+
+/// The descriptor that a command works on.
+#[derive(clap::Args, Clone, Default)]
+pub struct PlantFile {
+    /// The descriptor, or the plant's folder [default: config/plant.xml]
+    #[arg(value_name = "FILE")]
+    file: Option<PathBuf>,
+}
+
+impl PlantFile {
+    fn path(&self) -> Outcome<PathBuf> {
+        match &self.file {
+            Some(folder) if folder.join(DEFAULT_PLANT).exists() => Ok(folder.join(DEFAULT_PLANT)),
+            Some(file) => Ok(file.clone()),
+            None if Path::new(DEFAULT_PLANT).exists() => Ok(DEFAULT_PLANT.into()),
+            None => Err(format!("there is no {DEFAULT_PLANT} here\n  `vigia demo` shows a plant, `vigia new DIR` writes one, and `vigia run FILE` runs yours").into()),
+        }
+    }
+
+    /// The plant, without its screens.
+    fn load(&self) -> Outcome<Loaded> {
+        Ok(Loaded::load(&self.path()?, &vigia::extensions(), |_| Vec::new())?)
+    }
+}
+
+/// Prints a message. One that nobody can read is no reason to stop.
+pub fn tell(message: &str) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+/// Prints a result. A reader that has had enough, such as `head`, is no failure.
+fn print(text: &str) -> Outcome {
+    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+/// Writes a file, and the folders that lead to it.
+fn write_file(path: &Path, contents: &[u8]) -> Outcome {
+    let written = path
+        .parent()
+        .map_or(Ok(()), std::fs::create_dir_all)
+        .and_then(|()| std::fs::write(path, contents));
+    written.map_err(|error| format!("cannot write {}: {error}", path.display()).into())
+}
+
+/// Text as it may stand in XML or HTML.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}

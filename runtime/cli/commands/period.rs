@@ -1,0 +1,70 @@
+//! The stretch of history that `history` and `report` work on.
+
+use super::Outcome;
+use vigia_core::time::{millis, parse_duration};
+use vigia_core::{Timestamp, plant::no_such};
+use vigia_engine::Loaded;
+use vigia_store::History;
+
+#[derive(clap::Args)]
+pub struct Period {
+    /// The start: 2026-01-31, "2026-01-31 12:00", 2026-01-31T12:00:00Z, or a time ago such as 2h
+    #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+    pub from: Option<Timestamp>,
+    /// The end, written the same way [default: now]
+    #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+    pub to: Option<Timestamp>,
+    /// Read what `run --simulate` stored
+    #[arg(long)]
+    pub simulate: bool,
+}
+
+pub fn now() -> Timestamp {
+    Timestamp::from_millis(chrono::Utc::now().timestamp_millis())
+}
+
+fn time(text: &str) -> Result<Timestamp, String> {
+    let ago = text
+        .ends_with(char::is_alphabetic)
+        .then(|| parse_duration(text.trim_start_matches('-')).ok())
+        .flatten();
+    ago.map_or_else(
+        || if text == "now" { Ok(now()) } else { text.parse() },
+        |ago| Ok(Timestamp::from_millis(now().millis() - millis(ago))),
+    )
+}
+
+/// The start of the interval that holds a time. Intervals begin at round local times.
+pub fn floor(time: Timestamp, width: i64) -> Timestamp {
+    let zone = i64::from(vigia_core::time::local(time).offset().local_minus_utc()) * 1000;
+    Timestamp::from_millis((time.millis() + zone).div_euclid(width) * width - zone)
+}
+
+impl Period {
+    pub fn open(&self, loaded: &Loaded) -> Outcome<History> {
+        if let Some((from, to)) = self.from.zip(self.to).filter(|(from, to)| from > to) {
+            return Err(format!("--from ({from}) is after --to ({to}); swap them").into());
+        }
+        let has_simulation = !self.simulate && loaded.store_folder(true).exists();
+        let hint =
+            if has_simulation { ", or add --simulate for what its simulation stored" } else { "" };
+        Ok(History::open(&loaded.store_folder(self.simulate)).map_err(|why| why + hint)?)
+    }
+
+    /// The end of the period, but no later than what is known.
+    pub fn end(&self, loaded: &Loaded, history: &History) -> Timestamp {
+        let complete = history.complete_until(now(), loaded.plant.storage.history_commit);
+        self.to.map_or(complete, |to| to.min(complete))
+    }
+}
+
+/// Makes sure that a tag has history, now or from an earlier descriptor.
+pub fn check_recorded(loaded: &Loaded, history: &History, tag: &str) -> Outcome {
+    let stored = history.tags()?;
+    match loaded.plant.names.get(tag).map(|id| loaded.plant.tag(*id)) {
+        _ if stored.iter().any(|name| name == tag) => Ok(()),
+        Some(known) if known.details.history.is_some() => Ok(()),
+        Some(_) => Err(format!("tag \"{tag}\" has no history; add history=\"true\" to it").into()),
+        None => Err(no_such("tag", tag, loaded.plant.names.keys().map(|name| &**name)).into()),
+    }
+}

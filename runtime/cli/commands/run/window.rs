@@ -1,0 +1,103 @@
+//! The window of `vigia run`, and going on without one.
+
+use super::Options;
+use crate::commands::{screens::Screens, tell};
+use std::path::PathBuf;
+use vigia_engine::{Handle, Loaded};
+
+pub fn go_headless(why: &str) {
+    tell(&format!("no display, so running headless: {why}"));
+}
+
+#[cfg(feature = "hmi")]
+pub use with_slint::*;
+#[cfg(not(feature = "hmi"))]
+pub use without_slint::*;
+
+#[cfg(feature = "hmi")]
+mod with_slint {
+    use super::*;
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+    use vigia_hmi::Remote;
+
+    static IS_OPEN: AtomicBool = AtomicBool::new(false);
+
+    pub struct Window(Option<vigia_hmi::Window>);
+
+    /// Why no window can be opened, if that is known without trying.
+    pub fn obstacle() -> Option<String> {
+        let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+        (cfg!(not(target_os = "macos")) && !is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY"))
+            .then(|| "neither DISPLAY nor WAYLAND_DISPLAY is set".into())
+    }
+
+    /// The window, and the files that its screens are made of.
+    pub fn open(
+        screens: Option<Screens>,
+        loaded: &Loaded,
+        handle: &Handle,
+        options: &Options,
+    ) -> (Window, Vec<PathBuf>) {
+        let files = screens.as_ref().map(Screens::files).unwrap_or_default();
+        let setup = options.look.setup(loaded, handle, options.simulate);
+        let window = screens.and_then(|screens| {
+            vigia_hmi::Window::open(screens, setup, options.kiosk)
+                .map_err(|why| go_headless(&why))
+                .ok()
+        });
+        IS_OPEN.store(window.is_some(), Relaxed);
+        (Window(window), files)
+    }
+
+    impl Window {
+        /// Shows it until it closes. Returns false if there is none, or if it failed.
+        pub fn show(self) -> bool {
+            let closed =
+                self.0.is_some_and(|window| window.run().map_err(|why| go_headless(&why)).is_ok());
+            IS_OPEN.store(false, Relaxed);
+            closed
+        }
+    }
+
+    pub fn close() {
+        Remote::close();
+    }
+
+    pub fn show_error(text: &str) {
+        Remote::show_error(text.into());
+    }
+
+    /// Has the window take over a new load, if there is a window.
+    pub fn reload(loaded: &Loaded) -> Option<Result<Vec<PathBuf>, String>> {
+        IS_OPEN.load(Relaxed).then(|| Remote::reload(loaded.clone())).flatten()
+    }
+}
+
+#[cfg(not(feature = "hmi"))]
+mod without_slint {
+    use super::*;
+
+    pub struct Window;
+
+    pub fn obstacle() -> Option<String> {
+        Some("this build has no screens".into())
+    }
+
+    pub fn open(_: Option<Screens>, _: &Loaded, _: &Handle, _: &Options) -> (Window, Vec<PathBuf>) {
+        (Window, Vec::new())
+    }
+
+    impl Window {
+        pub fn show(self) -> bool {
+            false
+        }
+    }
+
+    pub fn close() {}
+
+    pub fn show_error(_: &str) {}
+
+    pub fn reload(_: &Loaded) -> Option<Result<Vec<PathBuf>, String>> {
+        None
+    }
+}

@@ -1,0 +1,47 @@
+//! `vigia sim`.
+
+use super::{Outcome, PlantFile, print, tell};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use std::io::{BufRead, Read};
+use std::{sync::mpsc, thread, time::Duration};
+use vigia_server::sim::Simulator;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    plant: PlantFile,
+    /// Stop after this long
+    #[arg(long = "for", value_name = "TIME", value_parser = vigia_core::time::parse_duration)]
+    duration: Option<Duration>,
+}
+
+pub fn run(arguments: Arguments) -> Outcome {
+    let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let simulator = Simulator::start(&arguments.plant.load()?)?;
+    print(&(simulator.summary.join("\n") + "\n"))?;
+    tell("These devices are simulated. Type `kill N` or `revive N` for a unit; Ctrl-C ends it.");
+    // A line is a command, and `None` is the end.
+    let (send, lines) = mpsc::sync_channel(16);
+    let (on_signal, on_time) = (send.clone(), send.clone());
+    thread::spawn(move || signals.forever().next().map(|_| on_signal.send(None)));
+    thread::spawn(move || arguments.duration.map(thread::sleep).map(|()| on_time.send(None)));
+    thread::spawn(move || {
+        let mut line = Vec::new();
+        while std::io::stdin()
+            .lock()
+            .take(256)
+            .read_until(b'\n', &mut line)
+            .is_ok_and(|count| count > 0)
+        {
+            let _ =
+                send.send(Some(String::from_utf8_lossy(&std::mem::take(&mut line)).into_owned()));
+        }
+    });
+    for line in lines.iter().map_while(|line| line).filter(|line| !line.trim().is_empty()) {
+        match simulator.obey(&line) {
+            Ok(done) => print(&(done + "\n"))?,
+            Err(why) => tell(&format!("error: {why}")),
+        }
+    }
+    Ok(())
+}

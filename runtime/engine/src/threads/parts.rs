@@ -1,0 +1,106 @@
+//! Starts the links and servers of a load, and keeps those that a reload leaves unchanged.
+
+use super::link::{Assignment, LinkThread};
+use super::{Driver, service::ServiceThread};
+use crate::{Loaded, Mode, scan::LinkCommand};
+use std::io;
+use vigia_links::{Context, Presence, Report};
+use vigia_store::{Book, Level};
+
+impl Driver {
+    pub(super) fn reload(&mut self, loaded: Loaded) {
+        self.scanner.finish();
+        self.dispatch();
+        let before = std::mem::replace(&mut self.loaded, loaded);
+        let kept = self.scanner.reload(&before, &self.loaded);
+        self.scanner.inform(format!("plant reloaded from {}", self.loaded.path.display()));
+        if before.plant.storage != self.loaded.plant.storage {
+            self.scanner
+                .warn("changes to <logs> and <history> take effect at the next start".into());
+        }
+        if let Err(error) = self.start_parts(&kept) {
+            self.scanner.warn(format!("a link or server could not be started: {error}"));
+        }
+    }
+
+    /// `kept` gives, for each link, the running one that goes on as it.
+    pub(super) fn start_parts(&mut self, kept: &[Option<usize>]) -> io::Result<()> {
+        let loaded = self.loaded.clone();
+        let simulate = self.settings.mode == Mode::Simulate;
+        // Each assignment tells its link which tags are unscanned.
+        self.scanner.out.links.retain(|(_, command)| !matches!(command, LinkCommand::Scan(..)));
+        let mut old = std::mem::take(&mut self.links);
+        self.links = (0..loaded.links.len())
+            .map(|index| old.get_mut((*kept.get(index)?)?)?.take())
+            .collect();
+        let (services, retired): (Vec<_>, Vec<_>) =
+            std::mem::take(&mut self.services).into_iter().partition(|thread| {
+                loaded
+                    .plant
+                    .services
+                    .iter()
+                    .any(|new| new.name == thread.info.name && new.summary == thread.info.summary)
+            });
+        self.services = services;
+        let after: Vec<_> = old
+            .into_iter()
+            .flatten()
+            .map(LinkThread::stop)
+            .chain(retired.into_iter().map(|thread| thread.ending()))
+            .collect();
+        let mut started = Ok(());
+        for (index, (info, config)) in
+            loaded.plant.links.iter().zip(&loaded.links).enumerate().filter(|_| !simulate)
+        {
+            let assignment = Assignment {
+                load: self.scanner.load,
+                index,
+                config: config.clone(),
+                unscanned: self.scanner.unscanned(index),
+            };
+            if let Some(thread) = &self.links[index] {
+                thread.adopt(assignment);
+                continue;
+            }
+            let tracer = self
+                .settings
+                .tracers
+                .iter()
+                .find(|(name, _)| **name == *info.name)
+                .map(|(_, tracer)| tracer.clone());
+            let context = Context { tracer, ..Context::new(self.clock.clone()) };
+            match LinkThread::start(info, assignment, context, after.clone(), self.handle.clone()) {
+                Ok(thread) => self.links[index] = Some(thread),
+                Err(error) => {
+                    let down = |device| {
+                        Report::Device(
+                            device,
+                            Presence::Down(format!("it has no thread: {error}").into()),
+                        )
+                    };
+                    self.scanner.reports(index, (0..info.devices.len()).map(down).collect());
+                    started = Err(error);
+                }
+            }
+        }
+        if !self.settings.ephemeral {
+            loaded
+                .describe()
+                .lines()
+                .filter(|line| !line.is_empty())
+                .for_each(|line| self.scanner.log(Book::Config, Level::Info, line.into()));
+            for (info, config) in loaded.plant.services.iter().zip(&loaded.services) {
+                if !self.services.iter().any(|thread| thread.info.name == info.name) {
+                    self.services.push(ServiceThread::start(
+                        info,
+                        config.clone(),
+                        simulate,
+                        after.clone(),
+                        &self.handle,
+                    )?);
+                }
+            }
+        }
+        started
+    }
+}

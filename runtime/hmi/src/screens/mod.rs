@@ -1,0 +1,258 @@
+//! Compiles a plant's screens, and checks the names in them against the plant.
+
+mod names;
+mod outline;
+mod wrapper;
+
+use crate::library;
+use outline::{Outline, Property};
+use slint_interpreter::{Compiler, ComponentDefinition, DiagnosticLevel};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{cell::RefCell, rc::Rc, task};
+use vigia_core::adapter::{Direction, WidgetProperty};
+use vigia_core::diagnostic::{Diagnostic, Location};
+use vigia_core::plant::Plant;
+use vigia_descriptor::files;
+
+/// One of the plant's screens.
+#[derive(Clone)]
+pub(crate) struct Page {
+    pub name: String,
+    /// The absolute path, which is how the compiler knows it.
+    path: PathBuf,
+    component: String,
+    /// Whether it sets its own width, and its own height.
+    is_fixed: [bool; 2],
+    properties: Vec<Property>,
+    /// The properties that adapters name, each with the name as they write it.
+    tied: Vec<(String, Property)>,
+}
+
+impl Page {
+    /// Whether the screen has a property in which to be told another's quality.
+    fn has_quality_of(&self, property: &Property) -> bool {
+        self.properties.iter().any(|other| {
+            other.takes
+                && other.kind == "string"
+                && other.name == format!("{}-quality", property.name)
+        })
+    }
+
+    /// The tied properties that have no way to show their quality, by their adapters' names for them.
+    pub fn mute_properties(&self) -> impl Iterator<Item = &str> {
+        self.tied
+            .iter()
+            .filter(|(_, property)| !self.has_quality_of(property))
+            .map(|(widget, _)| widget.as_str())
+    }
+}
+
+/// The user's own files, by absolute path.
+type Sources = BTreeMap<PathBuf, (Location, Outline)>;
+
+/// A plant's compiled screens. They belong to the thread that compiled them.
+#[derive(Clone)]
+pub struct Screens {
+    pub(crate) definition: ComponentDefinition,
+    pub(crate) pages: Vec<Page>,
+    /// The tags and widgets that charts show, whose past is kept from the start.
+    pub(crate) charted: Vec<(String, String)>,
+    wrapper: String,
+    sources: Rc<Sources>,
+}
+
+impl Screens {
+    /// Compiles the screens, or reuses `earlier` if nothing that they depend on has changed.
+    pub fn compile(plant: &Plant, earlier: Option<&Self>) -> Result<Self, Vec<Diagnostic>> {
+        let (mut mistakes, mut sources) = (Vec::new(), Sources::new());
+        let pages: Vec<Page> = plant
+            .screens
+            .iter()
+            .filter_map(|screen| read_page(plant, screen, &mut sources, &mut mistakes))
+            .collect();
+        let wrapper = wrapper::source(plant, &pages);
+        let is_unchanged = |(was, _): &(Location, Outline)| {
+            files::read(&was.file.path, None).is_ok_and(|now| now.file.text == was.file.text)
+        };
+        let (definition, sources) = match earlier.filter(|earlier| {
+            earlier.wrapper == wrapper && earlier.sources.values().all(is_unchanged)
+        }) {
+            Some(earlier) => (Some(earlier.definition.clone()), earlier.sources.clone()),
+            None => build(&wrapper, sources, plant, &mut mistakes),
+        };
+        let is_whole = pages.len() == plant.screens.len();
+        names::check(
+            plant,
+            &pages,
+            &sources,
+            is_whole,
+            definition.is_some().then_some(&wrapper),
+            &mut mistakes,
+        );
+        match definition {
+            Some(definition) if mistakes.is_empty() => {
+                Ok(Self { definition, charted: names::charted(&sources), pages, wrapper, sources })
+            }
+            _ => Err(mistakes),
+        }
+    }
+
+    /// The files that the screens are made of.
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.sources.keys().cloned().collect()
+    }
+}
+
+/// An absolute path with no `.` or `..` in it.
+fn absolute(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.into())
+}
+
+fn read_page(
+    plant: &Plant,
+    screen: &vigia_core::plant::Screen,
+    sources: &mut Sources,
+    mistakes: &mut Vec<Diagnostic>,
+) -> Option<Page> {
+    let file = files::read(&screen.file, Some(screen.at.clone()))
+        .map_err(|mistake| mistakes.push(mistake))
+        .ok()?;
+    let (path, outline) = (absolute(&screen.file), outline::outline(&file.file.text));
+    let Some(component) = outline.component.clone() else {
+        mistakes.push(Diagnostic::new(
+            file.at(0..0),
+            "this screen exports no component",
+            "write: export component Overview { ... }",
+        ));
+        return None;
+    };
+    let mut tied: Vec<(String, Property)> = Vec::new();
+    for adapter in &plant.widget_adapters {
+        let Some(property) = outline
+            .root
+            .properties
+            .iter()
+            .find(|property| property.name == adapter.widget.replace('_', "-"))
+        else {
+            continue;
+        };
+        let (cause, cure) = match adapter.direction {
+            _ if !wrapper::is_reachable(property) => {
+                (format!("is of type {}", property.kind), "make it a float, int, bool or string")
+            }
+            _ if adapter.widget_property == WidgetProperty::State => {
+                ("has no state".into(), "remove widget-property")
+            }
+            Direction::ToWidget | Direction::Both if !property.takes => {
+                ("cannot be set from outside".into(), "declare it in or in-out")
+            }
+            Direction::ToTag | Direction::Both if !property.gives => {
+                ("cannot be changed by its screen".into(), "declare it in-out")
+            }
+            _ if tied.iter().any(|(_, known)| known == property) => continue,
+            _ => {
+                tied.push((adapter.widget.clone(), property.clone()));
+                continue;
+            }
+        };
+        mistakes.push(Diagnostic::new(
+            adapter.at.clone(),
+            format!("property \"{}\" of screen {} {cause}", property.name, screen.name),
+            cure,
+        ));
+    }
+    let page = Page {
+        name: screen.name.clone(),
+        path: path.clone(),
+        component,
+        is_fixed: outline.root.is_fixed,
+        properties: outline.root.properties.clone(),
+        tied,
+    };
+    sources.insert(path, (file, outline));
+    Some(page)
+}
+
+fn compile(wrapper: &str, sources: &Rc<RefCell<Sources>>) -> slint_interpreter::CompilationResult {
+    let mut compiler = Compiler::new();
+    compiler.set_style("fluent".into());
+    compiler
+        .set_library_paths([("vigia".into(), Path::new(library::ROOT).join("vigia.slint"))].into());
+    let sources = sources.clone();
+    compiler.set_file_loader(move |path| {
+        let text = library::source(path).map(String::from).or_else(|| {
+            let mut sources = sources.borrow_mut();
+            if !sources.contains_key(path) {
+                let shown = std::env::current_dir()
+                    .ok()
+                    .and_then(|here| path.strip_prefix(here).ok().map(PathBuf::from));
+                let file = files::read(shown.as_deref().unwrap_or(path), None).ok()?;
+                let outline = outline::outline(&file.file.text);
+                sources.insert(path.into(), (file, outline));
+            }
+            sources.get(path).map(|(file, _)| file.file.text.clone())
+        });
+        Box::pin(std::future::ready(text.map(Ok)))
+    });
+    let mut future = std::pin::pin!(
+        compiler.build_from_source(wrapper.into(), Path::new(library::ROOT).join("window.slint"))
+    );
+    // The loader never waits, so this is ready at once.
+    loop {
+        if let task::Poll::Ready(result) =
+            future.as_mut().poll(&mut task::Context::from_waker(task::Waker::noop()))
+        {
+            return result;
+        }
+    }
+}
+
+fn build(
+    wrapper: &str,
+    sources: Sources,
+    plant: &Plant,
+    mistakes: &mut Vec<Diagnostic>,
+) -> (Option<ComponentDefinition>, Rc<Sources>) {
+    let sources = Rc::new(RefCell::new(sources));
+    let result = compile(wrapper, &sources);
+    let sources = sources.take();
+    let errors: Vec<_> =
+        result.diagnostics().filter(|found| found.level() == DiagnosticLevel::Error).collect();
+    let is_users = |error: &&slint_interpreter::Diagnostic| {
+        error.source_file().is_some_and(|path| sources.contains_key(path))
+    };
+    // A broken screen breaks the generated source too, which would only confuse.
+    let has_own = errors.iter().any(|error| is_users(&error));
+    for error in errors.iter().filter(|error| !has_own || is_users(error)).take(50) {
+        let (path, (line, column)) =
+            (error.source_file().unwrap_or(Path::new("")), error.line_column());
+        mistakes.push(match sources.get(path) {
+            Some((file, _)) => {
+                let start = file
+                    .file
+                    .text
+                    .split_inclusive('\n')
+                    .take(line.saturating_sub(1))
+                    .map(str::len)
+                    .sum::<usize>()
+                    + column.saturating_sub(1);
+                Diagnostic::new(
+                    file.at(start..start + error.length()),
+                    error.message(),
+                    names::cure(error.message()),
+                )
+            }
+            None => Diagnostic {
+                cause: format!(
+                    "the screens do not fit the shell: {} ({}:{line})",
+                    error.message(),
+                    path.display()
+                ),
+                at: plant.screens.first().map(|screen| screen.at.clone()),
+                cure: "look at each screen's exported component".into(),
+            },
+        });
+    }
+    (result.component("VigiaWindow").filter(|_| errors.is_empty()), Rc::new(sources))
+}

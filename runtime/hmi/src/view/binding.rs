@@ -1,0 +1,218 @@
+//! What a widget is tied to, by its `name` and its `tag`, and what it shows for a tag's state.
+
+use super::values::{list, record, string};
+use slint_interpreter::Value as Slint;
+use std::sync::Arc;
+use vigia_core::adapter::{Direction, Mapping, WidgetProperty};
+use vigia_core::alarm::Condition;
+use vigia_core::plant::{Plant, no_such};
+use vigia_core::tag::Property;
+use vigia_core::{Quality, TagId, Value, ValueType, axis, time::local};
+use vigia_engine::TagStatus;
+
+/// One way between a tag and a widget.
+#[derive(Clone)]
+pub struct Tie {
+    pub tag: TagId,
+    pub name: Arc<str>,
+    pub property: Property,
+    pub mapping: Mapping,
+}
+
+impl Tie {
+    /// The widget's side of a tag's state, and whether it is simulated; or why it is bad.
+    pub fn forward(&self, status: &TagStatus) -> Result<(Value, bool), String> {
+        let (value, simulated) = match (self.property, &status.sample.quality) {
+            (Property::State, _) => (status.state.into(), false),
+            (Property::Provider, _) => (status.provider.into(), false),
+            (_, Quality::Bad(reason)) => return Err(reason.to_string()),
+            _ => (status.sample.value.clone().ok_or("no value")?, status.sample.is_simulated()),
+        };
+        Ok((self.mapping.forward(&value)?, simulated))
+    }
+
+    fn kind(&self, plant: &Plant) -> ValueType {
+        if self.property == Property::Value {
+            plant.tag(self.tag).shown_kind()
+        } else {
+            ValueType::Bool
+        }
+    }
+
+    /// The tag's value for a widget's, if the tag would take it.
+    pub fn reverse(&self, plant: &Plant, value: &Value) -> Result<Value, String> {
+        let value = self.kind(plant).restate(self.mapping.reverse(value)?);
+        if self.property == Property::Value {
+            plant.tag(self.tag).accept(&value)?;
+        }
+        Ok(value)
+    }
+
+    /// A number of the tag's, on the widget's scale.
+    fn place(&self, x: f64) -> Option<f64> {
+        matches!(self.mapping, Mapping::Continuous(_))
+            .then(|| self.mapping.forward(&x.into()).ok()?.as_f64())
+            .flatten()
+    }
+
+    pub fn range(&self, plant: &Plant) -> Option<(f64, f64)> {
+        let details = &plant.tag(self.tag).details;
+        let (a, b) = match (&self.mapping, details.min.zip(details.max)) {
+            (Mapping::Continuous(Some(scale)), _) => scale.to,
+            _ if self.kind(plant) == ValueType::Bool => (0.0, 1.0),
+            (Mapping::Continuous(None), range) => range?,
+            _ => return None,
+        };
+        Some((a.min(b), a.max(b)))
+    }
+
+    /// The tag's unit, which a mapped value no longer has.
+    pub fn unit<'a>(&self, plant: &'a Plant) -> &'a str {
+        if self.mapping == Mapping::Continuous(None) && self.property == Property::Value {
+            &plant.tag(self.tag).details.unit
+        } else {
+            ""
+        }
+    }
+
+    pub fn title<'a>(&self, plant: &'a Plant) -> &'a str {
+        let tag = plant.tag(self.tag);
+        if tag.details.description.is_empty() { &tag.name } else { &tag.details.description }
+    }
+
+    /// The limit alarms' values in rising order, each with whether it raises above.
+    pub fn limits(&self, plant: &Plant) -> Vec<(f64, bool)> {
+        let is_reversed = self.place(1.0) < self.place(0.0);
+        let of_tag = plant
+            .alarms
+            .iter()
+            .filter(|alarm| alarm.tag == Some(self.tag) && self.property == Property::Value);
+        let limit = |alarm: &vigia_core::alarm::Alarm| match alarm.rule.condition {
+            Condition::Limit(limit, value) => {
+                Some((self.place(value)?, limit.is_high() != is_reversed))
+            }
+            _ => None,
+        };
+        let mut limits: Vec<_> = of_tag.filter_map(limit).collect();
+        limits.sort_by(|a, b| a.0.total_cmp(&b.0));
+        limits
+    }
+
+    pub fn decimals(&self, plant: &Plant) -> usize {
+        match &self.mapping {
+            Mapping::Continuous(Some(scale)) => {
+                (3.0 - (scale.to.1 - scale.to.0).abs().log10()).ceil().clamp(0.0, 6.0) as usize
+            }
+            _ => plant.tag(self.tag).decimals(),
+        }
+    }
+}
+
+/// A value as an operator reads it.
+pub fn words(value: &Value, decimals: usize, portuguese: bool) -> String {
+    match value {
+        Value::Bool(on) => [["Off", "On"], ["Desligado", "Ligado"]][usize::from(portuguese)]
+            [usize::from(*on)]
+        .into(),
+        Value::Real(x) if x.abs() >= 1e12 => format!("{x:.3e}"),
+        Value::Real(x) => {
+            let text = format!("{x:.decimals$}");
+            if text.trim_matches(['-', '0', '.']).is_empty() { text.replace('-', "") } else { text }
+        }
+        Value::Time(time) => local(*time).format("%Y-%m-%d %H:%M:%S").to_string(),
+        other => other.to_string(),
+    }
+}
+
+/// All of a widget's ties.
+#[derive(Clone, Default)]
+pub struct Binding {
+    pub value: Option<Tie>,
+    pub text: Option<Tie>,
+    pub state: Option<Tie>,
+    /// Where its commands go.
+    pub command: Option<Tie>,
+    /// Where its being enabled goes.
+    pub reports_state: Option<Tie>,
+    /// Why it has no value, if it has none.
+    pub missing: String,
+}
+
+impl Binding {
+    pub fn new(plant: &Plant, name: &str, tag: &str) -> Self {
+        let tie = |tag, property, mapping| Tie {
+            tag,
+            name: plant.tag(tag).name.clone(),
+            property,
+            mapping,
+        };
+        let plain =
+            plant.names.get(tag).map(|id| tie(*id, Property::Value, Mapping::Continuous(None)));
+        let missing = match plain {
+            Some(_) => String::new(),
+            None if tag.is_empty() => "the widget has no tag, and no adapter names it".into(),
+            None => no_such("tag", tag, plant.names.keys().map(|name| &**name)),
+        };
+        let mut binding = Self { value: plain.clone(), command: plain, missing, ..Self::default() };
+        for adapter in plant.widget_adapters.iter().filter(|adapter| adapter.widget == name) {
+            let tie = Some(tie(adapter.tag, adapter.tag_property, adapter.mapping.clone()));
+            let (shown, sent) = match adapter.widget_property {
+                WidgetProperty::Value => (&mut binding.value, &mut binding.command),
+                WidgetProperty::Text => (&mut binding.text, &mut binding.command),
+                WidgetProperty::State => (&mut binding.state, &mut binding.reports_state),
+            };
+            if adapter.direction != Direction::ToWidget {
+                sent.clone_from(&tie);
+            }
+            if adapter.direction != Direction::ToTag {
+                *shown = tie;
+            }
+        }
+        binding
+    }
+
+    /// The tie that its number and its details come from. A control that only commands shows its tag,
+    /// since a position of its own would be a made-up value.
+    pub fn main(&self) -> Option<&Tie> {
+        self.value.as_ref().or(self.text.as_ref()).or(self.command.as_ref())
+    }
+
+    pub fn ties(&self) -> impl Iterator<Item = &Tie> {
+        [&self.value, &self.text, &self.state, &self.command].into_iter().flatten()
+    }
+
+    pub fn facts(&self, plant: &Plant) -> Slint {
+        let main = self.main();
+        let (range, limits) = (
+            main.and_then(|tie| tie.range(plant)),
+            main.map(|tie| tie.limits(plant)).unwrap_or_default(),
+        );
+        let (min, max) = range.unwrap_or((0.0, 100.0));
+        let least_step = 10f64.powi(-(main.map_or(0, |tie| tie.decimals(plant)) as i32));
+        let is_writable = |tie: &Tie| {
+            tie.property != Property::Value
+                || plant.tag(tie.tag).writable
+                || !plant.tag(tie.tag).provider
+        };
+        record([
+            ("tag", string(main.map_or("", |tie| &tie.name))),
+            ("title", string(main.map_or("", |tie| tie.title(plant)))),
+            (
+                "unit",
+                string(main.filter(|_| self.text.is_none()).map_or("", |tie| tie.unit(plant))),
+            ),
+            ("min", min.into()),
+            ("max", max.into()),
+            (
+                "step",
+                range.map_or(1.0, |_| axis::round_step((max - min) / 200.0).max(least_step)).into(),
+            ),
+            ("has-range", range.is_some().into()),
+            ("writable", self.command.as_ref().is_some_and(is_writable).into()),
+            ("reports-state", self.reports_state.is_some().into()),
+            ("low", limits.iter().rfind(|limit| !limit.1).map_or(-1e30, |limit| limit.0).into()),
+            ("high", limits.iter().find(|limit| limit.1).map_or(1e30, |limit| limit.0).into()),
+            ("limits", list(limits.iter().map(|limit| limit.0.into()))),
+        ])
+    }
+}

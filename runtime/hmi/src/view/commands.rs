@@ -1,0 +1,256 @@
+//! The operator's commands: asking first, pacing a slider, and always releasing a momentary button.
+
+use super::View;
+use super::points::Progress;
+use super::values::string;
+use std::collections::HashMap;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+use vigia_core::command::WriteError;
+use vigia_core::{Value, types::literal};
+use vigia_engine::{Command, Reply};
+
+/// The least time between two writes from one widget.
+const PACE: Duration = Duration::from_millis(100);
+/// How long "done" and "failed" stay on a widget.
+const DONE_SHOWN: Duration = Duration::from_millis(1200);
+const FAILED_SHOWN: Duration = Duration::from_secs(10);
+/// How long closing or reloading waits for a release to be answered.
+const RELEASE_PATIENCE: Duration = Duration::from_secs(3);
+
+type Answer = (usize, String, Result<(), WriteError>);
+
+/// A widget has one write on its way at most, and keeps only the latest behind it.
+struct Lane {
+    open: usize,
+    sent: Instant,
+    waiting: Option<Command>,
+}
+
+pub struct Commands {
+    lanes: HashMap<usize, Lane>,
+    /// The momentary buttons that are down, each with its release.
+    held: HashMap<usize, Command>,
+    /// The command that waits for the operator's yes.
+    asked: Option<(usize, Command)>,
+    answers: (Sender<Answer>, Receiver<Answer>),
+}
+
+impl Default for Commands {
+    fn default() -> Self {
+        Self { lanes: HashMap::new(), held: HashMap::new(), asked: None, answers: mpsc::channel() }
+    }
+}
+
+impl Commands {
+    pub fn concerns(&self, key: usize) -> bool {
+        self.lanes.contains_key(&key)
+            || self.held.contains_key(&key)
+            || self.asked.as_ref().is_some_and(|asked| asked.0 == key)
+    }
+}
+
+/// Slint's numbers have 32 bits, so its 0.1 is 0.10000000149. This gives the number that was meant.
+pub fn intended(x: f64) -> f64 {
+    if x.fract() == 0.0 { x } else { format!("{x:.6e}").parse().unwrap_or(x) }
+}
+
+impl View {
+    fn command_for(&self, key: usize, value: &Value) -> Result<Command, String> {
+        let points = self.points.borrow();
+        let tie = points
+            .by_key
+            .get(&key)
+            .and_then(|point| point.binding.command.as_ref())
+            .ok_or("this widget commands no tag")?;
+        Ok(Command::Write(tie.name.to_string(), tie.property, tie.reverse(self.plant(), value)?))
+    }
+
+    pub(super) fn write(&self, key: usize, value: &Value, question: &str) {
+        match self.command_for(key, value) {
+            Ok(command) => self.ask_or_send(key, command, question),
+            Err(why) => self.fail(key, &why),
+        }
+    }
+
+    /// Carries a widget's being enabled to the tag that an adapter names.
+    pub(super) fn report_state(&self, key: usize, enabled: bool) {
+        let tie = self
+            .points
+            .borrow()
+            .by_key
+            .get(&key)
+            .and_then(|point| point.binding.reports_state.clone());
+        match tie.map(|tie| {
+            tie.reverse(self.plant(), &enabled.into())
+                .map(|value| Command::Write(tie.name.to_string(), tie.property, value))
+        }) {
+            Some(Ok(command)) => self.send(key, command),
+            Some(Err(why)) => self.fail(key, &why),
+            None => {}
+        }
+    }
+
+    /// Sends what was typed, or says what is wrong with it.
+    pub(super) fn enter(&self, key: usize, text: &str, question: &str) -> Result<(), String> {
+        let is_text =
+            |tie: &super::binding::Tie| !self.plant().tag(tie.tag).shown_kind().is_numeric();
+        let keeps_text = self
+            .points
+            .borrow()
+            .by_key
+            .get(&key)
+            .and_then(|point| point.binding.command.as_ref())
+            .is_some_and(is_text);
+        // A keypad has no thousands, so where the language writes a decimal comma, that is what one is.
+        let number =
+            if self.points.borrow().portuguese { text.replace(',', ".") } else { text.into() };
+        let value = if keeps_text { text.into() } else { literal(&number) };
+        let question =
+            if question.is_empty() { String::new() } else { format!("{question}: {text}?") };
+        self.command_for(key, &value).map(|command| self.ask_or_send(key, command, &question))
+    }
+
+    pub(super) fn ask_or_send(&self, key: usize, command: Command, question: &str) {
+        if !question.is_empty() {
+            self.commands.borrow_mut().asked = Some((key, command));
+            return self.set("question", string(question));
+        }
+        let is_write = matches!(command, Command::Write(..));
+        if let Some(lane) = self.commands.borrow_mut().lanes.get_mut(&key).filter(|_| is_write) {
+            lane.waiting = Some(command);
+            return;
+        }
+        self.send(key, command);
+    }
+
+    pub(super) fn confirmed(&self, yes: bool) {
+        self.set("question", string(""));
+        let asked = self.commands.borrow_mut().asked.take();
+        asked
+            .filter(|_| yes)
+            .into_iter()
+            .for_each(|(key, command)| self.ask_or_send(key, command, ""));
+    }
+
+    /// Sends at once. Key 0 is for commands that belong to no widget.
+    pub(super) fn send(&self, key: usize, command: Command) {
+        let what = match &command {
+            Command::Write(name, ..)
+            | Command::Release(name, ..)
+            | Command::Run(name)
+            | Command::Alarm(name, ..) => name.clone(),
+            _ => String::new(),
+        };
+        let (mut commands, wake) = (self.commands.borrow_mut(), self.waker.clone());
+        let lane = commands.lanes.entry(key).or_insert(Lane {
+            open: 0,
+            sent: Instant::now(),
+            waiting: None,
+        });
+        (lane.open, lane.sent) = (lane.open + 1, Instant::now());
+        let answers = commands.answers.0.clone();
+        let reply = Reply::new(move |answer| {
+            let _ = answers.send((key, what, answer));
+            wake();
+        });
+        self.setup.handle.submit(command, reply);
+        self.points.borrow_mut().set_progress(key, Progress::Pending);
+        (self.waker)();
+    }
+
+    fn fail(&self, key: usize, why: &str) {
+        self.points.borrow_mut().set_progress(key, Progress::Failed(Instant::now()));
+        self.set("failure", string(why));
+        (self.waker)();
+    }
+
+    pub(super) fn hold(&self, key: usize, down: bool) {
+        if !down {
+            let release = self.commands.borrow_mut().held.remove(&key);
+            return release.into_iter().for_each(|release| self.send(key, release));
+        }
+        match (self.command_for(key, &true.into()), self.command_for(key, &false.into())) {
+            (Ok(press), Ok(Command::Write(tag, property, off))) => {
+                self.commands.borrow_mut().held.insert(key, Command::Release(tag, property, off));
+                self.send(key, press);
+            }
+            (press, release) => self.fail(key, &press.and(release).err().unwrap_or_default()),
+        }
+    }
+
+    /// Releases every momentary button. With `wait`, it returns once the plant has answered.
+    pub fn release_all(&self, wait: bool) {
+        let held = std::mem::take(&mut self.commands.borrow_mut().held);
+        let (keys, started): (Vec<usize>, _) = (held.keys().copied().collect(), Instant::now());
+        held.into_iter().for_each(|(key, release)| self.send(key, release));
+        while wait
+            && started.elapsed() < RELEASE_PATIENCE
+            && keys
+                .iter()
+                .any(|key| self.commands.borrow().lanes.get(key).is_some_and(|lane| lane.open > 0))
+        {
+            std::thread::sleep(Duration::from_millis(5));
+            self.take_answers();
+        }
+    }
+
+    pub(super) fn take_answers(&self) {
+        let answers: Vec<Answer> = self.commands.borrow().answers.1.try_iter().collect();
+        for (key, what, answer) in answers {
+            let mut commands = self.commands.borrow_mut();
+            let Some(lane) = commands.lanes.get_mut(&key) else { continue };
+            lane.open -= 1;
+            match answer {
+                Ok(()) if lane.open == 0 && lane.waiting.is_none() => {
+                    self.points.borrow_mut().set_progress(key, Progress::Done(Instant::now()))
+                }
+                Ok(()) => {}
+                Err(error) => {
+                    lane.waiting = None;
+                    // A press that never left needs no release.
+                    if matches!(error, WriteError::Failed(_)) && lane.open == 0 {
+                        commands.held.remove(&key);
+                    }
+                    self.fail(key, &format!("{what}: {error}"));
+                }
+            }
+        }
+        let mut due = Vec::new();
+        self.commands.borrow_mut().lanes.retain(|key, lane| {
+            let is_free = lane.open == 0 && lane.sent.elapsed() >= PACE;
+            due.extend(lane.waiting.take_if(|_| is_free).map(|command| (*key, command)));
+            if lane.open == 0 && !is_free {
+                (self.waker)();
+            }
+            !is_free
+        });
+        due.into_iter().for_each(|(key, command)| self.send(key, command));
+    }
+
+    /// Clears old marks, and releases the buttons that vanished under a finger.
+    pub(super) fn tend_commands(&self) {
+        let points = self.points.borrow();
+        let is_over = |progress| {
+            matches!(progress, Progress::Done(at) if at.elapsed() > DONE_SHOWN)
+                || matches!(progress, Progress::Failed(at) if at.elapsed() > FAILED_SHOWN)
+        };
+        let over: Vec<usize> = points
+            .by_key
+            .iter()
+            .filter(|(_, point)| is_over(point.progress))
+            .map(|(key, _)| *key)
+            .collect();
+        let gone: Vec<usize> = self
+            .commands
+            .borrow()
+            .held
+            .keys()
+            .copied()
+            .filter(|key| !points.by_key.get(key).is_some_and(|point| point.feed.is_held()))
+            .collect();
+        drop(points);
+        over.into_iter().for_each(|key| self.points.borrow_mut().set_progress(key, Progress::Idle));
+        gone.into_iter().for_each(|key| self.hold(key, false));
+    }
+}

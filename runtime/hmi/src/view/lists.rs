@@ -1,0 +1,370 @@
+//! The lines of the built-in pages.
+
+use super::View;
+use super::alarms::{JOURNAL, is_annunciated, is_unacked, level};
+use super::binding::words;
+use super::values::{record, string};
+use slint_interpreter::Value as Slint;
+use std::rc::Rc;
+use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
+use vigia_core::tag::{Source, Tag};
+use vigia_core::time::{local, show_duration};
+use vigia_core::{TagId, Timestamp, ValueType};
+
+/// Stands between an alarm's name and its tag's in a line's key. Neither can hold it.
+pub const KEY_SEPARATOR: char = '\n';
+
+/// Lists by their name and filter.
+pub type Kept = std::collections::HashMap<(String, String), Rc<Vec<Line>>>;
+
+/// A line of a list: see `Line` in `bridge.slint`.
+#[derive(Clone, Default)]
+pub struct Line {
+    key: String,
+    tag: String,
+    title: String,
+    note: String,
+    time: Option<Timestamp>,
+    status: String,
+    level: i32,
+    unacked: bool,
+    simulated: bool,
+    kind: i32,
+}
+
+impl Line {
+    fn new(title: impl Into<String>, note: impl Into<String>) -> Self {
+        Self { title: title.into(), note: note.into(), ..Self::default() }
+    }
+
+    fn has(&self, word: &str) -> bool {
+        [&self.title, &self.note, &self.status, &self.tag]
+            .iter()
+            .any(|text| text.to_lowercase().contains(word))
+    }
+
+    pub fn to_slint(&self, now: Timestamp) -> Slint {
+        let stamp = |time| {
+            local(time)
+                .format(if local(time).date_naive() == local(now).date_naive() {
+                    "%H:%M:%S"
+                } else {
+                    "%Y-%m-%d %H:%M:%S"
+                })
+                .to_string()
+        };
+        record([
+            ("key", string(&self.key)),
+            ("tag", string(&self.tag)),
+            ("title", string(self.title.replace('\n', " "))),
+            ("note", string(&self.note)),
+            ("time", string(self.time.map(stamp).unwrap_or_default())),
+            ("status", string(&self.status)),
+            ("level", self.level.into()),
+            ("unacked", self.unacked.into()),
+            ("simulated", self.simulated.into()),
+            ("kind", self.kind.into()),
+        ])
+    }
+}
+
+fn joined<const N: usize>(parts: [String; N]) -> String {
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("  ·  ")
+}
+
+/// The tile that suits a tag: see `overview.slint`.
+fn tile(tag: &Tag) -> i32 {
+    let has_range = tag.details.min.is_some() && tag.details.max.is_some();
+    match tag.shown_kind() {
+        ValueType::Bool => i32::from(tag.writable),
+        ValueType::Text | ValueType::Time => 6 + i32::from(tag.writable),
+        _ => 2 + 2 * i32::from(tag.writable) + i32::from(!has_range),
+    }
+}
+
+impl View {
+    pub(super) fn say(&self, english: &'static str, portuguese: &'static str) -> &'static str {
+        if self.is_portuguese() { portuguese } else { english }
+    }
+
+    pub(super) fn alarm_line(&self, status: &AlarmStatus) -> Line {
+        let (state, kind) = match status.state {
+            AlarmState::Unacked => (self.say("Active", "Ativo"), 0),
+            AlarmState::Acked => (self.say("Active, acknowledged", "Ativo, reconhecido"), 0),
+            AlarmState::Returned => {
+                (self.say("Cleared, not acknowledged", "Normalizado, não reconhecido"), 0)
+            }
+            AlarmState::Shelved => (self.say("Shelved until", "Adiado até"), 1),
+            AlarmState::OutOfService => (self.say("Out of service", "Fora de serviço"), 2),
+            AlarmState::Suppressed => (self.say("Suppressed", "Suprimido"), 3),
+            _ => ("Normal", 0),
+        };
+        let until = status
+            .shelved_until
+            .filter(|_| kind == 1)
+            .map(|until| local(until).format(" %H:%M").to_string());
+        let (name, plant) = (status.tag.as_deref().unwrap_or_default(), self.plant());
+        let tag = plant.names.get(name).map(|id| plant.tag(*id));
+        let value = tag.zip(status.value.as_ref()).map(|(tag, value)| {
+            format!(
+                "{name} = {} {}",
+                words(value, tag.decimals(), self.is_portuguese()),
+                tag.details.unit
+            )
+        });
+        Line {
+            key: format!("{}{KEY_SEPARATOR}{name}", status.alarm),
+            tag: name.into(),
+            time: status.raised,
+            status: format!("{state}{}", until.unwrap_or_default()),
+            level: if is_annunciated(status) { level(status) } else { 0 },
+            unacked: is_unacked(status),
+            simulated: status.simulated,
+            kind,
+            ..Line::new(
+                &status.message,
+                joined([
+                    status.alarm.to_string(),
+                    value.unwrap_or_default().trim().into(),
+                    status.area.clone(),
+                    status.reason.clone().unwrap_or_default(),
+                ]),
+            )
+        }
+    }
+
+    fn event_line(&self, event: &AlarmEvent) -> Line {
+        let change = match event.change {
+            other if !self.is_portuguese() => other.name(),
+            AlarmChange::Raised => "disparado",
+            AlarmChange::Resumed => "retomado",
+            AlarmChange::Cleared => "normalizado",
+            AlarmChange::Acknowledged => "reconhecido",
+            AlarmChange::Seen => "visto",
+            AlarmChange::NotSeen => "não visto",
+            AlarmChange::Shelved => "adiado",
+            AlarmChange::Suppressed => "suprimido",
+            AlarmChange::OutOfService => "fora de serviço",
+            _ => "reativado",
+        };
+        let status = joined([change.to_uppercase(), event.by.clone().unwrap_or_default()]);
+        let level = if event.change == AlarmChange::Raised { level(&event.status) } else { 0 };
+        Line {
+            time: Some(event.time),
+            status,
+            level,
+            unacked: false,
+            ..self.alarm_line(&event.status)
+        }
+    }
+
+    fn journal(&self) -> Vec<Line> {
+        if self.alarms.borrow().earlier.is_none() {
+            let until = Timestamp::from_millis(self.alarms.borrow().opened.millis() - 1);
+            let earlier = self.history().and_then(|history| {
+                history.events(Timestamp::from_millis(0), until, JOURNAL as u32).ok()
+            });
+            self.alarms.borrow_mut().earlier = Some(earlier.unwrap_or_default());
+        }
+        let alarms = self.alarms.borrow();
+        alarms
+            .earlier
+            .iter()
+            .flatten()
+            .chain(&alarms.recent)
+            .rev()
+            .take(JOURNAL)
+            .map(|event| self.event_line(event))
+            .collect()
+    }
+
+    /// Every alarm that the descriptor declares, so that one can be shelved before the work begins.
+    fn rules(&self) -> Vec<Line> {
+        let (plant, alarms) = (self.plant(), self.alarms.borrow());
+        let declared = plant.alarms.iter().enumerate().filter(|(_, alarm)| {
+            !matches!(alarm.rule.condition, Condition::Fault) || alarm.tag.is_some()
+        });
+        let line = |(index, _)| {
+            let mut normal = AlarmStatus::default();
+            vigia_core::alarm::label(&mut normal, plant, index);
+            if normal.message.is_empty() {
+                normal.message = normal.alarm.to_string();
+            }
+            self.alarm_line(
+                alarms.standing.get(&(normal.alarm.clone(), normal.tag.clone())).unwrap_or(&normal),
+            )
+        };
+        declared.map(line).collect()
+    }
+
+    fn source_of(&self, id: TagId) -> String {
+        match &self.plant().tag(id).source {
+            Source::Link { device, .. } => {
+                let device = &self.plant().devices[*device];
+                format!("{} {}", device.name, self.setup.loaded.links[device.link].address(id))
+            }
+            Source::Memory(_) => self.say("memory", "memória").into(),
+            Source::Generated(_) => self.say("generator", "gerador").into(),
+            Source::Computed(expression) => format!("= {}", expression.text().trim()),
+            Source::System => "Vigia".into(),
+        }
+    }
+
+    fn tags(&self, chosen: impl Fn(&Tag) -> bool) -> Vec<Line> {
+        let line = |(id, tag): (TagId, &Tag)| Line {
+            tag: tag.name.to_string(),
+            kind: tile(tag),
+            ..Line::new(&*tag.name, joined([tag.details.description.clone(), self.source_of(id)]))
+        };
+        self.plant().each_tag().filter(|(_, tag)| chosen(tag)).map(line).collect()
+    }
+
+    fn links(&self) -> Vec<Line> {
+        let (plant, mut lines) = (self.plant(), Vec::new());
+        let line = |up: TagId, title: &str, note: &str, kind| Line {
+            key: plant.tag(up).name.trim_end_matches("up").into(),
+            kind,
+            ..Line::new(title, note)
+        };
+        for link in &plant.links {
+            let mut summary = link.summary.lines();
+            lines.push(line(link.health.up, &link.name, summary.next().unwrap_or_default(), 0));
+            for device in
+                plant.devices[link.devices.clone()].iter().filter(|device| device.name != link.name)
+            {
+                let note = summary
+                    .next()
+                    .and_then(|text| text.split_once(": "))
+                    .map_or("", |parts| parts.1);
+                lines.push(line(
+                    device.health.up,
+                    &format!("{} › {}", link.name, device.name),
+                    note,
+                    0,
+                ));
+            }
+        }
+        lines.extend(plant.services.iter().map(|service| {
+            line(service.up, &service.name, service.summary.lines().next().unwrap_or_default(), 1)
+        }));
+        lines
+    }
+
+    fn about(&self, name: &str) -> Vec<Line> {
+        let plant = self.plant();
+        let Some(&id) = plant.names.get(name) else { return Vec::new() };
+        let tag = plant.tag(id);
+        let is_scanned = matches!(tag.source, Source::Link { .. } | Source::Generated(_));
+        let every = if is_scanned {
+            format!("{} {}", self.say("every", "a cada"), show_duration(tag.scan))
+        } else {
+            String::new()
+        };
+        let mut lines = vec![Line::new(
+            self.say("Source", "Origem"),
+            joined([self.source_of(id), tag.kind.name().into(), every]),
+        )];
+        let range = tag
+            .details
+            .min
+            .zip(tag.details.max)
+            .map(|(min, max)| format!("{min} … {max} {}", tag.details.unit));
+        lines.extend(range.map(|range| Line::new(self.say("Range", "Faixa"), range)));
+        for rule in
+            plant.alarms.iter().filter(|alarm| alarm.tag == Some(id)).map(|alarm| &alarm.rule)
+        {
+            let condition = match rule.condition {
+                Condition::Limit(limit, value) => format!(
+                    "{} {value} {}",
+                    if limit.is_high() { "≥" } else { "≤" },
+                    tag.details.unit
+                ),
+                ref other => other.describe(&plant.tags),
+            };
+            lines.push(Line::new(
+                format!("{} {}", self.say("Alarm", "Alarme"), rule.name),
+                condition,
+            ));
+        }
+        lines
+    }
+
+    fn build_list(&self, list: &str, filter: &str) -> Vec<Line> {
+        let ranked = |chosen: fn(&AlarmStatus) -> bool| {
+            self.alarms
+                .borrow()
+                .ranked(chosen)
+                .into_iter()
+                .map(|status| self.alarm_line(status))
+                .collect::<Vec<_>>()
+        };
+        let is_users = |tag: &Tag| !matches!(tag.source, Source::System);
+        match list {
+            "alarms" => ranked(is_annunciated),
+            "silenced" => ranked(|status| !is_annunciated(status)),
+            "rules" => self.rules(),
+            "warnings" => {
+                let logged: Vec<_> = self
+                    .alarms
+                    .borrow()
+                    .warnings
+                    .iter()
+                    .map(|line| Line { time: Some(line.time), ..Line::new(&line.text, "") })
+                    .collect();
+                [ranked(|_| true), logged].concat()
+            }
+            "journal" => self.journal(),
+            "tags" => self.tags(|_| true),
+            "tiles" => self.tags(is_users),
+            "numbers" => self.tags(|tag| !matches!(tag.kind, ValueType::Text | ValueType::Time)),
+            "links" => self.links(),
+            "about" => self.about(filter),
+            "screens" => {
+                let title = |name: &str| {
+                    if name.starts_with('@') {
+                        self.say("Overview", "Visão geral").into()
+                    } else {
+                        name.to_owned()
+                    }
+                };
+                self.screen_names()
+                    .into_iter()
+                    .map(|name| Line { title: title(&name), key: name, ..Line::default() })
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The lines of a list that hold every word of the filter. They are kept, so that scrolling costs nothing.
+    pub(super) fn list(&self, list: &str, filter: &str) -> Rc<Vec<Line>> {
+        const MOST_KEPT: usize = 8;
+        let id = (list.to_owned(), filter.to_owned());
+        if let Some(lines) = self.lists.borrow().get(&id) {
+            return lines.clone();
+        }
+        let lines = Rc::new(if filter.is_empty() || list == "about" {
+            self.build_list(list, filter)
+        } else {
+            let words = filter.to_lowercase();
+            self.list(list, "")
+                .iter()
+                .filter(|line| words.split_whitespace().all(|word| line.has(word)))
+                .cloned()
+                .collect()
+        });
+        let mut lists = self.lists.borrow_mut();
+        if lists.len() >= MOST_KEPT {
+            lists.retain(|(_, filter), _| filter.is_empty());
+        }
+        lists.insert(id, lines.clone());
+        lines
+    }
+
+    /// Forgets the lists that alarms are in.
+    pub(super) fn forget_alarm_lists(&self) {
+        self.lists
+            .borrow_mut()
+            .retain(|(list, _), _| matches!(list.as_str(), "tags" | "tiles" | "numbers" | "links"));
+    }
+}

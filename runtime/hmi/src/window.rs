@@ -1,0 +1,117 @@
+//! The operator's window on a real display.
+
+use crate::view::{Setup, View};
+use crate::{Screens, library};
+use slint::{Timer, TimerMode};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::{cell::RefCell, path::PathBuf, rc::Rc, time::Duration};
+use vigia_engine::{LoadError, Loaded};
+
+/// Changes are gathered for this long before they are drawn.
+const FRAME: Duration = Duration::from_millis(30);
+const TICK: Duration = Duration::from_millis(500);
+
+thread_local! {
+    static VIEW: RefCell<Option<Rc<View>>> = const { RefCell::new(None) };
+}
+
+fn current() -> Option<Rc<View>> {
+    VIEW.with_borrow(Clone::clone)
+}
+
+/// Has the window's thread look at the plant soon. Many calls make one look.
+fn waker() -> Arc<dyn Fn() + Send + Sync> {
+    let asked = Arc::new(AtomicBool::new(false));
+    Arc::new(move || {
+        let asked = asked.clone();
+        if !asked.swap(true, Ordering::AcqRel) {
+            let pump = move || {
+                asked.store(false, Ordering::Release);
+                current().inspect(|view| view.pump());
+            };
+            let _ = slint::invoke_from_event_loop(|| Timer::single_shot(FRAME, pump));
+        }
+    })
+}
+
+/// The window. It belongs to the main thread.
+pub struct Window(());
+
+impl Window {
+    /// Opens it, or says why there is no display to open it on.
+    pub fn open(screens: Screens, setup: Setup, kiosk: bool) -> Result<Self, String> {
+        without_panic(|| {
+            slint::BackendSelector::new().select().map_err(|error| error.to_string())?;
+            library::register_font();
+            let view = View::open(screens, setup, waker(), None)?;
+            if kiosk {
+                view.window().set_fullscreen(true);
+                view.window().on_close_requested(|| slint::CloseRequestResponse::KeepWindowShown);
+            }
+            view.show()?;
+            VIEW.set(Some(view));
+            Ok(Self(()))
+        })
+    }
+
+    /// Shows the plant until the window is closed, or a [`Remote`] closes it.
+    pub fn run(self) -> Result<(), String> {
+        let timer = Timer::default();
+        timer.start(TimerMode::Repeated, TICK, || _ = current().inspect(|view| view.tick(false)));
+        let ran = without_panic(|| slint::run_event_loop().map_err(|error| error.to_string()));
+        VIEW.take().inspect(|view| view.release_all(true));
+        ran
+    }
+}
+
+/// No fault in a screen may stop the plant. The window system's libraries panic when one of theirs is missing.
+fn without_panic<T>(act: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(act))
+        .unwrap_or_else(|_| Err("the window failed; the lines above say why".into()))
+}
+
+/// Reaches the window from other threads.
+pub struct Remote;
+
+impl Remote {
+    /// Closes the window.
+    pub fn close() {
+        let _ = slint::invoke_from_event_loop(|| _ = slint::quit_event_loop());
+    }
+
+    /// Shows a mistake in files that were just saved.
+    pub fn show_error(text: String) {
+        let _ = slint::invoke_from_event_loop(move || {
+            _ = current().inspect(|view| view.show_load_error(&text))
+        });
+    }
+
+    /// Compiles a new load's screens and, if they are right, takes the plant and the window over to it.
+    /// It gives the screens' files, or `None` if the window has closed.
+    pub fn reload(loaded: Loaded) -> Option<Result<Vec<PathBuf>, String>> {
+        let (send, receive) = mpsc::channel();
+        let reload = move |old: Rc<View>| {
+            let screens = Screens::compile(&loaded.plant, Some(&old.screens))
+                .map_err(|mistakes| LoadError::from(mistakes).to_string())?;
+            old.release_all(true);
+            old.setup.handle.reload(&loaded).map_err(|error| error.to_string())?;
+            let files = screens.files();
+            let view =
+                View::open(screens, Setup { loaded, ..old.setup.clone() }, waker(), Some(&old))?;
+            view.show()?;
+            VIEW.set(Some(view));
+            Ok(files)
+        };
+        slint::invoke_from_event_loop(move || _ = current().map(|old| send.send(reload(old))))
+            .ok()?;
+        loop {
+            match receive.recv_timeout(Duration::from_secs(1)) {
+                Err(mpsc::RecvTimeoutError::Timeout) => {
+                    slint::invoke_from_event_loop(|| ()).ok()?
+                }
+                answer => return answer.ok(),
+            }
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! Plays a descriptor's Modbus devices, so that a plant can be built at a desk.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+use std::{any::Any, path::PathBuf, time::Duration};
+use vigia_core::generator::{Generator, Shape};
+use vigia_core::tag::{Source, Tag};
+use vigia_core::{Clock, Value, ValueType, lock};
+use vigia_engine::Loaded;
+use vigia_links::SystemClock;
+use vigia_links::modbus::pdu::{Exception, words};
+use vigia_links::modbus::{Config, Place, Table, listen, serve::Registers};
+use vigia_links::transport::{Endpoint, PseudoTerminal, Serial};
+
+static NEVER_STOP: AtomicBool = AtomicBool::new(false);
+
+/// A tag as its device holds it.
+struct Point {
+    unit: u8,
+    place: Place,
+    tag: Tag,
+    generator: Generator,
+}
+
+/// What a tag with no generator does: an input moves gently, and an output rests until it is written.
+fn stand_in(tag: &Tag, index: usize) -> Generator {
+    let (least, most) =
+        tag.kind.bounds().map_or((-1e30, 1e30), |(least, most)| (least as f64, most as f64));
+    let [a, b] = [least, most].map(|raw| tag.scale(raw.into()).as_f64().unwrap_or(raw));
+    let min = tag
+        .details
+        .min
+        .unwrap_or(tag.details.max.map_or(0.0, |max| if max > 0.0 { 0.0 } else { max - 100.0 }))
+        .clamp(a.min(b), a.max(b));
+    let max = tag.details.max.unwrap_or(min + 100.0).clamp(min, a.max(b));
+    let (shape, min, max) = match tag.kind {
+        ValueType::Text => (Shape::Sequence(vec!["SIM".into()]), 0.0, 0.0),
+        ValueType::Bool => (Shape::Square, 0.0, if tag.writable { 0.0 } else { 1.0 }),
+        _ if tag.writable => (Shape::Sine, min, min),
+        _ => (Shape::Sine, min + (max - min) * 0.3, min + (max - min) * 0.7),
+    };
+    Generator { shape, min, max, period: Duration::from_secs(20 + index as u64 % 17) }
+}
+
+/// The devices behind one address or port.
+#[derive(Default)]
+struct Devices {
+    units: BTreeSet<u8>,
+    points: Vec<Point>,
+    /// What clients have written, which from then on stands in place of the generators.
+    written: Mutex<HashMap<(u8, Table, u16), u16>>,
+}
+
+#[derive(Clone)]
+struct Player {
+    devices: Arc<Devices>,
+    dead: Arc<Mutex<BTreeSet<u8>>>,
+    clock: Arc<SystemClock>,
+}
+
+impl Point {
+    fn registers(&self, clock: &dyn Clock) -> Vec<u16> {
+        let value = match self.generator.at(clock.now()) {
+            Value::Real(x) if self.tag.kind == ValueType::Bool => (x >= 0.5).into(),
+            Value::Text(text) => text
+                [..text.floor_char_boundary(usize::from(self.place.layout.registers) * 2)]
+                .into(),
+            value => value,
+        };
+        let raw = self.tag.unscale(&self.tag.shown_kind().restate(value));
+        raw.and_then(|raw| self.place.layout.encode(&raw, &[0, 0]))
+            .map(|bytes| words(&bytes))
+            .unwrap_or_default()
+    }
+}
+
+impl Registers for Player {
+    fn has_unit(&self, unit: u8) -> bool {
+        self.devices.units.contains(&unit) && !lock(&self.dead).contains(&unit)
+    }
+
+    fn read(
+        &mut self,
+        unit: u8,
+        table: Table,
+        start: u16,
+        count: u16,
+    ) -> Result<Vec<u16>, Exception> {
+        let (mut reply, asked) =
+            (vec![0; count.into()], u32::from(start)..u32::from(start) + u32::from(count));
+        let is_asked = |point: &&Point| {
+            (point.unit, point.place.table) == (unit, table)
+                && point.place.end() > asked.start
+                && u32::from(point.place.address) < asked.end
+        };
+        for point in self.devices.points.iter().filter(is_asked) {
+            for (address, word) in (u32::from(point.place.address)..)
+                .zip(point.registers(&*self.clock))
+                .filter(|(address, _)| asked.contains(address))
+            {
+                let register = &mut reply[(address - asked.start) as usize];
+                *register = if point.place.layout.bit.is_some() { *register | word } else { word };
+            }
+        }
+        let written = lock(&self.devices.written);
+        Ok(asked
+            .zip(reply)
+            .map(|(address, word)| {
+                written.get(&(unit, table, address as u16)).copied().unwrap_or(word)
+            })
+            .collect())
+    }
+
+    fn write(
+        &mut self,
+        unit: u8,
+        table: Table,
+        start: u16,
+        words: &[u16],
+    ) -> Result<(), Exception> {
+        lock(&self.devices.written).extend(
+            (start..=u16::MAX).zip(words).map(|(address, word)| ((unit, table, address), *word)),
+        );
+        Ok(())
+    }
+}
+
+/// The simulated devices. They answer until the process ends.
+#[derive(Default)]
+pub struct Simulator {
+    /// One line for each link: where it is played, or that it is not.
+    pub summary: Vec<String>,
+    units: BTreeSet<u8>,
+    dead: Arc<Mutex<BTreeSet<u8>>>,
+    terminals: Vec<PathBuf>,
+}
+
+impl Simulator {
+    /// Listens wherever the plant's Modbus links connect.
+    pub fn start(loaded: &Loaded) -> Result<Self, String> {
+        let mut simulator = Self::default();
+        let mut lines: Vec<(&Config, Devices)> = Vec::new();
+        for (info, config) in loaded.plant.links.iter().zip(&loaded.links) {
+            let Some(config) = (&**config as &dyn Any).downcast_ref::<Config>() else {
+                simulator.summary.push(format!(
+                    "{}: not played; `vigia run --simulate` stands in for it",
+                    info.name
+                ));
+                continue;
+            };
+            let at = lines
+                .iter()
+                .position(|(known, _)| known.endpoints[0] == config.endpoints[0])
+                .unwrap_or(lines.len());
+            lines.extend((at == lines.len()).then(|| (config, Devices::default())));
+            let devices = &mut lines[at].1;
+            devices.units.extend(config.devices.iter().map(|device| device.unit));
+            devices.points.extend(config.items.iter().enumerate().map(|(index, item)| {
+                let tag = loaded.plant.tag(item.tag).clone();
+                let generator = if let Source::Link { generator: Some(own), .. } = &tag.source {
+                    (**own).clone()
+                } else {
+                    stand_in(&tag, index)
+                };
+                Point {
+                    unit: config.devices[item.device].unit,
+                    place: item.place.clone(),
+                    tag,
+                    generator,
+                }
+            }));
+            let units: Vec<String> =
+                config.devices.iter().map(|device| device.unit.to_string()).collect();
+            simulator.summary.push(format!(
+                "{}: {} on {}, unit {}, {} tags",
+                info.name,
+                config.framing.name(),
+                config.endpoints[0],
+                units.join(" and "),
+                config.items.len()
+            ));
+        }
+        if lines.is_empty() {
+            return Err("the plant has no Modbus link to play; try `vigia run --simulate`".into());
+        }
+        let clock = Arc::<SystemClock>::default();
+        for (config, devices) in lines {
+            simulator.units.extend(&devices.units);
+            let player = Player {
+                devices: devices.into(),
+                dead: simulator.dead.clone(),
+                clock: clock.clone(),
+            };
+            config
+                .endpoints
+                .iter()
+                .try_for_each(|endpoint| simulator.play(endpoint, config, player.clone()))?;
+        }
+        Ok(simulator)
+    }
+
+    fn play(
+        &mut self,
+        endpoint: &Endpoint,
+        config: &Config,
+        mut player: Player,
+    ) -> Result<(), String> {
+        let (framing, echo) = (config.framing, config.echo);
+        match endpoint {
+            Endpoint::Tcp(address) => {
+                let listener = crate::listen(address)?;
+                std::thread::spawn(move || {
+                    listen::accept(&listener, framing, echo, &NEVER_STOP, |_| player.clone())
+                });
+            }
+            Endpoint::Serial(Serial { path, .. }) => {
+                let path = path.clone().ok_or(
+                    "port=\"auto\" cannot be played; give the link a port such as /tmp/rs485",
+                )?;
+                let mut terminal = PseudoTerminal::create(&path)?;
+                self.terminals.push(path);
+                // A client that has gone leaves replies unread, until a send times out. That ends nothing.
+                std::thread::spawn(move || {
+                    while listen::serve(
+                        &mut terminal,
+                        framing,
+                        echo,
+                        &mut player,
+                        &NEVER_STOP,
+                        || (),
+                    )
+                    .is_err()
+                    {
+                        std::thread::sleep(Duration::from_millis(100));
+                    }
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Carries out `kill N` or `revive N`, and says what it did.
+    pub fn obey(&self, line: &str) -> Result<String, String> {
+        let (verb, unit) = match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [verb @ ("kill" | "revive"), unit] => {
+                (verb, unit.parse().ok().filter(|unit| self.units.contains(unit)))
+            }
+            _ => return Err("the commands are `kill N` and `revive N`, where N is a unit".into()),
+        };
+        let unit = unit.ok_or_else(|| format!("no such unit; the units are {:?}", self.units))?;
+        _ = if verb == "kill" {
+            lock(&self.dead).insert(unit)
+        } else {
+            lock(&self.dead).remove(&unit)
+        };
+        Ok(format!("unit {unit} {}", if verb == "kill" { "is silent" } else { "answers" }))
+    }
+}
+
+impl Drop for Simulator {
+    fn drop(&mut self) {
+        self.terminals.iter().for_each(|path| _ = std::fs::remove_file(path));
+    }
+}
