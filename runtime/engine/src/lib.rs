@@ -16,3 +16,6 @@ pub use scan::Mode;
 pub use service::{ServiceConfig, ServiceContext, ServiceType};
 pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
+
+#[cfg(test)]
+mod tests;

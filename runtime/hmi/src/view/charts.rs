@@ -185,7 +185,7 @@ impl View {
                     .map(move |(x, text)| mark(frame.y(x), text))
             }))
         };
-        let unit = |axis| string(on_axis(axis).map_or("", |(pen, _)| pen.tie.unit(plant)));
+
         let [mut whiskers, mut diamonds] = <[String; 2]>::default();
         let mut pens = Vec::new();
         for (pen, &(axis, range)) in chart.pens.iter().zip(&scales) {
@@ -238,8 +238,7 @@ impl View {
             ("pens", list(pens)),
             ("left", ticks(0)),
             ("right", ticks(1)),
-            ("left-unit", unit(0)),
-            ("right-unit", unit(1)),
+            ("unit", string(on_axis(0).map_or("", |(pen, _)| pen.tie.unit(plant)))),
             (
                 "times",
                 list(

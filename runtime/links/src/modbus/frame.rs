@@ -195,10 +195,13 @@ fn tcp(side: Side, bytes: &[u8], frame: &mut Frame) -> Found {
         _ if bytes.len() < 6 => return Found::Partial,
         _ => return Found::Noise,
     };
-    let body = &body[..length.min(body.len())];
+    let (body, after) = body.split_at(length.min(body.len()));
+    // A reply that a gateway cut short would be filled up with the start of the next. Then what follows is no header.
+    let is_out_of_step = after.len() >= 6 && after[2..5] != [0, 0, 0];
     match body_length(side, body) {
         Found::Whole(expected) if side == Side::Replies && expected != length => Found::Noise,
         Found::Noise if side == Side::Replies => Found::Noise,
+        _ if side == Side::Replies && is_out_of_step => Found::Noise,
         _ if body.len() < length => Found::Partial,
         _ => whole(frame, transaction, body, 6 + length),
     }

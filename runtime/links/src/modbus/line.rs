@@ -89,6 +89,8 @@ impl Line {
         request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
         if self.framing == Framing::Tcp {
             self.transaction = self.transaction.wrapping_add(1);
+            // A frame that a gateway cut short must not take this reply's first bytes for its own.
+            self.deframer.clear();
         } else {
             out.flush();
             self.context.clock.sleep(self.free_at.saturating_sub(self.context.clock.mono()));

@@ -1,0 +1,97 @@
+use super::*;
+
+const KNOB_AND_LAMP: &str = "<tag name='knob' link='plc' input='0'/><tag name='lamp' link='plc' holding='0' writable='true'/>";
+
+fn adapters(list: &str) -> String {
+    format!("<adapters>{list}</adapters>")
+}
+
+#[test]
+fn a_diamond_is_computed_once_and_shows_no_half_way_value() {
+    let tags = "<tag name='sum' expr='left + right'/><tag name='left' expr='x * 2'/><tag name='right' expr='0 - x'/><tag name='x' value='1'/>";
+    assert_eq!(Story::new(tags, "").write("x", 10).write("x", 3).changes_of("sum"), ["10", "3"]);
+}
+
+#[test]
+fn each_mapping_carries_one_tag_to_another() {
+    let tags = "<tag name='x' value='5'/><tag name='percent' value='0'/><tag name='word' type='string'/><tag name='code' type='u16'/>";
+    let list = "<continuous tag='x' to='percent'><scale min='0' max='10' new-min='0' new-max='100'/></continuous>
+        <range tag='percent' to='word'><case upto='50' value='007'/><case upto='80' value='High'/></range>
+        <discrete tag='x' to='code' true='200' false='100'/>";
+    let mut story = Story::new(tags, &adapters(list));
+    let mut all = |x: i32| ["percent", "word", "code"].map(|tag| story.write("x", x).get(tag));
+    assert_eq!(
+        [all(5), all(0), all(9)],
+        [["50", "007", "200"], ["0", "007", "100"], ["90", "bad: 90 is above every case", "200"]]
+    );
+}
+
+#[test]
+fn state_and_provider_can_lead_and_follow() {
+    let tags = "<tag name='run' value='true'/><tag name='wave'><generator shape='square'/></tag><tag name='seen' type='bool'/><tag name='other' value='1'/>";
+    let list = "<continuous tag='run' to='wave' to-property='state'/><continuous tag='wave' tag-property='state' to='seen'/>
+        <discrete tag='run' to='other' to-property='provider' true='false' false='true'/>";
+    let mut story = Story::new(tags, &adapters(list));
+    assert_eq!(
+        (story.get("seen"), story.bench.tag("other").unwrap().provider),
+        ("true".into(), false)
+    );
+    assert_eq!(
+        [story.write("run", false).get("wave"), story.get("seen")],
+        ["bad: it is not scanned", "false"]
+    );
+}
+
+#[test]
+fn a_device_gets_changes_but_nothing_on_start_and_nothing_bad() {
+    let mut story = Story::new(KNOB_AND_LAMP, &adapters("<continuous tag='knob' to='lamp'/>"));
+    assert_eq!(story.set("knob", 1).wait(1000).sent(), NOTHING);
+    assert_eq!(story.set("knob", 2).sent(), ["lamp=2"]);
+    assert_eq!(
+        story.spoil("knob").wait(500).set("knob", 2).link(false).link(true).wait(500).sent(),
+        NOTHING
+    );
+    let mut asked = Story::new(
+        KNOB_AND_LAMP,
+        &adapters("<continuous tag='knob' to='lamp' write-on-start='true'/>"),
+    );
+    assert_eq!(asked.set("knob", 1).wait(1000).sent(), ["lamp=1"]);
+}
+
+#[test]
+fn a_simulated_value_reaches_a_device_only_if_the_adapter_says_so() {
+    let tags = format!(
+        "{KNOB_AND_LAMP}<tag name='wave' scan='1s'><generator shape='sequence' values='1,2'/></tag><tag name='more' expr='wave + 10'/>"
+    );
+    assert_eq!(
+        Story::new(&tags, &adapters("<continuous tag='more' to='lamp'/>")).wait(2500).sent(),
+        NOTHING
+    );
+    assert_eq!(
+        Story::new(&tags, &adapters("<continuous tag='more' to='lamp' write-simulated='true'/>"))
+            .wait(2500)
+            .sent(),
+        ["lamp=12", "lamp=11"]
+    );
+}
+
+#[test]
+fn changes_while_a_link_is_down_are_dropped_with_one_line_in_the_log() {
+    let mut story = Story::new(
+        &format!("{KNOB_AND_LAMP}<tag name='x' value='0'/>"),
+        &adapters("<continuous tag='x' to='lamp'/>"),
+    );
+    story.link(false).write("x", 1).write("x", 2).link(true).wait(10_000);
+    assert_eq!(
+        (
+            story.sent().len(),
+            story
+                .bench
+                .take_log()
+                .iter()
+                .filter(|line| line.starts_with("the adapter from x"))
+                .count()
+        ),
+        (0, 1)
+    );
+}

@@ -1,0 +1,158 @@
+//! Short stories about whole plants, most of them in virtual time.
+
+mod adapters;
+mod alarms;
+mod descriptor;
+mod scripts;
+mod tags;
+mod threads;
+
+use crate::{Bench, Command, Event, Extensions, LoadError, Loaded, Mode, Subscription};
+use std::{path::Path, time::Duration};
+use vigia_core::alarm::{AlarmCommand, AlarmStatus};
+use vigia_core::{Timestamp, Value, command::WriteError, diagnostic::Location, tag::Property};
+
+const PLC: &str = "<links><modbus name='plc' host='plc'/></links>";
+
+fn try_load(folder: &Path, body: &str, extensions: &Extensions) -> Result<Loaded, LoadError> {
+    Loaded::from_source(
+        &Location::whole(folder.join("plant.xml"), format!("<plant scan='100ms'>{body}</plant>")),
+        extensions,
+        |_| Vec::new(),
+    )
+}
+
+struct Story {
+    bench: Bench,
+    changes: Subscription,
+    events: Vec<Event>,
+}
+
+impl Story {
+    fn start(body: &str, mode: Mode, folder: Option<&Path>) -> Self {
+        let loaded =
+            try_load(folder.unwrap_or(Path::new("")), body, &Extensions::default()).unwrap();
+        let mut bench = Bench::start(
+            loaded.plant,
+            mode,
+            Timestamp::from_millis(1_767_614_400_000),
+            folder.is_some(),
+        );
+        let changes = bench.subscribe().unwrap();
+        let events =
+            changes.drain().into_iter().filter(|event| matches!(event, Event::Alarm(_))).collect();
+        Self { bench, changes, events }
+    }
+
+    /// A plant with the link "plc", these tags, and more sections.
+    fn new(tags: &str, more: &str) -> Self {
+        Self::start(&format!("{PLC}<tags>{tags}</tags>{more}"), Mode::Live, None)
+    }
+
+    fn wait(&mut self, millis: u64) -> &mut Self {
+        self.bench.wait(Duration::from_millis(millis));
+        self
+    }
+
+    /// Has the device report a value.
+    fn set(&mut self, tag: &str, value: impl Into<Value>) -> &mut Self {
+        self.bench.set_device_value(tag, Ok(value.into())).unwrap();
+        self
+    }
+
+    fn spoil(&mut self, tag: &str) -> &mut Self {
+        self.bench.set_device_value(tag, Err("broken")).unwrap();
+        self
+    }
+
+    fn link(&mut self, up: bool) -> &mut Self {
+        self.bench.set_up("plc", up).unwrap();
+        self
+    }
+
+    fn try_write(&mut self, tag: &str, value: impl Into<Value>) -> Result<(), WriteError> {
+        self.bench.command(Command::Write(tag.into(), Property::Value, value.into()))
+    }
+
+    fn write(&mut self, tag: &str, value: impl Into<Value>) -> &mut Self {
+        self.try_write(tag, value).unwrap();
+        self
+    }
+
+    fn switch(&mut self, tag: &str, property: Property, on: bool) -> &mut Self {
+        self.bench.command(Command::Write(tag.into(), property, on.into())).unwrap();
+        self
+    }
+
+    fn act(&mut self, alarm: &str, command: AlarmCommand) -> &mut Self {
+        self.bench.command(Command::Alarm(alarm.into(), None, command)).unwrap();
+        self
+    }
+
+    fn ack(&mut self, alarm: &str) -> &mut Self {
+        self.act(alarm, AlarmCommand::Acknowledge)
+    }
+
+    /// A tag as "5", "5 simulated" or "bad: why".
+    fn get(&self, tag: &str) -> String {
+        let sample = self.bench.tag(tag).unwrap().sample;
+        match sample.current() {
+            Some(value) => {
+                format!("{value}{}", if sample.is_simulated() { " simulated" } else { "" })
+            }
+            None => format!("bad: {}", sample.quality.reason().unwrap()),
+        }
+    }
+
+    fn alarm(&self, name: &str) -> AlarmStatus {
+        self.bench.alarms().into_iter().find(|status| &*status.alarm == name).unwrap_or_default()
+    }
+
+    fn state(&self, alarm: &str) -> &'static str {
+        self.alarm(alarm).state.name()
+    }
+
+    /// What has happened to an alarm since the start.
+    fn history(&mut self, alarm: &str) -> Vec<&'static str> {
+        self.events.extend(self.changes.drain());
+        self.events
+            .iter()
+            .filter_map(|event| {
+                if let Event::Alarm(event) = event {
+                    (&*event.status.alarm == alarm).then_some(event.change.name())
+                } else {
+                    None
+                }
+            })
+            .collect()
+    }
+
+    /// Every value that a tag has had since the start.
+    fn changes_of(&mut self, tag: &str) -> Vec<String> {
+        self.events.extend(self.changes.drain());
+        let shown = |status: &crate::TagStatus| {
+            status.sample.current().map_or("bad".into(), Value::to_string)
+        };
+        self.events
+            .iter()
+            .filter_map(|event| {
+                if let Event::Tag(status) = event {
+                    (&*status.name == tag).then(|| shown(status))
+                } else {
+                    None
+                }
+            })
+            .collect()
+    }
+
+    /// What has reached devices since this was last called.
+    fn sent(&mut self) -> Vec<String> {
+        self.bench
+            .take_writes()
+            .iter()
+            .map(|write| format!("{}={}", write.tag, write.value))
+            .collect()
+    }
+}
+
+const NOTHING: [&str; 0] = [];
