@@ -41,7 +41,7 @@
     <script name="boiler" every="250ms" file="../scripts/boiler.rhai"/>
   </scripts>
 
-  <screens>
+  <screens fit="800x480">
     <screen name="Overview" file="../ui/overview.slint"/>
   </screens>
 </plant>

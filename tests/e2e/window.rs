@@ -81,7 +81,7 @@ fn supervises_a_device(serial: bool) {
     drop(device);
     plant.is_bad("temp", "is down");
     display
-        .shows([0, 48, 200, 348], BAD, 500)
+        .shows([0, 48, 200, 348], BAD, 300)
         .lacks([20, 110, 140, 300], FILL)
         .click(360, 100)
         .shows([0, 48, 800, 60], INK, 9000);
@@ -177,7 +177,7 @@ fn an_alarm_is_acknowledged_in_its_alert_window_and_shelved_on_the_alarms_page()
     plant.alarm("high", "acked");
     display.click(300, 456).shows([0, 100, 60, 160], HIGH, 100).click(750, 127);
     // A reason, and then an hour.
-    dialog_opens(&display).click(200, 262).click(320, 312);
+    dialog_opens(&display).click(200, 240).click(350, 290);
     assert_eq!(
         plant.latest("alarm", "high", |line| line["state"] == "shelved")["reason"],
         "Maintenance"

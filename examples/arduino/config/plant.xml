@@ -15,7 +15,9 @@
       <generator shape="sequence" values="true,true,true,false" period="8s"/>
     </tag>
     <tag name="button" description="Button on pin 2" expr="!pin2" type="bool"/>
-    <tag name="warning" description="LED on pin 13" link="uno" pin="d:13:o"/>
+    <tag name="warning" description="LED on pin 13" link="uno" pin="d:13:o">
+      <generator shape="sequence" values="false"/>
+    </tag>
   </tags>
 
   <adapters>
@@ -27,7 +29,7 @@
            on-raise="../scripts/warn.rhai" on-clear="../scripts/warn.rhai"/>
   </alarms>
 
-  <screens>
+  <screens fit="800x480">
     <screen name="Board" file="../ui/board.slint"/>
   </screens>
 </plant>

@@ -34,7 +34,7 @@
     <alarm name="overload" tags="load" type="maxmax" value="12" deadband="1" delay="10s" message="The load is above 12 kW"/>
   </alarms>
 
-  <screens>
+  <screens fit="800x480">
     <screen name="Meters" file="../ui/meters.slint"/>
   </screens>
 </plant>

@@ -46,7 +46,7 @@
     <script name="reset" on="button">write("good.n", 62.5);</script>
   </scripts>
 
-  <screens>
+  <screens fit="800x480">
     <screen name="Displays" file="../ui/displays.slint"/>
     <screen name="Lights" file="../ui/lights.slint"/>
     <screen name="Meters" file="../ui/meters.slint"/>

@@ -15,7 +15,7 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME")]
     screen: Option<String>,
     /// Width and height, in pixels
-    #[arg(long, default_value = "800x480", value_parser = size)]
+    #[arg(long, default_value = "800x480", value_parser = vigia_core::plant::parse_size)]
     size: (u32, u32),
     /// How long the plant runs first
     #[arg(long, default_value = "1s", value_parser = parse_duration)]
@@ -25,13 +25,6 @@ pub struct Arguments {
     simulate: bool,
     #[command(flatten)]
     look: LookOptions,
-}
-
-fn size(text: &str) -> Result<(u32, u32), String> {
-    let side = |side: &str| side.trim().parse().ok().filter(|pixels| (100..=8192).contains(pixels));
-    let sides =
-        text.split_once(['x', 'X', '×']).and_then(|(width, height)| side(width).zip(side(height)));
-    sides.ok_or_else(|| "write it as 800x480, each from 100 to 8192".into())
 }
 
 #[cfg(feature = "hmi")]

@@ -19,7 +19,7 @@
            message="The level is high" on-raise="../scripts/stop-pump.rhai"/>
   </alarms>
 
-  <screens>
+  <screens fit="800x480">
     <screen name="Overview" file="../ui/overview.slint"/>
   </screens>
 </plant>

@@ -109,6 +109,8 @@ pub struct Look {
     pub dark: bool,
     /// Portuguese or English; with `None`, the system's language decides.
     pub portuguese: Option<bool>,
+    /// The size that the screens are laid out for. A larger window magnifies them.
+    pub fit: Option<(u32, u32)>,
 }
 
 /// Where logs and history go, and for how long.
@@ -214,4 +216,12 @@ pub fn no_such<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>)
     let hint =
         nearest(name, known.take(SEARCHED)).map(|near| format!("; did you mean \"{near}\"?"));
     format!("no {what} named \"{name}\"{}", hint.unwrap_or_default())
+}
+
+/// Reads a size in pixels, such as `800x480`.
+pub fn parse_size(text: &str) -> Result<(u32, u32), String> {
+    let side = |side: &str| side.trim().parse().ok().filter(|pixels| (100..=8192).contains(pixels));
+    let sides =
+        text.split_once(['x', 'X', '×']).and_then(|(width, height)| side(width).zip(side(height)));
+    sides.ok_or_else(|| "write it as 800x480, each from 100 to 8192".into())
 }

@@ -5,6 +5,8 @@ mod offscreen;
 mod screens;
 mod view;
 mod window;
+#[cfg(target_os = "linux")]
+mod x11;
 
 pub use library::library_files;
 pub use offscreen::{Offscreen, Picture};

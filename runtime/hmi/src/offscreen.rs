@@ -90,6 +90,7 @@ impl Offscreen {
         page.into_iter().try_for_each(|page| view.go_to(page))?;
         view.show()?;
         canvas.resize(width, height);
+        view.fit();
         canvas.draw();
         Ok(Self { canvas, view })
     }

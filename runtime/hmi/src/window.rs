@@ -55,8 +55,14 @@ impl Window {
         })
     }
 
-    /// Shows the plant until the window is closed, or a [`Remote`] closes it.
-    pub fn run(self) -> Result<(), String> {
+    /// Shows the plant until the window is closed, or a [`Remote`] closes it. If an X server goes away,
+    /// this cannot return; `stranded` is called in its place, and should go on without a window.
+    pub fn run(self, stranded: impl FnOnce() + 'static) -> Result<(), String> {
+        #[cfg(target_os = "linux")]
+        crate::x11::on_lost_server(move || {
+            current().inspect(|view| view.release_all(true));
+            stranded();
+        });
         let timer = Timer::default();
         timer.start(TimerMode::Repeated, TICK, || _ = current().inspect(|view| view.tick(false)));
         let ran = without_panic(|| slint::run_event_loop().map_err(|error| error.to_string()));

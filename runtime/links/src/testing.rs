@@ -154,6 +154,8 @@ impl Rig {
             }
             wire.opened.push(endpoint.to_string());
             wire.handles += 1;
+            // What is still on its way to an old connection never reaches a new one.
+            wire.arriving.retain(|_| matches!(endpoint, Endpoint::Serial(_)));
             Ok(Box::new(FakePort(shared.clone(), time.clone(), wire.opened.len() - 1)))
         };
         let link = Arc::<dyn crate::LinkConfig>::from(catalog.links.remove(0))

@@ -1,12 +1,14 @@
 //! A real X server, with a real pointer and keyboard.
 
 use super::{Process, Ran, Running, Site, until};
-use std::{ops::Range, path::PathBuf, process::Command};
+use std::{cell::RefCell, ops::Range, path::PathBuf, process::Command};
 
 pub struct Display {
     name: String,
     framebuffer: PathBuf,
     server: Option<Process>,
+    /// The screen when it was last looked at, which a failing test leaves as a picture.
+    last: RefCell<Vec<u8>>,
 }
 
 /// Left, top, right and bottom.
@@ -31,6 +33,7 @@ impl Display {
             name: format!(":{}", server.line()),
             framebuffer: site.path("Xvfb_screen0"),
             server: Some(server),
+            last: RefCell::default(),
         }
     }
 
@@ -64,8 +67,13 @@ impl Display {
     }
 
     /// The pixels of an area, as red, green and blue.
-    pub fn pixels(&self, [left, top, right, bottom]: Area) -> Vec<[u8; 3]> {
-        let file = std::fs::read(&self.framebuffer).unwrap();
+    pub fn pixels(&self, area: Area) -> Vec<[u8; 3]> {
+        self.last.replace(std::fs::read(&self.framebuffer).unwrap());
+        self.last_pixels(area)
+    }
+
+    fn last_pixels(&self, [left, top, right, bottom]: Area) -> Vec<[u8; 3]> {
+        let file = self.last.borrow();
         let screen = &file[file.len() - 800 * 480 * 4..];
         let row = |y: usize, columns: Range<usize>| {
             columns
@@ -100,7 +108,7 @@ impl Display {
 
 impl Drop for Display {
     fn drop(&mut self) {
-        if std::thread::panicking() {
+        if std::thread::panicking() && !self.last.borrow().is_empty() {
             let path = std::env::temp_dir().join(format!(
                 "vigia-{}.png",
                 std::thread::current().name().unwrap_or_default().replace("::", "-")
@@ -110,7 +118,7 @@ impl Drop for Display {
             encoder
                 .write_header()
                 .unwrap()
-                .write_image_data(self.pixels([0, 0, 800, 480]).as_flattened())
+                .write_image_data(self.last_pixels([0, 0, 800, 480]).as_flattened())
                 .unwrap();
             eprintln!("the screen is in {}", path.display());
         }

@@ -9,7 +9,7 @@ use super::screens::{self, LookOptions};
 use super::{Outcome, PlantFile, period, tell};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::sync::{Arc, mpsc};
-use std::{thread, time::Duration};
+use std::{rc::Rc, thread, time::Duration};
 use vigia_core::diagnostic::suggest;
 use vigia_engine::{Event, Handle, Interest, Loaded, Mode, Settings};
 use vigia_links::Tracer;
@@ -126,15 +126,17 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
             .forever()
             .for_each(|signal| if signal == SIGHUP { reloader.reload() } else { end() })
     });
-    if !window.show() {
+    let finish = Rc::new(move |is_closed: bool| {
         // The scan thread ends by itself only if it crashed, and then a supervisor must be able to tell.
-        while stopped.recv_timeout(Duration::from_secs(5)).is_err() {
+        while !is_closed && stopped.recv_timeout(Duration::from_secs(5)).is_err() {
             if handle.wait(Duration::ZERO) {
                 return Err("the scan thread crashed; the lines above say why".to_owned().into());
             }
         }
-    }
-    handle.stop();
-    let _ = printed.recv_timeout(OUTPUT_PATIENCE);
-    Ok(())
+        handle.stop();
+        let _ = printed.recv_timeout(OUTPUT_PATIENCE);
+        Ok(())
+    });
+    let go_on = finish.clone();
+    finish(window.show(move || go_on(false).is_ok()))
 }

@@ -50,10 +50,17 @@ mod with_slint {
     }
 
     impl Window {
-        /// Shows it until it closes. Returns false if there is none, or if it failed.
-        pub fn show(self) -> bool {
-            let closed =
-                self.0.is_some_and(|window| window.run().map_err(|why| go_headless(&why)).is_ok());
+        /// Shows it until it closes. Returns false if there is none, or if it failed. Where a lost
+        /// display allows no return, `go_on` runs the rest of the plant's life, and then the process ends.
+        pub fn show(self, go_on: impl FnOnce() -> bool + 'static) -> bool {
+            let stranded = || {
+                IS_OPEN.store(false, Relaxed);
+                go_headless("the X server has gone");
+                std::process::exit(i32::from(!go_on()));
+            };
+            let closed = self.0.is_some_and(|window| {
+                window.run(stranded).map_err(|why| go_headless(&why)).is_ok()
+            });
             IS_OPEN.store(false, Relaxed);
             closed
         }
@@ -88,7 +95,7 @@ mod without_slint {
     }
 
     impl Window {
-        pub fn show(self) -> bool {
+        pub fn show(self, _: impl FnOnce() -> bool) -> bool {
             false
         }
     }

@@ -154,6 +154,9 @@ impl std::fmt::Display for AlarmEvent {
         }
         write!(f, ": {} [{} {}", status.message, status.priority.name(), status.kind)?;
         match (&status.tag, &status.value) {
+            (Some(tag), Some(Value::Real(x))) if (1e-3..1e6).contains(&x.abs()) => {
+                write!(f, ", {tag} was {}", *x as f32)?
+            }
             (Some(tag), Some(value)) => write!(f, ", {tag} was {value}")?,
             (Some(tag), None) => write!(f, ", {tag}")?,
             _ => {}

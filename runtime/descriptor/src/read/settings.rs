@@ -60,6 +60,7 @@ pub(super) fn screens(reader: &Reader, root: &Node) -> (Vec<Screen>, Look) {
             section.choice("theme", &[("light", false), ("dark", true)]).unwrap_or(look.dark);
         look.portuguese =
             section.choice("language", &[("en", false), ("pt", true)]).or(look.portuguese);
+        look.fit = section.parse("fit", vigia_core::plant::parse_size).or(look.fit);
         screens.extend(section.children(&["screen"]).filter_map(&mut screen));
     }
     (screens, look)

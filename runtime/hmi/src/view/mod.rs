@@ -13,7 +13,7 @@ pub(crate) mod values;
 
 use crate::Screens;
 use alarms::{is_annunciated, is_unacked};
-use slint::ComponentHandle;
+use slint::{ComponentHandle, platform::WindowEvent};
 use slint_interpreter::{ComponentInstance, Value as Slint};
 use std::cell::{Cell, Ref, RefCell};
 use std::{rc::Rc, sync::Arc};
@@ -368,6 +368,23 @@ impl View {
         self.set("unknowns", string(said.join("  ·  ")));
     }
 
+    /// Magnifies everything, in steps of a quarter, to suit the size that the screens are laid out for.
+    pub fn fit(&self) {
+        let (window, Some((width, height))) = (self.window(), self.plant().look.fit) else {
+            return;
+        };
+        let size = window.size();
+        let scale_factor =
+            (((size.width as f32 / width as f32).min(size.height as f32 / height as f32) * 4.0)
+                .floor()
+                / 4.0)
+                .max(1.0);
+        if scale_factor != window.scale_factor() {
+            window.dispatch_event(WindowEvent::ScaleFactorChanged { scale_factor });
+            window.dispatch_event(WindowEvent::Resized { size: size.to_logical(scale_factor) });
+        }
+    }
+
     /// Twice a second: the clock, the blink, the charts and the housekeeping. A `still` picture shows every sign lit.
     pub fn tick(&self, still: bool) {
         self.set("clock", string(local(wall()).format("%H:%M:%S").to_string()));
@@ -375,6 +392,7 @@ impl View {
             "blink",
             (still || !self.blinks.get() || self.get("blink") == false.into()).into(),
         );
+        self.fit();
         self.tend_commands();
         self.points.borrow_mut().sweep(|key| self.commands.borrow().concerns(key));
         self.pump();

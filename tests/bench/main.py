@@ -1,0 +1,18 @@
+"""Runs groups of benchmarks, and prints one JSON line for each case."""
+
+import sys
+
+import scan
+import screens
+import store
+
+import peers
+
+GROUPS = {"scan": scan.main, "idle": scan.idle, "store": store.main, "screens": screens.main, "peers": peers.main}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or [name for name in GROUPS if name != "peers"]
+    if unknown := set(chosen) - set(GROUPS):
+        sys.exit(f"no group named {unknown.pop()}; the groups are {', '.join(GROUPS)}")
+    for name in chosen:
+        GROUPS[name]()
