@@ -69,6 +69,8 @@ pub struct Trigger {
     pub alarm: Option<AlarmStatus>,
     /// Who acknowledged, or pressed the button.
     pub by: Option<String>,
+    /// What a client passed to it.
+    pub data: Vec<Value>,
 }
 
 /// What a script keeps between runs.

@@ -95,6 +95,8 @@ impl fmt::Display for Diagnostic {
         write!(f, "error: {}", one_line(&cause))?;
         let Some(at) = &self.at else { return write!(f, "\n  {}", self.cure) };
         let (before, after) = at.halves();
+        let line = mask_secrets(&format!("{before}{after}"));
+        let (before, after) = line.split_at(before.len());
         let before = before.trim_start();
         let blank = |c: char| if c.is_control() { ' ' } else { c };
         let before: String = before
@@ -111,6 +113,22 @@ impl fmt::Display for Diagnostic {
         let marks = " ".repeat(before.chars().count()) + &"^".repeat(width.max(1));
         write!(f, "\n  {at}\n  {before}{}\n  {marks} {}", after.trim_end(), one_line(&self.cure))
     }
+}
+
+/// Hides, byte for byte, what someone wrote as `password="..."` or `token="..."`.
+fn mask_secrets(line: &str) -> String {
+    let mut masked = line.to_owned();
+    for (at, name) in ["password", "token"].into_iter().flat_map(|name| line.match_indices(name)) {
+        let value = line[at + name.len()..].trim_start().strip_prefix('=').map(str::trim_start);
+        if let Some((value, quote)) = value
+            .and_then(|value| Some((value, value.chars().next().filter(|c| "\"'".contains(*c))?)))
+        {
+            let (start, length) =
+                (line.len() - value.len() + 1, value[1..].find(quote).unwrap_or(value.len() - 1));
+            masked.replace_range(start..start + length, &"*".repeat(length));
+        }
+    }
+    masked
 }
 
 /// Escapes whatever could end a line or steer a terminal, so that text cannot forge a line.

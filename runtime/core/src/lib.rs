@@ -9,6 +9,7 @@ pub mod diagnostic;
 pub mod generator;
 pub mod graph;
 pub mod plant;
+pub mod schedule;
 pub mod tag;
 pub mod time;
 pub mod types;

@@ -40,6 +40,10 @@ pub struct LinkInfo {
     pub devices: std::ops::Range<usize>,
     /// Its health tags. A link that is its own one device shares that device's.
     pub health: Health,
+    /// The tag with its measured load.
+    pub load: TagId,
+    /// Whether it brings another plant's alarms.
+    pub mirrors_alarms: bool,
     /// The alarm for each fault that its type reports, by the fault's name.
     pub faults: Vec<(&'static str, usize)>,
 }
@@ -85,6 +89,8 @@ pub struct Job {
     pub on_button: bool,
     /// Runs when one of these changes.
     pub on_change: Vec<TagId>,
+    /// The part of the plant, for accounts that are limited to some.
+    pub area: String,
     /// Runs at this period.
     pub every: Option<Duration>,
     /// The alarm that says it failed.
@@ -100,6 +106,15 @@ pub struct Screen {
     pub file: PathBuf,
     /// Where the descriptor names the file.
     pub at: Location,
+}
+
+/// Who may use the plant.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Access {
+    /// The file of accounts.
+    pub file: PathBuf,
+    /// If the local screen's commands need a login, the idle time after which it ends.
+    pub screen_idle: Option<Duration>,
 }
 
 /// How the screens look when they open.
@@ -180,6 +195,8 @@ pub struct Plant {
     pub jobs: Vec<Job>,
     /// Its screens.
     pub screens: Vec<Screen>,
+    /// Its accounts, if it has any.
+    pub access: Option<Access>,
     /// How they look.
     pub look: Look,
     /// Whether saving its files applies them.

@@ -87,6 +87,8 @@ pub struct Details {
     pub unit: String,
     /// What it measures or drives.
     pub description: String,
+    /// The part of the plant, for accounts that are limited to some.
+    pub area: String,
     /// The low end of its scale, and the least value that may be written.
     pub min: Option<f64>,
     /// The high end of its scale, and the greatest value that may be written.

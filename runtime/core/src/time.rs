@@ -105,20 +105,27 @@ impl Clock for VirtualClock {
     }
 }
 
-const UNITS: [(&str, u64); 5] =
-    [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)];
+/// Each unit, in microseconds.
+const UNITS: [(&str, u64); 6] = [
+    ("d", 86_400_000_000),
+    ("h", 3_600_000_000),
+    ("m", 60_000_000),
+    ("s", 1_000_000),
+    ("ms", 1000),
+    ("us", 1),
+];
 const LONGEST: Duration = Duration::from_secs(36_500 * 86_400);
 
 /// Reads `500ms`, `1.5s`, `10m`, `2h` or `7d`. A bare number is seconds.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
-    let lower = text.trim().to_ascii_lowercase();
+    let lower = text.trim().to_ascii_lowercase().replace(['µ', 'μ'], "u");
     let (number, unit) = lower.split_at(lower.find(char::is_alphabetic).unwrap_or(lower.len()));
     let unit = if unit.is_empty() { "s" } else { unit };
     let scale = UNITS.iter().find(|(name, _)| *name == unit);
     scale
         .zip(number.trim().parse::<f64>().ok())
-        .and_then(|((_, ms), number)| {
-            Duration::try_from_secs_f64(number * *ms as f64 / 1000.0).ok()
+        .and_then(|((_, micros), number)| {
+            Duration::try_from_secs_f64(number * *micros as f64 / 1e6).ok()
         })
         .filter(|duration| *duration <= LONGEST)
         .ok_or_else(|| format!("\"{text}\" is not a duration like 500ms, 1.5s, 10m, 2h or 7d"))
@@ -130,14 +137,11 @@ pub fn show_duration(duration: Duration) -> String {
     if micros == 0 {
         return "0s".into();
     }
-    match UNITS
-        .iter()
-        .map(|(name, ms)| (name, u128::from(*ms) * 1000))
-        .find(|(_, unit)| micros.is_multiple_of(*unit))
-    {
-        Some((name, unit)) => format!("{}{name}", micros / unit),
-        None => format!("{}ms", micros as f64 / 1000.0),
-    }
+    let (name, unit) = UNITS
+        .into_iter()
+        .find(|(_, unit)| micros.is_multiple_of((*unit).into()))
+        .unwrap_or(("us", 1));
+    format!("{}{name}", micros / u128::from(unit))
 }
 
 /// The first multiple of `period` after `due` that is later than `now`, so that a cycle never drifts.

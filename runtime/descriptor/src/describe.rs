@@ -175,6 +175,7 @@ fn tag_line(
         .add(details.max.map(|max| format!("max {max}")))
         .add(details.decimals.map(|digits| format!("{digits} decimals")))
         .labelled("unit ", &details.unit)
+        .labelled("area ", &details.area)
         .flag(tag.writable, "writable")
         .flag(tag.retain, "retained")
         .flag(!tag.state, "not scanned")

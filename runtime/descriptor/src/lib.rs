@@ -5,9 +5,13 @@ pub mod files;
 mod node;
 mod parts;
 mod read;
+mod secret;
+mod templates;
 mod xml;
 
 pub use describe::describe;
 pub use node::{FromAttribute, Node};
 pub use parts::{Claim, LinkShape, Parts, Point, ServiceShape, TagBook, TagSlot};
 pub use read::{Reading, read};
+pub use secret::Secret;
+pub use templates::items;

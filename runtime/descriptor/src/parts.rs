@@ -24,6 +24,8 @@ pub struct LinkShape {
     pub devices: Vec<String>,
     /// The faults that it may report, besides a lost device. Each becomes an alarm.
     pub faults: Vec<&'static str>,
+    /// Whether it brings another plant's alarms.
+    pub mirrors_alarms: bool,
     /// What it holds alone.
     pub claim: Option<Claim>,
 }
@@ -31,6 +33,8 @@ pub struct LinkShape {
 /// What the rest of the plant must know about a server.
 #[derive(Clone, Debug, Default)]
 pub struct ServiceShape {
+    /// Why it may not run in a plant that has no accounts, if it may not.
+    pub needs_accounts: Option<String>,
     /// Its settings, for people.
     pub summary: String,
     /// What it holds alone.
@@ -70,6 +74,10 @@ pub struct TagBook {
     pub tags: Vec<Tag>,
     /// By name.
     pub names: Names,
+    /// The devices' names, in order.
+    pub devices: Vec<std::sync::Arc<str>>,
+    /// The scripts that a client may run.
+    pub buttons: Vec<std::sync::Arc<str>>,
 }
 
 impl TagBook {

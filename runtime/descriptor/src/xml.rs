@@ -9,7 +9,7 @@ use std::{borrow::Cow, ops::Range};
 use vigia_core::diagnostic::{Diagnostic, Location};
 
 const MAX_DEPTH: usize = 32;
-const MAX_ELEMENTS: usize = 2_000_000;
+pub(crate) const MAX_ELEMENTS: usize = 2_000_000;
 const MAX_ATTRIBUTES: usize = 64;
 const ESCAPES: &str = "in XML, write & as &amp; and < as &lt;";
 
@@ -43,6 +43,10 @@ fn slice<'a>(file: &'a Location, part: &str) -> &'a str {
 impl Element<'_> {
     pub fn locate(&self, part: &str) -> Location {
         self.file.at(span(self.file, part))
+    }
+
+    pub fn has_descendant(&self, name: &str) -> bool {
+        self.children.iter().any(|child| child.name == name || child.has_descendant(name))
     }
 
     fn add_text(&mut self, text: &str, at: Range<usize>, verbatim: bool) {

@@ -66,6 +66,8 @@ impl World {
                         self.polls.push((Duration::ZERO, self.now.mono + Duration::from_millis(1)));
                     }
                     LinkCommand::Write(_) => {}
+                    // A fake device's values are always fresh, and it has no records.
+                    LinkCommand::Demand(demand) => (demand.done)(&mut self.scanner, Ok(Vec::new())),
                 }
             }
         }

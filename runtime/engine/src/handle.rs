@@ -22,7 +22,7 @@ pub enum Error {
 }
 
 /// Something that a client asks the plant to do.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Command {
     /// Write to a property of a tag.
     Write(String, Property, Value),
@@ -32,8 +32,14 @@ pub enum Command {
     Alarm(String, Option<String>, AlarmCommand),
     /// Acknowledge every alarm.
     AcknowledgeAll,
-    /// Run a script that is declared with `on="button"`.
-    Run(String),
+    /// Run a script that is declared with `on="button"`, and pass it these values.
+    Run(String, Vec<Value>),
+    /// Read these tags from their devices now. With true, reads of the same tags that wait share one exchange.
+    Fetch(Vec<Arc<str>>, bool),
+    /// Pull a device's stored records into history. The channel gets the number that were new.
+    PullRecords(String, SyncSender<Result<usize, String>>),
+    /// Open or close the port of a link, or of a device's link.
+    Port(String, bool),
 }
 
 type Answer = Result<(), WriteError>;
@@ -73,6 +79,7 @@ pub struct Handle {
     pub(crate) queue: SyncSender<Message>,
     pub(crate) ending: Arc<Ending>,
     pub(crate) origin: Origin,
+    pub(crate) loaded: Arc<std::sync::Mutex<crate::Loaded>>,
 }
 
 impl Handle {
@@ -164,8 +171,31 @@ impl Handle {
     }
 
     /// The model of the running plant.
-    pub fn plant(&self) -> Result<Arc<Plant>, Error> {
-        self.ask(|scanner| scanner.plant().clone())
+    pub fn plant(&self) -> Arc<Plant> {
+        vigia_core::lock(&self.loaded).plant.clone()
+    }
+
+    /// The load that is running.
+    pub fn loaded(&self) -> crate::Loaded {
+        vigia_core::lock(&self.loaded).clone()
+    }
+
+    /// Whose commands these are.
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    /// Adds a line to the audit log, after this handle's origin.
+    pub fn audit(&self, text: &str) {
+        let line = format!("{} {text}", self.origin);
+        self.post(move |scanner| {
+            scanner.log(vigia_store::Book::Audit, vigia_store::Level::Info, line)
+        });
+    }
+
+    /// The latest event of each alarm that is not normal.
+    pub fn standing(&self) -> Result<Vec<vigia_core::alarm::AlarmEvent>, Error> {
+        self.ask(|scanner| scanner.standing_alarms().cloned().collect())
     }
 
     /// Several tags as they stand at one moment.

@@ -18,10 +18,11 @@ pub trait ServiceConfig: Send + Sync {
     /// What the rest of the plant must know about it.
     fn shape(&self) -> ServiceShape;
     /// Serves until told to stop, on a thread of its own. After an error, which raises its alarm, it is run again.
-    fn run(&self, context: &ServiceContext) -> Result<(), String>;
+    fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String>;
 }
 
 /// A running server's way to the plant.
+#[derive(Clone)]
 pub struct ServiceContext {
     /// The plant.
     pub handle: Handle,
@@ -33,6 +34,11 @@ pub struct ServiceContext {
 }
 
 impl ServiceContext {
+    /// The folder with the plant's history.
+    pub fn folder(&self) -> std::path::PathBuf {
+        self.handle.loaded().store_folder(self.simulate)
+    }
+
     /// Says that the server works, or why it does not.
     pub fn report(&self, status: Result<(), String>) {
         let name = self.name.clone();

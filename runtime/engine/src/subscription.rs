@@ -24,6 +24,18 @@ pub struct TagStatus {
     pub provider: bool,
 }
 
+impl TagStatus {
+    #[doc(hidden)]
+    pub fn to_json(&self) -> serde_json::Value {
+        let mut line = vigia_links::json::from_sample(&self.name, &self.sample);
+        [("state", self.state), ("provider", self.provider)]
+            .into_iter()
+            .filter(|property| !property.1)
+            .for_each(|(name, _)| line[name] = false.into());
+        line
+    }
+}
+
 /// Something that changed.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

@@ -2,18 +2,26 @@
 
 mod catalog;
 pub mod firmata;
+pub mod json;
 mod link;
 pub mod modbus;
+pub mod pci;
+mod plan;
 pub mod ports;
+pub mod tls;
 pub mod transport;
+mod worldfip;
 
 pub use catalog::{Catalog, LinkType};
-pub use link::{Context, Link, LinkConfig, Outbox, Presence, Report, SystemClock, Tracer};
+pub use link::{Context, Link, LinkConfig, Outbox, Presence, Record, Report, SystemClock, Tracer};
+pub use plan::{Plan, PlannedRequest, Polled};
 
 /// The link types that come with Vigia, by their elements.
 pub fn built_in() -> Vec<LinkType> {
     vec![
         LinkType::new("modbus", |node| Box::new(modbus::Config::read(node))),
+        LinkType::new("pci", |node| Box::new(pci::Config::read(node))),
+        LinkType::new("worldfip", |node| Box::new(worldfip::Config::read(node))),
         LinkType::new("firmata", |node| Box::new(firmata::Config::read(node))),
     ]
 }

@@ -1,8 +1,10 @@
 //! What the engine asks of a link, and what a link tells the engine.
 
+use crate::Plan;
 use crate::transport::{Endpoint, Port};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use std::{any::Any, sync::Arc};
+use vigia_core::alarm::{AlarmCommand, AlarmEvent, AlarmKey};
 use vigia_core::{Clock, Now, TagId, Text, Timestamp, Value, command::WriteError, time::millis};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
 
@@ -14,6 +16,10 @@ pub trait LinkConfig: Any + Send + Sync {
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point>;
     /// Where a tag is, for people.
     fn address(&self, tag: TagId) -> String;
+    /// What it will do to its bus, if it is one that can be planned.
+    fn plan(&self) -> Option<Plan> {
+        None
+    }
     /// Makes the running link. It connects in [`Link::step`], not here.
     fn open(self: Arc<Self>, context: Context) -> Box<dyn Link>;
 }
@@ -32,12 +38,40 @@ pub trait Link: Send {
     ) -> Result<(), WriteError>;
     /// Stops or resumes the reading of a tag. On resuming, its value is reported even if it is unchanged.
     fn set_scanned(&mut self, tag: TagId, scanned: bool, out: &mut Outbox);
+    /// Makes one exchange towards a fresh reading of `tags`, and removes those that it has read.
+    /// A link whose device sends its values unasked has nothing to do.
+    fn fetch(&mut self, tags: &mut Vec<TagId>, _out: &mut Outbox) -> Result<(), String> {
+        tags.clear();
+        Ok(())
+    }
+    /// Makes one exchange for a device's stored records, from number `next` on, and moves that on.
+    /// It gives `None` past the last.
+    fn records(
+        &mut self,
+        _device: usize,
+        _next: &mut u32,
+        _out: &mut Outbox,
+    ) -> Result<Option<Vec<Record>>, String> {
+        Err("this link keeps no records".into())
+    }
+    /// Passes on a command for an alarm that this link reports.
+    fn command_alarm(
+        &mut self,
+        _alarm: &AlarmKey,
+        _command: &AlarmCommand,
+        _out: &mut Outbox,
+    ) -> Result<(), WriteError> {
+        Err(WriteError::Failed("this link has no alarms".into()))
+    }
     /// After a reload that left the link's own settings as they were, takes its new tags without closing its
     /// line, and reports them all afresh. A link that returns false is closed and opened again.
     fn adopt(&mut self, _config: Arc<dyn Any + Send + Sync>, _out: &mut Outbox) -> bool {
         false
     }
 }
+
+/// A value on the wire that a device stored at some time.
+pub type Record = (TagId, Timestamp, Value);
 
 /// Whether a device answers.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -56,6 +90,8 @@ pub enum Presence {
 pub enum Report {
     /// A tag's value on the wire, at a time.
     Value(TagId, Value, Timestamp),
+    /// The same, for a value that its source marks as simulated.
+    Simulated(TagId, Value, Timestamp),
     /// A tag cannot be read, for this reason.
     Bad(TagId, Text),
     /// These tags were just read, whether or not they changed.
@@ -70,6 +106,12 @@ pub enum Report {
     Missed(usize, u64),
     /// One of the faults in the link's shape began, with a message, or ended.
     Fault(&'static str, Option<Text>),
+    /// The percentage of its time for which the link was busy.
+    Load(u8),
+    /// An event of an alarm in another plant.
+    Alarm(Box<AlarmEvent>),
+    /// These are all of that plant's alarms that are not normal.
+    Standing(Vec<AlarmKey>),
     /// A line for the log.
     Note(Text),
 }

@@ -24,7 +24,8 @@ pub trait Port: Send {
 pub struct Serial {
     /// The device file, or `None` for the only USB port that is attached.
     pub path: Option<PathBuf>,
-    baud: u32,
+    /// Bits a second.
+    pub baud: u32,
     bits: DataBits,
     parity: Parity,
     stop: StopBits,

@@ -94,6 +94,9 @@ fn event(engine: &mut Engine) {
         .register_type_with_name::<Trigger>("event")
         .register_get("kind", |event: &mut Trigger| event.kind.to_owned())
         .register_get("time", |event: &mut Trigger| to_dynamic(&event.time.into()))
+        .register_get("data", |event: &mut Trigger| {
+            event.data.iter().map(to_dynamic).collect::<rhai::Array>()
+        })
         .register_get("by", |event: &mut Trigger| or_unit(event.by.as_deref()))
         .register_get("tag", |event: &mut Trigger| or_unit(event.tag.as_ref().map(|tag| &*tag.0)))
         .register_get("quality", |event: &mut Trigger| {

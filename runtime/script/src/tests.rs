@@ -73,7 +73,14 @@ fn run(text: &str, times: usize) -> (Result<(), String>, Vec<String>) {
     let script = Rhai::default().script(&code(text), &tags().0).unwrap();
     let (host, mut memory) = (Arc::new(Recorder::default()), Memory::None);
     let tag = Some(("volts".into(), tags().1[2].clone()));
-    let trigger = Trigger { kind: "raise", time: Default::default(), tag, alarm: None, by: None };
+    let trigger = Trigger {
+        kind: "raise",
+        time: Default::default(),
+        tag,
+        alarm: None,
+        by: None,
+        data: Vec::new(),
+    };
     let result = (0..times).try_for_each(|_| script.run(host.clone(), &trigger, &mut memory));
     (result, host.0.lock().unwrap().clone())
 }

@@ -122,6 +122,13 @@ impl Archive {
         let (urgent, sequence) =
             (records.urgent || !records.events.events().is_empty(), records.sequence);
         self.take(&mut records, now);
+        for import in records.imports {
+            let mut added = Err("the database is not this plant's to use".to_owned());
+            let stored = self.with_database(now, |_, database| {
+                database.import(&import.records).map(|count| added = Ok(count))
+            });
+            let _ = import.done.try_send(stored.and(added));
+        }
         let waited = now.mono - self.committed;
         let has_changes = !self.recorder.chosen.is_empty() || !self.retained.is_empty();
         let due = match self.failing {

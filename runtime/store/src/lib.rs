@@ -1,5 +1,6 @@
 //! Logs, the alarm journal and history. The scan thread hands over records and never waits for the disk.
 
+pub mod accounts;
 mod archive;
 mod db;
 mod logs;
@@ -10,7 +11,7 @@ mod thread;
 
 pub use archive::{Archive, News, Restored};
 pub use db::History;
-pub use records::{Book, Level, LogLine, Records};
+pub use records::{Book, Import, Level, LogLine, Records};
 pub use reduce::{Bucket, Reducer, anomalies, anomaly_margin, extent};
 pub use thread::Store;
 

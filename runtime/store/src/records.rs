@@ -58,6 +58,14 @@ impl fmt::Display for LogLine {
     }
 }
 
+/// A controller's stored records, on their way into history.
+pub struct Import {
+    /// Each one's tag, time and value.
+    pub records: Vec<(Arc<str>, Timestamp, vigia_core::Value)>,
+    /// Takes the number that were new, once they are on disk.
+    pub done: std::sync::mpsc::SyncSender<Result<usize, String>>,
+}
+
 /// Records that belong together: they reach the disk in one transaction.
 #[derive(Default)]
 pub struct Records {
@@ -75,6 +83,8 @@ pub struct Records {
     pub urgent: bool,
     /// Tags whose history stops here.
     pub ended: Vec<Arc<str>>,
+    /// Controllers' records. A link has one pull at a time, which bounds them.
+    pub imports: Vec<Import>,
     pub(crate) lost_lines: u64,
     /// The time of the first sample that was given up, and the latest sample of each tag since.
     pub(crate) lost_since: Option<Timestamp>,
@@ -87,6 +97,7 @@ impl Records {
         /// Samples are encoded in lots of this many, which bounds their memory.
         const LOT: usize = 5000;
         self.urgent
+            || !self.imports.is_empty()
             || !self.lines.is_empty()
             || !self.events.events().is_empty()
             || self.samples.len() >= LOT
@@ -121,6 +132,7 @@ impl Records {
             lost_samples += u64::from(self.latest.insert(name, (details, sample)).is_some());
         }
         self.retained.extend(later.retained.drain());
+        self.imports.append(&mut later.imports);
         self.ended.append(&mut later.ended);
         self.sequence = self.sequence.max(later.sequence);
         self.urgent |= std::mem::take(&mut later.urgent);

@@ -6,11 +6,11 @@ use std::collections::HashMap;
 use std::io::{self, BufRead, BufWriter, Read, Write};
 use std::sync::{Arc, mpsc};
 use std::thread;
-use vigia_core::alarm::{self, AlarmCommand, AlarmEvent};
+use vigia_core::alarm;
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::tag::{PROPERTIES, Property};
-use vigia_core::{Value, time::parse_duration};
-use vigia_engine::{Command, Event, Handle, Interest, Reply, Subscription, TagStatus};
+use vigia_engine::{Command, Event, Handle, Interest, Reply, Subscription};
+use vigia_links::json;
 
 /// The longest line of input, in bytes.
 const MAX_LINE: u64 = 65_536;
@@ -43,28 +43,6 @@ struct Request {
     id: Option<Json>,
 }
 
-fn from_json(value: Option<&Json>) -> Result<Value, String> {
-    let found = value.and_then(|value| {
-        let whole = value.as_i64().map(Value::from).or(value.as_u64().map(Value::from));
-        whole
-            .or(value.as_f64().map(Value::from))
-            .or(value.as_bool().map(Value::from))
-            .or(value.as_str().map(Value::from))
-    });
-    found.ok_or_else(|| "set needs a \"value\" that is true, false, a number or a string".into())
-}
-
-fn to_json(value: Option<&Value>) -> Json {
-    match value {
-        None => Json::Null,
-        Some(Value::Bool(on)) => json!(on),
-        Some(Value::Int(n)) => json!(n),
-        Some(Value::UInt(n)) => json!(n),
-        Some(Value::Real(x)) => json!(x),
-        Some(other) => json!(other.to_string()),
-    }
-}
-
 impl Request {
     fn command(&self) -> Result<Command, String> {
         let verbs = [
@@ -79,9 +57,8 @@ impl Request {
         let [name] = &verbs.into_iter().flatten().cloned().collect::<Vec<_>>()[..] else {
             return Err("a command has one of set, ack, shelve, unshelve, out-of-service, in-service and run".into());
         };
-        let reason = self.reason.clone().unwrap_or_default();
         let action = match self {
-            Self { set: Some(_), property, .. } => {
+            Self { set: Some(_), property, value, .. } => {
                 let named = |name: &String| {
                     PROPERTIES.iter().find(|known| known.0 == name).map(|known| known.1)
                 };
@@ -89,19 +66,24 @@ impl Request {
                     .as_ref()
                     .map_or(Some(Property::Value), named)
                     .ok_or("\"property\" is value, state or provider")?;
-                return Ok(Command::Write(name.clone(), property, from_json(self.value.as_ref())?));
+                return Ok(Command::Write(
+                    name.clone(),
+                    property,
+                    json::to_value(value.as_ref().unwrap_or(&Json::Null))?,
+                ));
             }
-            Self { run: Some(_), .. } => return Ok(Command::Run(name.clone())),
-            Self { ack: Some(_), .. } => AlarmCommand::Acknowledge,
-            Self { shelve: Some(_), duration, .. } => AlarmCommand::Shelve(
-                parse_duration(duration.as_ref().ok_or("shelve needs \"for\", such as \"1h\"")?)?,
-                reason,
-            ),
-            Self { unshelve: Some(_), .. } => AlarmCommand::Unshelve,
-            Self { out_of_service: Some(_), .. } => AlarmCommand::OutOfService(reason),
-            _ => AlarmCommand::InService,
+            Self { run: Some(_), .. } => return Ok(Command::Run(name.clone(), Vec::new())),
+            Self { ack: Some(_), .. } => "ack",
+            Self { shelve: Some(_), .. } => "shelve",
+            Self { unshelve: Some(_), .. } => "unshelve",
+            Self { out_of_service: Some(_), .. } => "out-of-service",
+            _ => "in-service",
         };
-        Ok(Command::Alarm(name.clone(), self.tag.clone(), action))
+        Ok(Command::Alarm(
+            name.clone(),
+            self.tag.clone(),
+            json::to_alarm_command(action, &json!({"for": self.duration, "reason": self.reason}))?,
+        ))
     }
 
     /// A write always has a line. Another command shows in the events that it causes, unless it fails or has an id.
@@ -126,36 +108,6 @@ impl Request {
     }
 }
 
-fn tag_line(status: &TagStatus) -> Json {
-    let sample = &status.sample;
-    let mut line = json!({"event": "tag", "tag": &*status.name, "value": to_json(sample.value.as_ref()), "quality": sample.quality.name(), "time": sample.time.to_string()});
-    sample.quality.reason().into_iter().for_each(|reason| line["reason"] = json!(reason));
-    [("state", status.state), ("provider", status.provider)]
-        .into_iter()
-        .filter(|property| !property.1)
-        .for_each(|(name, _)| line[name] = json!(false));
-    line
-}
-
-fn alarm_line(event: &AlarmEvent) -> Json {
-    let status = &event.status;
-    let mut line = json!({
-        "event": "alarm", "alarm": &*status.alarm, "tag": status.tag.as_deref(), "state": status.state.name(),
-        "change": event.change.name(), "time": event.time.to_string(), "type": status.kind, "priority": status.priority.name(),
-        "message": status.message, "value": to_json(status.value.as_ref()), "simulated": status.simulated,
-    });
-    let optional = [
-        ("by", event.by.as_deref()),
-        ("reason", status.reason.as_deref()),
-        ("area", Some(&*status.area).filter(|area| !area.is_empty())),
-    ];
-    optional
-        .into_iter()
-        .filter(|field| field.1.is_some())
-        .for_each(|(name, text)| line[name] = json!(text));
-    line
-}
-
 fn print_all(
     changes: &Subscription,
     wakes: &mpsc::Receiver<Wake>,
@@ -169,12 +121,12 @@ fn print_all(
         let woken: Vec<Wake> = std::iter::once(first).chain(wakes.try_iter()).collect();
         for event in changes.drain() {
             match event {
-                Event::Tag(status) => writeln!(out, "{}", tag_line(&status))?,
+                Event::Tag(status) => writeln!(out, "{}", status.to_json())?,
                 Event::Alarm(event)
                     if states.insert(alarm::key(&event), event.status.state)
                         != Some(event.status.state) =>
                 {
-                    writeln!(out, "{}", alarm_line(&event))?
+                    writeln!(out, "{}", json::from_alarm(&event))?
                 }
                 _ => {}
             }

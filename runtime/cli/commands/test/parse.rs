@@ -156,11 +156,10 @@ impl Parser<'_> {
                 return act(alarm, AlarmCommand::Shelve(time(duration)?, "a scenario".into()));
             }
             ["unshelve", alarm] => return act(alarm, AlarmCommand::Unshelve),
-            ["press", script] => Step::Command(Command::Run(self.known(
-                "script",
-                script,
-                self.0.jobs.iter().map(|job| &*job.name),
-            )?)),
+            ["press", script] => Step::Command(Command::Run(
+                self.known("script", script, self.0.jobs.iter().map(|job| &*job.name))?,
+                Vec::new(),
+            )),
             ["expect", ref rest @ ..] => self.expectation(rest)?.ok_or_else(|| misuse("expect"))?,
             _ => return Err(misuse(words[0])),
         })

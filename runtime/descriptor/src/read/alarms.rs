@@ -76,7 +76,12 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                 );
             }
             rule.message = node.text("message").map(String::from);
-            rule.area = node.text("area").or(area).unwrap_or_default().into();
+            rule.area = node
+                .text("area")
+                .or(area)
+                .or(tags.first().map(|tag| &*reader.book.tags[tag.index()].details.area))
+                .unwrap_or_default()
+                .into();
             rule.life_gui = node.get("life-gui").or(life_gui);
             rule.suppress = reader.expression(node.code("suppress"));
             [rule.on_raise, rule.on_clear, rule.on_ack] =

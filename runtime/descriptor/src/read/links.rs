@@ -8,8 +8,8 @@ use vigia_core::alarm::Priority;
 use vigia_core::plant::{Device, LinkInfo, Service};
 
 /// Types that the design reserves. One that is not built in is refused by name.
-const PLANNED_LINKS: [&str; 3] = ["pci", "mqtt", "ring"];
-const PLANNED_SERVERS: [&str; 2] = ["pci", "web"];
+const PLANNED_LINKS: [&str; 2] = ["mqtt", "ring"];
+const PLANNED_SERVERS: [&str; 1] = ["web"];
 
 /// What a tag's `link` may name.
 #[derive(Clone, Copy)]
@@ -119,7 +119,11 @@ impl Wiring {
                 )
             };
             let faults = shape.faults.iter().map(&mut fault).collect();
+            let load =
+                system::tag(reader, &format!("{name}.load"), ValueType::U16, "%", "Measured load");
             links.push(LinkInfo {
+                load,
+                mirrors_alarms: shape.mirrors_alarms,
                 name: name.as_str().into(),
                 summary: shape.summary.clone(),
                 devices: first..devices.len(),
@@ -134,6 +138,7 @@ impl Wiring {
         &mut self,
         reader: &mut Reader,
         root: &Node,
+        has_accounts: bool,
         parts: &mut dyn Parts,
     ) -> Vec<Service> {
         let (mut services, mut taken) = (Vec::new(), Taken::default());
@@ -145,6 +150,13 @@ impl Wiring {
             let name = if node.has("name") { node.name().unwrap_or_default() } else { node.kind() };
             taken.take(&node, "server", name);
             let shape = parts.read_service(&node, &reader.book);
+            if let Some(why) = shape.needs_accounts.filter(|_| !has_accounts) {
+                node.error(
+                    "listen",
+                    why,
+                    "add <accounts/> to the plant, and make one with `vigia user add`",
+                );
+            }
             self.claim(&node, shape.claim, name, "give this server another one");
             let up =
                 system::tag(reader, &format!("server.{name}.up"), ValueType::Bool, "", "It works");

@@ -87,7 +87,10 @@ fn entries<'a>(root: &Node<'a>, section: &'static str, kinds: &[&'static str]) -
 pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> Reading {
     let report = Report::default();
     let plant = match xml::parse(file) {
-        Ok(root) => {
+        Ok(mut root) => {
+            if !crate::templates::expand(&mut root, &report) {
+                return Reading { plant: None, mistakes: report.0.into_inner() };
+            }
             let reader = Reader {
                 path: &file.file.path,
                 report: &report,
@@ -152,7 +155,10 @@ fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<
     let declared = tags::read(&mut reader, root, scan, &wiring, parts);
     let builtins = system::builtins(&mut reader);
     let (links, devices) = wiring.finish(&mut reader);
-    let services = wiring.read_services(&mut reader, root, parts);
+    let access = settings::access(&reader, root);
+    reader.book.devices = devices.iter().map(|device| device.name.clone()).collect();
+    reader.book.buttons = scripts::buttons(root);
+    let services = wiring.read_services(&mut reader, root, access.is_some(), parts);
     tags::compile(&mut reader, &declared);
     let (tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
     let sound = alarms::read(&mut reader, root);
@@ -167,6 +173,7 @@ fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<
         storage: settings::storage(&reader, root),
         screens,
         look,
+        access,
         watch: root.get("watch").unwrap_or(true),
         links,
         devices,

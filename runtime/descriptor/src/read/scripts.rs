@@ -48,6 +48,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> Vec<Job> {
     for node in entries(root, "scripts", &["script"]) {
         let name = node.name().unwrap_or_default();
         taken.take(&node, "script", name);
+        let area = node.text("area").unwrap_or_default().into();
         let events: Vec<String> = node.list("on").into_iter().map(str::to_lowercase).collect();
         for event in events.iter().filter(|event| !EVENTS.contains(&event.as_str())) {
             node.unknown("on", "event", event, EVENTS);
@@ -82,10 +83,21 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> Vec<Job> {
                 on_stop,
                 on_button,
                 on_change,
+                area,
                 every,
                 failed,
             });
         }
     }
     jobs
+}
+
+/// The names of the scripts that a client may run.
+pub(super) fn buttons(root: &Node) -> Vec<Arc<str>> {
+    let sections = root.children(&["scripts"]).inspect(Node::excuse);
+    let scripts = sections.flat_map(|section| section.children(&["script"])).inspect(Node::excuse);
+    scripts
+        .filter(|node| node.list("on").contains(&"button"))
+        .filter_map(|node| node.text("name").map(Arc::from))
+        .collect()
 }

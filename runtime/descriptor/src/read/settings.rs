@@ -3,7 +3,7 @@
 use super::{Reader, Taken};
 use crate::{Node, files};
 use std::time::Duration;
-use vigia_core::plant::{Look, Screen, Storage};
+use vigia_core::plant::{Access, Look, Screen, Storage};
 
 const DAY: Duration = Duration::from_secs(86_400);
 
@@ -64,4 +64,16 @@ pub(super) fn screens(reader: &Reader, root: &Node) -> (Vec<Screen>, Look) {
         screens.extend(section.children(&["screen"]).filter_map(&mut screen));
     }
     (screens, look)
+}
+
+pub(super) fn access(reader: &Reader, root: &Node) -> Option<Access> {
+    let node = root.child("accounts")?;
+    let (locks, idle) = (
+        node.get("lock-screen").unwrap_or(false),
+        node.period("idle").unwrap_or(Duration::from_secs(300)),
+    );
+    Some(Access {
+        file: files::resolve(reader.path, node.text("file").unwrap_or("accounts.json")),
+        screen_idle: locks.then_some(idle),
+    })
 }

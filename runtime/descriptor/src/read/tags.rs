@@ -22,7 +22,7 @@ pub(super) fn read<'a>(
     let mut declared: Vec<Node> = Vec::new();
     for section in root.children(&["tags"]) {
         let scan = section.period("scan").unwrap_or(scan);
-        let recording = recording(&section, None);
+        let (recording, area) = (recording(&section, None), section.text("area"));
         for node in section.children(&["tag"]) {
             if declared.len() == MAX_TAGS {
                 node.error(
@@ -43,7 +43,10 @@ pub(super) fn read<'a>(
                 Source::Memory(None),
                 node.period("scan").unwrap_or(scan),
             );
-            let mut details = details(&node, recording);
+            let mut details = Details {
+                area: node.text("area").or(area).unwrap_or_default().into(),
+                ..details(&node, recording)
+            };
             read_source(&node, &mut tag, &mut details, TagId(declared.len() as u32), wiring, parts);
             let shared =
                 reader.book.tags.last().map(|last| &last.details).filter(|last| ***last == details);
@@ -96,6 +99,7 @@ fn details(node: &Node, inherited: Option<Recording>) -> Details {
     Details {
         unit: node.text("unit").unwrap_or_default().into(),
         description: node.text("description").unwrap_or_default().into(),
+        area: String::new(),
         min,
         max,
         decimals: node.whole("decimals", 0..=12),

@@ -17,7 +17,7 @@ const DISK_PATIENCE: Duration = Duration::from_millis(500);
 const HORN_PAUSE: Duration = Duration::from_millis(100);
 
 enum Held {
-    Event(usize, Box<AlarmEvent>),
+    Event(Box<AlarmEvent>),
     /// The answer to the command that caused the events before it.
     Answer(Reply, Result<(), WriteError>),
 }
@@ -29,7 +29,7 @@ pub(super) struct Alarms {
     sequence: u64,
     stored: u64,
     /// The latest event that clients have heard of each alarm that is not normal.
-    told: BTreeMap<usize, AlarmEvent>,
+    told: BTreeMap<AlarmKey, AlarmEvent>,
     /// The runtime's faults that last, so that one that is put back in service raises again.
     faults: HashMap<usize, String>,
     /// Faults that are over at once, and so stay active until they are acknowledged.
@@ -83,18 +83,11 @@ impl Scanner {
         let (indices, mut standing) = (indices(&self.plant), std::mem::take(&mut old.alarms.told));
         let index = |was: usize| indices.get(&key(&old.plant, was)).copied();
         // What clients have yet to hear is newer than what they were told.
-        for (sequence, until, held) in old.alarms.held.drain(..) {
-            let held = match held {
-                Held::Event(was, event) => {
-                    standing.insert(was, (*event).clone());
-                    Held::Event(
-                        indices.get(&alarm::key(&event)).copied().unwrap_or(usize::MAX),
-                        event,
-                    )
-                }
-                answer => answer,
-            };
-            self.alarms.held.push_back((sequence, until, held));
+        self.alarms.held = std::mem::take(&mut old.alarms.held);
+        for (.., held) in &self.alarms.held {
+            if let Held::Event(event) = held {
+                standing.insert(alarm::key(event), (**event).clone());
+            }
         }
         let lasting = old.alarms.faults.iter().filter(|(was, _)| !over.contains(was));
         self.alarms.faults =
@@ -119,8 +112,11 @@ impl Scanner {
                     self.alarms.board.restore(index, event.status.clone(), restarted, self.now);
                     event.status = self.alarms.board.status(index).cloned().unwrap_or_default();
                     if event.status.state != AlarmState::Normal {
-                        self.alarms.told.insert(index, event);
+                        self.alarms.told.insert(alarm::key(&event), event);
                     }
+                }
+                None if self.mirror.restore(&self.plant, &event) => {
+                    _ = self.alarms.told.insert(alarm::key(&event), event)
                 }
                 None => {
                     (event.change, event.time, event.by) =
@@ -128,7 +124,7 @@ impl Scanner {
                     (event.status.state, event.status.reason) =
                         (AlarmState::Normal, Some("it is no longer in the descriptor".into()));
                     (event.status.active, event.status.alert) = (false, false);
-                    self.record_event(usize::MAX, event);
+                    self.record_event(event);
                 }
             }
         }
@@ -213,7 +209,10 @@ impl Scanner {
     pub(super) fn acknowledge_all(&mut self, origin: &Origin) -> Result<(), String> {
         self.log(Book::Audit, Level::Info, format!("{origin} acknowledged all alarms: done"));
         // Only those that clients have been told of: nobody has seen the others.
-        let shown: Vec<usize> = self.alarms.told.keys().copied().collect();
+        let indices = indices(&self.plant);
+        let shown: Vec<usize> =
+            self.alarms.told.keys().filter_map(|key| indices.get(key).copied()).collect();
+        self.command_mirrored("", None, &AlarmCommand::Acknowledge, origin, Reply::new(drop));
         shown
             .into_iter()
             .try_for_each(|index| self.command_one(index, &AlarmCommand::Acknowledge, origin))
@@ -259,11 +258,11 @@ impl Scanner {
         for (index, event) in std::mem::take(&mut self.alarms.board.events) {
             // A protective script does not wait for the disk.
             self.run_alarm_script(index, &event);
-            self.record_event(index, event);
+            self.record_event(event);
         }
     }
 
-    fn record_event(&mut self, index: usize, event: AlarmEvent) {
+    pub(super) fn record_event(&mut self, event: AlarmEvent) {
         let is_trouble = matches!(
             event.change,
             AlarmChange::Raised | AlarmChange::Resumed | AlarmChange::NotSeen
@@ -278,7 +277,7 @@ impl Scanner {
         self.alarms.held.push_back((
             self.alarms.sequence,
             self.now.mono + DISK_PATIENCE,
-            Held::Event(index, Box::new(event)),
+            Held::Event(Box::new(event)),
         ));
     }
 
@@ -287,10 +286,10 @@ impl Scanner {
             *sequence <= self.alarms.stored || *until <= self.now.mono
         }) {
             match self.alarms.held.pop_front().map(|held| held.2) {
-                Some(Held::Event(index, event)) => {
+                Some(Held::Event(event)) => {
                     match event.status.state {
-                        AlarmState::Normal => self.alarms.told.remove(&index),
-                        _ => self.alarms.told.insert(index, (*event).clone()),
+                        AlarmState::Normal => self.alarms.told.remove(&alarm::key(&event)),
+                        _ => self.alarms.told.insert(alarm::key(&event), (*event).clone()),
                     };
                     self.outlets.alarm(event);
                 }
@@ -300,8 +299,15 @@ impl Scanner {
         }
     }
 
+    /// Whether the horn should sound, and whether only simulated values say so.
+    fn horn(&self) -> (bool, bool) {
+        let sources = [self.alarms.board.horn(), self.mirrored_horn()];
+        let sounds = sources.iter().any(|source| source.0);
+        (sounds, sounds && sources.iter().all(|(sounds, simulated)| !sounds || *simulated))
+    }
+
     pub(super) fn sound_horn(&mut self) {
-        let (sounds, simulated) = self.alarms.board.horn();
+        let (sounds, simulated) = self.horn();
         if self.alarms.horn_due.is_some_and(|due| due > self.now.mono) {
             return;
         }
@@ -309,8 +315,8 @@ impl Scanner {
         if self.alarms.horn.replace((sounds, simulated)) != Some((sounds, simulated)) {
             self.feed(self.plant.builtins.horn, Ok((sounds.into(), simulated)));
             self.settle();
-            self.alarms.horn_due = (self.alarms.board.horn() != (sounds, simulated))
-                .then_some(self.now.mono + HORN_PAUSE);
+            self.alarms.horn_due =
+                (self.horn() != (sounds, simulated)).then_some(self.now.mono + HORN_PAUSE);
         }
     }
 }

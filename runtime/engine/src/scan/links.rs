@@ -26,6 +26,10 @@ impl Links {
         }
     }
 
+    pub fn is_up(&self, device: usize) -> bool {
+        self.presence[device] == Presence::Up
+    }
+
     pub fn was_ever_up(&self, device: Option<usize>) -> bool {
         device.is_some_and(|device| self.ever_up[device])
     }
@@ -45,6 +49,7 @@ impl Scanner {
     pub(super) fn first_health(&mut self) {
         let (plant, simulated, time) =
             (self.plant.clone(), self.mode == Mode::Simulate, self.now.wall);
+        plant.links.iter().for_each(|link| self.set_bad(link.load, "it is not measured".into()));
         for health in plant
             .links
             .iter()
@@ -82,7 +87,16 @@ impl Scanner {
         let first_device = self.plant.links[link].devices.start;
         for report in reports {
             match report {
-                Report::Value(tag, raw, time) => self.link_value(tag, raw, time),
+                Report::Value(tag, raw, time) => self.link_value(tag, raw, false, time),
+                Report::Simulated(tag, raw, time) => self.link_value(tag, raw, true, time),
+                Report::Load(percent) => self.set_value(
+                    self.plant.links[link].load,
+                    u16::from(percent).into(),
+                    false,
+                    self.now.wall,
+                ),
+                Report::Alarm(event) => self.remote_alarm(link, *event),
+                Report::Standing(alarms) => self.remote_standing(link, alarms),
                 Report::Bad(tag, why) => self.link_bad(tag, why),
                 Report::Read(tags) if self.alarms.board.counts_readings() => {
                     let fed: Vec<TagId> =
@@ -130,7 +144,7 @@ impl Scanner {
     }
 
     #[inline]
-    fn link_value(&mut self, tag: TagId, raw: Value, time: Timestamp) {
+    fn link_value(&mut self, tag: TagId, raw: Value, simulated: bool, time: Timestamp) {
         if !self.takes_report(tag) {
             return;
         }
@@ -141,9 +155,9 @@ impl Scanner {
             }
             value => match self.scripts.take_cause(tag, &value) {
                 Some(chain) => {
-                    self.caused_by(chain, |scanner| scanner.set_value(tag, value, false, time))
+                    self.caused_by(chain, |scanner| scanner.set_value(tag, value, simulated, time))
                 }
-                None => self.set_value(tag, value, false, time),
+                None => self.set_value(tag, value, simulated, time),
             },
         }
     }

@@ -4,14 +4,18 @@
 //! [`Scanner::finish`], and then carries out what is in [`Scanner::out`].
 
 mod alarms;
+mod demands;
 mod derive;
 mod links;
+mod mirror;
 mod outlets;
 mod reload;
+mod rights;
 mod scripts;
 mod tags;
 mod writes;
 
+pub(crate) use demands::{Ask, Demand};
 pub(crate) use scripts::{Chain, Lane, Run};
 pub(crate) use writes::{Order, Write};
 
@@ -37,6 +41,7 @@ pub enum Mode {
 pub(crate) enum LinkCommand {
     Write(Order),
     Scan(TagId, bool),
+    Demand(Demand),
 }
 
 /// What the driver must carry out.
@@ -57,6 +62,7 @@ pub(crate) struct Scanner {
     derived: derive::Derived,
     links: links::Links,
     alarms: alarms::Alarms,
+    mirror: mirror::Mirror,
     writes: writes::Writes,
     scripts: scripts::Scripts,
     outlets: outlets::Outlets,
@@ -72,6 +78,7 @@ impl Scanner {
             derived: derive::Derived::new(&plant, mode, now),
             links: links::Links::new(&plant),
             alarms: alarms::Alarms::new(&plant, has_store, now),
+            mirror: mirror::Mirror::default(),
             writes: writes::Writes::default(),
             scripts: scripts::Scripts::new(&plant, now),
             outlets: outlets::Outlets::default(),
@@ -152,7 +159,19 @@ impl Scanner {
     }
 
     pub fn command(&mut self, command: Command, origin: Origin, reply: Reply) {
+        if let Err(why) = self.permit(&command, &origin) {
+            self.log(Book::Audit, Level::Warning, format!("{origin} was denied: {why}"));
+            return self.answers.push((reply, Err(WriteError::Denied(why))));
+        }
         let done = match command {
+            Command::Fetch(tags, merge) => return self.fetch(&tags, merge, &origin, reply),
+            Command::PullRecords(device, done) => {
+                return self.pull_records(&device, done, &origin, reply);
+            }
+            Command::Port(name, open) => return self.switch_port(&name, open, &origin, reply),
+            Command::Alarm(alarm, tag, command) if self.mirror.has(&alarm) => {
+                return self.command_mirrored(&alarm, tag.as_deref(), &command, &origin, reply);
+            }
             Command::Write(tag, property, value) => {
                 return self.write(Write::new(&tag, property, value, origin), reply);
             }
@@ -162,7 +181,7 @@ impl Scanner {
                     reply,
                 );
             }
-            Command::Run(script) => return self.press(&script, &origin, reply),
+            Command::Run(script, data) => return self.press(&script, data, &origin, reply),
             Command::Alarm(alarm, tag, command) => {
                 self.command_alarm(&alarm, tag.as_deref(), &command, &origin)
             }

@@ -144,7 +144,7 @@ impl Scanner {
     fn trigger(&self, kind: &'static str, tag: Option<TagId>) -> Trigger {
         let tag = tag
             .map(|tag| (self.plant.tag(tag).name.clone(), self.tags.samples[tag.index()].clone()));
-        Trigger { kind, time: self.now.wall, tag, alarm: None, by: None }
+        Trigger { kind, time: self.now.wall, tag, alarm: None, by: None, data: Vec::new() }
     }
 
     fn run_job(&mut self, index: usize, trigger: Trigger, reply: Option<Reply>) {
@@ -273,14 +273,21 @@ impl Scanner {
     }
 
     /// Runs a script for a button. The answer comes when it has ended.
-    pub(super) fn press(&mut self, name: &str, origin: &Origin, reply: Reply) {
+    pub(super) fn press(&mut self, name: &str, data: Vec<Value>, origin: &Origin, reply: Reply) {
         let jobs = &self.plant.jobs;
         let why = match jobs.iter().position(|job| &*job.name == name) {
             Some(index) if jobs[index].on_button => {
-                self.log(Book::Audit, Level::Info, format!("{origin} ran script {name}"));
+                self.log(
+                    Book::Audit,
+                    Level::Info,
+                    format!(
+                        "{origin} ran script {name} with [{}]",
+                        data.iter().map(Value::to_string).collect::<Vec<_>>().join(", ")
+                    ),
+                );
                 return self.run_job(
                     index,
-                    Trigger { by: Some(origin.to_string()), ..self.trigger("button", None) },
+                    Trigger { data, by: Some(origin.to_string()), ..self.trigger("button", None) },
                     Some(reply),
                 );
             }

@@ -95,7 +95,7 @@ fn bad_quality_neither_raises_nor_clears_and_a_lost_device_has_one_alarm() {
         .iter()
         .map(|status| format!("{} {}", status.alarm, status.tag.as_deref().unwrap()))
         .collect();
-    assert_eq!(standing, ["vigia.plc.lost vigia.plc.up", "a t"]);
+    assert_eq!(standing, ["a t", "vigia.plc.lost vigia.plc.up"]);
     assert_eq!(
         (story.link(true).history("a"), story.history("vigia.plc.lost")),
         (vec!["raised"], vec!["raised", "cleared"])

@@ -1,20 +1,20 @@
 //! One thread for each link.
 
+use super::demands::{Demands, Finished};
 use super::{Ending, spawn};
 use crate::Handle;
-use crate::scan::{LinkCommand, Order};
+use crate::scan::{Ask, LinkCommand, Order};
 use std::collections::{BTreeSet, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
 use std::{sync::Arc, time::Duration};
+use vigia_core::schedule::{Arbiter, Class};
 use vigia_core::{TagId, command::WriteError, plant::LinkInfo};
 use vigia_links::{Context, Link, LinkConfig, Outbox, Presence, Report};
 
 /// A busy link hands its reports over once it has this many, or once the first is this old.
 const BATCH: usize = 16_384;
 const BATCH_AGE: Duration = Duration::from_millis(1);
-/// The most writes in a row before the scan gets a turn.
-const WRITES_IN_A_ROW: usize = 4;
 const RESTART_PAUSE: Duration = Duration::from_secs(5);
 
 /// A link's part in one load of the plant.
@@ -50,16 +50,23 @@ impl LinkThread {
             (mpsc::channel(), Arc::default(), info.devices.len());
         spawn(&format!("link {}", info.name), &ending, move || {
             after.iter().for_each(|ending| _ = ending.wait(RESTART_PAUSE));
+            let (out, writes, demands) =
+                (outbox(&assignment, &handle), VecDeque::new(), Demands::default());
             Worker {
-                out: outbox(&assignment, &handle),
                 inbox,
-                waiting: VecDeque::new(),
+                writes,
+                demands,
+                out,
                 handle,
                 context,
                 assignment,
+                devices,
+                link: None,
+                closed: None,
+                due: Duration::ZERO,
                 sending: None,
             }
-            .run(devices);
+            .run();
         })?;
         Ok(Self { instructions, ending })
     }
@@ -90,123 +97,163 @@ fn outbox(assignment: &Assignment, handle: &Handle) -> Outbox {
 
 struct Worker {
     inbox: Receiver<Instruction>,
-    waiting: VecDeque<Instruction>,
+    writes: VecDeque<Order>,
+    demands: Demands,
     out: Outbox,
     handle: Handle,
     context: Context,
     assignment: Assignment,
+    devices: usize,
+    /// It is `None` while the port is closed, and after its code has panicked.
+    link: Option<Box<dyn Link>>,
+    /// Why the port is closed, if it is.
+    closed: Option<String>,
+    /// When the link next has periodic work, or is opened.
+    due: Duration,
     /// The write that the link is sending.
     sending: Option<u64>,
 }
 
 impl Worker {
-    /// Runs the link, and a fresh one whenever its code panics or it cannot adopt a new load.
-    fn run(mut self, devices: usize) {
-        loop {
-            match catch_unwind(AssertUnwindSafe(|| {
-                self.drive(self.assignment.config.clone().open(self.context.clone()))
-            })) {
-                Ok(false) => return,
-                Ok(true) => continue,
-                Err(_) => {}
-            }
-            (0..devices).for_each(|device| {
-                self.out.push(Report::Device(
-                    device,
-                    Presence::Down("its driver crashed, and is started again".into()),
-                ))
-            });
+    /// Runs the link, and a fresh one a while after its code panics.
+    fn run(mut self) {
+        while catch_unwind(AssertUnwindSafe(|| self.drive())).is_err() {
             self.answer(Err(WriteError::Unknown("the link's driver crashed".into())));
-            if !self.receive(RESTART_PAUSE) {
-                return;
-            }
+            self.shut("its driver crashed, and is started again");
+            self.due = self.context.clock.mono() + RESTART_PAUSE;
         }
     }
 
-    /// Waits for commands, and returns false once the plant has stopped.
-    fn receive(&mut self, mut timeout: Duration) -> bool {
+    /// Gives the link one exchange at a time, until the plant stops.
+    fn drive(&mut self) {
+        let (mut arbiter, mut held_since, mut now) =
+            (Arbiter::default(), None, self.context.clock.mono());
         loop {
-            match self.inbox.recv_timeout(std::mem::take(&mut timeout)) {
-                Ok(command) => self.waiting.push_back(command),
-                Err(error) => return error == RecvTimeoutError::Timeout,
-            }
-        }
-    }
-
-    /// Returns true if the link must be opened again, and false once the plant has stopped.
-    fn drive(&mut self, mut link: Box<dyn Link>) -> bool {
-        self.assignment
-            .unscanned
-            .iter()
-            .for_each(|tag| link.set_scanned(*tag, false, &mut self.out));
-        let mut flushed = Duration::ZERO;
-        loop {
-            if !self.obey(&mut *link) {
-                return true;
-            }
-            let due = link.step(&mut self.out);
-            let now = self.context.clock.mono();
-            let wait =
-                if self.waiting.is_empty() { due.saturating_sub(now) } else { Duration::ZERO };
-            if self.out.held() == 0
-                || !wait.is_zero()
+            let is_idle = self.due > now && self.writes.is_empty() && self.demands.is_empty();
+            let since = *held_since.get_or_insert(now);
+            if is_idle
+                || self.out.held() == 0
                 || self.out.held() >= BATCH
-                || now >= flushed + BATCH_AGE
+                || now >= since + BATCH_AGE
             {
                 self.out.flush();
-                flushed = now.saturating_add(wait).min(Duration::MAX / 2);
+                held_since = None;
             }
-            if !self.receive(wait) {
-                return false;
+            if !self.receive(if is_idle { self.due - now } else { Duration::ZERO }) {
+                return;
             }
-            if !self.waiting.is_empty() {
-                flushed = Duration::ZERO;
+            if is_idle {
+                now = self.context.clock.mono();
+            }
+            match arbiter.next(!self.writes.is_empty(), !self.demands.is_empty(), self.due <= now) {
+                Some(Class::Urgent) => self.write(now),
+                Some(Class::Normal) => self.serve(now),
+                Some(Class::Periodic) => self.step(),
+                None => {}
+            }
+            now = self.context.clock.mono();
+        }
+    }
+
+    fn step(&mut self) {
+        if self.link.is_none() && self.closed.is_none() {
+            let link = self.link.insert(self.assignment.config.clone().open(self.context.clone()));
+            self.assignment
+                .unscanned
+                .iter()
+                .for_each(|tag| link.set_scanned(*tag, false, &mut self.out));
+        }
+        self.due = self.link.as_mut().map_or(Duration::MAX, |link| link.step(&mut self.out));
+    }
+
+    /// One that is past its deadline is left to the scanner, which answers that it expired.
+    fn write(&mut self, now: Duration) {
+        let Some(Order { id, tag, raw, deadline, .. }) =
+            self.writes.pop_front().filter(|order| now < order.deadline && order.ticket.take())
+        else {
+            return;
+        };
+        self.sending = Some(id);
+        let answer = self.link.as_mut().map(|link| link.write(tag, &raw, deadline, &mut self.out));
+        self.answer(
+            answer.unwrap_or_else(|| Err(WriteError::Failed("the link is not open".into()))),
+        );
+        self.due = self.due.min(now);
+    }
+
+    fn serve(&mut self, now: Duration) {
+        let finished = match &mut self.link {
+            Some(link) => self.demands.serve(&mut **link, &mut self.out),
+            None => Some(self.demands.abandon("the link is not open")),
+        };
+        self.finish(finished);
+        self.due = if self.link.is_some() { self.due.min(now) } else { self.due };
+    }
+
+    /// Takes what has come, waiting for the first. Returns false once the plant has stopped.
+    fn receive(&mut self, timeout: Duration) -> bool {
+        let mut next = if timeout.is_zero() { None } else { self.inbox.recv_timeout(timeout).ok() };
+        loop {
+            match next.take().map_or_else(|| self.inbox.try_recv(), Ok) {
+                Ok(instruction) => self.obey(instruction),
+                Err(error) => return error == TryRecvError::Empty,
             }
         }
     }
 
-    /// Carries out what waits. Returns false if the link could not adopt a new load.
-    fn obey(&mut self, link: &mut dyn Link) -> bool {
-        let mut writes = 0;
-        while let Some(instruction) =
-            (writes < WRITES_IN_A_ROW).then(|| self.waiting.pop_front()).flatten()
-        {
-            match instruction {
-                Instruction::Adopt(assignment) => {
-                    (self.out, self.assignment) = (outbox(&assignment, &self.handle), assignment);
-                    if !link.adopt(self.assignment.config.clone(), &mut self.out) {
-                        return false;
-                    }
+    fn obey(&mut self, instruction: Instruction) {
+        match instruction {
+            Instruction::Command(LinkCommand::Write(order)) => return self.writes.push_back(order),
+            Instruction::Command(LinkCommand::Demand(demand)) => {
+                let Ask::Port(closed) = &demand.ask else {
+                    let refused = self.demands.add(demand);
+                    return self.finish(refused);
+                };
+                self.closed = closed.clone();
+                closed.iter().for_each(|why| self.shut(why));
+                self.finish(Some((vec![demand], Ok(Vec::new()))));
+            }
+            Instruction::Command(LinkCommand::Scan(tag, scanned)) => {
+                _ = if scanned {
+                    self.assignment.unscanned.remove(&tag)
+                } else {
+                    self.assignment.unscanned.insert(tag)
+                };
+                self.link.iter_mut().for_each(|link| link.set_scanned(tag, scanned, &mut self.out));
+            }
+            Instruction::Adopt(assignment) => {
+                let abandoned = self.demands.abandon("the plant was reloaded");
+                self.finish(Some(abandoned));
+                (self.out, self.assignment) = (outbox(&assignment, &self.handle), assignment);
+                self.link
+                    .take_if(|link| !link.adopt(self.assignment.config.clone(), &mut self.out));
+                for link in self.link.iter_mut() {
                     self.assignment
                         .unscanned
                         .iter()
                         .for_each(|tag| link.set_scanned(*tag, false, &mut self.out));
                 }
-                Instruction::Command(LinkCommand::Scan(tag, scanned)) => {
-                    _ = if scanned {
-                        self.assignment.unscanned.remove(&tag)
-                    } else {
-                        self.assignment.unscanned.insert(tag)
-                    };
-                    link.set_scanned(tag, scanned, &mut self.out);
-                }
-                // One that is past its deadline is left to the scanner, which answers that it expired.
-                Instruction::Command(LinkCommand::Write(Order {
-                    id,
-                    tag,
-                    raw,
-                    deadline,
-                    ticket,
-                })) => {
-                    if self.context.clock.mono() < deadline && ticket.take() {
-                        (self.sending, writes) = (Some(id), writes + 1);
-                        let answer = link.write(tag, &raw, deadline, &mut self.out);
-                        self.answer(answer);
-                    }
-                }
             }
         }
-        true
+        self.due = Duration::ZERO;
+    }
+
+    /// Drops the link, which closes its port.
+    fn shut(&mut self, why: &str) {
+        self.link = None;
+        (0..self.devices)
+            .for_each(|device| self.out.push(Report::Device(device, Presence::Down(why.into()))));
+        let abandoned = self.demands.abandon(why);
+        self.finish(Some(abandoned));
+    }
+
+    fn finish(&mut self, finished: Option<Finished>) {
+        if let Some((demands, outcome)) = finished {
+            self.out.flush();
+            self.handle.post(move |scanner| {
+                demands.into_iter().for_each(|demand| (demand.done)(scanner, outcome.clone()))
+            });
+        }
     }
 
     fn answer(&mut self, answer: Result<(), WriteError>) {

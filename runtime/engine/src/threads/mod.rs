@@ -1,5 +1,6 @@
 //! Starts the threads, and runs the scan thread's loop.
 
+mod demands;
 mod link;
 mod parts;
 mod pool;
@@ -85,8 +86,12 @@ fn spawn(name: &str, ending: &Arc<Ending>, work: impl FnOnce() + Send + 'static)
 pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let clock: Arc<dyn Clock> = Arc::new(SystemClock::default());
     let (queue, inbox) = mpsc::sync_channel(QUEUE);
-    let handle =
-        Handle { queue, ending: Arc::default(), origin: Origin::client("program", "library") };
+    let handle = Handle {
+        queue,
+        ending: Arc::default(),
+        origin: Origin::client("program", "library"),
+        loaded: Arc::new(Mutex::new(loaded.clone())),
+    };
     let storage = Storage {
         path: loaded.store_folder(settings.mode == Mode::Simulate),
         ..loaded.plant.storage.clone()

@@ -11,6 +11,7 @@ impl Driver {
     pub(super) fn reload(&mut self, loaded: Loaded) {
         self.scanner.finish();
         self.dispatch();
+        *vigia_core::lock(&self.handle.loaded) = loaded.clone();
         let before = std::mem::replace(&mut self.loaded, loaded);
         let kept = self.scanner.reload(&before, &self.loaded);
         self.scanner.inform(format!("plant reloaded from {}", self.loaded.path.display()));

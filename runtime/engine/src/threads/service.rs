@@ -35,7 +35,7 @@ impl ServiceThread {
         spawn(&format!("server {}", info.name), &ending, move || {
             after.iter().for_each(|ending| _ = ending.wait(TICK * RETRY_TICKS));
             while !context.stop.load(Relaxed) {
-                if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.run(&context)))
+                if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.clone().run(&context)))
                     .unwrap_or_else(|_| Err("it crashed".into()))
                 {
                     context.report(Err(why));

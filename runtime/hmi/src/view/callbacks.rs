@@ -75,7 +75,9 @@ const ACTIONS: [(&str, Action); 8] = [
         view.write(whole(a, 0), &intended(as_number(a.get(1))).into(), &text(a, 2))
     }),
     ("hold", |view, a| view.hold(whole(a, 0), a.get(1) == Some(&true.into()))),
-    ("run", |view, a| view.ask_or_send(whole(a, 0), Command::Run(text(a, 1)), &text(a, 2))),
+    ("run", |view, a| {
+        view.ask_or_send(whole(a, 0), Command::Run(text(a, 1), Vec::new()), &text(a, 2))
+    }),
     ("confirmed", |view, a| view.confirmed(a.first() == Some(&true.into()))),
     ("alarm", |view, a| view.send(0, alarm_command(a))),
     ("leaving", |view, _| view.leave_page()),

@@ -138,7 +138,7 @@ impl View {
         let what = match &command {
             Command::Write(name, ..)
             | Command::Release(name, ..)
-            | Command::Run(name)
+            | Command::Run(name, _)
             | Command::Alarm(name, ..) => name.clone(),
             _ => String::new(),
         };

@@ -20,7 +20,9 @@ pub(super) struct Block {
     count: u16,
     /// Indices into the link's items, by rising address.
     items: Vec<u32>,
-    tags: Arc<[TagId]>,
+    pub tags: Arc<[TagId]>,
+    /// When it last gave data, or was planned.
+    pub read_at: Duration,
     /// The last reply's data, or nothing if the tags must all be reported again.
     last: Vec<u8>,
 }
@@ -38,6 +40,7 @@ impl Block {
             period: first.scan,
             due,
             failures: 0,
+            read_at: due,
             missing: false,
             table: first.place.table,
             start,
@@ -48,7 +51,8 @@ impl Block {
         }
     }
 
-    /// The fewest blocks that read these items of one device within its limits.
+    /// The blocks that read these items of one device within its limits. A gap is read across only where
+    /// that is cheaper than another request.
     pub fn plan(config: &Config, mut items: Vec<u32>, due: Duration) -> Vec<Self> {
         let item = |index: u32| &config.items[index as usize];
         items.sort_by_key(|index| {
@@ -64,11 +68,17 @@ impl Block {
             let next = item(index);
             let device = &config.devices[next.device];
             let per_register = if next.place.table.is_bits() { 16 } else { 1 };
+            let is_bridged = |gap: u32| {
+                gap == 0
+                    || (gap <= device.max_gap.into()
+                        && config.cost(next.device).spans(2 * gap as usize))
+            };
             let joins = |(group, end): &&mut (Vec<u32>, u32)| {
                 let first = item(group[0]);
                 (first.scan, first.place.table) == (next.scan, next.place.table)
-                    && u32::from(next.place.address)
-                        <= end + u32::from(device.max_gap) * per_register
+                    && is_bridged(
+                        u32::from(next.place.address).saturating_sub(*end).div_ceil(per_register),
+                    )
                     && next.place.end() - u32::from(first.place.address)
                         <= u32::from(device.max_read) * per_register
             };
@@ -131,6 +141,11 @@ impl Block {
     pub fn spoil(&mut self, why: &Text, out: &mut Outbox) {
         self.forget();
         self.tags.iter().for_each(|tag| out.push(Report::Bad(*tag, why.clone())));
+    }
+
+    /// Whether its tags have values from it.
+    pub fn has_data(&self) -> bool {
+        !self.last.is_empty()
     }
 
     /// Has every tag reported again by the next reply.

@@ -15,6 +15,46 @@ pub(super) const BACKUP: &str = "backup";
 
 const MINUTE: Duration = Duration::from_secs(60);
 
+/// A table of records in holding registers. Each begins with its time, as a `u32` of seconds since 1970.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Records {
+    /// The first register of the first record.
+    pub start: u16,
+    /// The registers in one record.
+    pub size: u16,
+    /// How many records there are. One whose time is zero is empty.
+    pub count: u16,
+    /// The byte order of the time.
+    pub order: super::codec::Order,
+}
+
+impl Records {
+    fn read(node: &Node, notation: Notation, max_read: u16) -> Option<Self> {
+        let whole = |name, range| node.required(name).and_then(|_| node.whole(name, range));
+        let (start, size, count) = (
+            whole("holding", notation.base..=u16::MAX),
+            whole("size", 3..=max_read.max(3)),
+            whole("count", 1..=10_000),
+        );
+        let records = Self {
+            order: notation.order,
+            start: start? - notation.base,
+            size: size?,
+            count: count?,
+        };
+        if u32::from(records.start) + u32::from(records.size) * u32::from(records.count) > 0x1_0000
+        {
+            node.error(
+                "count",
+                "the records run past the last address, 65535",
+                "check holding, size and count",
+            );
+            return None;
+        }
+        Some(records)
+    }
+}
+
 /// One unit on a line.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Device {
@@ -28,8 +68,12 @@ pub struct Device {
     pub retries: u32,
     /// The most registers in one read. A read of bits may have 16 times as many.
     pub max_read: u16,
-    /// The most unused registers that a read may span.
+    /// The most unused registers that a read may span, even where that is cheaper than another request.
     pub max_gap: u16,
+    /// How long it takes from the end of a request to the start of its reply. Only planning uses this.
+    pub turnaround: Option<Duration>,
+    /// Where it keeps records of past values.
+    pub records: Option<Records>,
     /// The pause that it needs between requests.
     pub request_delay: Duration,
     /// The pause that it needs after a connection opens.
@@ -51,7 +95,9 @@ impl Default for Device {
             timeout: Duration::from_secs(1),
             retries: 1,
             max_read: 125,
-            max_gap: 8,
+            max_gap: 124,
+            turnaround: None,
+            records: None,
             request_delay: Duration::ZERO,
             connect_delay: Duration::ZERO,
             quiet: None,
@@ -66,7 +112,9 @@ impl Device {
     /// These settings, with what an element overrides.
     fn read(&self, node: &Node, framing: Framing) -> Self {
         let pause = |name| node.duration(name, Duration::ZERO..=MINUTE);
-        Self {
+        let mut device = Self {
+            turnaround: pause("turnaround").or(self.turnaround),
+            records: self.records,
             name: None,
             // On a serial line 0 is the broadcast, which nobody answers.
             unit: node
@@ -88,7 +136,12 @@ impl Device {
                 .choice("coil-function", &[("5", 5), ("15", 15)])
                 .unwrap_or(self.coil_function),
             notation: self.notation.read(node),
-        }
+        };
+        device.records = node
+            .child("records")
+            .and_then(|table| Records::read(&table, device.notation, device.max_read))
+            .or(self.records);
+        device
     }
 
     fn summary(&self) -> String {
@@ -104,6 +157,20 @@ impl Device {
             ("max-gap", self.max_gap != usual.max_gap, self.max_gap.to_string()),
             ("request-delay", !self.request_delay.is_zero(), show_duration(self.request_delay)),
             ("connect-delay", !self.connect_delay.is_zero(), show_duration(self.connect_delay)),
+            (
+                "turnaround",
+                self.turnaround.is_some(),
+                show_duration(self.turnaround.unwrap_or_default()),
+            ),
+            (
+                "records",
+                self.records.is_some(),
+                self.records
+                    .map(|table| {
+                        format!("{} of {} registers from {}", table.count, table.size, table.start)
+                    })
+                    .unwrap_or_default(),
+            ),
             ("quiet", self.quiet.is_some(), show_duration(self.quiet.unwrap_or_default())),
             (
                 "write-function",
@@ -135,6 +202,10 @@ pub struct Item {
     pub place: Place,
     /// How often it is read.
     pub scan: Duration,
+    /// Whether it takes writes.
+    pub writable: bool,
+    /// Where it is in each of its device's records.
+    pub record: Option<u16>,
 }
 
 /// A Modbus link.
@@ -241,11 +312,18 @@ impl LinkConfig for Config {
             summary += &device.summary();
         }
         let devices = self.devices.iter().filter_map(|device| device.name.clone()).collect();
-        LinkShape { summary, devices, faults, claim: self.endpoints[0].claim() }
+        LinkShape {
+            summary,
+            devices,
+            faults,
+            claim: self.endpoints[0].claim(),
+            ..LinkShape::default()
+        }
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {
         let device = &self.devices[slot.device];
+        node.has("record");
         let place = Place::read(node, device.notation, slot.kind, ValueType::U16)?;
         let writable = slot.writable.unwrap_or(false);
         if writable && !place.table.is_writable() {
@@ -262,13 +340,30 @@ impl LinkConfig for Config {
             );
             node.error("type", cause, "raise max-read; a value is never split between requests");
         }
+        let record = device.records.and_then(|table| {
+            node.whole("record", 2..=table.size.saturating_sub(place.layout.registers))
+        });
+        if device.records.is_none() {
+            node.forbid(&["record"], "needs <records> in its device");
+        }
         let kind = place.layout.kind;
-        self.items.push(Item { tag: slot.id, device: slot.device, place, scan: slot.scan });
+        self.items.push(Item {
+            tag: slot.id,
+            device: slot.device,
+            place,
+            scan: slot.scan,
+            writable,
+            record,
+        });
         Some(Point { kind, writable, range: None })
     }
 
     fn address(&self, tag: TagId) -> String {
         self.find(tag).map(|index| self.items[index].place.to_string()).unwrap_or_default()
+    }
+
+    fn plan(&self) -> Option<crate::Plan> {
+        Some(crate::Plan::Polled(self.polled()))
     }
 
     fn open(self: Arc<Self>, context: Context) -> Box<dyn Link> {

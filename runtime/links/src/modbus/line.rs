@@ -7,8 +7,14 @@ use crate::{Context, Outbox, Report};
 use std::time::Duration;
 use vigia_core::time::show_duration;
 
-/// The specification's least silence between frames above 19200 baud.
-const LEAST_SILENCE: Duration = Duration::from_micros(1750);
+/// The specification's silence between frames: 3.5 characters, and 1.75 ms above 19200 baud. A network has none.
+pub(super) fn silence(character: Duration) -> Duration {
+    if character.is_zero() {
+        character
+    } else {
+        (character * 7 / 2).max(Duration::from_micros(1750))
+    }
+}
 
 /// Why an exchange gave no data, sorted by what the caller must do.
 #[derive(Clone, Debug, PartialEq)]
@@ -78,6 +84,11 @@ impl Line {
         Ok(())
     }
 
+    /// When the line has been silent for long enough to send.
+    pub fn free_at(&self) -> Duration {
+        self.free_at
+    }
+
     /// Sends a request, and returns the data of its reply, which is empty for a write.
     pub fn exchange(
         &mut self,
@@ -104,7 +115,7 @@ impl Line {
         let answered =
             self.await_reply(request, timeout, timeout + self.character * characters as u32, out);
         if !self.character.is_zero() {
-            self.free_at = self.context.clock.mono() + (self.character * 7 / 2).max(LEAST_SILENCE);
+            self.free_at = self.context.clock.mono() + silence(self.character);
         }
         answered?;
         match self.deframer.frame().body.as_slice() {

@@ -9,9 +9,10 @@ pub mod line;
 pub mod listen;
 pub mod pdu;
 mod place;
+mod planning;
 pub mod serve;
 
-pub use config::{Config, Device, Item, read_framing};
+pub use config::{Config, Device, Item, Records, read_framing};
 pub use place::{Notation, Place, Table};
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ mod registers;
 
 use registers::Served;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, time::Duration};
 use vigia_core::ValueType;
 use vigia_core::command::Origin;
 use vigia_core::tag::{Scaling, Source, Tag};
@@ -131,6 +131,7 @@ impl ServiceConfig for Config {
             summary.extend(serves_simulated.then_some(", even if simulated"));
         }
         ServiceShape {
+            needs_accounts: None,
             summary,
             claim: self
                 .endpoint
@@ -139,17 +140,14 @@ impl ServiceConfig for Config {
         }
     }
 
-    fn run(&self, context: &ServiceContext) -> Result<(), String> {
+    fn run(self: std::sync::Arc<Self>, context: &ServiceContext) -> Result<(), String> {
         // What asks a Modbus server is a device, and a simulation tells no device anything.
         while context.simulate && !context.stop.load(Relaxed) {
             std::thread::sleep(Duration::from_millis(250));
         }
         let served = |peer: String| Served {
-            config: self,
-            handle: context.handle.acting_as(Origin::Client {
-                user: "client".into(),
-                via: Arc::from(format!("modbus {peer}")),
-            }),
+            config: &self,
+            handle: context.handle.acting_as(Origin::client("client", &format!("modbus {peer}"))),
         };
         let ended = match &self.endpoint {
             _ if context.simulate => Ok(()),

@@ -108,3 +108,41 @@ pub(super) fn retained(db: &Connection) -> Result<HashMap<Arc<str>, Sample>> {
         .query_map([], |row| Ok((row.get("tag")?, sample(row)?)))?
         .collect()
 }
+
+/// Adds the records that are not there yet, and counts them.
+pub(super) fn import(db: &Connection, records: &[(Arc<str>, Timestamp, Value)]) -> Result<usize> {
+    let mut sorted: Vec<_> = records.iter().collect();
+    sorted.sort_by_key(|(tag, time, _)| (tag, *time));
+    let mut added = 0;
+    for (index, (tag, time, value)) in sorted.iter().enumerate() {
+        let until = sorted
+            .get(index + 1)
+            .filter(|next| next.0 == *tag)
+            .map_or(time.millis() + 1, |next| next.1.millis());
+        db.prepare_cached(
+            "UPDATE records SET until = ?3 WHERE tag = ?1 AND time = ?2 AND until < ?3",
+        )?
+        .execute(params![tag, time.millis(), until])?;
+        let mut add =
+            db.prepare_cached("INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?, ?, ?)")?;
+        added +=
+            add.execute(params![tag, time.millis(), until, type_of(value), value.to_string()])?;
+    }
+    Ok(added)
+}
+
+/// A tag's records that reach into a period, in order, each with the time until which it holds.
+pub(super) fn records(
+    db: &Connection,
+    tag: &str,
+    from: i64,
+    to: i64,
+) -> Result<Vec<(Sample, Timestamp)>> {
+    let time = |row: &Row, column| row.get(column).map(Timestamp::from_millis);
+    let record = |row: &Row| {
+        Ok((Sample::new(value(row)?, Quality::Good, time(row, "time")?), time(row, "until")?))
+    };
+    db.prepare("SELECT * FROM records WHERE tag = ? AND until > ? AND time <= ? ORDER BY time")?
+        .query_map(params![tag, from, to], record)?
+        .collect()
+}

@@ -199,6 +199,17 @@ impl Database {
         Ok(())
     }
 
+    /// Adds a controller's records, and counts those that are new.
+    pub fn import(
+        &mut self,
+        records: &[(Arc<str>, Timestamp, vigia_core::Value)],
+    ) -> Result<usize, Fault> {
+        let transaction = self.connection.transaction()?;
+        let added = journal::import(&transaction, records)?;
+        transaction.commit()?;
+        Ok(added)
+    }
+
     /// Moves the batches into chunks.
     pub fn fold(&mut self) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;

@@ -10,6 +10,44 @@ use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
 
 pub(super) const NOT_RUNNING: &str = "the plant was not running";
 
+/// Fills the gaps in a tag's own samples with its controller's records.
+struct Merger {
+    records: std::collections::VecDeque<(Sample, Timestamp)>,
+    holds_until: Option<Timestamp>,
+    /// Whether the tag's own samples give its value now.
+    is_live: bool,
+}
+
+impl Merger {
+    /// Gives what comes before a sample, and then the sample. `None` is the end.
+    fn add(&mut self, sample: Option<Sample>, give: &mut impl FnMut(Sample)) {
+        let time = sample.as_ref().map_or(Timestamp::from_millis(i64::MAX), |sample| sample.time);
+        loop {
+            let next = self.records.front().map_or(time, |record| record.0.time.min(time));
+            self.holds_until
+                .take_if(|until| *until < next)
+                .into_iter()
+                .for_each(|until| give(gap(until, "no record")));
+            let Some((record, until)) =
+                self.records.front().filter(|record| record.0.time < time).cloned()
+            else {
+                break;
+            };
+            self.records.pop_front();
+            if !self.is_live {
+                self.holds_until = Some(until);
+                give(record);
+            }
+        }
+        if let Some(sample) =
+            sample.filter(|sample| sample.current().is_some() || self.holds_until.is_none())
+        {
+            (self.is_live, self.holds_until) = (sample.current().is_some(), None);
+            give(sample);
+        }
+    }
+}
+
 /// A plant's stored past.
 pub struct History {
     connection: Connection,
@@ -40,7 +78,7 @@ impl History {
     pub fn tags(&self) -> Result<Vec<String>, String> {
         let names = || {
             self.connection
-                .prepare("SELECT name FROM tags ORDER BY id")?
+                .prepare("SELECT name FROM tags UNION SELECT tag FROM records")?
                 .query_map([], |row| row.get(0))?
                 .collect::<rusqlite::Result<_>>()
         };
@@ -57,14 +95,28 @@ impl History {
         mut each: impl FnMut(&Sample),
     ) -> Result<(), String> {
         let mut before: Option<Sample> = None;
-        let scanned = self.scan(tag, from.millis(), to.millis(), &mut |sample| {
+        let mut give = |sample: Sample| {
             if sample.time < from {
                 before = Some(sample);
             } else if sample.time <= to {
                 before.take().inspect(&mut each);
                 each(&sample);
             }
-        });
+        };
+        let scanned = journal::records(&self.connection, tag, from.millis(), to.millis()).and_then(
+            |records| {
+                if records.is_empty() {
+                    return self.scan(tag, from.millis(), to.millis(), &mut give);
+                }
+                let mut merger =
+                    Merger { records: records.into(), holds_until: None, is_live: false };
+                self.scan(tag, from.millis(), to.millis(), &mut |sample| {
+                    merger.add(Some(sample), &mut give)
+                })?;
+                merger.add(None, &mut give);
+                Ok(())
+            },
+        );
         before.inspect(each);
         scanned.map_err(|error| self.explain(error))
     }
@@ -84,7 +136,7 @@ impl History {
 
     /// The time of the first stored sample of a tag.
     pub fn first(&self, tag: &str) -> Result<Option<Timestamp>, String> {
-        let sql = "SELECT min(first) FROM chunks WHERE tag = (SELECT id FROM tags WHERE name = ?)";
+        let sql = "SELECT min(min(first), coalesce((SELECT min(time) FROM records WHERE tag = ?1), min(first))) FROM chunks WHERE tag = (SELECT id FROM tags WHERE name = ?1)";
         let folded: Option<i64> = self
             .connection
             .query_row(sql, [tag], |row| row.get(0))

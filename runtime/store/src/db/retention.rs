@@ -20,6 +20,10 @@ pub(super) fn by_age(db: &Connection, before: i64) -> Result<()> {
                 .execute([tag, before.min(oldest + STRIDE).min(newest)])?;
         }
     }
+    db.execute(
+        "DELETE FROM records WHERE time < min(?, (SELECT min(time) FROM records) + ?)",
+        [before, STRIDE],
+    )?;
     let oldest = format!("(SELECT time FROM events WHERE {NOT_STANDING} ORDER BY time LIMIT 1)");
     db.execute(
         &format!("DELETE FROM events WHERE time < min(?, {oldest} + ?) AND {NOT_STANDING}"),
@@ -40,7 +44,9 @@ pub(super) fn by_size(db: &Connection, size: u64) -> Result<()> {
     };
     for _ in 0..MOST_ROUNDS {
         if used()? as u64 <= size
-            || (oldest("chunks", NOT_NEWEST)? == 0 && oldest("events", NOT_STANDING)? == 0)
+            || (oldest("chunks", NOT_NEWEST)? == 0
+                && oldest("records", "1")? == 0
+                && oldest("events", NOT_STANDING)? == 0)
         {
             break;
         }

@@ -14,6 +14,9 @@ CREATE TABLE batches (id INTEGER PRIMARY KEY AUTOINCREMENT, samples BLOB NOT NUL
 CREATE TABLE chunks (id INTEGER PRIMARY KEY, tag INTEGER NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, samples BLOB NOT NULL);
 CREATE INDEX chunks_by_time ON chunks (tag, last, first);
 
+-- What controllers had stored, pulled from them later. `until` is the time of the record after it.
+CREATE TABLE records (id INTEGER PRIMARY KEY AUTOINCREMENT, tag TEXT NOT NULL, time INTEGER NOT NULL, until INTEGER NOT NULL, value_type TEXT NOT NULL, value TEXT NOT NULL, UNIQUE (tag, time));
+
 -- Each row holds the whole occurrence as it stood after the event.
 CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,

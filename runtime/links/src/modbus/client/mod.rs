@@ -1,6 +1,7 @@
 //! The running Modbus link: which block to read next, and what each answer means.
 
 mod connection;
+mod demands;
 mod overrun;
 mod writes;
 
@@ -13,6 +14,7 @@ use crate::{Context, Link, Outbox, Presence, Report};
 use connection::Connection;
 use overrun::Overrun;
 use std::{sync::Arc, time::Duration};
+use vigia_core::schedule::rank;
 use vigia_core::{TagId, Text, Value, command::WriteError, time::next_cycle};
 
 /// A lost device, or a block that keeps failing, is tried at least this often.
@@ -88,14 +90,35 @@ impl Client {
         }
     }
 
-    /// The block to read next, and when. Of those that are ready, the one that has waited longest goes first.
+    /// The block to read next, and when. A lost device's rare tries go first, or it could never come back.
     fn next_block(&self, now: Duration) -> Option<(usize, Duration)> {
         let timed = self.blocks.iter().enumerate().map(|(index, block)| {
             let unit = &self.units[block.device];
-            let wanted = if unit.is_down() { unit.probe_at } else { block.due };
-            (wanted.max(unit.ready_at).max(now), block.due, index)
+            let (wanted, period) = if unit.is_down() {
+                (unit.probe_at, Duration::ZERO)
+            } else {
+                (block.due, block.period)
+            };
+            (wanted.max(unit.ready_at).max(now), rank(period, block.due), index)
         });
         timed.min().map(|(at, _, index)| (index, at))
+    }
+
+    /// Counts the scans that blocks are missing right now, and turns bad the tags that have given way for long.
+    fn judge_load(&mut self, now: Duration, out: &mut Outbox) {
+        for block in self
+            .blocks
+            .iter_mut()
+            .filter(|block| block.failures == 0 && !self.units[block.device].is_down())
+        {
+            let missed = now.saturating_sub(block.due).as_nanos() / block.period.as_nanos();
+            block.due += block.period * missed as u32;
+            self.overrun.miss(block.device, missed as u64, out);
+            if block.has_data() && now > block.read_at + block.period * 2 + LONGEST_BACKOFF {
+                block.spoil(&"the link is too busy to read it".into(), out);
+            }
+        }
+        self.overrun.judge(now, out);
     }
 
     fn set_presence(&mut self, device: usize, presence: Presence, out: &mut Outbox) {
@@ -115,6 +138,9 @@ impl Client {
 
     /// Notes that a device gave a valid reply, be it data or a refusal.
     fn answered(&mut self, device: usize, started: Duration, now: Duration, out: &mut Outbox) {
+        self.overrun.exchanged(
+            self.connection.line().map_or(now, |line| line.free_at().max(now)) - started,
+        );
         let unit = &mut self.units[device];
         (unit.failures, unit.ready_at) = (0, now + self.config.devices[device].request_delay);
         self.set_presence(device, Presence::Up, out);
@@ -152,7 +178,7 @@ impl Client {
                 } else {
                     0
                 };
-                self.overrun.count(device, missed as u64, now.mono, out);
+                self.overrun.miss(device, missed as u64, out);
                 self.answered(device, started, now.mono, out);
                 self.succeeded(index, started);
             }
@@ -177,7 +203,8 @@ impl Client {
 
     fn succeeded(&mut self, index: usize, started: Duration) {
         let block = &mut self.blocks[index];
-        (block.due, block.failures) = (next_cycle(block.due, block.period, started), 0);
+        (block.due, block.failures, block.read_at) =
+            (next_cycle(block.due, block.period, started), 0, started);
         // A missing address that comes back was a device still starting up: the splits are undone.
         self.units[block.device].replan |= std::mem::take(&mut block.missing);
     }
@@ -296,7 +323,12 @@ impl Link for Client {
     fn step(&mut self, out: &mut Outbox) -> Duration {
         let now = self.context.clock.mono();
         self.replan(now, out);
+        if self.overrun.is_due(now) {
+            self.judge_load(now, out);
+        }
         let Some((index, at)) = self.next_block(now) else { return Duration::MAX };
+        // The silence between frames is waited out by the caller, who may have a write by then.
+        let at = at.max(self.connection.line().map_or(at, |line| line.free_at()));
         if at > now {
             return at;
         }
@@ -311,6 +343,19 @@ impl Link for Client {
             self.read(index, now, out);
         }
         now
+    }
+
+    fn fetch(&mut self, tags: &mut Vec<TagId>, out: &mut Outbox) -> Result<(), String> {
+        self.fetch_block(tags, out)
+    }
+
+    fn records(
+        &mut self,
+        device: usize,
+        next: &mut u32,
+        out: &mut Outbox,
+    ) -> Result<Option<Vec<crate::Record>>, String> {
+        self.read_records(device, next, out)
     }
 
     fn write(

@@ -1,18 +1,20 @@
-//! Notices a link that is asked for more than it can carry.
+//! Measures a link's load, and notices when it is asked for more than it can carry.
 
 use crate::{Outbox, Report, modbus::config::OVERRUN};
 use std::time::Duration;
 
 const WINDOW: Duration = Duration::from_secs(5);
 
-/// Counts reads and missed scans over a few seconds, so that one hiccup raises nothing.
+/// Counts exchanges and missed scans over a few seconds, so that one hiccup raises nothing.
 #[derive(Default)]
 pub(super) struct Overrun {
-    ends: Duration,
-    reads: u64,
+    began: Duration,
+    busy: Duration,
+    exchanges: u64,
     missed: u64,
     excused: bool,
     raised: bool,
+    load: Option<u8>,
 }
 
 impl Overrun {
@@ -21,27 +23,34 @@ impl Overrun {
         self.excused = true;
     }
 
-    /// Notes a read, and the scans of its block that were skipped before it.
-    pub fn count(&mut self, device: usize, missed: u64, now: Duration, out: &mut Outbox) {
-        if missed > 0 {
-            out.push(Report::Missed(device, missed));
+    pub fn exchanged(&mut self, time: Duration) {
+        (self.exchanges, self.busy) = (self.exchanges + 1, self.busy + time);
+    }
+
+    pub fn miss(&mut self, device: usize, scans: u64, out: &mut Outbox) {
+        if scans > 0 {
+            self.missed += scans;
+            out.push(Report::Missed(device, scans));
         }
-        (self.reads, self.missed) = (self.reads + 1, self.missed + missed);
-        if now < self.ends {
-            return;
+    }
+
+    pub fn is_due(&self, now: Duration) -> bool {
+        now >= self.began + WINDOW
+    }
+
+    /// Ends a window. It is an overrun if a tenth of the scans were missed, or any on a line that was never idle.
+    pub fn judge(&mut self, now: Duration, out: &mut Outbox) {
+        let load = (self.busy.div_duration_f64(now - self.began) * 100.0).round().min(100.0) as u8;
+        if self.load != Some(load) {
+            out.push(Report::Load(load));
         }
-        let percent = self.missed * 100 / (self.reads + self.missed);
-        let raised = if self.raised {
-            self.missed > 0
-        } else {
-            percent >= 10 && !self.excused && !self.ends.is_zero()
-        };
+        let raised = self.missed > 0
+            && (self.raised
+                || (!self.excused && (self.missed * 9 >= self.exchanges || load >= 90)));
         if raised != self.raised {
-            let message = format!(
-                "the link missed {percent}% of its scans; give some tags a longer scan, or raise the baud rate"
-            );
+            let message = "it misses scans, and its slowest tags give way first; `vigia plan` tells what would fit";
             out.push(Report::Fault(OVERRUN, raised.then(|| message.into())));
         }
-        *self = Self { ends: now + WINDOW, raised, ..Self::default() };
+        *self = Self { began: now, raised, load: Some(load), ..Self::default() };
     }
 }

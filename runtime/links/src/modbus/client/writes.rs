@@ -66,7 +66,7 @@ impl Client {
         Ok(())
     }
 
-    fn send(
+    pub(super) fn send(
         &mut self,
         device: usize,
         request: &Request,
@@ -85,7 +85,10 @@ impl Client {
             self.connect(device, out).map_err(|why| Failed(why.to_string()))?;
         }
         out.flush();
-        let started = clock.mono().max(self.units[device].ready_at);
+        let started = clock
+            .mono()
+            .max(self.units[device].ready_at)
+            .max(self.connection.line().map_or(Duration::ZERO, |line| line.free_at()));
         let line = self
             .connection
             .line()

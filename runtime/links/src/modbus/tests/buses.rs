@@ -11,8 +11,8 @@ const FOUR_UNITS: &str = "<modbus name='bus' port='/dev/bus'>
 
 fn two_blocks() -> (Plc, String) {
     let plc = Plc::holding(0, &[111]);
-    plc.set(100, &[222]);
-    (plc, tag("a", "holding='0'") + tag("b", "holding='100'").as_str())
+    plc.set(200, &[222]);
+    (plc, tag("a", "holding='0'") + tag("b", "holding='200'").as_str())
 }
 
 fn faults(rig: &Rig, name: &str) -> Vec<bool> {
@@ -253,10 +253,10 @@ fn a_block_that_the_device_ignores_is_bad_alone() {
         plc.behind(
             RTU,
             &tags,
-            |request, reply| if request[3] == 100 { vec![] } else { vec![(ms(10), reply)] },
+            |request, reply| if request[3] == 200 { vec![] } else { vec![(ms(10), reply)] },
         );
     rig.run(60_000);
-    assert!(rig.get("a") == "111" && rig.get("b").starts_with("bad: read holding 100: no reply"));
+    assert!(rig.get("a") == "111" && rig.get("b").starts_with("bad: read holding 200: no reply"));
     assert_eq!(rig.presence(0), [true, false, true]);
 }
 
@@ -311,4 +311,43 @@ fn a_link_that_cannot_keep_up_says_so() {
     assert_eq!(faults(rig.run(11_000), "overrun"), [true]);
     rig.scan("b", false);
     assert_eq!(faults(rig.run(11_000), "overrun"), [true, false]);
+}
+
+#[test]
+fn under_overload_the_slowest_tags_give_way_and_turn_bad() {
+    let plc = Plc::default();
+    let (tags, slow) = (
+        tag("fast", "holding='0'") + tag("slow", "holding='200' scan='1s'").as_str(),
+        Arc::new(Mutex::new(10)),
+    );
+    let delay = slow.clone();
+    let mut rig = plc.behind(RTU, &tags, move |_, reply| vec![(ms(*delay.lock().unwrap()), reply)]);
+    assert_eq!(rig.run(6000).get("slow"), "0");
+    *slow.lock().unwrap() = 110;
+    rig.run(15_000);
+    assert_eq!(
+        ([rig.get("fast"), rig.get("slow")], faults(&rig, "overrun")),
+        (["0", "bad: the link is too busy to read it"], vec![true])
+    );
+    *slow.lock().unwrap() = 10;
+    assert_eq!(
+        (rig.run(11_000).get("slow").to_owned(), faults(&rig, "overrun")),
+        ("0".into(), vec![true, false])
+    );
+}
+
+#[test]
+fn the_planned_load_is_the_measured_one() {
+    let link = "<modbus name='plc' port='/dev/bus' baudrate='19200' turnaround='7ms'/>";
+    let tags = tag("a", "holding='0' type='f64'")
+        + tag("b", "holding='300' type='string' length='50' scan='500ms'").as_str();
+    let paced = |request: &[u8], reply: Vec<u8>| {
+        vec![(ms(7) + ms(10_000) * (request.len() + reply.len()) as u32 / 19_200, reply)]
+    };
+    let mut rig = Plc::default().behind(link, &tags, paced);
+    let planned = read(link, &tags).1.links[0].plan().unwrap().load();
+    assert!(
+        rig.run(11_000).reports.contains(&Report::Load((planned * 100.0).round() as u8)),
+        "{planned}"
+    );
 }

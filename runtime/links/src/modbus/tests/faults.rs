@@ -11,15 +11,15 @@ const EXCHANGES: u64 = 100_000;
 /// Each block is one register, so all replies look alike; a register's top digit is its block's number.
 fn survive(link: &str, can_see_corruption: bool) {
     let tags: String = (1..=4)
-        .map(|n| tag(&format!("t{n}"), &format!("holding='{}'", n * 100)))
+        .map(|n| tag(&format!("t{n}"), &format!("holding='{}'", n * 150)))
         .chain([tag("out", "holding='900' scan='1h'")])
         .collect();
     let (plc, count) = (Plc::default(), Arc::new(AtomicU64::new(0)));
     let (device, counter) = (plc.clone(), count.clone());
-    (1..=4).for_each(|n| plc.set(n * 100, &[n * 10_000]));
+    (1..=4).for_each(|n| plc.set(n * 150, &[n * 10_000]));
     let mut rig = plc.behind(link, &tags, move |_, mut reply| {
         let exchange = counter.fetch_add(1, Relaxed);
-        (1..=4).for_each(|n| device.set(n * 100, &[n * 10_000 + (exchange % 10_000) as u16]));
+        (1..=4).for_each(|n| device.set(n * 150, &[n * 10_000 + (exchange % 10_000) as u16]));
         let (dice, at) = (mix(exchange) % 100, mix(!exchange) as usize % reply.len());
         match dice {
             0..3 => vec![],

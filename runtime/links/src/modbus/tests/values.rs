@@ -292,3 +292,19 @@ fn a_tag_that_is_not_scanned_is_not_asked_for() {
     rig.scan("b", true);
     assert_eq!(rig.run(50).values_of("b"), ["0", "0"]);
 }
+
+#[test]
+fn a_gap_is_read_across_only_where_that_is_cheaper() {
+    let requests = |link: &str, far: u16| {
+        Plc::default()
+            .rig(link, &(tag("a", "holding='0'") + tag("b", &format!("holding='{far}'")).as_str()))
+            .run(90)
+            .take_sent()
+            .len()
+    };
+    let slow_device = "<modbus name='plc' port='/dev/bus' turnaround='100ms'/>";
+    assert_eq!(
+        [requests(RTU, 11), requests(RTU, 12), requests(slow_device, 50), requests(TCP, 124)],
+        [1, 2, 1, 1]
+    );
+}

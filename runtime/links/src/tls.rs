@@ -1,0 +1,203 @@
+//! TLS: a certificate made by one command, and clients that pin it.
+
+use crate::transport::Port;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject};
+use rustls::{
+    ClientConfig, ClientConnection, DigitallySignedStruct, ServerConfig, SignatureScheme,
+};
+use std::io::{self, Read, Write};
+use std::{net::IpAddr, path::Path, sync::Arc, time::Duration};
+use vigia_descriptor::Node;
+
+/// The words by which a descriptor does without TLS and accounts beyond loopback.
+const OPT_OUT: &str = "anyone on the network may listen in";
+
+/// Whether an element opts out, in so many words.
+pub fn opts_out(node: &Node) -> bool {
+    node.parse(
+        "insecure",
+        |text| if text == OPT_OUT { Ok(()) } else { Err(opt_out_cure("remove it")) },
+    )
+    .is_some()
+}
+
+/// A cure that ends with the way to opt out.
+pub fn opt_out_cure(better: &str) -> String {
+    format!("{better}, or write insecure=\"{OPT_OUT}\"")
+}
+
+/// The host of `host:port`, without brackets.
+pub fn host_of(address: &str) -> &str {
+    address.rsplit_once(':').map_or(address, |parts| parts.0).trim_matches(['[', ']'])
+}
+
+/// Whether `host:port` stays within this machine.
+pub fn is_loopback(address: &str) -> bool {
+    host_of(address) == "localhost"
+        || host_of(address).parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback())
+}
+
+/// The cryptography that every TLS connection uses.
+#[allow(deprecated, reason = "the post-quantum provider takes minutes more to build")]
+pub fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+/// A certificate's SHA-256, as a client pins it.
+pub fn fingerprint(certificate: &[u8]) -> String {
+    ring::digest::digest(&ring::digest::SHA256, certificate)
+        .as_ref()
+        .iter()
+        .fold("sha256:".into(), |text, byte| format!("{text}{byte:02x}"))
+}
+
+/// Reads a fingerprint, with or without its prefix and colons.
+pub fn parse_pin(text: &str) -> Result<String, String> {
+    let digits = text.to_ascii_lowercase().trim_start_matches("sha256:").replace(':', "");
+    let is_whole = digits.len() == 64 && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    is_whole
+        .then(|| format!("sha256:{digits}"))
+        .ok_or_else(|| "write the sha256:... that `vigia certificate` prints".into())
+}
+
+/// The certificates in a PEM file.
+pub fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let read = CertificateDer::pem_file_iter(path)
+        .and_then(Iterator::collect::<Result<Vec<_>, _>>)
+        .map_err(|error| error.to_string());
+    let found = read
+        .and_then(|found| if found.is_empty() { Err("it holds none".into()) } else { Ok(found) });
+    found.map_err(|why| {
+        format!(
+            "cannot read a certificate from {}: {why}; `vigia certificate` makes one",
+            path.display()
+        )
+    })
+}
+
+/// A server's side.
+pub fn server(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>, String> {
+    let chain = certificates(certificate)?;
+    let key = PrivateKeyDer::from_pem_file(key).map_err(|_| {
+        format!(
+            "cannot read a private key from {}; check that it is there and may be read",
+            key.display()
+        )
+    })?;
+    let builder =
+        ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+    builder
+        .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
+        .map(Arc::new)
+        .map_err(|error| format!("the certificate and its key do not work: {error}"))
+}
+
+/// Trusts one certificate, whatever its names and dates: a Pi with no clock must still connect.
+#[derive(Debug)]
+struct Pinned(String, Arc<CryptoProvider>);
+
+impl ServerCertVerifier for Pinned {
+    fn verify_server_cert(
+        &self,
+        own: &CertificateDer,
+        _: &[CertificateDer],
+        _: &ServerName,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        match fingerprint(own) {
+            seen if seen == self.0 => Ok(ServerCertVerified::assertion()),
+            seen => Err(rustls::Error::General(format!(
+                "the server's certificate is {seen}, and not the pinned one"
+            ))),
+        }
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls12_signature(message, own, signed, &self.1.signature_verification_algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls13_signature(message, own, signed, &self.1.signature_verification_algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.1.signature_verification_algorithms.supported_schemes()
+    }
+}
+
+/// A client's side, which trusts the certificate with this fingerprint alone.
+pub fn pinned(pin: &str) -> Result<ClientConfig, String> {
+    let builder = ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?;
+    Ok(builder
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(Pinned(pin.into(), provider())))
+        .with_no_client_auth())
+}
+
+/// A line with TLS over it. The handshake happens as it is used.
+pub struct Secured {
+    port: Box<dyn Port>,
+    tls: ClientConnection,
+}
+
+impl Secured {
+    /// Secures an open line.
+    pub fn new(port: Box<dyn Port>, pin: &str) -> Result<Self, String> {
+        let name = ServerName::try_from("vigia").map_err(|error| error.to_string())?;
+        let mut tls = ClientConnection::new(Arc::new(pinned(pin)?), name)
+            .map_err(|error| error.to_string())?;
+        tls.set_buffer_limit(None);
+        Ok(Self { port, tls })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let mut records = Vec::new();
+        while self.tls.wants_write() {
+            self.tls.write_tls(&mut records)?;
+        }
+        if records.is_empty() { Ok(()) } else { self.port.send(&records) }
+    }
+
+    fn plain(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.tls.reader().read(buffer) {
+            Ok(0) => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the other end closed it")),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(0),
+            other => other,
+        }
+    }
+}
+
+impl Port for Secured {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.tls.writer().write_all(bytes)?;
+        self.flush()
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<usize> {
+        if let count @ 1.. = self.plain(buffer)? {
+            return Ok(count);
+        }
+        let mut records = [0; 4096];
+        let count = self.port.receive(&mut records, timeout)?;
+        let mut rest = &records[..count];
+        while !rest.is_empty() && self.tls.read_tls(&mut rest)? > 0 {
+            self.tls.process_new_packets().map_err(io::Error::other)?;
+        }
+        self.flush().and_then(|()| self.plain(buffer))
+    }
+}

@@ -1,0 +1,193 @@
+//! Accounts, in a file of their own. It holds only hashes.
+
+use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use argon2::{Argon2, PasswordHash};
+use serde::{Deserialize, Serialize};
+use std::io::Write;
+use std::path::Path;
+use vigia_core::command::{ROLES, Rights, Role};
+
+const VERSION: u32 = 1;
+/// The shortest and the longest password, in bytes.
+const PASSWORD: std::ops::RangeInclusive<usize> = 8..=256;
+
+/// One person or program.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Account {
+    /// Its name.
+    pub name: String,
+    /// Its role's name. One that this release does not know counts as a viewer.
+    pub role: String,
+    /// The areas in which it may command. With none, it may in all.
+    #[serde(default)]
+    pub areas: Vec<String>,
+    /// The Argon2id hash of its password, if it has one.
+    #[serde(default)]
+    password: Option<String>,
+    /// The SHA-256 of its token. A token is random, so it needs no slow hash.
+    #[serde(default)]
+    token: Option<String>,
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn digest(token: &str) -> String {
+    hex(ring::digest::digest(&ring::digest::SHA256, token.as_bytes()).as_ref())
+}
+
+/// 256 random bits, as text.
+pub fn random_token() -> Result<String, String> {
+    let bytes: [u8; 32] = ring::rand::generate(&ring::rand::SystemRandom::new())
+        .map_err(|_| "the system gives no random numbers")?
+        .expose();
+    Ok(hex(&bytes))
+}
+
+impl Account {
+    /// An account that nobody can log in to yet.
+    pub fn new(name: &str, role: Role, areas: Vec<String>) -> Result<Self, String> {
+        if !(1..=64).contains(&name.len())
+            || !name.chars().all(|c| c.is_alphanumeric() || "._-@".contains(c))
+        {
+            return Err("a user's name has up to 64 letters, digits and . _ - @".into());
+        }
+        Ok(Self { name: name.into(), role: role.name().into(), areas, password: None, token: None })
+    }
+
+    /// What it may do.
+    pub fn rights(&self) -> Rights {
+        Rights {
+            role: ROLES
+                .iter()
+                .find(|known| known.0 == self.role)
+                .map_or(Role::Viewer, |known| known.1),
+            areas: self.areas.clone(),
+        }
+    }
+
+    /// Gives it a password.
+    pub fn set_password(&mut self, password: &str) -> Result<(), String> {
+        if !PASSWORD.contains(&password.len()) {
+            return Err(format!(
+                "a password has from {} to {} characters",
+                PASSWORD.start(),
+                PASSWORD.end()
+            ));
+        }
+        self.password = Some(
+            Argon2::default()
+                .hash_password(password.as_bytes())
+                .map_err(|error| error.to_string())?
+                .to_string(),
+        );
+        Ok(())
+    }
+
+    /// Gives it a new token in place of its last, and returns it.
+    pub fn issue_token(&mut self) -> Result<String, String> {
+        random_token().inspect(|token| self.token = Some(digest(token)))
+    }
+}
+
+/// The file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Accounts {
+    version: u32,
+    /// The accounts.
+    pub users: Vec<Account>,
+}
+
+impl Accounts {
+    /// Reads the file. One that does not exist has no accounts, and so lets nobody in.
+    pub fn load(path: &Path) -> Result<Self, String> {
+        let accounts: Result<Self, String> = match std::fs::read(path) {
+            Ok(bytes) => serde_json::from_slice(&bytes)
+                .map_err(|error| format!("it is damaged at line {}", error.line())),
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
+                Ok(Self { version: VERSION, users: Vec::new() })
+            }
+            Err(error) => Err(error.to_string()),
+        };
+        let current = accounts.and_then(|accounts| {
+            if accounts.version == VERSION {
+                Ok(accounts)
+            } else {
+                Err("it is from a newer Vigia".into())
+            }
+        });
+        current.map_err(|why| format!("cannot read the accounts in {}: {why}", path.display()))
+    }
+
+    /// Replaces the file.
+    pub fn save(&self, path: &Path) -> Result<(), String> {
+        let text = serde_json::to_string_pretty(self).map_err(|error| error.to_string())?;
+        replace_privately(path, format!("{text}\n").as_bytes())
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))
+    }
+
+    /// The account with this name and password. It takes as long when there is no such name.
+    pub fn log_in(&self, name: &str, password: &str) -> Option<&Account> {
+        let found = self.users.iter().find(|account| account.name == name);
+        let hash = found.and_then(|account| PasswordHash::new(account.password.as_ref()?).ok());
+        let password = &password.as_bytes()[..password.len().min(PASSWORD.end() + 1)];
+        let is_right = hash.map_or_else(
+            || Argon2::default().hash_password(password).is_ok_and(|_| false),
+            |hash| Argon2::default().verify_password(password, &hash).is_ok(),
+        );
+        found.filter(|_| is_right)
+    }
+
+    /// The account with this token.
+    pub fn by_token(&self, token: &str) -> Option<&Account> {
+        let digest = Some(digest(token));
+        self.users.iter().find(|account| account.token == digest)
+    }
+}
+
+/// Replaces a file in one step. A new one is for its owner alone; an old one keeps its owner and rights.
+pub fn replace_privately(path: &Path, contents: &[u8]) -> std::io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+    let draft = path.with_added_extension("new");
+    let _ = std::fs::remove_file(&draft);
+    let mut file =
+        std::fs::File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+    if let Ok(old) = path.metadata() {
+        let _ = std::os::unix::fs::fchown(&file, Some(old.uid()), Some(old.gid()));
+        file.set_permissions(old.permissions())?;
+    }
+    file.write_all(contents).and_then(|()| file.sync_all())?;
+    std::fs::rename(draft, path)
+}
+
+/// Bars whoever fails to log in too often. `now` is on the monotonic clock.
+pub struct Doorman<K>(std::collections::HashMap<K, (u32, std::time::Duration)>);
+
+impl<K> Default for Doorman<K> {
+    fn default() -> Self {
+        Self(Default::default())
+    }
+}
+
+impl<K: std::hash::Hash + Eq> Doorman<K> {
+    const TRIES: u32 = 5;
+    const PAUSE: std::time::Duration = std::time::Duration::from_secs(60);
+    const MOST_KNOWN: usize = 10_000;
+
+    /// Counts a try before it is checked, so that many at once gain nothing.
+    pub fn admit(&mut self, who: K, now: std::time::Duration) -> Result<(), String> {
+        self.0.retain(|_, (_, first)| now < *first + Self::PAUSE);
+        let is_crowded = self.0.len() >= Self::MOST_KNOWN && !self.0.contains_key(&who);
+        match (!is_crowded).then(|| self.0.entry(who).or_insert((0, now))) {
+            Some((tries, _)) if *tries < Self::TRIES => *tries += 1,
+            _ => return Err("too many failed logins; wait a minute".into()),
+        }
+        Ok(())
+    }
+
+    /// Takes back the count of a try that was right.
+    pub fn forgive(&mut self, who: &K) {
+        self.0.get_mut(who).into_iter().for_each(|(tries, _)| *tries = tries.saturating_sub(1));
+    }
+}
