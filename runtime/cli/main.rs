@@ -39,6 +39,14 @@ enum Command {
     Probe(probe::Arguments),
     /// Plays a plant's Modbus devices
     Sim(sim::Arguments),
+    /// Tells whether each bus can carry its tags
+    Plan(plan::Arguments),
+    /// Asks another plant's PCI server
+    Pci(pci::Arguments),
+    /// Manages a plant's accounts
+    User(user::Arguments),
+    /// Makes a certificate for TLS, and prints its pin
+    Certificate(certificate::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -54,6 +62,10 @@ fn main() -> ExitCode {
         Command::Ports => ports::run(),
         Command::Probe(arguments) => probe::run(arguments),
         Command::Sim(arguments) => sim::run(arguments),
+        Command::Plan(arguments) => plan::run(arguments),
+        Command::Pci(arguments) => pci::run(arguments),
+        Command::User(arguments) => user::run(arguments),
+        Command::Certificate(arguments) => certificate::run(arguments),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

@@ -2,13 +2,24 @@
 
 import sys
 
+import remote
 import scan
 import screens
 import store
+import wire
 
 import peers
 
-GROUPS = {"scan": scan.main, "idle": scan.idle, "store": store.main, "screens": screens.main, "peers": peers.main}
+GROUPS = {
+    "scan": scan.main,
+    "idle": scan.idle,
+    "reaction": wire.reaction,
+    "wire": wire.wires,
+    "pci": remote.main,
+    "store": store.main,
+    "screens": screens.main,
+    "peers": peers.main,
+}
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or [name for name in GROUPS if name != "peers"]

@@ -10,7 +10,8 @@ fn plants() -> Vec<String> {
         .filter(|entry| entry.path().join("config").exists());
     examples
         .map(|entry| format!("examples/{}", entry.file_name().display()))
-        .chain([String::new()])
+        .filter(|folder| !folder.ends_with("hydro-unit"))
+        .chain(["", "examples/gas-lift/server", "examples/gas-lift/client"].map(String::from))
         .collect()
 }
 

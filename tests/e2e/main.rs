@@ -8,6 +8,8 @@ mod firmata;
 mod library;
 mod modbus_client;
 mod modbus_server;
+mod pci;
+mod plan;
 mod stdio;
 mod support;
 mod window;

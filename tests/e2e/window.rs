@@ -84,7 +84,7 @@ fn supervises_a_device(serial: bool) {
         .shows([0, 48, 200, 348], BAD, 300)
         .lacks([20, 110, 140, 300], FILL)
         .click(360, 100)
-        .shows([0, 48, 800, 60], INK, 9000);
+        .shows([0, 48, 800, 60], INK, 7000);
     let mut device = Device::start(framing, far);
     device.set("holding 0", "90");
     display.shows(upper_tank, FILL, 2000).lacks(STAGE, BAD);
@@ -348,4 +348,26 @@ fn the_plant_outlives_its_display() {
     display.close();
     plant.process.tells("running headless");
     plant.set("x", 1).stop();
+}
+
+#[test]
+fn a_locked_screen_takes_commands_only_between_a_login_and_its_idle_end() {
+    let site = Site::new(&format!(
+        "<accounts lock-screen='true' idle='4s'/><tags><tag name='pump' value='false'/></tags>{ONE_SCREEN}"
+    ));
+    screen(&site, "a", &format!("Switch {{ tag: \"pump\"; {} }}", at(0, 200, 180, 80)));
+    site.add_user("ana --role operator");
+    let display = Display::start(&site);
+    let mut plant = display.show(&site);
+    dialog_closes(&display).click(130, 305);
+    site.logs("audit", "guest (screen) was denied");
+    dialog_opens(display.click(640, 24)).xdotool(&["type", "ana\nwrong\nana\nana password\n"]);
+    site.logs("audit", "ana (screen) logged in");
+    dialog_closes(&display).click(130, 305);
+    plant.has("pump", true);
+    site.logs("audit", "ana (screen) was logged out, being idle");
+    assert_has(&site.log("audit"), &["failed to log in"]);
+    display.click(50, 305);
+    until("a second refusal", || site.log("audit").matches("was denied").count() == 2);
+    assert_eq!(plant.values("pump"), [false, true]);
 }

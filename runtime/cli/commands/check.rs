@@ -13,5 +13,6 @@ pub fn run(arguments: Arguments) -> Outcome {
     if screens.is_none() && !loaded.plant.screens.is_empty() {
         tell("warning: the screens were not checked, since this build has none of Slint");
     }
+    super::plan::troubles(&loaded).iter().for_each(|trouble| tell(&format!("warning: {trouble}")));
     print(&loaded.describe())
 }

@@ -1,10 +1,13 @@
 //! One file for each subcommand, and the little that they share.
 
+pub mod certificate;
 pub mod check;
 pub mod demo;
 pub mod history;
 pub mod new;
+pub mod pci;
 mod period;
+pub mod plan;
 pub mod ports;
 pub mod probe;
 pub mod report;
@@ -13,6 +16,7 @@ mod screens;
 pub mod screenshot;
 pub mod sim;
 pub mod test;
+pub mod user;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

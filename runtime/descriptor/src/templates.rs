@@ -123,7 +123,12 @@ impl<'a> Expander<'a, '_> {
         node.excuse();
         let Some(name) = node.required("template") else { return };
         let Some(template) = templates.get(name) else {
-            return node.unknown("template", "template", name, templates.keys().map(String::as_str));
+            return node.unknown(
+                "template",
+                "template",
+                name,
+                templates.keys().map(String::as_str),
+            );
         };
         let repeat = node.parse("for", |text| {
             text.split_once(" in ")

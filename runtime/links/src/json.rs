@@ -145,7 +145,7 @@ pub fn to_alarm_command(action: &str, details: &Json) -> Result<AlarmCommand, St
         "in-service" => AlarmCommand::InService,
         _ => {
             return Err(
-                "the actions are ack, see, shelve, unshelve, out-of-service and in-service".into()
+                "the actions are ack, see, shelve, unshelve, out-of-service and in-service".into(),
             );
         }
     })

@@ -1,16 +1,28 @@
 //! What a plant offers to others. Servers reach it only through its handle.
 
+mod door;
+mod front;
+mod hub;
 mod modbus;
+mod outlet;
+mod pci;
+mod queries;
 pub mod sim;
 
 use vigia_engine::ServiceType;
 
 /// The server types that come with Vigia, by their elements.
 pub fn built_in() -> Vec<ServiceType> {
-    vec![ServiceType {
-        element: "modbus",
-        read: |node, tags| std::sync::Arc::new(modbus::Config::read(node, tags)),
-    }]
+    vec![
+        ServiceType {
+            element: "modbus",
+            read: |node, tags| std::sync::Arc::new(modbus::Config::read(node, tags)),
+        },
+        ServiceType {
+            element: "pci",
+            read: |node, tags| std::sync::Arc::new(pci::Config::read(node, tags)),
+        },
+    ]
 }
 
 /// Listens on an address. The error names the cause and the cure.

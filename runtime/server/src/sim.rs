@@ -1,17 +1,18 @@
 //! Plays a descriptor's Modbus devices, so that a plant can be built at a desk.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::{any::Any, path::PathBuf, time::Duration};
 use vigia_core::generator::{Generator, Shape};
 use vigia_core::tag::{Source, Tag};
-use vigia_core::{Clock, Value, ValueType, lock};
+use vigia_core::{Clock, Now, Timestamp, Value, ValueType, lock};
 use vigia_engine::Loaded;
 use vigia_links::SystemClock;
+use vigia_links::modbus::codec::Layout;
 use vigia_links::modbus::pdu::{Exception, words};
-use vigia_links::modbus::{Config, Place, Table, listen, serve::Registers};
-use vigia_links::transport::{Endpoint, PseudoTerminal, Serial};
+use vigia_links::modbus::{Config, Device, Place, Table, listen, serve::Registers};
+use vigia_links::transport::{Endpoint, Port, PseudoTerminal, Serial};
 
 static NEVER_STOP: AtomicBool = AtomicBool::new(false);
 
@@ -21,6 +22,8 @@ struct Point {
     place: Place,
     tag: Tag,
     generator: Generator,
+    /// Its place in each stored record.
+    record: Option<u16>,
 }
 
 /// What a tag with no generator does: an input moves gently, and an output rests until it is written.
@@ -46,7 +49,7 @@ fn stand_in(tag: &Tag, index: usize) -> Generator {
 /// The devices behind one address or port.
 #[derive(Default)]
 struct Devices {
-    units: BTreeSet<u8>,
+    units: BTreeMap<u8, Device>,
     points: Vec<Point>,
     /// What clients have written, which from then on stands in place of the generators.
     written: Mutex<HashMap<(u8, Table, u16), u16>>,
@@ -60,8 +63,8 @@ struct Player {
 }
 
 impl Point {
-    fn registers(&self, clock: &dyn Clock) -> Vec<u16> {
-        let value = match self.generator.at(clock.now()) {
+    fn registers(&self, now: Now) -> Vec<u16> {
+        let value = match self.generator.at(now) {
             Value::Real(x) if self.tag.kind == ValueType::Bool => (x >= 0.5).into(),
             Value::Text(text) => text
                 [..text.floor_char_boundary(usize::from(self.place.layout.registers) * 2)]
@@ -75,9 +78,77 @@ impl Point {
     }
 }
 
+impl Player {
+    /// A device takes its `turnaround` to answer.
+    fn think(&self, unit: u8) {
+        std::thread::sleep(
+            self.devices.units.get(&unit).and_then(|device| device.turnaround).unwrap_or_default(),
+        );
+    }
+
+    /// A device's stored records, by address: one for each whole hour, the newest first.
+    fn records(&self, unit: u8, asked: &std::ops::Range<u32>) -> HashMap<u32, u16> {
+        let (mut registers, Some(table)) =
+            (HashMap::new(), self.devices.units.get(&unit).and_then(|device| device.records))
+        else {
+            return HashMap::new();
+        };
+        for n in 0..u32::from(table.count) {
+            let (start, seconds) = (
+                u32::from(table.start) + n * u32::from(table.size),
+                (self.clock.now().wall.millis() / 3_600_000 - i64::from(n)) * 3600,
+            );
+            if start < asked.end && start + u32::from(table.size) > asked.start {
+                let then = Now {
+                    mono: Duration::from_secs(
+                        seconds.unsigned_abs() + seconds.unsigned_abs() / 3600,
+                    ),
+                    wall: Timestamp::from_millis(seconds * 1000),
+                };
+                registers.extend(
+                    (start..).zip(words(
+                        &Layout::new(ValueType::U32, table.order)
+                            .encode(&seconds.into(), &[])
+                            .unwrap_or_default(),
+                    )),
+                );
+                for (point, offset) in self
+                    .devices
+                    .points
+                    .iter()
+                    .filter(|point| point.unit == unit)
+                    .filter_map(|point| Some((point, point.record?)))
+                {
+                    registers.extend((start + u32::from(offset)..).zip(point.registers(then)));
+                }
+            }
+        }
+        registers
+    }
+}
+
+/// A pseudo-terminal that is as slow as a wire.
+struct Paced {
+    terminal: PseudoTerminal,
+    character: Duration,
+}
+
+impl Port for Paced {
+    fn send(&mut self, bytes: &[u8]) -> std::io::Result<()> {
+        std::thread::sleep(self.character * bytes.len() as u32);
+        self.terminal.send(bytes)
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], timeout: Duration) -> std::io::Result<usize> {
+        self.terminal
+            .receive(buffer, timeout)
+            .inspect(|count| std::thread::sleep(self.character * *count as u32))
+    }
+}
+
 impl Registers for Player {
     fn has_unit(&self, unit: u8) -> bool {
-        self.devices.units.contains(&unit) && !lock(&self.dead).contains(&unit)
+        self.devices.units.contains_key(&unit) && !lock(&self.dead).contains(&unit)
     }
 
     fn read(
@@ -96,18 +167,25 @@ impl Registers for Player {
         };
         for point in self.devices.points.iter().filter(is_asked) {
             for (address, word) in (u32::from(point.place.address)..)
-                .zip(point.registers(&*self.clock))
+                .zip(point.registers(self.clock.now()))
                 .filter(|(address, _)| asked.contains(address))
             {
                 let register = &mut reply[(address - asked.start) as usize];
                 *register = if point.place.layout.bit.is_some() { *register | word } else { word };
             }
         }
+        let records =
+            if table == Table::Holding { self.records(unit, &asked) } else { HashMap::new() };
+        self.think(unit);
         let written = lock(&self.devices.written);
         Ok(asked
             .zip(reply)
             .map(|(address, word)| {
-                written.get(&(unit, table, address as u16)).copied().unwrap_or(word)
+                written
+                    .get(&(unit, table, address as u16))
+                    .or(records.get(&address))
+                    .copied()
+                    .unwrap_or(word)
             })
             .collect())
     }
@@ -119,6 +197,7 @@ impl Registers for Player {
         start: u16,
         words: &[u16],
     ) -> Result<(), Exception> {
+        self.think(unit);
         lock(&self.devices.written).extend(
             (start..=u16::MAX).zip(words).map(|(address, word)| ((unit, table, address), *word)),
         );
@@ -155,7 +234,7 @@ impl Simulator {
                 .unwrap_or(lines.len());
             lines.extend((at == lines.len()).then(|| (config, Devices::default())));
             let devices = &mut lines[at].1;
-            devices.units.extend(config.devices.iter().map(|device| device.unit));
+            devices.units.extend(config.devices.iter().map(|device| (device.unit, device.clone())));
             devices.points.extend(config.items.iter().enumerate().map(|(index, item)| {
                 let tag = loaded.plant.tag(item.tag).clone();
                 let generator = if let Source::Link { generator: Some(own), .. } = &tag.source {
@@ -166,6 +245,7 @@ impl Simulator {
                 Point {
                     unit: config.devices[item.device].unit,
                     place: item.place.clone(),
+                    record: item.record,
                     tag,
                     generator,
                 }
@@ -186,7 +266,7 @@ impl Simulator {
         }
         let clock = Arc::<SystemClock>::default();
         for (config, devices) in lines {
-            simulator.units.extend(&devices.units);
+            simulator.units.extend(devices.units.keys());
             let player = Player {
                 devices: devices.into(),
                 dead: simulator.dead.clone(),
@@ -218,7 +298,10 @@ impl Simulator {
                 let path = path.clone().ok_or(
                     "port=\"auto\" cannot be played; give the link a port such as /tmp/rs485",
                 )?;
-                let mut terminal = PseudoTerminal::create(&path)?;
+                let mut terminal = Paced {
+                    terminal: PseudoTerminal::create(&path)?,
+                    character: endpoint.character_time(),
+                };
                 self.terminals.push(path);
                 // A client that has gone leaves replies unread, until a send times out. That ends nothing.
                 std::thread::spawn(move || {

@@ -173,6 +173,15 @@ impl Site {
         Ran::of(&mut self.command(arguments))
     }
 
+    /// Makes an account from `NAME --role ROLE`, with the password `NAME password`.
+    pub fn add_user(&self, grant: &str) {
+        let words: Vec<&str> = grant.split(' ').collect();
+        self.write("typed", &format!("{} password\n", words[0]));
+        let typed = std::fs::File::open(self.path("typed")).unwrap();
+        let done = self.command(&["user", "add"]).args(words).stdin(typed).output().unwrap();
+        assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+    }
+
     /// Starts `vigia run --headless --stdio`.
     pub fn run(&self, more: &[&str]) -> Running {
         Running::start(self.command(&["run", "--headless", "--stdio"]).args(more))

@@ -14,7 +14,8 @@ use vigia_engine::Command;
 type Answer = fn(&View, &[Slint]) -> Slint;
 type Action = fn(&View, &[Slint]);
 
-const QUESTIONS: [(&str, Answer); 12] = [
+const QUESTIONS: [(&str, Answer); 13] = [
+    ("log-in", |view, a| string(view.log_in(&text(a, 0), &text(a, 1)).err().unwrap_or_default())),
     ("live", |view, a| {
         let mut points = view.points.borrow_mut();
         let key = points.find(
@@ -69,7 +70,8 @@ const QUESTIONS: [(&str, Answer); 12] = [
     ("now", |_, _| (wall().millis() as f64).into()),
 ];
 
-const ACTIONS: [(&str, Action); 8] = [
+const ACTIONS: [(&str, Action); 9] = [
+    ("log-out", |view, _| view.log_out("logged out")),
     ("state-changed", |view, a| view.report_state(whole(a, 0), a.get(1) == Some(&true.into()))),
     ("write", |view, a| {
         view.write(whole(a, 0), &intended(as_number(a.get(1))).into(), &text(a, 2))

@@ -43,6 +43,10 @@ impl Default for Commands {
 }
 
 impl Commands {
+    pub fn is_holding(&self) -> bool {
+        !self.held.is_empty()
+    }
+
     pub fn concerns(&self, key: usize) -> bool {
         self.lanes.contains_key(&key)
             || self.held.contains_key(&key)
@@ -154,7 +158,8 @@ impl View {
             let _ = answers.send((key, what, answer));
             wake();
         });
-        self.setup.handle.submit(command, reply);
+        self.note_activity();
+        self.commander().submit(command, reply);
         self.points.borrow_mut().set_progress(key, Progress::Pending);
         (self.waker)();
     }
@@ -209,7 +214,7 @@ impl View {
                 Err(error) => {
                     lane.waiting = None;
                     // A press that never left needs no release.
-                    if matches!(error, WriteError::Failed(_)) && lane.open == 0 {
+                    if !matches!(error, WriteError::Unknown(_)) && lane.open == 0 {
                         commands.held.remove(&key);
                     }
                     self.fail(key, &format!("{what}: {error}"));

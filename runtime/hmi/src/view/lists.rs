@@ -226,9 +226,14 @@ impl View {
             kind,
             ..Line::new(title, note)
         };
-        for link in &plant.links {
+        for (link, config) in plant.links.iter().zip(&self.setup.loaded.links) {
             let mut summary = link.summary.lines();
-            lines.push(line(link.health.up, &link.name, summary.next().unwrap_or_default(), 0));
+            let planned =
+                config.plan().map(|plan| format!("{:.0}", plan.load() * 100.0)).unwrap_or_default();
+            lines.push(Line {
+                tag: planned,
+                ..line(link.health.up, &link.name, summary.next().unwrap_or_default(), 0)
+            });
             for device in
                 plant.devices[link.devices.clone()].iter().filter(|device| device.name != link.name)
             {

@@ -6,6 +6,7 @@ mod callbacks;
 mod charts;
 mod commands;
 mod lists;
+mod login;
 mod paths;
 mod points;
 mod series;
@@ -61,6 +62,7 @@ pub(crate) struct View {
     charts: RefCell<Vec<charts::Chart>>,
     lists: RefCell<lists::Kept>,
     history: RefCell<Option<History>>,
+    login: RefCell<login::Login>,
     version: Cell<i32>,
     blinks: Cell<bool>,
 }
@@ -100,6 +102,7 @@ impl View {
             charts: RefCell::default(),
             lists: RefCell::default(),
             history: RefCell::default(),
+            login: earlier.map(|earlier| earlier.login.take()).unwrap_or_default().into(),
             version: 0.into(),
             blinks: false.into(),
         });
@@ -230,6 +233,7 @@ impl View {
     }
 
     fn leave_page(&self) {
+        self.note_activity();
         self.release_all(false);
         self.confirmed(false);
         self.set("typing", 0.into());
@@ -394,6 +398,7 @@ impl View {
         );
         self.fit();
         self.tend_commands();
+        self.tend_login();
         self.points.borrow_mut().sweep(|key| self.commands.borrow().concerns(key));
         self.pump();
         self.tend_charts(still);

@@ -159,6 +159,14 @@ impl Client {
                 Frame { id: ..0, function: WARN, .. } => {
                     return Err(broken("the server sends more than can be read"));
                 }
+                Frame { id: 0, function: ERROR, data, .. } => {
+                    let details: Json = serde_json::from_slice(data.get(4..).unwrap_or_default())
+                        .unwrap_or_default();
+                    return Err(Failure::Lost(format!(
+                        "the server ended the connection: {}",
+                        details["error"].as_str().unwrap_or_default()
+                    )));
+                }
                 reply => return Ok(Some(reply)),
             }
         }

@@ -1,0 +1,158 @@
+//! What every server for people shares: its address, its TLS, and its limit on clients.
+
+use std::sync::{Arc, atomic::Ordering::Relaxed};
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::{sync::Semaphore, time};
+use vigia_core::command::{ROLES, Role};
+use vigia_descriptor::{Claim, Node, ServiceShape};
+use vigia_engine::ServiceContext;
+use vigia_links::{tls, transport::host_and_port};
+
+/// How long a handshake, a login, the rest of a request or one write may take.
+pub const PATIENCE: Duration = Duration::from_secs(10);
+/// How many clients past the limit are told so. Any more are dropped unanswered.
+const TOLD: usize = 16;
+/// How soon a stop is noticed.
+const TICK: Duration = Duration::from_millis(250);
+
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+
+pub struct Visitor {
+    pub stream: Box<dyn Stream>,
+    pub peer: SocketAddr,
+    /// Why it must be turned away, if it must.
+    pub refusal: Option<String>,
+}
+
+pub struct Front {
+    pub address: String,
+    /// The files of the certificate and its key.
+    pub tls: Option<(PathBuf, PathBuf)>,
+    /// The role of a client that has not logged in.
+    pub guest: Option<Role>,
+    /// Whether it listens beyond loopback, and has not opted out of protection.
+    is_exposed: bool,
+    max_clients: usize,
+}
+
+impl Front {
+    pub fn read(node: &Node, port: u16, max_clients: usize) -> Self {
+        let address = node
+            .parse("listen", |text| host_and_port(text, port))
+            .unwrap_or(format!("127.0.0.1:{port}"));
+        let (certificate, key, guest) =
+            (node.path("certificate"), node.path("key"), node.choice("guest", &ROLES));
+        let is_exposed = !tls::opts_out(node) && !tls::is_loopback(&address);
+        if certificate.is_some() != key.is_some() {
+            node.error(
+                "certificate",
+                "TLS needs both a certificate and a key",
+                "give the two files that `vigia certificate` makes",
+            );
+        } else if is_exposed && key.is_none() {
+            node.error(
+                "listen",
+                "listening beyond this machine needs TLS",
+                tls::opt_out_cure("add the certificate and key that `vigia certificate` makes"),
+            );
+        }
+        if is_exposed && guest.is_some() {
+            node.error(
+                "guest",
+                "this would let the whole network in without a login",
+                tls::opt_out_cure("remove it"),
+            );
+        }
+        Self {
+            address,
+            tls: certificate.zip(key),
+            guest,
+            is_exposed,
+            max_clients: node.whole("max-clients", 1..=10_000).unwrap_or(max_clients),
+        }
+    }
+
+    /// `more` describes the rest of the server's settings.
+    pub fn shape(&self, more: &str) -> ServiceShape {
+        let mut summary = format!("{}, up to {} clients", self.address, self.max_clients);
+        summary.extend(self.tls.iter().map(|(certificate, key)| {
+            format!(", TLS from {} and {}", certificate.display(), key.display())
+        }));
+        summary.extend(self.guest.map(|role| format!(", guests are {}s", role.name())));
+        ServiceShape {
+            needs_accounts: self
+                .is_exposed
+                .then(|| "listening beyond this machine needs accounts".into()),
+            summary: summary + more,
+            claim: Some(Claim { attribute: "listen", what: self.address.clone() }),
+        }
+    }
+
+    /// Serves each client in a task of its own, on this one thread, until told to stop. `chore` runs four times a second.
+    pub fn serve<F: Future<Output = ()> + Send + 'static>(
+        &self,
+        context: &ServiceContext,
+        mut chore: impl FnMut(),
+        client: impl Fn(Visitor) -> F + Send + Sync + 'static,
+    ) -> Result<(), String> {
+        let secure = self
+            .tls
+            .as_ref()
+            .map(|(certificate, key)| {
+                tls::server(certificate, key).map(tokio_rustls::TlsAcceptor::from)
+            })
+            .transpose()?;
+        let listener = crate::listen(&self.address)?;
+        let failed = |error: std::io::Error| format!("cannot serve {}: {error}", self.address);
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .max_blocking_threads(8)
+            .build()
+            .map_err(failed)?;
+        let (places, client, most) =
+            (Arc::new(Semaphore::new(self.max_clients + TOLD)), Arc::new(client), self.max_clients);
+        let served = runtime.block_on(async {
+            // The standard backlog of 128 would make a crowd that reconnects wait for seconds.
+            rustix::net::listen(&listener, 1024)?;
+            listener.set_nonblocking(true)?;
+            let (listener, mut tick) =
+                (tokio::net::TcpListener::from_std(listener)?, time::interval(TICK));
+            context.report(Ok(()));
+            while !context.stop.load(Relaxed) {
+                let accepted = tokio::select! {
+                    accepted = listener.accept() => accepted,
+                    _ = tick.tick() => { chore(); continue }
+                };
+                let Ok((socket, peer)) = accepted else {
+                    // Most likely out of files: the socket stays ready, so this must not spin.
+                    time::sleep(TICK).await;
+                    continue;
+                };
+                let Ok(place) = places.clone().try_acquire_owned() else { continue };
+                let refusal = (places.available_permits() < TOLD).then(|| {
+                    format!("the server has its {most} clients; try later, or raise max-clients")
+                });
+                let (secure, client, _) =
+                    (secure.clone(), client.clone(), socket.set_nodelay(true));
+                tokio::spawn(async move {
+                    let stream: Box<dyn Stream> = match secure {
+                        None => Box::new(socket),
+                        Some(secure) => {
+                            match time::timeout(PATIENCE, secure.accept(socket)).await {
+                                Ok(Ok(stream)) => Box::new(stream),
+                                _ => return,
+                            }
+                        }
+                    };
+                    client(Visitor { stream, peer, refusal }).await;
+                    drop(place);
+                });
+            }
+            Ok(())
+        });
+        runtime.shutdown_background();
+        served.map_err(failed)
+    }
+}

@@ -1,0 +1,208 @@
+//! Follows the plant once for all of a server's subscribers, so that the scan pays for one, and each line is made once.
+
+use crate::queries::missing;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+use vigia_core::alarm::{self, AlarmKey, AlarmState};
+use vigia_core::plant::Plant;
+use vigia_engine::{Event, Handle, Interest, Subscription};
+use vigia_links::json;
+
+/// The most tags that one client may follow.
+const MAX_FOLLOWED: usize = 200_000;
+/// Past this many, the hub's subscriptions are made into one.
+const MAX_FEEDS: usize = 32;
+/// The most lines in one delivery.
+const LOT: usize = 5000;
+/// Changes gather for this long, so that a busy plant wakes each client at most 50 times a second.
+const PAUSE: Duration = Duration::from_millis(20);
+
+/// Where one client's lines go. It must not block.
+pub trait Sink: Send + Sync {
+    fn deliver(&self, lines: &[&str]);
+    fn is_gone(&self) -> bool;
+}
+
+/// Gets the state of what was asked for, before any change to it is delivered.
+pub type First = Box<dyn FnOnce(Result<&[&str], String>) + Send>;
+
+enum Message {
+    Follow(Arc<dyn Sink>, Vec<Arc<str>>, bool, First),
+    Wake,
+    End,
+}
+
+struct Follower {
+    sink: Arc<dyn Sink>,
+    tags: HashSet<Arc<str>>,
+    alarms: bool,
+}
+
+/// Its queue is bounded by the clients' quotas of open requests.
+pub struct Hub(mpsc::Sender<Message>);
+
+impl Hub {
+    pub fn start(handle: &Handle) -> Result<Self, String> {
+        let (send, inbox) = mpsc::channel();
+        let wake = send.clone();
+        let waker: Arc<dyn Fn() + Send + Sync> = Arc::new(move || _ = wake.send(Message::Wake));
+        let interest = Interest { waker: Some(waker), ..Interest::everything() };
+        let alarms = handle
+            .subscribe_with(Interest { tags: Some(Vec::new()), ..interest.clone() })
+            .map_err(|error| error.to_string())?;
+        let state = State {
+            plant: handle.plant(),
+            handle: handle.clone(),
+            interest,
+            alarms,
+            feeds: Vec::new(),
+            latest: HashMap::new(),
+            standing: BTreeMap::new(),
+            followers: Vec::new(),
+        };
+        std::thread::Builder::new()
+            .name("subscribers".into())
+            .spawn(move || state.run(&inbox))
+            .map_err(|error| error.to_string())?;
+        Ok(Self(send))
+    }
+
+    /// Adds to what a client follows.
+    pub fn follow(&self, sink: Arc<dyn Sink>, tags: Vec<Arc<str>>, alarms: bool, first: First) {
+        let _ = self.0.send(Message::Follow(sink, tags, alarms, first));
+    }
+}
+
+impl Drop for Hub {
+    fn drop(&mut self) {
+        let _ = self.0.send(Message::End);
+    }
+}
+
+struct State {
+    handle: Handle,
+    plant: Arc<Plant>,
+    interest: Interest,
+    alarms: Subscription,
+    feeds: Vec<Subscription>,
+    /// The line of each tag that is followed.
+    latest: HashMap<Arc<str>, Arc<str>>,
+    standing: BTreeMap<AlarmKey, Arc<str>>,
+    followers: Vec<Follower>,
+}
+
+impl State {
+    fn run(mut self, inbox: &mpsc::Receiver<Message>) {
+        loop {
+            let first = inbox.recv_timeout(Duration::from_secs(5)).ok();
+            for message in first.into_iter().chain(inbox.try_iter()) {
+                match message {
+                    Message::Follow(sink, tags, alarms, first) => {
+                        self.follow(sink, tags, alarms, first)
+                    }
+                    Message::Wake => {}
+                    Message::End => return,
+                }
+            }
+            self.spread(Vec::new());
+            let before = self.followers.len();
+            self.followers.retain(|follower| !follower.sink.is_gone());
+            let wanted =
+                || self.followers.iter().map(|follower| follower.tags.len()).sum::<usize>();
+            let is_wasteful = self.feeds.len() > MAX_FEEDS
+                || (before > self.followers.len() && wanted() < self.latest.len());
+            if is_wasteful || !Arc::ptr_eq(&self.plant, &self.handle.plant()) {
+                self.renew();
+            }
+            std::thread::sleep(PAUSE);
+        }
+    }
+
+    fn renew(&mut self) {
+        let wanted: HashSet<Arc<str>> =
+            self.followers.iter().flat_map(|follower| follower.tags.iter().cloned()).collect();
+        self.latest.retain(|tag, _| wanted.contains(tag));
+        (self.feeds, self.plant) = (Vec::new(), self.handle.plant());
+        self.feed(wanted.into_iter().collect());
+    }
+
+    fn feed(&mut self, tags: Vec<Arc<str>>) {
+        let (known, unknown): (Vec<_>, Vec<_>) =
+            tags.into_iter().partition(|tag| self.plant.names.contains_key(tag));
+        if !known.is_empty() {
+            self.feeds.extend(self.handle.subscribe_with(Interest {
+                tags: Some(known),
+                alarms: false,
+                ..self.interest.clone()
+            }));
+        }
+        self.spread(
+            unknown.into_iter().map(|tag| (missing(&tag).to_string().into(), Some(tag))).collect(),
+        );
+    }
+
+    /// Delivers these lines, each with its tag, and then what the plant has sent.
+    fn spread(&mut self, mut lines: Vec<(Arc<str>, Option<Arc<str>>)>) {
+        for event in self.feeds.iter().chain([&self.alarms]).flat_map(Subscription::drain) {
+            match event {
+                Event::Tag(status) => {
+                    lines.push((status.to_json().to_string().into(), Some(status.name)))
+                }
+                Event::Alarm(event) => {
+                    let (key, line) = (
+                        alarm::key(&event),
+                        Arc::<str>::from(json::from_alarm(&event).to_string()),
+                    );
+                    _ = if event.status.state == AlarmState::Normal {
+                        self.standing.remove(&key)
+                    } else {
+                        self.standing.insert(key, line.clone())
+                    };
+                    lines.push((line, None));
+                }
+                _ => {}
+            }
+        }
+        lines.retain(|(line, tag)| {
+            tag.as_ref().is_none_or(|tag| {
+                self.latest.insert(tag.clone(), line.clone()).as_ref() != Some(line)
+            })
+        });
+        for follower in self.followers.iter().filter(|_| !lines.is_empty()) {
+            let own: Vec<&str> = lines
+                .iter()
+                .filter(|(_, tag)| {
+                    tag.as_ref().map_or(follower.alarms, |tag| follower.tags.contains(tag))
+                })
+                .map(|(line, _)| &**line)
+                .collect();
+            own.chunks(LOT).for_each(|lot| follower.sink.deliver(lot));
+        }
+    }
+
+    fn follow(&mut self, sink: Arc<dyn Sink>, tags: Vec<Arc<str>>, alarms: bool, first: First) {
+        if !Arc::ptr_eq(&self.plant, &self.handle.plant()) {
+            self.renew();
+        }
+        let new: Vec<Arc<str>> =
+            tags.iter().filter(|tag| !self.latest.contains_key(*tag)).cloned().collect();
+        if self.latest.len() + new.len() > self.plant.tags.len().max(MAX_FOLLOWED) {
+            return first(Err(format!("more than {MAX_FOLLOWED} tags would be followed")));
+        }
+        self.feed(new);
+        let lines = tags
+            .iter()
+            .filter_map(|tag| self.latest.get(tag))
+            .chain(self.standing.values().filter(|_| alarms));
+        first(Ok(&lines.map(|line| &**line).collect::<Vec<_>>()));
+        match self.followers.iter_mut().find(|follower| Arc::ptr_eq(&follower.sink, &sink)) {
+            Some(follower) => {
+                (_, follower.alarms) = (follower.tags.extend(tags), follower.alarms || alarms)
+            }
+            None => {
+                self.followers.push(Follower { sink, tags: tags.into_iter().collect(), alarms })
+            }
+        }
+    }
+}

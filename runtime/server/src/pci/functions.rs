@@ -1,0 +1,286 @@
+//! What each function does.
+
+use super::config::Kind;
+use super::session::{Place, Session};
+use super::{Queue, Server};
+use crate::queries::{self, MAX_ROWS, blocking};
+use serde_json::{Value as Json, json};
+use std::sync::{Arc, mpsc};
+use vigia_core::{Value, command::WriteError, lock, plant::Plant, tag::Property};
+use vigia_engine::{Command, Handle};
+use vigia_links::json;
+use vigia_links::pci::frame::*;
+
+/// What an ERROR reply carries.
+pub struct Fault {
+    pub code: u32,
+    pub kind: &'static str,
+    pub text: String,
+}
+
+impl<T: Into<String>> From<T> for Fault {
+    fn from(text: T) -> Self {
+        Self { code: FAIL_FUNC, kind: "failed", text: text.into() }
+    }
+}
+
+enum Action {
+    /// The result is known already.
+    Give(Json),
+    LogIn(String, String),
+    Read(Vec<Arc<str>>, bool),
+    Subscribe(Vec<Arc<str>>, bool),
+    Alarms,
+    History(Json),
+    Write(Vec<(Arc<str>, Value)>),
+    Command(Command),
+    Pull(Arc<str>),
+    Port(Arc<str>, bool),
+}
+
+/// A request that is understood.
+pub struct Request {
+    id: i32,
+    function: u32,
+    action: Action,
+    pub(super) queue: Queue,
+}
+
+fn text(data: &Json, field: &str) -> Result<String, String> {
+    data[field]
+        .as_str()
+        .map(String::from)
+        .ok_or_else(|| format!("the data needs a string \"{field}\""))
+}
+
+fn names(data: &Json) -> Result<Vec<Arc<str>>, String> {
+    let all = data["tags"].as_array().filter(|tags| tags.len() <= MAX_ROWS).and_then(|tags| {
+        tags.iter()
+            .map(|tag| tag.as_str().filter(|name| name.len() <= 256).map(Arc::from))
+            .collect()
+    });
+    all.ok_or_else(|| format!("the data needs \"tags\", a list of up to {MAX_ROWS} names"))
+}
+
+fn device_number(plant: &Plant, name: &str) -> Option<usize> {
+    plant.devices.iter().position(|device| &*device.name == name)
+}
+
+impl Action {
+    fn read(
+        server: &Server,
+        plant: &Plant,
+        function: u32,
+        station: u32,
+        data: Json,
+    ) -> Result<Self, String> {
+        let config = &server.config;
+        let device = || {
+            config
+                .stations
+                .iter()
+                .find(|known| known.number == station)
+                .map(|known| known.device.clone())
+                .ok_or_else(|| format!("there is no station {station}; STATIONS lists them"))
+        };
+        Ok(match function {
+            LOGIN => Self::LogIn(text(&data, "user")?, text(&data, "password")?),
+            PING => Self::Give(json!({})),
+            STATIONS => Self::Give(config.stations.iter().map(|station| json!({"station": station.number, "name": &*station.device})).collect()),
+            TAGS => {
+                let device = (station != 0).then(device).transpose()?.and_then(|name| device_number(plant, &name));
+                Self::Give(queries::describe(plant, device, data["first"].as_u64().unwrap_or(0) as usize))
+            }
+            FUNCTION_LIST => Self::Give(config.functions.iter().map(|own| json!({"name": own.name, "code": own.code, "does": own.kind.name(), "with": own.names})).collect()),
+            READ | READ_FRESH => Self::Read(names(&data)?, function == READ_FRESH),
+            SUBSCRIBE => Self::Subscribe(names(&data)?, data["alarms"] == true),
+            ALARMS => Self::Alarms,
+            ALARM => Self::Command(Command::Alarm(text(&data, "alarm")?, text(&data, "tag").ok(), json::to_alarm_command(&text(&data, "action")?, &data)?)),
+            HISTORY => Self::History(data),
+            WRITE => Self::Write(vec![(text(&data, "tag")?.into(), json::to_value(&data["value"])?)]),
+            SCAN => Self::Pull(device()?),
+            CLOSE_PORT | OPEN_PORT => Self::Port(device()?, function == OPEN_PORT),
+            code => {
+                let own = config.functions.iter().find(|own| own.code == code).ok_or_else(|| format!("there is no function {code}; FUNCTION_LIST lists this plant's own"))?;
+                let device = if station != 0 || own.needs_station() { device()? } else { "".into() };
+                let values: Vec<Value> = data["values"].as_array().into_iter().flatten().map(json::to_value).collect::<Result<_, _>>()?;
+                match own.kind {
+                    Kind::Read | Kind::ReadFresh => Self::Read(own.tags(&device), own.kind == Kind::ReadFresh),
+                    Kind::Write if values.len() == own.names.len() => Self::Write(own.tags(&device).into_iter().zip(values).collect()),
+                    Kind::Write => return Err(format!("{} needs {} \"values\", for {}", own.name, own.names.len(), own.names.join(", "))),
+                    Kind::Script => Self::Command(Command::Run(own.names[0].clone(), [(&*device).into()].into_iter().chain(values).collect())),
+                }
+            }
+        })
+    }
+
+    /// The device that it waits for.
+    fn device(&self, plant: &Plant) -> Option<usize> {
+        let of_tag = |name: &Arc<str>| plant.tag(*plant.names.get(name)?).device();
+        match self {
+            Self::Read(tags, true) => tags.iter().find_map(of_tag),
+            Self::Write(writes) => writes.iter().find_map(|write| of_tag(&write.0)),
+            Self::Pull(device) | Self::Port(device, _) => device_number(plant, device),
+            _ => None,
+        }
+    }
+}
+
+impl Request {
+    pub(super) fn read(
+        server: &Server,
+        session: &Session,
+        Frame { id, function, station, data }: Frame,
+    ) -> Result<Self, Fault> {
+        if !matches!(function, LOGIN | PING) && session.handle(server).is_none() {
+            return Err(Fault { kind: "denied", .."log in first".into() });
+        }
+        // The parser's own words might quote a password.
+        let data = if data.is_empty() {
+            Json::Null
+        } else {
+            serde_json::from_slice(&data)
+                .map_err(|error| format!("the data is not JSON, at byte {}", error.column()))?
+        };
+        let plant = server.context.handle.plant();
+        let action = Action::read(server, &plant, function, station.unwrap_or(0), data)?;
+        let queue = match action.device(&plant) {
+            Some(device) => Queue::Link(plant.devices[device].link),
+            None if matches!(action, Action::History(_)) => Queue::History,
+            None if matches!(action, Action::Command(_) | Action::LogIn(..)) => Queue::Commands,
+            None => Queue::Local,
+        };
+        Ok(Self { id, function, action, queue })
+    }
+}
+
+/// Pulls a device's records into history, and says how many were new.
+pub(super) async fn pull(
+    server: &Server,
+    handle: &Handle,
+    device: &str,
+) -> Result<usize, WriteError> {
+    let (send, stored) = mpsc::sync_channel(1);
+    queries::command(handle, Command::PullRecords(device.into(), send)).await?;
+    let new = blocking(move || {
+        stored.recv().map_err(|_| "history did not take the records".to_owned())?
+    })
+    .await
+    .map_err(WriteError::Failed)?;
+    server.tell_all(&format!("{new} new values from the records of {device}"));
+    Ok(new)
+}
+
+/// Every value is judged before the first is sent. After a failure, the rest are not sent.
+async fn write(handle: &Handle, writes: Vec<(Arc<str>, Value)>) -> Result<(), WriteError> {
+    let (plant, count) = (handle.plant(), writes.len());
+    for (tag, value) in writes.iter().filter(|_| count > 1) {
+        plant
+            .find(tag)
+            .and_then(|id| plant.tag(id).accept(value))
+            .map_err(|why| WriteError::Failed(format!("{tag}: {why}; nothing was written")))?;
+    }
+    for (done, (tag, value)) in writes.into_iter().enumerate() {
+        queries::command(handle, Command::Write(tag.to_string(), Property::Value, value))
+            .await
+            .map_err(|error| match error {
+                WriteError::Unknown(why) if done > 0 => WriteError::Unknown(format!(
+                    "{done} of {count} were written, and then {tag}: {why}"
+                )),
+                error if done > 0 => WriteError::Failed(format!(
+                    "{done} of {count} were written, and then {tag}: {error}"
+                )),
+                error => error,
+            })?;
+    }
+    Ok(())
+}
+
+async fn perform(server: &Server, session: &Session, action: Action) -> Result<Json, Fault> {
+    let handle = match action {
+        Action::Give(result) => return Ok(result),
+        Action::LogIn(user, password) => {
+            let account = server
+                .door
+                .log_in(session.peer, user, password)
+                .await
+                .map_err(|why| Fault { kind: "denied", ..why.into() })?;
+            let result = json!({"user": account.name, "role": account.rights().role.name(), "areas": account.areas});
+            *lock(&session.account) = Some(account);
+            return Ok(result);
+        }
+        _ => session.handle(server).ok_or("log in first")?,
+    };
+    let (plant, done) = (handle.plant(), |()| json!({}));
+    let device = action.device(&plant);
+    let outcome = match action {
+        Action::Read(tags, fresh) => {
+            if fresh {
+                tags.iter().try_for_each(|tag| plant.find(tag).map(drop))?;
+                queries::command(&handle, Command::Fetch(tags.clone(), server.config.merge))
+                    .await
+                    .map_err(|error| Fault { code: OUT_COM, ..error.to_string().into() })?;
+            }
+            return Ok(queries::read(&handle, tags).await?);
+        }
+        Action::History(request) => return Ok(queries::history(&server.context, &request).await?),
+        Action::Write(writes) => write(&handle, writes).await.map(done),
+        Action::Command(command) => queries::command(&handle, command).await.map(done),
+        Action::Pull(device) => pull(server, &handle, &device).await.map(|new| json!({"new": new})),
+        Action::Port(device, open) => {
+            let notice = format!(
+                "{} {} the port of {device}",
+                handle.origin(),
+                if open { "opened" } else { "closed" }
+            );
+            queries::command(&handle, Command::Port(device.to_string(), open))
+                .await
+                .inspect(|()| server.tell_all(&notice))
+                .map(done)
+        }
+        _ => return Ok(queries::alarms(&handle).await?),
+    };
+    let Err(error) = outcome else { return Ok(outcome.unwrap_or_default()) };
+    let up = device.map(|device| plant.tag(plant.devices[device].health.up).name.clone());
+    let is_down = queries::read(&handle, up.into_iter().collect())
+        .await
+        .is_ok_and(|lines| lines[0]["value"] == false);
+    let code =
+        if matches!((&error, is_down), (WriteError::Unknown(_), _) | (WriteError::Failed(_), true))
+        {
+            OUT_COM
+        } else {
+            FAIL_FUNC
+        };
+    Err(Fault { code, kind: queries::kind(&error), text: error.to_string() })
+}
+
+/// Carries a request out, and gives its one definitive reply.
+pub(super) async fn run(
+    server: Arc<Server>,
+    session: Arc<Session>,
+    Request { id, function, action, .. }: Request,
+    place: Place,
+) {
+    match action {
+        // The hub sends this reply itself, so that no change can pass it.
+        Action::Subscribe(tags, alarms) => server.hub.follow(
+            session.clone(),
+            tags,
+            alarms,
+            Box::new(move |lines| {
+                drop(place);
+                session.reply(
+                    id,
+                    function,
+                    lines.map(|lines| format!("[{}]", lines.join(","))).map_err(Fault::from),
+                );
+            }),
+        ),
+        action => {
+            let result = perform(&server, &session, action).await;
+            drop(place);
+            session.reply(id, function, result.map(|result| result.to_string()));
+        }
+    }
+}

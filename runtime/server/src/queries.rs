@@ -1,0 +1,141 @@
+//! What servers ask of the plant for their clients, as JSON. None of it holds up a server's thread.
+
+use serde_json::{Value as Json, json};
+use std::sync::Arc;
+use vigia_core::time::{millis, parse_duration};
+use vigia_core::{Quality, Sample, Timestamp, command::WriteError, plant::Plant, tag::Tag};
+use vigia_engine::{Command, Error, Handle, Reply, ServiceContext};
+use vigia_links::json;
+use vigia_store::History;
+
+/// The most tags or samples in one answer.
+pub const MAX_ROWS: usize = 10_000;
+/// History may be slow, and must leave threads for the quick questions.
+static READERS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(2);
+
+pub fn now() -> Timestamp {
+    Timestamp::from_millis(chrono::Utc::now().timestamp_millis())
+}
+
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, String> + Send + 'static,
+) -> Result<T, String> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(error.to_string()))
+}
+
+pub async fn command(handle: &Handle, command: Command) -> Result<(), WriteError> {
+    let (send, answer) = tokio::sync::oneshot::channel();
+    handle.submit(command, Reply::new(move |answer| _ = send.send(answer)));
+    answer.await.unwrap_or_else(|_| Err(WriteError::Unknown(Error::Stopped.to_string())))
+}
+
+/// The `kind` of a command's error.
+pub fn kind(error: &WriteError) -> &'static str {
+    match error {
+        WriteError::Unknown(_) => "unknown",
+        WriteError::Denied(_) => "denied",
+        _ => "failed",
+    }
+}
+
+/// The line of a tag that does not exist.
+pub fn missing(tag: &str) -> Json {
+    json::from_sample(
+        tag,
+        &Sample::new(None, Quality::Bad("the server has no such tag".into()), now()),
+    )
+}
+
+/// What the descriptor says of tags, from number `first` on.
+pub fn describe(plant: &Plant, device: Option<usize>, first: usize) -> Json {
+    let line = |tag: &Tag| {
+        let details = &tag.details;
+        json!({
+            "tag": &*tag.name, "type": tag.shown_kind().name(), "writable": tag.writable, "unit": details.unit, "description": details.description,
+            "min": details.min, "max": details.max, "area": details.area, "history": details.history.is_some(),
+        })
+    };
+    plant
+        .tags
+        .iter()
+        .filter(|tag| device.is_none() || tag.device() == device)
+        .skip(first)
+        .take(MAX_ROWS)
+        .map(line)
+        .collect()
+}
+
+pub async fn read(handle: &Handle, tags: Vec<Arc<str>>) -> Result<Json, String> {
+    let handle = handle.clone();
+    blocking(move || {
+        let samples = handle.read_many(tags.clone()).map_err(|error| error.to_string())?;
+        Ok(tags
+            .iter()
+            .zip(samples)
+            .map(|(tag, sample)| {
+                sample.map_or_else(|| missing(tag), |sample| json::from_sample(tag, &sample))
+            })
+            .collect())
+    })
+    .await
+}
+
+pub async fn alarms(handle: &Handle) -> Result<Json, String> {
+    let handle = handle.clone();
+    blocking(move || {
+        Ok(handle
+            .standing()
+            .map_err(|error| error.to_string())?
+            .iter()
+            .map(json::from_alarm)
+            .collect())
+    })
+    .await
+}
+
+/// Answers `{"tag", "from", "to", "every"}`. The period is the last hour unless given.
+pub async fn history(context: &ServiceContext, request: &Json) -> Result<Json, String> {
+    let tag = request["tag"].as_str().ok_or("history needs a \"tag\"")?.to_owned();
+    let time = |field: &str| {
+        request
+            .get(field)
+            .map(|time| time.as_str().unwrap_or_default().parse::<Timestamp>())
+            .transpose()
+    };
+    let to = time("to")?.unwrap_or(now());
+    let from = time("from")?.unwrap_or(Timestamp::from_millis(to.millis() - 3_600_000));
+    let every = request
+        .get("every")
+        .map(|every| parse_duration(every.as_str().unwrap_or_default()).map(millis))
+        .transpose()?;
+    if from > to
+        || every.is_some_and(|every| {
+            every == 0 || (to.millis() - from.millis()) / every > MAX_ROWS as i64
+        })
+    {
+        return Err(format!(
+            "\"from\" must be before \"to\", with at most {MAX_ROWS} intervals between them"
+        ));
+    }
+    let (plant, folder, _turn) =
+        (context.handle.plant(), context.folder(), READERS.acquire().await);
+    blocking(move || {
+        let (history, mut rows, mut next) = (History::open(&folder)?, Vec::new(), None);
+        if history.first(&tag)?.is_none() && plant.tag(plant.find(&tag)?).details.history.is_none() {
+            return Err(format!("tag \"{tag}\" has no history; give it history=\"true\""));
+        }
+        let to = to.min(history.complete_until(now(), plant.storage.history_commit)).max(from);
+        match every {
+            Some(every) => rows.extend(history.reduce(&tag, from, to, every)?.iter().map(|bucket| {
+                let quality = if bucket.range.is_none() { "bad" } else if bucket.simulated { "simulated" } else { "good" };
+                json!({"time": bucket.start.to_string(), "value": bucket.mean(), "quality": quality, "min": bucket.range.map(|range| range.0), "max": bucket.range.map(|range| range.1)})
+            })),
+            None => history.samples(&tag, from, to, |sample| match rows.len() < MAX_ROWS {
+                true => rows.push(json!({"time": sample.time.to_string(), "value": json::from_value(sample.current()), "quality": sample.quality.name()})),
+                false => _ = next.get_or_insert(sample.time),
+            })?,
+        }
+        Ok(json!({"tag": tag, "samples": rows, "next": next.map(|time| time.to_string())}))
+    })
+    .await
+}
