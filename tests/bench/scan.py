@@ -10,18 +10,20 @@ from harness import HEADLESS, PEERS, VIGIA, Polling, folder, free_port, load_dev
 Client = Callable[[Path, int, int, int], Sequence[object]]
 
 
-def descriptor(port: int, tags: int, period: int, links: int = 1, each: str = "", more: str = "") -> str:
+def descriptor(
+    port: int, tags: int, period: int, links: int = 1, each: str = "", more: str = "", line: str = ""
+) -> str:
     per_link = tags // links
-    lines = "".join(f'<modbus name="plc{n}" host="127.0.0.1:{port}"/>' for n in range(links))
+    lines = "".join(f'<modbus name="plc{n}" host="127.0.0.1:{port}" {line}/>' for n in range(links))
     points = "".join(
         f'<tag name="tag{n}" link="plc{n // per_link}" holding="{n % per_link}" {each}/>\n' for n in range(tags)
     )
     return f'<plant scan="{period}ms"><links>{lines}</links><tags>{points}</tags>{more}</plant>'
 
 
-def vigia(links: int = 1, each: str = "", more: str = "") -> Client:
+def vigia(links: int = 1, each: str = "", more: str = "", line: str = "") -> Client:
     def client(work: Path, port: int, tags: int, period: int) -> Sequence[object]:
-        (work / "plant.xml").write_text(descriptor(port, tags, period, links, each, more))
+        (work / "plant.xml").write_text(descriptor(port, tags, period, links, each, more, line))
         return HEADLESS
 
     return client
@@ -53,11 +55,13 @@ def compare(case: str, polled: Polling, least: Polling) -> None:
 def main() -> None:
     least = poll(floor)
     compare("floor", least, least)
-    compare("10,000 tags at 100 ms", poll(vigia()), least)
     # The device's registers never reach this limit, so each change is judged and none raises.
     alarms = "".join(f'<alarm name="a{n}" tags="tag{n}" type="max" value="7000"/>\n' for n in range(10_000))
-    compare("scaled, with alarms", poll(vigia(each='factor="0.1"', more=f"<alarms>{alarms}</alarms>")), least)
-    compare("100,000 tags at 1 s, 100 links", poll(vigia(links=100), 100_000, 1000), least)
+    for line in "", 'pipeline="80"':
+        compare(f"10,000 tags at 100 ms {line}", poll(vigia(line=line)), least)
+        judged = vigia(each='factor="0.1"', more=f"<alarms>{alarms}</alarms>", line=line)
+        compare(f"scaled, with alarms {line}", poll(judged), least)
+        compare(f"100,000 tags at 1 s, 100 links {line}", poll(vigia(links=100, line=line), 100_000, 1000), least)
 
 
 def idle() -> None:

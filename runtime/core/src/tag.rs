@@ -51,6 +51,7 @@ impl Scaling {
     }
 
     /// From the device's number to the plant's.
+    #[inline]
     pub fn apply(&self, raw: f64) -> f64 {
         match self.divisor {
             Some(d) => (raw + self.offset * d) / d,

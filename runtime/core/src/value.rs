@@ -58,6 +58,7 @@ pub enum Value {
 
 impl Value {
     /// The value as a number; a boolean counts as 0 or 1.
+    #[inline]
     pub fn as_f64(&self) -> Option<f64> {
         match *self {
             Self::Bool(b) => Some(f64::from(u8::from(b))),
@@ -112,6 +113,7 @@ value_from!(Text: &str, String);
 value_from!(Time: Timestamp);
 
 impl From<u64> for Value {
+    #[inline]
     fn from(n: u64) -> Self {
         i64::try_from(n).map_or(Self::UInt(n), Self::Int)
     }
@@ -172,6 +174,7 @@ impl Sample {
     }
 
     /// The value, unless its quality is bad.
+    #[inline]
     pub fn current(&self) -> Option<&Value> {
         match self.quality {
             Quality::Bad(_) => None,
@@ -180,6 +183,7 @@ impl Sample {
     }
 
     /// The value as a number, unless its quality is bad.
+    #[inline]
     pub fn number(&self) -> Option<f64> {
         self.current()?.as_f64()
     }

@@ -17,6 +17,8 @@ pub trait Port: Send {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
     /// Waits up to `timeout` for bytes, and returns how many came.
     fn receive(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<usize>;
+    /// Has the next bytes acknowledged with no delay. Many devices hold a second reply back until the first is.
+    fn acknowledge_at_once(&mut self) {}
 }
 
 /// A serial port's settings.
@@ -223,6 +225,11 @@ impl Tcp {
 }
 
 impl Port for Tcp {
+    #[cfg(target_os = "linux")]
+    fn acknowledge_at_once(&mut self) {
+        let _ = rustix::net::sockopt::set_tcp_quickack(&self.stream, true);
+    }
+
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.stream.write_all(bytes)
     }

@@ -1,6 +1,7 @@
 //! `vigia run`.
 
 mod horn;
+mod memory;
 mod stdio;
 mod watch;
 mod window;
@@ -114,6 +115,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     }
     let (window, screen_files) = window::open(screens, &loaded, &handle, &options);
     let reloader = watch::start(loaded, screen_files, handle.clone());
+    memory::release();
     let (stop, stopped) = mpsc::channel();
     let end = Arc::new(move || {
         let _ = stop.send(());

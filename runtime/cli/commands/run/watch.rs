@@ -107,6 +107,7 @@ pub fn start(mut loaded: Loaded, screen_files: Vec<PathBuf>, handle: Handle) -> 
             match reload(&loaded.path, &handle) {
                 Ok((applied, screen_files)) => {
                     loaded = applied;
+                    super::memory::release();
                     // The old one goes only once the new one watches, so no save falls between them.
                     drop(std::mem::replace(&mut watcher, rewatch(&loaded, &screen_files, &handle)));
                 }

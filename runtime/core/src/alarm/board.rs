@@ -7,7 +7,7 @@ use crate::graph::TagIndex;
 use crate::plant::{Plant, no_such};
 use crate::time::{millis, show_duration};
 use crate::{Now, Sample, TagId, Timestamp};
-use std::{collections::BTreeSet, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
 
 /// The longest that an alarm may be shelved. For longer, take it out of service.
 pub const LONGEST_SHELVING: Duration = Duration::from_secs(24 * 3600);
@@ -54,6 +54,9 @@ struct Record {
 pub struct Board {
     plant: Arc<Plant>,
     slots: Vec<Slot>,
+    /// For each limit alarm that is at rest, the values that leave it so. Most changes are judged by this alone,
+    /// which is dense and stays in the processor's cache. Whatever happens to the alarm empties its range.
+    calm: Vec<Range<f64>>,
     /// The alarms that a tag's change concerns.
     by_change: TagIndex,
     /// The alarms that every reading of a tag concerns, changed or not.
@@ -96,6 +99,7 @@ impl Board {
         );
         Self {
             plant,
+            calm: vec![0.0..0.0; slots.len()],
             slots,
             by_change,
             by_reading,
@@ -160,9 +164,13 @@ impl Board {
     }
 
     /// A tag's value or quality changed.
+    #[inline]
     pub fn changed(&mut self, tag: TagId, samples: &[Sample], now: Now) {
         for position in 0..self.by_change.get(tag).len() {
             let index = self.by_change.get(tag)[position] as usize;
+            if samples[tag.index()].number().is_some_and(|x| self.calm[index].contains(&x)) {
+                continue;
+            }
             let moved = self.note_change(index, tag, samples, now);
             self.evaluate(index, samples, now);
             if moved {
@@ -353,7 +361,15 @@ impl Board {
                 }
             }
             _ if resumed => _ = self.apply(index, AlarmChange::Resumed, None, samples, now),
-            _ if slot.flips.take().is_none() && slot.detector.is_none() => return,
+            _ if slot.flips.take().is_none() && slot.detector.is_none() => {
+                if let (Condition::Limit(limit, value), None, false) =
+                    (&alarm.rule.condition, &alarm.rule.suppress, active)
+                {
+                    self.calm[index] =
+                        if limit.is_high() { f64::MIN..*value } else { value.next_up()..f64::MAX };
+                }
+                return;
+            }
             _ => {}
         }
         self.schedule(index, now);
@@ -441,6 +457,7 @@ impl Board {
     }
 
     fn schedule(&mut self, index: usize, now: Now) {
+        self.calm[index] = 0.0..0.0;
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let scan = alarm.tag.map_or(Duration::ZERO, |tag| self.plant.tag(tag).scan);
         let detector = slot

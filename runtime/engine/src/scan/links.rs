@@ -148,8 +148,7 @@ impl Scanner {
         if !self.takes_report(tag) {
             return;
         }
-        match if self.tags.flags[tag.index()].scaled { self.plant.tag(tag).scale(raw) } else { raw }
-        {
+        match self.tags.scale(tag, raw) {
             Value::Real(x) if !x.is_finite() => {
                 self.set_bad(tag, format!("its value comes to {x}").into())
             }

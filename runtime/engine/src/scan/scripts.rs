@@ -212,6 +212,7 @@ impl Scanner {
     }
 
     /// A tag's first value is no change, and nor is a change of quality alone.
+    #[inline]
     pub(super) fn run_change_scripts(&mut self, tag: TagId) {
         let Some(value) =
             self.tags.samples[tag.index()].current().filter(|_| self.scripts.watches(tag))

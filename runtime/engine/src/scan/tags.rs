@@ -2,8 +2,8 @@
 
 use super::{LinkCommand, Mode, Scanner};
 use crate::TagStatus;
-use std::{collections::HashMap, sync::Arc};
-use vigia_core::tag::{Property, Source};
+use std::{collections::HashMap, num::NonZeroU32, sync::Arc};
+use vigia_core::tag::{Property, Scaling, Source};
 use vigia_core::{Now, Quality, Sample, TagId, Text, Timestamp, Value, plant::Plant};
 
 #[derive(Clone, Copy, Default)]
@@ -20,13 +20,15 @@ pub(super) struct Flags {
     pub stored: bool,
     /// It is in [`Table::dirty`].
     pub dirty: bool,
-    /// Its value is scaled.
-    pub scaled: bool,
+    /// Its place in [`Table::scalings`], if its value is scaled.
+    pub scaling: Option<NonZeroU32>,
 }
 
 pub(super) struct Table {
     pub samples: Vec<Sample>,
     pub flags: Vec<Flags>,
+    /// Counted from 1. Neighbours share theirs, so a scan need not visit each tag's own model.
+    scalings: Vec<Scaling>,
     /// Followed tags that changed since the last settling.
     pub dirty: Vec<TagId>,
     /// Tags that were read since then, if any alarm counts readings.
@@ -37,13 +39,18 @@ pub(super) struct Table {
 
 impl Table {
     pub fn new(plant: &Plant, now: Now) -> Self {
+        let mut scalings = Vec::new();
+        let mut share = |scaling: &Scaling| {
+            scalings.extend((scalings.last() != Some(scaling)).then_some(*scaling));
+            NonZeroU32::new(scalings.len() as u32)
+        };
         let flags = plant
             .tags
             .iter()
             .map(|tag| Flags {
                 state: true,
                 provider: true,
-                scaled: tag.scaling.is_some(),
+                scaling: tag.scaling.as_deref().and_then(&mut share),
                 ..Flags::default()
             })
             .collect();
@@ -51,10 +58,20 @@ impl Table {
         Self {
             samples: vec![unread; plant.tags.len()],
             flags,
+            scalings,
             dirty: Vec::new(),
             readings: Vec::new(),
             paused: HashMap::new(),
         }
+    }
+
+    /// The plant's value for one from the wire.
+    #[inline]
+    pub fn scale(&self, tag: TagId, raw: Value) -> Value {
+        let scaled = self.flags[tag.index()]
+            .scaling
+            .and_then(|place| Some(self.scalings[place.get() as usize - 1].apply(raw.as_f64()?)));
+        scaled.map_or(raw, Value::Real)
     }
 
     /// Whether a tag takes values from its source.

@@ -391,7 +391,9 @@ impl View {
 
     /// Twice a second: the clock, the blink, the charts and the housekeeping. A `still` picture shows every sign lit.
     pub fn tick(&self, still: bool) {
-        self.set("clock", string(local(wall()).format("%H:%M:%S").to_string()));
+        let clock = string(local(wall()).format("%H:%M:%S").to_string());
+        let is_new_second = self.get("clock") != clock;
+        self.set("clock", clock);
         self.set(
             "blink",
             (still || !self.blinks.get() || self.get("blink") == false.into()).into(),
@@ -401,6 +403,9 @@ impl View {
         self.tend_login();
         self.points.borrow_mut().sweep(|key| self.commands.borrow().concerns(key));
         self.pump();
-        self.tend_charts(still);
+        // Each frame walks the whole screen, so the charts move in the one that the clock needs anyway.
+        if is_new_second || still {
+            self.tend_charts(still);
+        }
     }
 }

@@ -4,7 +4,7 @@ use super::pdu::{self, Request};
 use super::{Config, Item, Table};
 use crate::{Outbox, Report};
 use std::{sync::Arc, time::Duration};
-use vigia_core::{TagId, Text, Timestamp};
+use vigia_core::{TagId, Text, Timestamp, Value, ValueType};
 
 /// One read request, repeated at one period.
 pub(super) struct Block {
@@ -21,6 +21,9 @@ pub(super) struct Block {
     /// Indices into the link's items, by rising address.
     items: Vec<u32>,
     pub tags: Arc<[TagId]>,
+    /// For each item that is one plain register, its offset and whether it is signed. Most are, and a scan
+    /// then need not visit the items, which are ten times as large.
+    words: Vec<Option<(u8, bool)>>,
     /// When it last gave data, or was planned.
     pub read_at: Duration,
     /// The last reply's data, or nothing if the tags must all be reported again.
@@ -35,7 +38,14 @@ impl Block {
             (first.place.address, members().map(|item| item.place.end()).max().unwrap_or_default());
         let (count, tags) =
             ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
+        let word = |item: &Item| {
+            let signed = [ValueType::U16, ValueType::I16]
+                .iter()
+                .position(|kind| item.place.layout.is_plain(*kind))?;
+            Some((u8::try_from(item.place.address - start).ok()?, signed == 1))
+        };
         Self {
+            words: members().map(word).collect(),
             device: first.device,
             period: first.scan,
             due,
@@ -115,7 +125,21 @@ impl Block {
     pub fn absorb(&mut self, all: &[Item], data: &[u8], time: Timestamp, out: &mut Outbox) {
         if self.last != data {
             let fresh = self.last.is_empty();
-            for item in self.items.iter().map(|index| &all[*index as usize]) {
+            for ((word, tag), index) in self.words.iter().zip(&*self.tags).zip(&self.items) {
+                if let Some((offset, signed)) = *word {
+                    let at =
+                        |data: &[u8]| u16::from_be_bytes(data.as_chunks().0[usize::from(offset)]);
+                    if fresh || at(data) != at(&self.last) {
+                        let value = if signed {
+                            Value::Int((at(data) as i16).into())
+                        } else {
+                            Value::Int(at(data).into())
+                        };
+                        out.push(Report::Value(*tag, value, time));
+                    }
+                    continue;
+                }
+                let item = &all[*index as usize];
                 let offset = usize::from(item.place.address - self.start);
                 if self.table.is_bits() {
                     let on = pdu::bit(data, offset);

@@ -58,6 +58,14 @@ impl Layout {
         Self { kind, order, registers, bit: None, no_value: Box::default() }
     }
 
+    /// Whether it is of this type, with its bytes as the specification has them and nothing more to it.
+    pub fn is_plain(&self, kind: ValueType) -> bool {
+        self.kind == kind
+            && !self.order.swap_bytes
+            && self.bit.is_none()
+            && self.no_value.is_empty()
+    }
+
     /// The bits of a number, from its bytes on the wire.
     #[inline]
     pub fn bits(&self, bytes: &[u8]) -> u64 {

@@ -70,6 +70,8 @@ pub struct Device {
     pub max_read: u16,
     /// The most unused registers that a read may span, even where that is cheaper than another request.
     pub max_gap: u16,
+    /// How many reads may be sent at once, over TCP.
+    pub pipeline: usize,
     /// How long it takes from the end of a request to the start of its reply. Only planning uses this.
     pub turnaround: Option<Duration>,
     /// Where it keeps records of past values.
@@ -96,6 +98,7 @@ impl Default for Device {
             retries: 1,
             max_read: 125,
             max_gap: 124,
+            pipeline: 1,
             turnaround: None,
             records: None,
             request_delay: Duration::ZERO,
@@ -126,6 +129,7 @@ impl Device {
             retries: node.whole("retries", 0..=10).unwrap_or(self.retries),
             max_read: node.whole("max-read", 1..=125).unwrap_or(self.max_read),
             max_gap: node.whole("max-gap", 0..=124).unwrap_or(self.max_gap),
+            pipeline: node.whole("pipeline", 1..=128).unwrap_or(self.pipeline),
             request_delay: pause("request-delay").unwrap_or(self.request_delay),
             connect_delay: pause("connect-delay").unwrap_or(self.connect_delay),
             quiet: pause("quiet").or(self.quiet),
@@ -155,6 +159,7 @@ impl Device {
         let unusual = [
             ("max-read", self.max_read != usual.max_read, self.max_read.to_string()),
             ("max-gap", self.max_gap != usual.max_gap, self.max_gap.to_string()),
+            ("pipeline", self.pipeline > 1, self.pipeline.to_string()),
             ("request-delay", !self.request_delay.is_zero(), show_duration(self.request_delay)),
             ("connect-delay", !self.connect_delay.is_zero(), show_duration(self.connect_delay)),
             (

@@ -9,7 +9,7 @@ const CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 /// A unit id and the longest request or reply.
 const MAX_BODY: usize = 254;
 /// The most bytes held while a frame is looked for. Older ones are dropped.
-const MAX_HELD: usize = 4096;
+const MAX_HELD: usize = 8192;
 
 /// How frames are marked and checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

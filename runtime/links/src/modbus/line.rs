@@ -4,8 +4,11 @@ use super::frame::{Deframer, Frame, Framing, Side};
 use super::pdu::{self, Exception, Request};
 use crate::transport::{Endpoint, Port};
 use crate::{Context, Outbox, Report};
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
 use vigia_core::time::show_duration;
+
+/// A reply that was asked for ahead is taken only this soon after the one before it, so that it is never stale.
+const PROMPTLY: Duration = Duration::from_millis(20);
 
 /// The specification's silence between frames: 3.5 characters, and 1.75 ms above 19200 baud. A network has none.
 pub(super) fn silence(character: Duration) -> Duration {
@@ -42,6 +45,10 @@ pub struct Line {
     sent: Vec<u8>,
     /// What came since the request, while it may still turn out to be the echo.
     heard: Vec<u8>,
+    buffer: Box<[u8]>,
+    /// The reads that were sent ahead of their turn, each with its unit, and until when the next may be taken.
+    ahead: VecDeque<(u8, Request)>,
+    ahead_until: Duration,
 }
 
 impl Line {
@@ -65,6 +72,9 @@ impl Line {
             body: Vec::new(),
             sent: Vec::new(),
             heard: Vec::new(),
+            buffer: vec![0; if framing == Framing::Tcp { 4096 } else { 600 }].into(),
+            ahead: VecDeque::new(),
+            ahead_until: Duration::ZERO,
         })
     }
 
@@ -81,6 +91,7 @@ impl Line {
             }
         }
         self.deframer.clear();
+        self.ahead_until = Duration::ZERO;
         Ok(())
     }
 
@@ -97,23 +108,80 @@ impl Line {
         timeout: Duration,
         out: &mut Outbox,
     ) -> Result<&[u8], Failure> {
-        request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
+        self.ahead_until = Duration::ZERO;
+        self.read_ahead(unit, request, std::iter::empty(), timeout, out)
+    }
+
+    /// Sends a request, with the reads in `next` behind it.
+    fn send(
+        &mut self,
+        unit: u8,
+        request: &Request,
+        next: impl Iterator<Item = Request>,
+        out: &mut Outbox,
+    ) -> Result<(), Failure> {
         if self.framing == Framing::Tcp {
-            self.transaction = self.transaction.wrapping_add(1);
+            self.transaction = self.transaction.wrapping_add(1 + self.ahead.len() as u16);
             // A frame that a gateway cut short must not take this reply's first bytes for its own.
-            self.deframer.clear();
+            if self.ahead.is_empty() {
+                self.deframer.clear();
+            }
+            self.ahead.clear();
+            self.ahead.extend(next.map(|request| (unit, request)));
         } else {
             out.flush();
             self.context.clock.sleep(self.free_at.saturating_sub(self.context.clock.mono()));
             self.drain().map_err(Failure::Broken)?;
         }
-        self.framing.wrap(self.transaction, &self.body, &mut self.sent);
-        self.context.trace('>', &self.sent, || format!("unit {unit}: {request}"));
+        self.sent.clear();
+        for (n, request) in
+            (0..).zip([request].into_iter().chain(self.ahead.iter().map(|ahead| &ahead.1)))
+        {
+            request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
+            // `heard` is free until the reply is awaited.
+            self.framing.wrap(self.transaction.wrapping_add(n), &self.body, &mut self.heard);
+            self.context.trace('>', &self.heard, || format!("unit {unit}: {request}"));
+            self.sent.extend_from_slice(&self.heard);
+        }
         self.port.send(&self.sent).map_err(|error| Failure::Broken(broken(error)))?;
+        if !self.ahead.is_empty() {
+            self.port.acknowledge_at_once();
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::exchange`], but over TCP the reads that will follow are sent along, and their own calls find
+    /// their replies waiting. If anything else follows, those replies are ignored.
+    pub fn read_ahead(
+        &mut self,
+        unit: u8,
+        request: &Request,
+        next: impl Iterator<Item = Request>,
+        timeout: Duration,
+        out: &mut Outbox,
+    ) -> Result<&[u8], Failure> {
+        let is_this = |ahead: &(u8, Request)| (ahead.0, &ahead.1) == (unit, request);
+        let is_sent =
+            self.ahead.front().is_some_and(is_this) && self.context.clock.mono() < self.ahead_until;
+        if is_sent {
+            (_, self.transaction) = (self.ahead.pop_front(), self.transaction.wrapping_add(1));
+        } else {
+            self.send(unit, request, next, out)?;
+        }
+        request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
         let characters = self.sent.len()
             + self.framing.characters(request.data_length().map_or(6, |length| length + 3));
-        let answered =
-            self.await_reply(request, timeout, timeout + self.character * characters as u32, out);
+        let answered = if is_sent && self.take_reply(request, true) {
+            Ok(())
+        } else {
+            self.await_reply(request, timeout, timeout + self.character * characters as u32, out)
+        };
+        if !self.ahead.is_empty() {
+            self.ahead_until = self.context.clock.mono() + PROMPTLY;
+            if answered.is_err() {
+                (_, self.ahead_until) = (self.deframer.clear(), Duration::ZERO);
+            }
+        }
         if !self.character.is_zero() {
             self.free_at = self.context.clock.mono() + silence(self.character);
         }
@@ -136,21 +204,21 @@ impl Line {
         // A write's echo is its reply to the letter, so an echo that nobody declared is learnt from reads.
         let mut may_echo =
             self.echo || (self.framing != Framing::Tcp && request.data_length().is_some());
-        let (mut buffer, mut left, mut received) = ([0; 600], allowed, 0);
+        let (mut left, mut received) = (allowed, 0);
         self.heard.clear();
         while !left.is_zero() {
             let wait = if out.held() > 0 { left.min(Outbox::PATIENCE) } else { left };
             let count = self
                 .port
-                .receive(&mut buffer, wait)
+                .receive(&mut self.buffer, wait)
                 .map_err(|error| Failure::Broken(broken(error)))?;
-            let bytes = &buffer[..count];
             if count == 0 {
                 out.flush();
             } else if may_echo {
-                may_echo = self.strip_echo(bytes, out);
+                self.heard.extend_from_slice(&self.buffer[..count]);
+                may_echo = self.strip_echo(out);
             } else {
-                self.deframer.push(bytes);
+                self.deframer.push(&self.buffer[..count]);
             }
             received += count;
             if self.take_reply(request, true) {
@@ -182,8 +250,7 @@ impl Line {
     }
 
     /// Passes on what follows the echo, and says whether the echo may be still to come.
-    fn strip_echo(&mut self, bytes: &[u8], out: &mut Outbox) -> bool {
-        self.heard.extend_from_slice(bytes);
+    fn strip_echo(&mut self, out: &mut Outbox) -> bool {
         if let Some(start) =
             self.heard.windows(self.sent.len()).position(|window| window == self.sent)
         {

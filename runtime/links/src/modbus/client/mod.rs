@@ -92,7 +92,14 @@ impl Client {
 
     /// The block to read next, and when. A lost device's rare tries go first, or it could never come back.
     fn next_block(&self, now: Duration) -> Option<(usize, Duration)> {
-        let timed = self.blocks.iter().enumerate().map(|(index, block)| {
+        // Of neighbours that are alike, only the first can win.
+        let key = |block: &Block| (block.device, block.period, block.due);
+        let firsts = self
+            .blocks
+            .iter()
+            .enumerate()
+            .filter(|(index, block)| *index == 0 || key(&self.blocks[index - 1]) != key(block));
+        let timed = firsts.map(|(index, block)| {
             let unit = &self.units[block.device];
             let (wanted, period) = if unit.is_down() {
                 (unit.probe_at, Duration::ZERO)
@@ -165,10 +172,25 @@ impl Client {
 
     fn read(&mut self, index: usize, started: Duration, out: &mut Outbox) {
         let Some(line) = self.connection.line() else { return };
-        let block = &mut self.blocks[index];
+        let Some((block, later)) = self.blocks[index..].split_first_mut() else { return };
         let (device, settings) = (block.device, &self.config.devices[block.device]);
         let was_up = self.units[device].presence == Presence::Up;
-        let outcome = line.exchange(settings.unit, &block.request(), settings.timeout, out);
+        // Blocks of equal rank are read in their order, so these are the next. After a failure, it is one at a time.
+        let depth = if was_up && block.failures == 0 && settings.request_delay.is_zero() {
+            settings.pipeline
+        } else {
+            1
+        };
+        let next = later.iter().take(depth - 1).take_while(|next| {
+            (next.device, next.period, next.due) == (device, block.period, block.due)
+        });
+        let outcome = line.read_ahead(
+            settings.unit,
+            &block.request(),
+            next.map(Block::request),
+            settings.timeout,
+            out,
+        );
         let now = self.context.clock.now();
         match outcome {
             Ok(data) if was_up => {

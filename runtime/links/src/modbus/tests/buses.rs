@@ -351,3 +351,21 @@ fn the_planned_load_is_the_measured_one() {
         "{planned}"
     );
 }
+
+#[test]
+fn pipelined_reads_leave_together_and_a_refusal_among_them_spoils_only_its_own() {
+    let plc = Plc::default();
+    (1..=5).for_each(|n| plc.set(n * 200, &[n]));
+    let tags: String = (1..=5)
+        .map(|n| tag(&format!("t{n}"), &format!("holding='{}' scan='1s'", n * 200)))
+        .collect();
+    let mut rig = plc.rig("<modbus name='plc' host='plc' pipeline='3'/>", &tags);
+    rig.run(500).take_sent();
+    plc.state().missing.push(400);
+    plc.set(600, &[33]);
+    let lengths: Vec<usize> =
+        rig.run(1000).take_sent().iter().map(|bytes| bytes.len() / 12).collect();
+    assert_eq!(lengths, [3, 2]);
+    assert_eq!([rig.get("t1"), rig.get("t3"), rig.get("t5")], ["1", "33", "5"]);
+    assert!(rig.get("t2").contains("check the address"));
+}

@@ -79,3 +79,8 @@ fn ascii_gives_no_wrong_value_and_sends_no_write_twice() {
 fn tcp_gives_no_wrong_value_and_sends_no_write_twice() {
     survive("<modbus name='plc' host='plc' timeout='100ms'/>", false);
 }
+
+#[test]
+fn pipelined_tcp_gives_no_wrong_value_and_sends_no_write_twice() {
+    survive("<modbus name='plc' host='plc' timeout='100ms' pipeline='3'/>", false);
+}

@@ -80,14 +80,19 @@ impl Plc {
             (Deframer::new(framing, Side::Requests), Vec::new(), self.state());
         deframer.push(request);
         assert!(deframer.find(|_| true), "{request:02X?} is no request");
-        let frame = deframer.frame();
-        let body = if state.lacks_function == Some(frame.body[1]) {
-            Some(vec![frame.body[0], frame.body[1] | 0x80, 1])
-        } else {
-            answer(&mut *state, &frame.body)
-        };
-        body.into_iter().for_each(|body| framing.wrap(frame.transaction, &body, &mut reply));
-        reply
+        loop {
+            let (frame, mut one) = (deframer.frame(), Vec::new());
+            let body = if state.lacks_function == Some(frame.body[1]) {
+                Some(vec![frame.body[0], frame.body[1] | 0x80, 1])
+            } else {
+                answer(&mut *state, &frame.body)
+            };
+            body.into_iter().for_each(|body| framing.wrap(frame.transaction, &body, &mut one));
+            reply.extend(one);
+            if !deframer.find(|_| true) {
+                return reply;
+            }
+        }
     }
 
     /// A link to it, on a wire where `shape` decides how each reply arrives.
