@@ -27,7 +27,14 @@ pub use vigia_engine::{Error, Event, Handle, LoadError, Subscription, TagStatus}
 
 #[doc(hidden)]
 pub fn extensions() -> Extensions {
-    Extensions { services: vigia_server::built_in(), ..Extensions::default() }
+    struct Slint;
+    impl vigia_server::Screens for Slint {
+        #[cfg(feature = "hmi")]
+        const OPEN: Option<vigia_engine::OpenViewer> = Some(vigia_hmi::open_viewer);
+        #[cfg(not(feature = "hmi"))]
+        const OPEN: Option<vigia_engine::OpenViewer> = None;
+    }
+    Extensions { services: vigia_server::built_in::<Slint>(), ..Extensions::default() }
 }
 
 /// A descriptor and its scripts, read and found right.
@@ -35,7 +42,7 @@ pub fn extensions() -> Extensions {
 pub struct Plant(Loaded);
 
 impl Plant {
-    /// Reads a descriptor. The error lists all its mistakes. Screens are neither read nor shown.
+    /// Reads a descriptor. The error lists all its mistakes. Screens are read only for a `<web>` server's viewers.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         Loaded::load(path.as_ref(), &extensions(), |_| Vec::new()).map(Self)
     }

@@ -43,6 +43,8 @@ enum Command {
     Plan(plan::Arguments),
     /// Asks another plant's PCI server
     Pci(pci::Arguments),
+    /// Sends a test message by each mail and webhook
+    Notify(notify::Arguments),
     /// Manages a plant's accounts
     User(user::Arguments),
     /// Makes a certificate for TLS, and prints its pin
@@ -64,6 +66,7 @@ fn main() -> ExitCode {
         Command::Sim(arguments) => sim::run(arguments),
         Command::Plan(arguments) => plan::run(arguments),
         Command::Pci(arguments) => pci::run(arguments),
+        Command::Notify(arguments) => notify::run(arguments),
         Command::User(arguments) => user::run(arguments),
         Command::Certificate(arguments) => certificate::run(arguments),
     };

@@ -2,6 +2,7 @@
 
 import sys
 
+import forward
 import remote
 import scan
 import screens
@@ -17,6 +18,7 @@ GROUPS = {
     "wire": wire.wires,
     "pci": remote.main,
     "store": store.main,
+    "postgres": forward.main,
     "screens": screens.main,
     "peers": peers.main,
 }

@@ -5,6 +5,7 @@ pub mod check;
 pub mod demo;
 pub mod history;
 pub mod new;
+pub mod notify;
 pub mod pci;
 mod period;
 pub mod plan;

@@ -34,7 +34,7 @@ impl LookOptions {
         look.portuguese =
             self.language.as_ref().map(|language| language == "pt").or(look.portuguese);
         let handle = handle.acting_as(vigia_core::command::Origin::client("operator", "screen"));
-        vigia_hmi::Setup { handle, loaded: loaded.clone(), simulate, look }
+        vigia_hmi::Setup { handle, loaded: loaded.clone(), simulate, look, is_local: true }
     }
 }
 

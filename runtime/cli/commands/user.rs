@@ -31,6 +31,8 @@ struct Grant {
 enum Action {
     /// Makes an account. The password is asked for, or read from standard input
     Add(Grant),
+    /// Makes an account for a program, or renews its token, and prints the token
+    Token(Grant),
     /// Changes an account's role and areas
     Set(Grant),
     /// Changes an account's password
@@ -79,7 +81,7 @@ pub fn run(arguments: Arguments) -> Outcome {
             no_such("user", name, accounts.users.iter().map(|account| &*account.name))
         })
     };
-    if let Action::Add(grant) | Action::Set(grant) = &arguments.action {
+    if let Action::Add(grant) | Action::Set(grant) | Action::Token(grant) = &arguments.action {
         let areas = || {
             plant
                 .tags
@@ -125,6 +127,16 @@ pub fn run(arguments: Arguments) -> Outcome {
             let index = find(&name)?;
             (accounts.users[index].role, accounts.users[index].areas) = (role.name().into(), area);
             format!("changed {name}")
+        }
+        Action::Token(Grant { name, role, area }) => {
+            let index = find(&name).unwrap_or(accounts.users.len());
+            accounts.users.extend((index == accounts.users.len()).then_some(Account::new(
+                &name,
+                role,
+                area.clone(),
+            )?));
+            (accounts.users[index].role, accounts.users[index].areas) = (role.name().into(), area);
+            accounts.users[index].issue_token()?
         }
         Action::Password { name } => {
             let index = find(&name)?;

@@ -72,6 +72,12 @@ pub struct Service {
     pub up: TagId,
     /// The alarm that says it does not.
     pub failed: usize,
+    /// The tag with its latest failure.
+    pub last_error: TagId,
+    /// The tag with how much waits to be sent, and the alarm that says it is too much.
+    pub backlog: Option<(TagId, usize)>,
+    /// Whether history is kept until it has sent it on.
+    pub forwards: bool,
 }
 
 /// A script, and what sets it off. Alarms carry their own.

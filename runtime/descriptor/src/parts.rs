@@ -35,6 +35,10 @@ pub struct LinkShape {
 pub struct ServiceShape {
     /// Why it may not run in a plant that has no accounts, if it may not.
     pub needs_accounts: Option<String>,
+    /// If it has a backlog, the unit in which that is counted.
+    pub waiting: Option<&'static str>,
+    /// Whether it sends history on, which must then be kept for it.
+    pub forwards: bool,
     /// Its settings, for people.
     pub summary: String,
     /// What it holds alone.

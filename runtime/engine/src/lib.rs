@@ -8,6 +8,7 @@ mod script_host;
 mod service;
 mod subscription;
 mod threads;
+mod viewer;
 
 pub use bench::{Bench, SentWrite};
 pub use handle::{Command, Error, Handle, Reply};
@@ -16,6 +17,7 @@ pub use scan::Mode;
 pub use service::{ServiceConfig, ServiceContext, ServiceType};
 pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
+pub use viewer::{Input, OpenViewer, Patch, Viewer};
 
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,7 @@ use crate::view::{Setup, View};
 use crate::{Screens, library};
 use slint::platform::software_renderer::{MinimalSoftwareWindow, RepaintBufferType};
 use slint::platform::{Platform, WindowAdapter};
-use slint::{PlatformError, Rgb8Pixel};
+use slint::{PhysicalPosition, PhysicalSize, PlatformError, Rgb8Pixel};
 use std::time::{Duration, Instant};
 use std::{cell::RefCell, rc::Rc, sync::Arc};
 
@@ -16,6 +16,43 @@ pub struct Picture {
 }
 
 impl Picture {
+    pub(crate) fn blank(width: u32, height: u32) -> Self {
+        Self { width, height, pixels: vec![Rgb8Pixel::default(); width as usize * height as usize] }
+    }
+
+    /// Draws what has changed in a window of its size, and says where that is.
+    pub(crate) fn redraw(
+        &mut self,
+        window: &MinimalSoftwareWindow,
+    ) -> Vec<(PhysicalPosition, PhysicalSize)> {
+        let mut changed = Vec::new();
+        window.draw_if_needed(|renderer| {
+            changed.extend(
+                renderer
+                    .render(&mut self.pixels, self.width as usize)
+                    .iter()
+                    .filter(|(_, size)| size.width * size.height > 0),
+            )
+        });
+        changed
+    }
+
+    pub(crate) fn part(
+        &self,
+        at: PhysicalPosition,
+        PhysicalSize { width, height }: PhysicalSize,
+    ) -> Self {
+        let rows =
+            self.pixels.chunks(self.width as usize).skip(at.y as usize).take(height as usize);
+        Self {
+            width,
+            height,
+            pixels: rows
+                .flat_map(|row| row.iter().skip(at.x as usize).take(width as usize).copied())
+                .collect(),
+        }
+    }
+
     /// The picture as a PNG file.
     pub fn to_png(&self) -> std::io::Result<Vec<u8>> {
         let mut file = Vec::new();
@@ -28,46 +65,51 @@ impl Picture {
     }
 }
 
-/// This thread's way of making windows, which keeps the latest.
-#[derive(Clone, Default)]
-pub(crate) struct Canvas(Rc<RefCell<Option<Rc<MinimalSoftwareWindow>>>>);
+/// This thread's way of making windows, which keeps the latest. With true, they draw only what has changed.
+#[derive(Clone)]
+pub(crate) struct Canvas(Rc<RefCell<Option<Rc<MinimalSoftwareWindow>>>>, bool);
 
 impl Platform for Canvas {
     fn create_window_adapter(&self) -> Result<Rc<dyn WindowAdapter>, PlatformError> {
         Ok(self
             .0
             .borrow_mut()
-            .insert(MinimalSoftwareWindow::new(RepaintBufferType::NewBuffer))
+            .insert(MinimalSoftwareWindow::new(if self.1 {
+                RepaintBufferType::ReusedBuffer
+            } else {
+                RepaintBufferType::NewBuffer
+            }))
             .clone())
     }
 }
 
 impl Canvas {
-    pub fn install() -> Result<Self, String> {
-        let canvas = Self::default();
+    pub fn install(draws_changes: bool) -> Result<Self, String> {
+        let canvas = Self(Rc::default(), draws_changes);
         slint::platform::set_platform(Box::new(canvas.clone()))
             .map_err(|_| "this thread already draws on a display")?;
         library::register_font();
         Ok(canvas)
     }
 
+    pub fn take_window(&self) -> Option<Rc<MinimalSoftwareWindow>> {
+        self.0.take()
+    }
+
     pub fn resize(&self, width: u32, height: u32) {
-        self.0
-            .borrow()
-            .iter()
-            .for_each(|window| window.set_size(slint::PhysicalSize::new(width, height)));
+        self.0.borrow().iter().for_each(|window| window.set_size(PhysicalSize::new(width, height)));
     }
 
     pub fn draw(&self) -> Picture {
         let window = self.0.borrow().clone();
         let size = window.as_ref().map(|window| window.size()).unwrap_or_default();
-        let mut pixels = vec![Rgb8Pixel::default(); size.width as usize * size.height as usize];
+        let mut picture = Picture::blank(size.width, size.height);
         slint::platform::update_timers_and_animations();
         if let Some(window) = window {
             window.request_redraw();
-            window.draw_if_needed(|renderer| _ = renderer.render(&mut pixels, size.width as usize));
+            picture.redraw(&window);
         }
-        Picture { width: size.width, height: size.height, pixels }
+        picture
     }
 }
 
@@ -85,7 +127,7 @@ impl Offscreen {
         page: Option<&str>,
         (width, height): (u32, u32),
     ) -> Result<Self, String> {
-        let canvas = Canvas::install()?;
+        let canvas = Canvas::install(false)?;
         let view = View::open(screens, setup, Arc::new(|| ()), None)?;
         page.into_iter().try_for_each(|page| view.go_to(page))?;
         view.show()?;

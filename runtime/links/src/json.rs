@@ -150,3 +150,9 @@ pub fn to_alarm_command(action: &str, details: &Json) -> Result<AlarmCommand, St
         }
     })
 }
+
+/// Text as it may stand between the quotes of a JSON string.
+pub fn within_quotes(text: &str) -> String {
+    let quoted = Json::from(text).to_string();
+    quoted[1..quoted.len() - 1].into()
+}

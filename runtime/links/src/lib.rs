@@ -5,9 +5,12 @@ pub mod firmata;
 pub mod json;
 mod link;
 pub mod modbus;
+#[cfg(feature = "mqtt")]
+pub mod mqtt;
 pub mod pci;
 mod plan;
 pub mod ports;
+pub mod remote;
 pub mod tls;
 pub mod transport;
 mod worldfip;
@@ -20,6 +23,8 @@ pub use plan::{Plan, PlannedRequest, Polled};
 pub fn built_in() -> Vec<LinkType> {
     vec![
         LinkType::new("modbus", |node| Box::new(modbus::Config::read(node))),
+        #[cfg(feature = "mqtt")]
+        LinkType::new("mqtt", |node| Box::new(mqtt::Config::read(node))),
         LinkType::new("pci", |node| Box::new(pci::Config::read(node))),
         LinkType::new("worldfip", |node| Box::new(worldfip::Config::read(node))),
         LinkType::new("firmata", |node| Box::new(firmata::Config::read(node))),

@@ -51,10 +51,11 @@ impl Door {
     }
 
     /// Each failure counts against its address, and is audited without what was typed: that may be a password.
-    async fn admit(
+    pub async fn log_in(
         &self,
         peer: SocketAddr,
-        find: impl FnOnce(&Accounts) -> Option<Account> + Send + 'static,
+        user: String,
+        password: String,
     ) -> Result<Account, String> {
         let _turn = self.hashing.lock().await;
         lock(&self.doorman).admit(peer.ip(), self.started.elapsed())?;
@@ -63,25 +64,25 @@ impl Door {
             self.accounts()?,
             self.handle.acting_as(Origin::guest(&format!("{} {peer}", self.way))),
         );
-        let found = crate::queries::blocking(move || {
-            find(&accounts)
+        let find = move || {
+            accounts
+                .log_in(&user, &password)
+                .cloned()
                 .ok_or_else(|| "the user or the password is wrong".to_owned())
-                .inspect_err(|_| guest.audit("failed to log in"))
+        };
+        let account = crate::queries::blocking(move || {
+            find().inspect_err(|_| guest.audit("failed to log in"))
         })
-        .await;
-        found.inspect(|_| lock(&self.doorman).forgive(&peer.ip()))
-    }
-
-    pub async fn log_in(
-        &self,
-        peer: SocketAddr,
-        user: String,
-        password: String,
-    ) -> Result<Account, String> {
-        let account =
-            self.admit(peer, move |accounts| accounts.log_in(&user, &password).cloned()).await?;
+        .await?;
+        lock(&self.doorman).forgive(&peer.ip());
         self.handle_for(peer, Some(&account)).inspect(|handle| handle.audit("logged in"));
         Ok(account)
+    }
+
+    /// A token has 256 random bits, so guesses need no limit.
+    #[cfg(feature = "web")]
+    pub fn by_token(&self, token: &str) -> Option<Account> {
+        self.accounts().ok()?.by_token(token).cloned()
     }
 
     /// The way into the plant for an account, or for a guest. An account that was changed or removed has none.

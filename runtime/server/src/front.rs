@@ -87,6 +87,7 @@ impl Front {
                 .then(|| "listening beyond this machine needs accounts".into()),
             summary: summary + more,
             claim: Some(Claim { attribute: "listen", what: self.address.clone() }),
+            ..ServiceShape::default()
         }
     }
 
@@ -130,6 +131,9 @@ impl Front {
                     time::sleep(TICK).await;
                     continue;
                 };
+                // The system ends a connection whose other end takes nothing for this long.
+                #[cfg(target_os = "linux")]
+                let _ = rustix::net::sockopt::set_tcp_user_timeout(&socket, 30_000);
                 let Ok(place) = places.clone().try_acquire_owned() else { continue };
                 let refusal = (places.available_permits() < TOLD).then(|| {
                     format!("the server has its {most} clients; try later, or raise max-clients")

@@ -33,10 +33,12 @@ enum Message {
     End,
 }
 
+/// A tag, or with `None` the alarms.
+type Topic = Option<Arc<str>>;
+
 struct Follower {
     sink: Arc<dyn Sink>,
-    tags: HashSet<Arc<str>>,
-    alarms: bool,
+    topics: HashSet<Topic>,
 }
 
 /// Its queue is bounded by the clients' quotas of open requests.
@@ -60,6 +62,7 @@ impl Hub {
             latest: HashMap::new(),
             standing: BTreeMap::new(),
             followers: Vec::new(),
+            audience: HashMap::new(),
         };
         std::thread::Builder::new()
             .name("subscribers".into())
@@ -90,6 +93,8 @@ struct State {
     latest: HashMap<Arc<str>, Arc<str>>,
     standing: BTreeMap<AlarmKey, Arc<str>>,
     followers: Vec<Follower>,
+    /// The followers of each topic, by their indices.
+    audience: HashMap<Topic, Vec<usize>>,
 }
 
 impl State {
@@ -106,12 +111,9 @@ impl State {
                 }
             }
             self.spread(Vec::new());
-            let before = self.followers.len();
-            self.followers.retain(|follower| !follower.sink.is_gone());
-            let wanted =
-                || self.followers.iter().map(|follower| follower.tags.len()).sum::<usize>();
-            let is_wasteful = self.feeds.len() > MAX_FEEDS
-                || (before > self.followers.len() && wanted() < self.latest.len());
+            let is_wasteful = (self.prune()
+                && self.audience.keys().flatten().count() < self.latest.len())
+                || self.feeds.len() > MAX_FEEDS;
             if is_wasteful || !Arc::ptr_eq(&self.plant, &self.handle.plant()) {
                 self.renew();
             }
@@ -120,8 +122,7 @@ impl State {
     }
 
     fn renew(&mut self) {
-        let wanted: HashSet<Arc<str>> =
-            self.followers.iter().flat_map(|follower| follower.tags.iter().cloned()).collect();
+        let wanted: HashSet<Arc<str>> = self.audience.keys().flatten().cloned().collect();
         self.latest.retain(|tag, _| wanted.contains(tag));
         (self.feeds, self.plant) = (Vec::new(), self.handle.plant());
         self.feed(wanted.into_iter().collect());
@@ -142,8 +143,8 @@ impl State {
         );
     }
 
-    /// Delivers these lines, each with its tag, and then what the plant has sent.
-    fn spread(&mut self, mut lines: Vec<(Arc<str>, Option<Arc<str>>)>) {
+    /// Delivers these lines, each with its topic, and then what the plant has sent.
+    fn spread(&mut self, mut lines: Vec<(Arc<str>, Topic)>) {
         for event in self.feeds.iter().chain([&self.alarms]).flat_map(Subscription::drain) {
             match event {
                 Event::Tag(status) => {
@@ -169,16 +170,18 @@ impl State {
                 self.latest.insert(tag.clone(), line.clone()).as_ref() != Some(line)
             })
         });
-        for follower in self.followers.iter().filter(|_| !lines.is_empty()) {
-            let own: Vec<&str> = lines
-                .iter()
-                .filter(|(_, tag)| {
-                    tag.as_ref().map_or(follower.alarms, |tag| follower.tags.contains(tag))
-                })
-                .map(|(line, _)| &**line)
-                .collect();
-            own.chunks(LOT).for_each(|lot| follower.sink.deliver(lot));
+        let mut lots = vec![Vec::new(); if lines.is_empty() { 0 } else { self.followers.len() }];
+        for (line, tag) in &lines {
+            self.audience
+                .get(tag)
+                .into_iter()
+                .flatten()
+                .for_each(|follower| lots[*follower].push(&**line));
         }
+        self.followers
+            .iter()
+            .zip(lots)
+            .for_each(|(follower, own)| own.chunks(LOT).for_each(|lot| follower.sink.deliver(lot)));
     }
 
     fn follow(&mut self, sink: Arc<dyn Sink>, tags: Vec<Arc<str>>, alarms: bool, first: First) {
@@ -196,13 +199,37 @@ impl State {
             .filter_map(|tag| self.latest.get(tag))
             .chain(self.standing.values().filter(|_| alarms));
         first(Ok(&lines.map(|line| &**line).collect::<Vec<_>>()));
-        match self.followers.iter_mut().find(|follower| Arc::ptr_eq(&follower.sink, &sink)) {
-            Some(follower) => {
-                (_, follower.alarms) = (follower.tags.extend(tags), follower.alarms || alarms)
-            }
-            None => {
-                self.followers.push(Follower { sink, tags: tags.into_iter().collect(), alarms })
+        let index = self
+            .followers
+            .iter()
+            .position(|follower| Arc::ptr_eq(&follower.sink, &sink))
+            .unwrap_or(self.followers.len());
+        self.followers.extend(
+            (index == self.followers.len()).then(|| Follower { sink, topics: HashSet::new() }),
+        );
+        for topic in tags
+            .into_iter()
+            .map(Some)
+            .chain(alarms.then_some(None))
+            .filter(|topic| self.followers[index].topics.insert(topic.clone()))
+        {
+            self.audience.entry(topic).or_default().push(index);
+        }
+    }
+
+    /// Forgets the clients that have gone, and says whether there were any.
+    fn prune(&mut self) -> bool {
+        let has_lost =
+            self.followers.extract_if(.., |follower| follower.sink.is_gone()).count() > 0;
+        if has_lost {
+            self.audience.clear();
+            for (index, follower) in self.followers.iter().enumerate() {
+                follower
+                    .topics
+                    .iter()
+                    .for_each(|topic| self.audience.entry(topic.clone()).or_default().push(index));
             }
         }
+        has_lost
     }
 }

@@ -4,25 +4,56 @@ mod door;
 mod front;
 mod hub;
 mod modbus;
+#[cfg(feature = "mqtt")]
+mod mqtt;
+#[cfg(feature = "notify")]
+mod notify;
 mod outlet;
 mod pci;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod queries;
 pub mod sim;
+#[cfg(feature = "web")]
+mod web;
 
+use std::sync::Arc;
 use vigia_engine::ServiceType;
 
 /// The server types that come with Vigia, by their elements.
-pub fn built_in() -> Vec<ServiceType> {
+pub fn built_in<S: Screens>() -> Vec<ServiceType> {
     vec![
         ServiceType {
             element: "modbus",
-            read: |node, tags| std::sync::Arc::new(modbus::Config::read(node, tags)),
+            read: |node, tags| Arc::new(modbus::Config::read(node, tags)),
         },
+        ServiceType { element: "pci", read: |node, tags| Arc::new(pci::Config::read(node, tags)) },
+        #[cfg(feature = "web")]
+        ServiceType { element: "web", read: |node, _| Arc::new(web::Config::read(node, S::OPEN)) },
+        #[cfg(feature = "mqtt")]
         ServiceType {
-            element: "pci",
-            read: |node, tags| std::sync::Arc::new(pci::Config::read(node, tags)),
+            element: "mqtt",
+            read: |node, tags| Arc::new(mqtt::Config::read(node, tags)),
+        },
+        #[cfg(feature = "postgres")]
+        ServiceType { element: "postgres", read: |node, _| Arc::new(postgres::Config::read(node)) },
+        #[cfg(feature = "notify")]
+        ServiceType {
+            element: "mail",
+            read: |node, _| Arc::new(notify::Config::read(node, notify::Mail::read(node))),
+        },
+        #[cfg(feature = "notify")]
+        ServiceType {
+            element: "webhook",
+            read: |node, _| Arc::new(notify::Config::read(node, notify::Webhook::read(node))),
         },
     ]
+}
+
+/// Says what draws the screens for the web server.
+pub trait Screens {
+    /// It, if this build has any.
+    const OPEN: Option<vigia_engine::OpenViewer>;
 }
 
 /// Listens on an address. The error names the cause and the cure.

@@ -52,7 +52,7 @@ pub fn describe(plant: &Plant, device: Option<usize>, first: usize) -> Json {
         let details = &tag.details;
         json!({
             "tag": &*tag.name, "type": tag.shown_kind().name(), "writable": tag.writable, "unit": details.unit, "description": details.description,
-            "min": details.min, "max": details.max, "area": details.area, "history": details.history.is_some(),
+            "min": details.min, "max": details.max, "decimals": tag.decimals(), "area": details.area, "history": details.history.is_some(),
         })
     };
     plant
@@ -138,4 +138,12 @@ pub async fn history(context: &ServiceContext, request: &Json) -> Result<Json, S
         Ok(json!({"tag": tag, "samples": rows, "next": next.map(|time| time.to_string())}))
     })
     .await
+}
+
+/// The latest alarm events in the journal, from a time on and oldest first.
+#[cfg(any(feature = "mqtt", feature = "notify"))]
+pub fn journal(context: &ServiceContext, from: Timestamp) -> Vec<vigia_core::alarm::AlarmEvent> {
+    History::open(&context.folder())
+        .and_then(|history| history.events(from, Timestamp::from_millis(i64::MAX), MAX_ROWS as u32))
+        .unwrap_or_default()
 }

@@ -1,6 +1,6 @@
 //! Everything that the store's thread does, with the time as an argument.
 
-use crate::db::{self, Commit, Database, Fault};
+use crate::db::{self, Commit, Cursor, Database, Fault};
 use crate::logs::DailyLog;
 use crate::recorder::Recorder;
 use crate::records::{Book, Level, LogLine, MAX_SAMPLES, Records};
@@ -66,6 +66,8 @@ pub struct Archive {
     /// When the last commit, or attempt at one, was.
     committed: Duration,
     purge_at: Duration,
+    /// How far each server has sent history on.
+    forwarded: HashMap<Arc<str>, Cursor>,
     /// Not yet told to the scan thread.
     pub news: Vec<News>,
 }
@@ -97,6 +99,7 @@ impl Archive {
             last: now,
             committed: now.mono,
             purge_at: now.mono + PURGE_PERIOD,
+            forwarded: HashMap::new(),
             news: Vec::new(),
         };
         let mut restored = Restored::default();
@@ -107,6 +110,11 @@ impl Archive {
             restored.alarms.iter().map(|event| (alarm::key(event), event.clone())).collect();
         archive.all_retained = restored.retained.clone();
         (archive, restored)
+    }
+
+    /// Keeps everything for a server, until it says how far it has got.
+    pub fn hold_for(&mut self, server: &Arc<str>) {
+        self.forwarded.insert(server.clone(), Cursor::default());
     }
 
     /// When [`Self::work`] should be called, even with no records.
@@ -172,7 +180,11 @@ impl Archive {
                 if folds {
                     database.fold()?;
                 }
-                database.purge(before, archive.storage.history_size)
+                database.purge(
+                    before,
+                    archive.storage.history_size,
+                    archive.forwarded.values().fold(Cursor::END, Cursor::least),
+                )
             });
             self.judge(tidied);
         }
@@ -234,6 +246,7 @@ impl Archive {
             };
             lost += u64::from(self.events.push(event));
         }
+        self.forwarded.extend(records.forwarded.drain());
         self.all_retained.extend(records.retained.clone());
         self.retained.extend(records.retained.drain());
         if now.mono >= self.committed + self.storage.history_commit {
@@ -305,6 +318,7 @@ impl Archive {
                     self.news.push(News::Replaced(message));
                     self.standing.values().for_each(|event| _ = self.events.push(event.clone()));
                     self.retained = self.all_retained.clone();
+                    self.forwarded.values_mut().for_each(|cursor| *cursor = Cursor::default());
                     self.recorder.interrupt(now.wall, now.wall, "the database was replaced");
                 }
             }

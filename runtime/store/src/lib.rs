@@ -10,7 +10,7 @@ mod reduce;
 mod thread;
 
 pub use archive::{Archive, News, Restored};
-pub use db::History;
+pub use db::{Cursor, History, Lot};
 pub use records::{Book, Import, Level, LogLine, Records};
 pub use reduce::{Bucket, Reducer, anomalies, anomaly_margin, extent};
 pub use thread::Store;

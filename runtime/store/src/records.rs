@@ -85,6 +85,8 @@ pub struct Records {
     pub ended: Vec<Arc<str>>,
     /// Controllers' records. A link has one pull at a time, which bounds them.
     pub imports: Vec<Import>,
+    /// How far servers have sent history on, by their names.
+    pub forwarded: HashMap<Arc<str>, crate::Cursor>,
     pub(crate) lost_lines: u64,
     /// The time of the first sample that was given up, and the latest sample of each tag since.
     pub(crate) lost_since: Option<Timestamp>,
@@ -109,6 +111,7 @@ impl Records {
             && self.samples.is_empty()
             && self.retained.is_empty()
             && self.ended.is_empty()
+            && self.forwarded.is_empty()
     }
 
     /// Moves later records in, and returns how many had to be given up.
@@ -132,6 +135,7 @@ impl Records {
             lost_samples += u64::from(self.latest.insert(name, (details, sample)).is_some());
         }
         self.retained.extend(later.retained.drain());
+        self.forwarded.extend(later.forwarded.drain());
         self.imports.append(&mut later.imports);
         self.ended.append(&mut later.ended);
         self.sequence = self.sequence.max(later.sequence);

@@ -1,6 +1,7 @@
 //! Implementations that we did not write.
 
 use super::{Process, Site, root, until};
+use std::os::unix::process::CommandExt;
 use std::{path::PathBuf, process::Command};
 
 /// Something that `tests/setup` has built.
@@ -13,7 +14,7 @@ pub fn python(script: &str, arguments: &[&str]) -> Process {
     let process = Process::start(
         Command::new(peer("python/bin/python"))
             .arg(root().join("tests/peers").join(script))
-            .args(arguments),
+            .args(arguments).process_group(0),
     );
     process.expect("ready");
     process

@@ -93,7 +93,8 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = (self.child.kill(), self.child.wait());
+        // One that leads a group, as a browser's driver does, takes the group with it.
+let _ = (rustix::process::kill_process_group(Pid::from_child(&self.child), Signal::KILL), self.child.kill(), self.child.wait());
         if std::thread::panicking() {
             eprintln!("process {} said:\n{}", self.id(), self.messages());
         }

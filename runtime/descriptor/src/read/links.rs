@@ -7,9 +7,9 @@ use vigia_core::ValueType;
 use vigia_core::alarm::Priority;
 use vigia_core::plant::{Device, LinkInfo, Service};
 
-/// Types that the design reserves. One that is not built in is refused by name.
+/// Types that a build may lack. One that it does is refused by name.
 const PLANNED_LINKS: [&str; 2] = ["mqtt", "ring"];
-const PLANNED_SERVERS: [&str; 1] = ["web"];
+const PLANNED_SERVERS: [&str; 5] = ["web", "mqtt", "postgres", "mail", "webhook"];
 
 /// What a tag's `link` may name.
 #[derive(Clone, Copy)]
@@ -36,7 +36,7 @@ fn is_supported(node: &Node, kinds: &[&str]) -> bool {
     if !kinds.contains(&node.kind()) {
         node.error(
             "",
-            format!("<{}> is not yet supported", node.kind()),
+            format!("<{}> is not in this build", node.kind()),
             format!("this build has: {}", kinds.join(", ")),
         );
         node.excuse();
@@ -162,7 +162,35 @@ impl Wiring {
                 system::tag(reader, &format!("server.{name}.up"), ValueType::Bool, "", "It works");
             let failed =
                 system::fault(reader, &format!("server.{name}.failed"), Priority::Medium, Some(up));
+            let last_error = system::tag(
+                reader,
+                &format!("server.{name}.last_error"),
+                ValueType::Text,
+                "",
+                "Latest failure",
+            );
+            let backlog = shape.waiting.map(|unit| {
+                let waiting = system::tag(
+                    reader,
+                    &format!("server.{name}.waiting"),
+                    ValueType::U64,
+                    unit,
+                    "Waiting to be sent",
+                );
+                (
+                    waiting,
+                    system::fault(
+                        reader,
+                        &format!("server.{name}.backlog"),
+                        Priority::High,
+                        Some(waiting),
+                    ),
+                )
+            });
             services.push(Service {
+                last_error,
+                backlog,
+                forwards: shape.forwards,
                 name: name.into(),
                 summary: format!("{} {}", node.kind(), shape.summary),
                 up,

@@ -2,7 +2,7 @@
 
 use super::{Mode, Scanner};
 use std::time::Duration;
-use vigia_core::plant::{Health, Plant};
+use vigia_core::plant::{Health, Plant, Service};
 use vigia_core::{TagId, Text, Timestamp, Value};
 use vigia_links::{Presence, Report};
 
@@ -230,19 +230,27 @@ impl Scanner {
         }
     }
 
+    fn service(&self, name: &str) -> Option<Service> {
+        self.plant.services.iter().find(|service| &*service.name == name).cloned()
+    }
+
     pub fn service_status(&mut self, name: &str, status: Result<(), String>) {
-        if let Some((up, failed)) = self
-            .plant
-            .services
-            .iter()
-            .find(|service| &*service.name == name)
-            .map(|service| (service.up, service.failed))
-        {
-            self.feed(up, Ok((status.is_ok().into(), false)));
-            self.fault(
-                failed,
-                status.err().map(|why| format!("server {name} does not work: {why}")),
+        let Some(Service { up, failed, last_error, .. }) = self.service(name) else { return };
+        self.feed(up, Ok((status.is_ok().into(), false)));
+        if status.is_err() || self.tags.samples[last_error.index()].value.is_none() {
+            self.feed(
+                last_error,
+                Ok((status.clone().err().unwrap_or_default().as_str().into(), false)),
             );
         }
+        self.fault(failed, status.err().map(|why| format!("server {name} does not work: {why}")));
+    }
+
+    pub fn service_backlog(&mut self, name: &str, waiting: u64, trouble: Option<String>) {
+        let Some((tag, alarm)) = self.service(name).and_then(|service| service.backlog) else {
+            return;
+        };
+        self.feed(tag, Ok((waiting.into(), false)));
+        self.fault(alarm, trouble.map(|why| format!("server {name} is behind: {why}")));
     }
 }

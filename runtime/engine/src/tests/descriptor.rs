@@ -137,7 +137,7 @@ fn what_is_not_a_descriptor_of_today_is_refused_by_name() {
         ("<plant><tags><tag name='vigia.x' value='1'/></tags></plant>", "belong to the runtime"),
         (
             "<plant><links><ring name='farm' nodes='1'/></links><tags><tag name='a' link='farm' node='1'/></tags></plant>",
-            "<ring> is not yet supported",
+            "<ring> is not in this build",
         ),
         (&"<a>".repeat(100_000), "nests deeper than 32"),
     ] {

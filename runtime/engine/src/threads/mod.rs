@@ -109,6 +109,14 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         .iter_mut()
         .flat_map(|archive| archive.news.drain(..))
         .for_each(|news| scanner.news(news));
+    for service in loaded
+        .plant
+        .services
+        .iter()
+        .filter(|service| service.forwards && settings.mode == Mode::Live)
+    {
+        archive.iter_mut().for_each(|archive| archive.hold_for(&service.name));
+    }
     let teller = handle.clone();
     let store = archive
         .map(|archive| {

@@ -7,9 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{sync::Arc, time::Duration};
 use vigia_core::plant::Service;
 
-/// A server that has failed is run again after this many ticks.
-const RETRY_TICKS: u32 = 20;
-const TICK: Duration = Duration::from_millis(100);
+/// A server that has failed is run again after this.
+const RETRY: Duration = Duration::from_secs(2);
 
 pub(super) struct ServiceThread {
     pub info: Service,
@@ -33,16 +32,14 @@ impl ServiceThread {
             name: info.name.clone(),
         };
         spawn(&format!("server {}", info.name), &ending, move || {
-            after.iter().for_each(|ending| _ = ending.wait(TICK * RETRY_TICKS));
+            after.iter().for_each(|ending| _ = ending.wait(RETRY));
             while !context.stop.load(Relaxed) {
                 if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.clone().run(&context)))
                     .unwrap_or_else(|_| Err("it crashed".into()))
                 {
                     context.report(Err(why));
                 }
-                (0..RETRY_TICKS)
-                    .take_while(|_| !context.stop.load(Relaxed))
-                    .for_each(|_| std::thread::sleep(TICK));
+                context.pause(RETRY);
             }
         })?;
         Ok(Self { info: info.clone(), stop, ending })

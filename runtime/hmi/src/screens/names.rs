@@ -140,7 +140,7 @@ pub(super) fn check(
 /// since a thread keeps its first kind of window for good.
 fn computed_names(wrapper: String, pages: Vec<String>) -> Vec<String> {
     let discover = move || {
-        let canvas = Canvas::install().ok()?;
+        let canvas = Canvas::install(false).ok()?;
         let instance =
             super::compile(&wrapper, &Rc::default()).component("VigiaWindow")?.create().ok()?;
         let names = Rc::new(RefCell::new(Vec::new()));

@@ -29,7 +29,7 @@ impl Default for Login {
 
 impl View {
     fn idle_limit(&self) -> Option<std::time::Duration> {
-        self.plant().access.as_ref()?.screen_idle
+        self.plant().access.as_ref().filter(|_| self.setup.is_local)?.screen_idle
     }
 
     fn accounts(&self) -> Result<Accounts, String> {

@@ -41,6 +41,8 @@ pub struct Setup {
     pub simulate: bool,
     /// The theme and language to open with.
     pub look: Look,
+    /// Whether it is the plant's own screen, which its accounts may lock. A distant one has its handle's rights.
+    pub is_local: bool,
 }
 
 fn wall() -> Timestamp {

@@ -3,7 +3,6 @@
 mod registers;
 
 use registers::Served;
-use std::sync::atomic::Ordering::Relaxed;
 use std::{collections::BTreeMap, time::Duration};
 use vigia_core::ValueType;
 use vigia_core::command::Origin;
@@ -131,26 +130,25 @@ impl ServiceConfig for Config {
             summary.extend(serves_simulated.then_some(", even if simulated"));
         }
         ServiceShape {
-            needs_accounts: None,
             summary,
             claim: self
                 .endpoint
                 .claim()
                 .or_else(|| Some(Claim { attribute: "listen", what: self.endpoint.to_string() })),
+            ..ServiceShape::default()
         }
     }
 
     fn run(self: std::sync::Arc<Self>, context: &ServiceContext) -> Result<(), String> {
         // What asks a Modbus server is a device, and a simulation tells no device anything.
-        while context.simulate && !context.stop.load(Relaxed) {
-            std::thread::sleep(Duration::from_millis(250));
+        if context.sits_out_simulation() {
+            return Ok(());
         }
         let served = |peer: String| Served {
             config: &self,
             handle: context.handle.acting_as(Origin::client("client", &format!("modbus {peer}"))),
         };
         let ended = match &self.endpoint {
-            _ if context.simulate => Ok(()),
             Endpoint::Tcp(address) => {
                 let listener = crate::listen(address)?;
                 context.report(Ok(()));

@@ -17,7 +17,7 @@ fn type_of(value: &Value) -> &'static str {
     .name()
 }
 
-fn value(row: &Row) -> Result<Option<Value>> {
+pub(super) fn value(row: &Row) -> Result<Option<Value>> {
     let stored =
         row.get::<_, Option<String>>("value_type")?.zip(row.get::<_, Option<String>>("value")?);
     Ok(stored.and_then(|(kind, text)| {
@@ -48,7 +48,7 @@ pub(super) fn add(db: &Connection, event: &AlarmEvent) -> Result<()> {
     .map(drop)
 }
 
-fn event(row: &Row) -> Result<AlarmEvent> {
+pub(super) fn event(row: &Row) -> Result<AlarmEvent> {
     fn named<T: Copy + Default>(row: &Row, column: &str, names: &[(&str, T)]) -> Result<T> {
         let name: String = row.get(column)?;
         Ok(names.iter().find(|known| known.0 == name).map(|known| known.1).unwrap_or_default())

@@ -1,11 +1,13 @@
 //! The SQLite database: opening it, and setting a damaged one aside.
 
 mod codec;
+mod feed;
 mod journal;
 mod read;
 mod retention;
 mod samples;
 
+pub use feed::{Cursor, Lot};
 pub use read::History;
 
 use crate::recorder::{Chosen, gap};
@@ -161,7 +163,7 @@ impl Database {
             .collect::<Result<_, _>>()?
         };
         let unfolded: i64 = connection.query_row(
-            "SELECT coalesce(sum(length(samples)), 0) FROM batches",
+            "SELECT coalesce(sum(length(samples)), 0) FROM batches WHERE id > (SELECT value FROM meta WHERE key = 'folded')",
             [],
             |row| row.get(0),
         )?;
@@ -220,11 +222,17 @@ impl Database {
     }
 
     /// Removes a little of what is older than `before`, and whatever keeps the file above `size`.
-    pub fn purge(&mut self, before: Option<Timestamp>, size: u64) -> Result<(), Fault> {
+    pub fn purge(
+        &mut self,
+        before: Option<Timestamp>,
+        size: u64,
+        sent: Cursor,
+    ) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
+        retention::batches(&transaction, sent, size)?;
         before
             .into_iter()
-            .try_for_each(|before| retention::by_age(&transaction, before.millis()))?;
+            .try_for_each(|before| retention::by_age(&transaction, before.millis(), sent))?;
         retention::by_size(&transaction, size)?;
         Ok(transaction.commit()?)
     }

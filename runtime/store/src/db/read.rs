@@ -50,7 +50,7 @@ impl Merger {
 
 /// A plant's stored past.
 pub struct History {
-    connection: Connection,
+    pub(super) connection: Connection,
     folder: PathBuf,
 }
 
@@ -70,7 +70,7 @@ impl History {
         })
     }
 
-    fn explain(&self, error: rusqlite::Error) -> String {
+    pub(super) fn explain(&self, error: rusqlite::Error) -> String {
         format!("cannot read {}: {}", self.folder.join(FILE).display(), Fault::from(error))
     }
 

@@ -1,5 +1,6 @@
 //! Removes old samples and events.
 
+use super::Cursor;
 use rusqlite::{Connection, Result};
 
 /// One purge removes at most this much of the oldest past, so a clock that leaps ahead takes no bulk with it.
@@ -10,7 +11,20 @@ const NOT_NEWEST: &str =
     "last < (SELECT max(last) FROM chunks AS later WHERE later.tag = chunks.tag)";
 const NOT_STANDING: &str = "id NOT IN (SELECT event FROM standing)";
 
-pub(super) fn by_age(db: &Connection, before: i64) -> Result<()> {
+/// Removes the batches that are both folded and sent on. Those that are not sent may take half of the size.
+pub(super) fn batches(db: &Connection, sent: Cursor, size: u64) -> Result<()> {
+    let folded = super::meta(db, "folded")?;
+    let sql = "SELECT coalesce(max(id), 0) FROM (SELECT id, sum(bytes) OVER (ORDER BY id DESC) AS later FROM (SELECT id, length(samples) AS bytes FROM batches)) WHERE later > ?";
+    let too_old = if sent.batch < folded {
+        db.query_row(sql, [size as i64 / 2], |row| row.get(0))?
+    } else {
+        0
+    };
+    db.execute("DELETE FROM batches WHERE id <= ?", [sent.batch.max(too_old).min(folded)]).map(drop)
+}
+
+/// What is not yet sent on is never too old.
+pub(super) fn by_age(db: &Connection, before: i64, sent: Cursor) -> Result<()> {
     let mut oldest = db.prepare("SELECT id, (SELECT min(last) FROM chunks WHERE tag = tags.id), (SELECT max(last) FROM chunks WHERE tag = tags.id) FROM tags")?;
     let spans: Vec<(i64, Option<i64>, Option<i64>)> =
         oldest.query_map([], |row| row.try_into())?.collect::<Result<_>>()?;
@@ -21,13 +35,15 @@ pub(super) fn by_age(db: &Connection, before: i64) -> Result<()> {
         }
     }
     db.execute(
-        "DELETE FROM records WHERE time < min(?, (SELECT min(time) FROM records) + ?)",
-        [before, STRIDE],
+        "DELETE FROM records WHERE time < min(?, (SELECT min(time) FROM records) + ?) AND id <= ?",
+        [before, STRIDE, sent.record],
     )?;
     let oldest = format!("(SELECT time FROM events WHERE {NOT_STANDING} ORDER BY time LIMIT 1)");
     db.execute(
-        &format!("DELETE FROM events WHERE time < min(?, {oldest} + ?) AND {NOT_STANDING}"),
-        [before, STRIDE],
+        &format!(
+            "DELETE FROM events WHERE time < min(?, {oldest} + ?) AND {NOT_STANDING} AND id <= ?"
+        ),
+        [before, STRIDE, sent.event],
     )
     .map(drop)
 }

@@ -109,6 +109,5 @@ pub(super) fn fold(db: &Connection) -> Result<()> {
         Ok(())
     })?;
     open.into_iter().try_for_each(|(tag, chunk)| chunk.store(db, tag))?;
-    db.execute("UPDATE meta SET value = ? WHERE key = 'folded'", [last])?;
-    db.execute("DELETE FROM batches WHERE id <= ?", [last]).map(drop)
+    db.execute("UPDATE meta SET value = ? WHERE key = 'folded'", [last]).map(drop)
 }

@@ -11,6 +11,7 @@ CREATE TABLE tags (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, open INTEG
 CREATE TABLE batches (id INTEGER PRIMARY KEY AUTOINCREMENT, samples BLOB NOT NULL);
 
 -- Batches are later folded into runs of one tag's samples, in order of time, which are quick to read.
+-- A batch that a server has yet to send on is kept as well.
 CREATE TABLE chunks (id INTEGER PRIMARY KEY, tag INTEGER NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, samples BLOB NOT NULL);
 CREATE INDEX chunks_by_time ON chunks (tag, last, first);
 

@@ -1,0 +1,189 @@
+//! The MQTT link and publisher against Mosquitto, with TLS, passwords and an access list.
+
+use crate::support::*;
+use rustix::process::Signal;
+use serde_json::{Value, json};
+use std::{net::TcpStream, process::Command};
+
+struct Mosquitto {
+    site: Site,
+    port: u16,
+}
+
+impl Mosquitto {
+    /// A plant whose `BROKER` stands for the attributes that reach it.
+    fn with_plant(body: &str) -> Self {
+        let port = free_port();
+        let site = Site::new(&body.replace(
+            "BROKER",
+            &format!(
+                "host='127.0.0.1:{port}' ca='vigia.crt' user='plant' password-file='password'"
+            ),
+        ));
+        site.vigia(&["certificate"]).ok();
+        site.write("config/password", "secret")
+            .write("acl", "user plant\ntopic readwrite #\ntopic deny locked/#\n");
+        let files = "certfile config/vigia.crt\nkeyfile config/vigia.key\npassword_file users\nacl_file acl";
+        site.write("broker.conf", &format!("user root\nlistener {port} 127.0.0.1\n{files}\n"));
+        Ran::of(
+            Command::new("mosquitto_passwd")
+                .args(["-c", "-b"])
+                .arg(site.path("users"))
+                .args(["plant", "secret"]),
+        )
+        .ok();
+        Self { site, port }
+    }
+
+    fn start(&self) -> Process {
+        let broker = Process::start(
+            Command::new("/usr/sbin/mosquitto")
+                .args(["-c", "broker.conf"])
+                .current_dir(self.site.path("")),
+        );
+        until("the broker listens", || TcpStream::connect(("127.0.0.1", self.port)).is_ok());
+        broker
+    }
+
+    fn client(&self, program: &str, words: &[&str]) -> Command {
+        let mut command = Command::new(program);
+        command
+            .args([
+                "-h",
+                "127.0.0.1",
+                "-p",
+                &self.port.to_string(),
+                "-u",
+                "plant",
+                "-P",
+                "secret",
+                "-q",
+                "1",
+                "--cafile",
+            ])
+            .arg(self.site.path("config/vigia.crt"))
+            .args(words);
+        command
+    }
+
+    fn publish(&self, topic: &str, text: &str, retain: bool) {
+        Ran::of(
+            self.client("mosquitto_pub", &["-t", topic, "-m", text]).args(retain.then_some("-r")),
+        )
+        .ok();
+    }
+
+    /// Prints each topic and message, from the time that it returns.
+    fn watch(&self, filter: &str) -> Process {
+        self.publish("ready", "!", true);
+        let watcher =
+            Process::start(&mut self.client("mosquitto_sub", &["-v", "-t", "ready", "-t", filter]));
+        watcher.expect("ready");
+        watcher
+    }
+
+    fn retains(&self, topic: &str, words: &str) -> String {
+        let first = || {
+            Ran::of(&mut self.client("mosquitto_sub", &["-t", topic, "-C", "1", "-W", "20"])).ok()
+        };
+        until(&format!("{topic} has {words}"), || first().contains(words));
+        first()
+    }
+}
+
+#[test]
+fn a_link_reads_topics_writes_once_and_is_bad_without_its_broker() {
+    let mqtt = Mosquitto::with_plant(
+        r#"<links><mqtt name='broker' BROKER/></links>
+        <tags><tag name='outside' link='broker' topic='weather/temp'/><tag name='fresh' link='broker' topic='weather/temp' max-age='2s'/>
+            <tag name='watts' link='broker' topic='plug' json='meters[1].power' type='i32'/>
+            <tag name='lamp' link='broker' topic='plug' json='state' on='ON' off='OFF' write-topic='plug/set' write-as='{"state":"{value}"}'/>
+            <tag name='locked' link='broker' topic='door' write-topic='locked/door'/></tags>"#,
+    );
+    let mut broker = mqtt.start();
+    mqtt.publish("weather/temp", " 21.5\n", true);
+    let (mut plant, watcher) = (mqtt.site.run(&[]), mqtt.watch("plug/set"));
+    plant.has("outside", 21.5).is_bad("fresh", "no message has come yet");
+    mqtt.publish("weather/temp", "22", false);
+    mqtt.publish("plug", r#"{"state": "OFF", "meters": [{}, {"power": 40}]}"#, false);
+    plant
+        .has("fresh", 22.0)
+        .has("watts", 40)
+        .has("lamp", false)
+        .is_bad("fresh", "no message has come for 2s")
+        .set("lamp", true);
+    assert_eq!(watcher.line(), r#"plug/set {"state":"ON"}"#);
+    assert_has(plant.try_set("locked", 1)["error"].as_str().unwrap(), &["NotAuthorized"]);
+    mqtt.publish("plug", "{}", false);
+    mqtt.publish("weather/temp", "warm", false);
+    plant.is_bad("watts", "lacks this JSON path").is_bad("outside", "warm");
+
+    broker.signal(Signal::STOP);
+    assert_eq!(plant.try_set("lamp", false)["outcome"], "unknown");
+    broker.end(Signal::KILL);
+    plant.is_bad("lamp", "link broker is down").alarm("vigia.broker.lost", "unacked");
+    let (_broker, watcher) = (mqtt.start(), mqtt.watch("plug/set"));
+    plant.has("vigia.broker.up", true).set("lamp", true);
+    assert_eq!(
+        watcher.line(),
+        r#"plug/set {"state":"ON"}"#,
+        "the write whose outcome is unknown was not sent again"
+    );
+
+    mqtt.site.write("config/password", "wrong");
+    plant.stop();
+    mqtt.site.run(&[]).is_bad("outside", "refused the login");
+}
+
+#[test]
+fn the_publisher_outlives_its_broker_and_obeys_only_fresh_commands() {
+    let mqtt = Mosquitto::with_plant(
+        "<tags><tag name='tank.level' value='1' unit='%'/><tag name='tank.valve' value='0' min='0' max='9'/><tag name='private' value='1'/></tags>
+        <alarms><alarm name='high' tags='tank.level' type='max' value='90'/></alarms>
+        <servers><mqtt BROKER prefix='site' tags='tank.*' commands='tank.valve' discovery='homeassistant'/></servers>",
+    );
+    let (mut broker, mut plant) = (mqtt.start(), mqtt.site.run(&[]));
+    mqtt.retains("site/status", "online");
+    mqtt.retains("site/tags/tank.level", "\"quality\":\"good\"");
+    let entity: Value =
+        serde_json::from_str(&mqtt.retains("homeassistant/number/site/+/config", "valve")).unwrap();
+    assert_eq!(
+        (&entity["command_topic"], &entity["max"]),
+        (&json!("site/set/tank.valve"), &json!(9.0))
+    );
+
+    let command =
+        |value: u8| json!({"value": value, "time": chrono::Utc::now().to_rfc3339()}).to_string();
+    let genuine = command(1);
+    mqtt.publish("site/set/tank.valve", &genuine, false);
+    plant.has("tank.valve", 1.0).set("tank.valve", 0);
+    for (text, retain) in [
+        (&*genuine, false),
+        (&command(2), true),
+        ("3", false),
+        (r#"{"value": 4, "time": "2020-01-01T00:00:00Z"}"#, false),
+    ] {
+        mqtt.publish("site/set/tank.valve", text, retain);
+    }
+    mqtt.publish("site/set/private", &command(5), false);
+    mqtt.publish("site/set/tank.valve", &command(6), false);
+    assert_eq!(plant.has("tank.valve", 6.0).values("tank.valve"), [0.0, 1.0, 0.0, 6.0]);
+    assert_eq!(plant.values("private"), [1.0]);
+
+    broker.end(Signal::KILL);
+    plant.alarm("vigia.server.mqtt.failed", "unacked");
+    (0..200).for_each(|n| _ = plant.set("tank.level", if n % 2 == 0 { 95 } else { 5 }));
+    plant.process.signal(Signal::STOP);
+    let (_broker, watcher) = (mqtt.start(), mqtt.watch("site/alarms/high/#"));
+    plant.process.signal(Signal::CONT);
+    (0..200).for_each(|n| {
+        assert_has(
+            &watcher.line(),
+            &[if n % 2 == 0 { "\"change\":\"raised\"" } else { "\"change\":\"cleared\"" }],
+        )
+    });
+    mqtt.retains("site/tags/tank.valve", "6");
+    mqtt.retains("site/status", "online");
+    plant.process.end(Signal::KILL);
+    mqtt.retains("site/status", "offline");
+}

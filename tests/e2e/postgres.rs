@@ -1,0 +1,140 @@
+//! History and the journal, sent on to a real PostgreSQL over TLS.
+
+use crate::support::*;
+use rustix::process::Signal;
+use std::process::Command;
+
+struct Postgres(Site, u16);
+
+impl Postgres {
+    fn new() -> Self {
+        let folder = Site::empty();
+        folder.vigia(&["certificate", "."]).ok();
+        Self(folder, free_port())
+    }
+
+    fn start(&self) -> Process {
+        let server = Process::start(
+            Command::new(root().join("tests/peers/postgres"))
+                .arg(self.0.path(""))
+                .arg(self.1.to_string()),
+        );
+        server.tells("ready to accept connections");
+        server
+    }
+
+    fn ask(&self, sql: &str) -> String {
+        let mut psql = Command::new("psql");
+        psql.args([
+            "-XAt",
+            "-h",
+            "127.0.0.1",
+            "-p",
+            &self.1.to_string(),
+            "-U",
+            "vigia",
+            "-d",
+            "postgres",
+            "-c",
+            sql,
+        ])
+        .env("PGPASSWORD", "secret");
+        String::from_utf8(psql.output().unwrap().stdout).unwrap().trim().into()
+    }
+
+    /// A plant with tags that change 100 times a second.
+    fn plant(&self, name: &str, tags: usize, size: &str) -> Site {
+        let site = Site::new(&format!(
+            "<history commit='100ms' size='{size}'/><template name='t' parameters='n'><tag name='t{{n}}' scan='10ms' history='true'><generator shape='random'/></tag></template>
+            <tags><use template='t' for='n in 1-{tags}'/><tag name='note' value='' type='string' history='true'/></tags>
+            <alarms><alarm name='chatter' tags='t1' type='max' value='0.9'/></alarms>
+            <servers><postgres host='127.0.0.1:{}' database='postgres' user='vigia' password-file='password' ca='ca' plant='{name}'/></servers>",
+            self.1
+        ));
+        site.write("config/password", "secret").write("config/ca", &self.0.read("vigia.crt"));
+        site
+    }
+}
+
+#[test]
+fn everything_arrives_exactly_once_whichever_side_is_killed() {
+    let postgres = Postgres::new();
+    let (site, other, mut server) =
+        (postgres.plant("north", 20, "1GB"), postgres.plant("south", 1, "1GB"), postgres.start());
+    let (mut plant, _neighbour) = (site.run(&[]), other.run(&[]));
+    let count = |plant: &str| {
+        postgres
+            .ask(&format!("SELECT count(*) FROM vigia_samples WHERE plant = '{plant}'"))
+            .parse()
+            .unwrap_or(0)
+    };
+    plant.set("note", "'); DROP TABLE vigia_samples; --\0é");
+    for round in 0..6 {
+        let before = count("north");
+        until("more arrives", || count("north") > before);
+        if round % 2 == 0 {
+            // This is PostgreSQL's crash: it stops at once, and recovers from its log.
+            server.end(Signal::QUIT);
+            plant.latest("tag", "vigia.server.postgres.up", |line| line["value"] == false);
+            server = postgres.start();
+        } else {
+            plant.process.end(Signal::KILL);
+            plant = site.run(&[]);
+        }
+    }
+    plant.has("vigia.server.postgres.up", true).stop();
+    site.edit(
+        "config/plant.xml",
+        "scan='10ms' history='true'><generator shape='random'/>",
+        "history='true' value='0'>",
+    );
+    let _quiet = site.run(&[]);
+    let local = || {
+        let samples = site.vigia(&["history", "--tag", "t1", "--tag", "t20"]).ok();
+        let database = rusqlite::Connection::open_with_flags(
+            site.path("logs/vigia.db"),
+            rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY,
+        )
+        .unwrap();
+        format!(
+            "{}|{}",
+            samples.lines().count() - 1,
+            database
+                .query_row("SELECT count(*) FROM events", [], |row| row.get::<_, i64>(0))
+                .unwrap()
+        )
+    };
+    let sql = "SELECT count(*), (SELECT count(*) FROM vigia_events WHERE plant = 'north') FROM vigia_samples WHERE plant = 'north' AND tag IN ('t1', 't20')";
+    until("both have the same", || postgres.ask(sql) == local());
+    assert_eq!(postgres.ask("SELECT count(*) - count(DISTINCT (plant, tag, time, value, quality)) FROM vigia_samples"), "0");
+    assert_eq!(
+        postgres.ask("SELECT text FROM vigia_samples WHERE text LIKE '%DROP%'"),
+        "'); DROP TABLE vigia_samples; --\u{FFFD}é"
+    );
+    assert!(count("south") > 0 && !local().ends_with("|0"));
+}
+
+#[test]
+fn an_alarm_comes_before_retention_drops_what_is_unsent() {
+    let postgres = Postgres::new();
+    let (site, mut server) = (postgres.plant("north", 100, "1MB"), postgres.start());
+    let _plant = Process::start(&mut site.command(&["run", "--headless"]));
+    until("some arrives", || postgres.ask("SELECT batch > 0 FROM vigia_progress") == "t");
+    server.end(Signal::QUIT);
+    let database = rusqlite::Connection::open_with_flags(
+        site.path("logs/vigia.db"),
+        rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY,
+    )
+    .unwrap();
+    let number = |sql: &str| database.query_row(sql, [], |row| row.get::<_, i64>(0)).unwrap();
+    let (last, first) = (number("SELECT max(id) FROM batches"), || {
+        number("SELECT coalesce(min(id), 0) FROM batches")
+    });
+    until("unsent batches are dropped", || first() > last + 1);
+    assert_eq!(
+        number("SELECT count(*) FROM standing WHERE alarm = 'vigia.server.postgres.backlog'"),
+        1
+    );
+    let _server = postgres.start();
+    site.logs("vigia", "were dropped before PostgreSQL got them");
+}
