@@ -37,7 +37,7 @@ enum Command {
     /// Finds out what is on a line, by reading only
     #[command(subcommand)]
     Probe(probe::Arguments),
-    /// Plays a plant's Modbus devices
+    /// Plays a plant's Modbus devices and rings
     Sim(sim::Arguments),
     /// Tells whether each bus can carry its tags
     Plan(plan::Arguments),

@@ -13,6 +13,7 @@ mod notify;
 mod pci;
 mod plan;
 mod postgres;
+mod ring;
 mod stdio;
 mod support;
 mod web;

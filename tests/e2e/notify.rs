@@ -80,9 +80,8 @@ fn an_alarm_left_unacknowledged_escalates_and_its_text_stays_text() {
         "{mail}"
     );
     assert!(
-        mail["text"].as_str().is_some_and(
-            |text| text.trim().lines().count() == 1 && text.contains("alarm odd unacknowledged: Água")
-        ),
+        mail["text"].as_str().is_some_and(|text| text.trim().lines().count() == 1
+            && text.contains("alarm odd unacknowledged: Água")),
         "{mail}"
     );
 }

@@ -95,7 +95,8 @@ def pages() -> None:
 def losing_the_server() -> None:
     tap("Overview")
     shows("On", "[title=pump] .value")
-    assert not [entry for entry in page.get_log("browser") if entry["source"] != "network"]  # type: ignore[no-untyped-call]
+    errors = [entry for entry in page.get_log("browser") if entry["source"] != "network"]  # type: ignore[no-untyped-call]
+    assert not errors, errors
     print("freeze the server", flush=True)
     shows("Not connected")
     mark = "return getComputedStyle(document.querySelector('[title=level] .value'), '::after').content"

@@ -13,13 +13,25 @@ pub struct Arguments {
     /// Stop after this long
     #[arg(long = "for", value_name = "TIME", value_parser = vigia_core::time::parse_duration)]
     duration: Option<Duration>,
+    /// The percentage of its frames that a ring loses
+    #[arg(long, value_name = "PERCENT", default_value_t = 0, value_parser = clap::value_parser!(u8).range(0..=100))]
+    loss: u8,
+    /// The seed of a ring's medium
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
-    let simulator = Simulator::start(&arguments.plant.load()?)?;
+    let simulator = Simulator::start(
+        &arguments.plant.load()?,
+        f64::from(arguments.loss) / 100.0,
+        arguments.seed,
+    )?;
     print(&(simulator.summary.join("\n") + "\n"))?;
-    tell("These devices are simulated. Type `kill N` or `revive N` for a unit; Ctrl-C ends it.");
+    tell(
+        "These devices are simulated. Type `kill N` or `revive N` for a unit or a node; Ctrl-C ends it.",
+    );
     // A line is a command, and `None` is the end.
     let (send, lines) = mpsc::sync_channel(16);
     let (on_signal, on_time) = (send.clone(), send.clone());

@@ -40,6 +40,10 @@ pub struct LinkInfo {
     pub devices: std::ops::Range<usize>,
     /// Its health tags. A link that is its own one device shares that device's.
     pub health: Health,
+    /// Each member's name, the tag that says it is in use, and the alarm that says it is lost.
+    pub members: Vec<(String, TagId, usize)>,
+    /// If it has members, the tag that counts those that are lost.
+    pub bypassed: Option<TagId>,
     /// The tag with its measured load.
     pub load: TagId,
     /// Whether it brings another plant's alarms.

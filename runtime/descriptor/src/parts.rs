@@ -22,6 +22,8 @@ pub struct LinkShape {
     pub summary: String,
     /// Its devices' names. With none, the link is its own one device.
     pub devices: Vec<String>,
+    /// Parts of it that can be lost one by one, such as a ring's nodes. Each gets a tag and an alarm.
+    pub members: Vec<String>,
     /// The faults that it may report, besides a lost device. Each becomes an alarm.
     pub faults: Vec<&'static str>,
     /// Whether it brings another plant's alarms.

@@ -11,6 +11,7 @@ pub mod pci;
 mod plan;
 pub mod ports;
 pub mod remote;
+pub mod ring;
 pub mod tls;
 pub mod transport;
 mod worldfip;
@@ -26,6 +27,7 @@ pub fn built_in() -> Vec<LinkType> {
         #[cfg(feature = "mqtt")]
         LinkType::new("mqtt", |node| Box::new(mqtt::Config::read(node))),
         LinkType::new("pci", |node| Box::new(pci::Config::read(node))),
+        LinkType::new("ring", |node| Box::new(ring::Config::read(node))),
         LinkType::new("worldfip", |node| Box::new(worldfip::Config::read(node))),
         LinkType::new("firmata", |node| Box::new(firmata::Config::read(node))),
     ]

@@ -98,6 +98,8 @@ pub enum Report {
     Read(Arc<[TagId]>),
     /// A device came or went.
     Device(usize, Presence),
+    /// One of the members in the link's shape came or went. The link itself says what that does to tags.
+    Member(usize, Presence),
     /// An exchange with a device failed.
     Failure(usize, Text),
     /// A device's round-trip time changed.

@@ -32,6 +32,8 @@ pub enum Plan {
     Polled(Polled),
     /// WorldFIP.
     WorldFip(Bus),
+    /// A wireless ring.
+    Ring(crate::ring::Forecast),
 }
 
 impl Plan {
@@ -40,6 +42,7 @@ impl Plan {
         match self {
             Self::Polled(polled) => polled.analysis.load,
             Self::WorldFip(bus) => bus.load(),
+            Self::Ring(ring) => ring.demand / ring.capacity,
         }
     }
 }

@@ -259,17 +259,23 @@ impl ServiceConfig for Config {
         loop {
             // It is opened afresh, since a damaged one may have been replaced.
             let (history, before) = (History::open(&context.folder())?, forwarder.cursor);
-let step = async {
-    let stepped = tokio::time::timeout(PATIENCE, forwarder.step(&history)).await.unwrap_or_else(|_| Err("PostgreSQL gave no answer in 30 s".into()));
-    let pause = stepped.as_ref().map_or(RETRY, |has_more| if *has_more { Duration::ZERO } else { IDLE });
-    context.report(stepped.map(drop));
-    tokio::time::sleep(pause).await;
-};
-runtime.block_on(async { tokio::select! { () = step => {}, () = watch(context, &history, before) => {} } });
-if before != forwarder.cursor {
-    context.forwarded(forwarder.cursor);
-}
-if !context.pause(Duration::ZERO) {
+            let step = async {
+                let stepped = tokio::time::timeout(PATIENCE, forwarder.step(&history))
+                    .await
+                    .unwrap_or_else(|_| Err("PostgreSQL gave no answer in 30 s".into()));
+                let pause = stepped
+                    .as_ref()
+                    .map_or(RETRY, |has_more| if *has_more { Duration::ZERO } else { IDLE });
+                context.report(stepped.map(drop));
+                tokio::time::sleep(pause).await;
+            };
+            runtime.block_on(async {
+                tokio::select! { () = step => {}, () = watch(context, &history, before) => {} }
+            });
+            if before != forwarder.cursor {
+                context.forwarded(forwarder.cursor);
+            }
+            if !context.pause(Duration::ZERO) {
                 return Ok(());
             }
         }

@@ -14,7 +14,8 @@ pub fn python(script: &str, arguments: &[&str]) -> Process {
     let process = Process::start(
         Command::new(peer("python/bin/python"))
             .arg(root().join("tests/peers").join(script))
-            .args(arguments).process_group(0),
+            .args(arguments)
+            .process_group(0),
     );
     process.expect("ready");
     process

@@ -94,7 +94,11 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         // One that leads a group, as a browser's driver does, takes the group with it.
-let _ = (rustix::process::kill_process_group(Pid::from_child(&self.child), Signal::KILL), self.child.kill(), self.child.wait());
+        let _ = (
+            rustix::process::kill_process_group(Pid::from_child(&self.child), Signal::KILL),
+            self.child.kill(),
+            self.child.wait(),
+        );
         if std::thread::panicking() {
             eprintln!("process {} said:\n{}", self.id(), self.messages());
         }

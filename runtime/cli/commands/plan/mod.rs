@@ -1,6 +1,7 @@
 //! `vigia plan`.
 
 mod polled;
+mod ring;
 mod worldfip;
 
 use super::{Outcome, PlantFile, print};
@@ -67,6 +68,7 @@ fn sheets(loaded: &Loaded) -> impl Iterator<Item = (&vigia_core::plant::LinkInfo
     loaded.plant.links.iter().zip(&loaded.links).map(|(link, config)| {
         let sheet = |plan| match plan {
             Plan::Polled(plan) => polled::sheet(&loaded.plant, &plan),
+            Plan::Ring(forecast) => ring::sheet(&loaded.plant, &forecast),
             Plan::WorldFip(bus) => worldfip::sheet(&bus),
         };
         (link, config.plan().map(sheet))

@@ -8,7 +8,7 @@ use vigia_core::alarm::Priority;
 use vigia_core::plant::{Device, LinkInfo, Service};
 
 /// Types that a build may lack. One that it does is refused by name.
-const PLANNED_LINKS: [&str; 2] = ["mqtt", "ring"];
+const PLANNED_LINKS: [&str; 1] = ["mqtt"];
 const PLANNED_SERVERS: [&str; 5] = ["web", "mqtt", "postgres", "mail", "webhook"];
 
 /// What a tag's `link` may name.
@@ -121,7 +121,38 @@ impl Wiring {
             let faults = shape.faults.iter().map(&mut fault).collect();
             let load =
                 system::tag(reader, &format!("{name}.load"), ValueType::U16, "%", "Measured load");
+            let mut member = |member: &String| {
+                let up = system::tag(
+                    reader,
+                    &format!("{name}.{member}.up"),
+                    ValueType::Bool,
+                    "",
+                    "It is in use",
+                );
+                (
+                    member.clone(),
+                    up,
+                    system::fault(
+                        reader,
+                        &format!("{name}.{member}.lost"),
+                        Priority::High,
+                        Some(up),
+                    ),
+                )
+            };
+            let members: Vec<_> = shape.members.iter().map(&mut member).collect();
+            let bypassed = (!members.is_empty()).then(|| {
+                system::tag(
+                    reader,
+                    &format!("{name}.bypassed"),
+                    ValueType::U16,
+                    "",
+                    "Nodes bypassed",
+                )
+            });
             links.push(LinkInfo {
+                members,
+                bypassed,
                 load,
                 mirrors_alarms: shape.mirrors_alarms,
                 name: name.as_str().into(),

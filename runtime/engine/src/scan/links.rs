@@ -50,6 +50,12 @@ impl Scanner {
         let (plant, simulated, time) =
             (self.plant.clone(), self.mode == Mode::Simulate, self.now.wall);
         plant.links.iter().for_each(|link| self.set_bad(link.load, "it is not measured".into()));
+        for link in plant.links.iter().filter(|_| simulated) {
+            link.members
+                .iter()
+                .for_each(|member| self.set_value(member.1, true.into(), true, time));
+            link.bypassed.into_iter().for_each(|tag| self.set_value(tag, 0.into(), true, time));
+        }
         for health in plant
             .links
             .iter()
@@ -105,6 +111,7 @@ impl Scanner {
                 }
                 Report::Read(_) => {}
                 Report::Device(device, presence) => self.presence(first_device + device, presence),
+                Report::Member(member, presence) => self.member(link, member, presence),
                 Report::Failure(device, why) => {
                     self.count(first_device + device, 1, |health| health.errors);
                     self.set_health(first_device + device, Value::Text(why), |health| {
@@ -228,6 +235,39 @@ impl Scanner {
                 self.device_appeared(index);
             }
         }
+    }
+
+    /// An alarm stands while its member is unknown.
+    fn member(&mut self, link: usize, index: usize, presence: Presence) {
+        let plant = self.plant.clone();
+        let (link, (name, up, lost)) = (&plant.links[link], &plant.links[link].members[index]);
+        match presence {
+            Presence::Unknown => self.set_bad(*up, "it is not known".into()),
+            Presence::Up => (self.feed(*up, Ok((true.into(), false))), self.fault(*lost, None)).1,
+            Presence::Down(why) => {
+                (
+                    self.feed(*up, Ok((false.into(), false))),
+                    self.fault(*lost, Some(format!("{name} of {} is lost: {why}", link.name))),
+                )
+                    .1
+            }
+        }
+        let known: Vec<f64> = link
+            .members
+            .iter()
+            .filter_map(|member| self.tags.samples[member.1.index()].number())
+            .collect();
+        let count = known.iter().filter(|up| **up == 0.0).count() as u16;
+        link.bypassed.into_iter().for_each(|tag| {
+            self.feed(
+                tag,
+                if known.is_empty() {
+                    Err("it is not known".into())
+                } else {
+                    Ok((count.into(), false))
+                },
+            )
+        });
     }
 
     fn service(&self, name: &str) -> Option<Service> {

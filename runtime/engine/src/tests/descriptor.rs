@@ -136,8 +136,8 @@ fn what_is_not_a_descriptor_of_today_is_refused_by_name() {
         ("<plant><tags>stray</tags></plant>", "takes no text"),
         ("<plant><tags><tag name='vigia.x' value='1'/></tags></plant>", "belong to the runtime"),
         (
-            "<plant><links><ring name='farm' nodes='1'/></links><tags><tag name='a' link='farm' node='1'/></tags></plant>",
-            "<ring> is not in this build",
+            "<plant><servers><web listen='127.0.0.1:1'/></servers></plant>",
+            "<web> is not in this build",
         ),
         (&"<a>".repeat(100_000), "nests deeper than 32"),
     ] {

@@ -12,7 +12,7 @@ const PAGES = { overview: overviewPage, screens: screensPage, alarms: alarmsPage
 let current = new AbortController();
 
 async function logIn() {
-  const login = await ask("Log in", "Log in", { User: { autocomplete: "username", autocapitalize: "none" }, Password: { type: "password" } });
+  const login = await ask("Log in", "Log in", { User: { autocomplete: "username", autocapitalize: "none" }, Password: { type: "password", autocomplete: "current-password" } });
   if (!login) return;
   await api("login", { user: login[0], password: login[1] }).then(({ token }) => {
     sessionStorage.setItem("token", token);

@@ -1,18 +1,19 @@
-//! Plays a descriptor's Modbus devices, so that a plant can be built at a desk.
+//! Plays a descriptor's Modbus devices.
 
+use super::{Simulator, stand_in};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
-use std::{any::Any, path::PathBuf, time::Duration};
-use vigia_core::generator::{Generator, Shape};
-use vigia_core::tag::{Source, Tag};
+use std::{any::Any, time::Duration};
+use vigia_core::generator::Generator;
+use vigia_core::tag::Tag;
 use vigia_core::{Clock, Now, Timestamp, Value, ValueType, lock};
 use vigia_engine::Loaded;
 use vigia_links::SystemClock;
 use vigia_links::modbus::codec::Layout;
 use vigia_links::modbus::pdu::{Exception, words};
 use vigia_links::modbus::{Config, Device, Place, Table, listen, serve::Registers};
-use vigia_links::transport::{Endpoint, Port, PseudoTerminal, Serial};
+use vigia_links::transport::{Endpoint, Port, PseudoTerminal};
 
 static NEVER_STOP: AtomicBool = AtomicBool::new(false);
 
@@ -24,26 +25,6 @@ struct Point {
     generator: Generator,
     /// Its place in each stored record.
     record: Option<u16>,
-}
-
-/// What a tag with no generator does: an input moves gently, and an output rests until it is written.
-fn stand_in(tag: &Tag, index: usize) -> Generator {
-    let (least, most) =
-        tag.kind.bounds().map_or((-1e30, 1e30), |(least, most)| (least as f64, most as f64));
-    let [a, b] = [least, most].map(|raw| tag.scale(raw.into()).as_f64().unwrap_or(raw));
-    let min = tag
-        .details
-        .min
-        .unwrap_or(tag.details.max.map_or(0.0, |max| if max > 0.0 { 0.0 } else { max - 100.0 }))
-        .clamp(a.min(b), a.max(b));
-    let max = tag.details.max.unwrap_or(min + 100.0).clamp(min, a.max(b));
-    let (shape, min, max) = match tag.kind {
-        ValueType::Text => (Shape::Sequence(vec!["SIM".into()]), 0.0, 0.0),
-        ValueType::Bool => (Shape::Square, 0.0, if tag.writable { 0.0 } else { 1.0 }),
-        _ if tag.writable => (Shape::Sine, min, min),
-        _ => (Shape::Sine, min + (max - min) * 0.3, min + (max - min) * 0.7),
-    };
-    Generator { shape, min, max, period: Duration::from_secs(20 + index as u64 % 17) }
 }
 
 /// The devices behind one address or port.
@@ -205,29 +186,11 @@ impl Registers for Player {
     }
 }
 
-/// The simulated devices. They answer until the process ends.
-#[derive(Default)]
-pub struct Simulator {
-    /// One line for each link: where it is played, or that it is not.
-    pub summary: Vec<String>,
-    units: BTreeSet<u8>,
-    dead: Arc<Mutex<BTreeSet<u8>>>,
-    terminals: Vec<PathBuf>,
-}
-
 impl Simulator {
-    /// Listens wherever the plant's Modbus links connect.
-    pub fn start(loaded: &Loaded) -> Result<Self, String> {
-        let mut simulator = Self::default();
+    pub(super) fn play_modbus(&mut self, loaded: &Loaded) -> Result<(), String> {
         let mut lines: Vec<(&Config, Devices)> = Vec::new();
         for (info, config) in loaded.plant.links.iter().zip(&loaded.links) {
-            let Some(config) = (&**config as &dyn Any).downcast_ref::<Config>() else {
-                simulator.summary.push(format!(
-                    "{}: not played; `vigia run --simulate` stands in for it",
-                    info.name
-                ));
-                continue;
-            };
+            let Some(config) = (&**config as &dyn Any).downcast_ref::<Config>() else { continue };
             let at = lines
                 .iter()
                 .position(|(known, _)| known.endpoints[0] == config.endpoints[0])
@@ -237,11 +200,7 @@ impl Simulator {
             devices.units.extend(config.devices.iter().map(|device| (device.unit, device.clone())));
             devices.points.extend(config.items.iter().enumerate().map(|(index, item)| {
                 let tag = loaded.plant.tag(item.tag).clone();
-                let generator = if let Source::Link { generator: Some(own), .. } = &tag.source {
-                    (**own).clone()
-                } else {
-                    stand_in(&tag, index)
-                };
+                let generator = stand_in(&tag, index);
                 Point {
                     unit: config.devices[item.device].unit,
                     place: item.place.clone(),
@@ -252,7 +211,7 @@ impl Simulator {
             }));
             let units: Vec<String> =
                 config.devices.iter().map(|device| device.unit.to_string()).collect();
-            simulator.summary.push(format!(
+            self.summary.push(format!(
                 "{}: {} on {}, unit {}, {} tags",
                 info.name,
                 config.framing.name(),
@@ -261,23 +220,17 @@ impl Simulator {
                 config.items.len()
             ));
         }
-        if lines.is_empty() {
-            return Err("the plant has no Modbus link to play; try `vigia run --simulate`".into());
-        }
         let clock = Arc::<SystemClock>::default();
         for (config, devices) in lines {
-            simulator.units.extend(devices.units.keys());
-            let player = Player {
-                devices: devices.into(),
-                dead: simulator.dead.clone(),
-                clock: clock.clone(),
-            };
+            self.units.extend(devices.units.keys());
+            let player =
+                Player { devices: devices.into(), dead: self.dead.clone(), clock: clock.clone() };
             config
                 .endpoints
                 .iter()
-                .try_for_each(|endpoint| simulator.play(endpoint, config, player.clone()))?;
+                .try_for_each(|endpoint| self.play(endpoint, config, player.clone()))?;
         }
-        Ok(simulator)
+        Ok(())
     }
 
     fn play(
@@ -294,15 +247,11 @@ impl Simulator {
                     listen::accept(&listener, framing, echo, &NEVER_STOP, |_| player.clone())
                 });
             }
-            Endpoint::Serial(Serial { path, .. }) => {
-                let path = path.clone().ok_or(
-                    "port=\"auto\" cannot be played; give the link a port such as /tmp/rs485",
-                )?;
+            Endpoint::Serial(serial) => {
                 let mut terminal = Paced {
-                    terminal: PseudoTerminal::create(&path)?,
+                    terminal: self.terminal(serial)?,
                     character: endpoint.character_time(),
                 };
-                self.terminals.push(path);
                 // A client that has gone leaves replies unread, until a send times out. That ends nothing.
                 std::thread::spawn(move || {
                     while listen::serve(
@@ -321,28 +270,5 @@ impl Simulator {
             }
         }
         Ok(())
-    }
-
-    /// Carries out `kill N` or `revive N`, and says what it did.
-    pub fn obey(&self, line: &str) -> Result<String, String> {
-        let (verb, unit) = match line.split_whitespace().collect::<Vec<_>>()[..] {
-            [verb @ ("kill" | "revive"), unit] => {
-                (verb, unit.parse().ok().filter(|unit| self.units.contains(unit)))
-            }
-            _ => return Err("the commands are `kill N` and `revive N`, where N is a unit".into()),
-        };
-        let unit = unit.ok_or_else(|| format!("no such unit; the units are {:?}", self.units))?;
-        _ = if verb == "kill" {
-            lock(&self.dead).insert(unit)
-        } else {
-            lock(&self.dead).remove(&unit)
-        };
-        Ok(format!("unit {unit} {}", if verb == "kill" { "is silent" } else { "answers" }))
-    }
-}
-
-impl Drop for Simulator {
-    fn drop(&mut self) {
-        self.terminals.iter().for_each(|path| _ = std::fs::remove_file(path));
     }
 }
