@@ -110,10 +110,8 @@ fn watch(client: &mut Client) -> Outcome {
             return Ok(());
         }
         if pinged.elapsed().as_secs() >= 2 {
-            (_, pinged) = (
-                client.call(PING, 0, &Json::Null).map_err(|failure| failure.to_string())?,
-                Instant::now(),
-            );
+            client.call(PING, 0, &Json::Null).map_err(|failure| failure.to_string())?;
+            pinged = Instant::now();
         }
     }
 }

@@ -115,7 +115,8 @@ impl Viewer for Distant {
         inputs.iter().for_each(|input| self.take(input));
         self.view.pump();
         if self.ticked.elapsed() >= TICK {
-            (_, self.ticked) = (self.view.tick(false), Instant::now());
+            self.view.tick(false);
+            self.ticked = Instant::now();
         }
         slint::platform::update_timers_and_animations();
         let changed = self.picture.redraw(&self.window);

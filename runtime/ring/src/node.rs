@@ -143,8 +143,8 @@ impl Node {
     /// The next thing to tell the gateway about its neighbours, or that it has started.
     pub(crate) fn report(&mut self, now: u64) -> Option<Slot> {
         if now >= self.report_at {
-            (_, self.report_at) =
-                (self.news[..self.from].fill(Some(function::DEAD)), now + REPORT_PERIOD);
+            self.news[..self.from].fill(Some(function::DEAD));
+            self.report_at = now + REPORT_PERIOD;
         }
         let news = self
             .news
@@ -215,7 +215,8 @@ impl Node {
             } else if self.table.ring != ring {
                 continue;
             }
-            (_, own.node) = (self.table.learn(head, own, n), 0);
+            self.table.learn(head, own, n);
+            own.node = 0;
         }
         if head.function != function::START {
             return slots.iter().any(|slot| slot.node != 0) && self.knows(ring);
@@ -247,7 +248,10 @@ impl Node {
         let (mut answer, mut taken) = (ACK, None);
         match (frame.flag, frame.serial) {
             _ if frame.to != self.id => return (None, None),
-            (Flag::Control, ACK | BUSY) => return (self.answered(&frame, now), (None, None)).1,
+            (Flag::Control, ACK | BUSY) => {
+                self.answered(&frame, now);
+                return (None, None);
+            }
             (Flag::Control, CLAIM) => match self
                 .table
                 .next
@@ -255,9 +259,9 @@ impl Node {
                 .position(|id| *id == frame.sender)
                 .filter(|_| self.knows(frame.slots[0].data))
             {
-// One that is still learning only shows that it is there.
-Some(to) if to == self.to || ring == 0 => {}
-Some(to) => (self.to, self.token_at) = (to, now),
+                // One that is still learning only shows that it is there.
+                Some(to) if to == self.to || ring == 0 => {}
+                Some(to) => (self.to, self.token_at) = (to, now),
                 None => return (None, None),
             },
             (Flag::Control, _) => {}
@@ -290,10 +294,15 @@ Some(to) => (self.to, self.token_at) = (to, now),
                 else {
                     return (None, None);
                 };
-                (_, self.claiming) = (self.take_from(from, now), None);
+                self.take_from(from, now);
+                self.claiming = None;
                 if is_end || self.tokens.contains(&None) {
                     self.fill(&mut frame, now);
-                    (_, taken, self.last) = (is_end || self.hold(frame), Some(frame), *heard);
+                    if !is_end {
+                        self.hold(frame);
+                    }
+                    taken = Some(frame);
+                    self.last = *heard;
                 } else {
                     answer = BUSY;
                 }
@@ -340,16 +349,13 @@ Some(to) => (self.to, self.token_at) = (to, now),
             }
             Job::Setup => (self.setup, self.setup_at) = (None, now + SETUP_GAP * 2 / 3),
             Job::Token => {
-                (_, self.token_at) =
-                    (self.drop_token(), now + (self.table.gap() * 2 / 3).min(40_000))
+                self.drop_token();
+                self.token_at = now + (self.table.gap() * 2 / 3).min(40_000);
             }
             Job::Claim if answer.slots[0].data != self.table.ring => self.end_claim(now),
             Job::Claim => {
-                (
-                    self.claiming.into_iter().for_each(|from| self.take_from(from, now)),
-                    self.end_claim(now),
-                )
-                    .1
+                self.claiming.into_iter().for_each(|from| self.take_from(from, now));
+                self.end_claim(now)
             }
             Job::Check => self.checking = false,
             Job::Ping => {

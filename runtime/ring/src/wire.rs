@@ -38,24 +38,27 @@ impl Message {
     pub fn encode<'a>(&self, buffer: &'a mut [u8; LONGEST]) -> &'a [u8] {
         let mut end = 5;
         let mut put = |bytes: &[u8]| {
-            (_, end) = (buffer[end..end + bytes.len()].copy_from_slice(bytes), end + bytes.len())
+            buffer[end..end + bytes.len()].copy_from_slice(bytes);
+            end += bytes.len();
         };
         let kind = match self {
             Self::Order(channel, order) => {
-                ([&[*channel][..], &order.counts(), order.ids()].map(put), 1).1
+                [&[*channel][..], &order.counts(), order.ids()].into_iter().for_each(put);
+                1
             }
-            Self::Slot(slot) => (put(&slot.encode()), 2).1,
+            Self::Slot(slot) => {
+                put(&slot.encode());
+                2
+            }
             Self::Status(status) => {
-                (
-                    [
-                        [status.id, status.failures],
-                        status.rotation.to_be_bytes(),
-                        status.silence.to_be_bytes(),
-                    ]
-                    .map(|bytes| put(&bytes)),
-                    3,
-                )
-                    .1
+                [
+                    [status.id, status.failures],
+                    status.rotation.to_be_bytes(),
+                    status.silence.to_be_bytes(),
+                ]
+                .iter()
+                .for_each(|bytes| put(bytes));
+                3
             }
         };
         let [high, low] = (end as u16 - 5).to_be_bytes();

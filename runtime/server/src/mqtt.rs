@@ -188,21 +188,17 @@ impl Publisher<'_> {
             self.context.handle.acting_as(Origin::account("client", "mqtt", Role::Operator.into()));
         match judge(message, *last, now()) {
             Ok((value, time)) => {
-                (*last, _) = (
-                    time,
-                    handle.submit(
-                        Command::Write(tag.to_string(), Property::Value, value),
-                        Reply::new(drop),
-                    ),
-                )
+                *last = time;
+                handle.submit(
+                    Command::Write(tag.to_string(), Property::Value, value),
+                    Reply::new(drop),
+                );
             }
             // A flood of them must not fill the disk.
             Err(_) if self.warned.is_some_and(|at| at.elapsed() < Duration::from_secs(1)) => {}
             Err(why) => {
-                (self.warned, _) = (
-                    Some(Instant::now()),
-                    handle.warn(format!("a command on {} was ignored: {why}", message.topic)),
-                )
+                self.warned = Some(Instant::now());
+                handle.warn(format!("a command on {} was ignored: {why}", message.topic));
             }
         }
     }
@@ -236,19 +232,19 @@ impl Publisher<'_> {
                 );
             }
             if stopped.is_none() && self.context.stop.load(Relaxed) {
-                (stopped, is_online, _) = (
-                    Some(Instant::now()),
-                    true,
-                    self.queue.push_back((status.clone(), "offline".into())),
-                );
+                stopped = Some(Instant::now());
+                is_online = true;
+                self.queue.push_back((status.clone(), "offline".into()));
             }
             for (topic, text) in self.queue.iter().take(WINDOW).skip(sent) {
-                (sent, _) = (sent + 1, broker.publish(topic, text, true)?);
+                sent += 1;
+                broker.publish(topic, text, true)?;
             }
             match broker.next(LISTEN)? {
                 Some(Heard::Message(message)) => self.obey(&message),
                 Some(Heard::Taken(answer)) => {
-                    (sent, _) = (sent.saturating_sub(1), answer?);
+                    sent = sent.saturating_sub(1);
+                    answer?;
                     if self.queue.front().is_some_and(|first| first.0 == status) {
                         self.context.report(Ok(()));
                     }

@@ -287,7 +287,8 @@ impl Bus {
                     break;
                 } else if let Some(fetched) = fetched {
                     fetched.iter().for_each(|index| asked[*index].1 = true);
-                    (_, *list) = (stations.pop_front(), fetched);
+                    stations.pop_front();
+                    *list = fetched;
                 } else if let Some(index) = list.pop_front() {
                     worst[index] = worst[index].max(now - asked[index].0);
                     asked[index] = (

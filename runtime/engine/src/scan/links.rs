@@ -243,13 +243,13 @@ impl Scanner {
         let (link, (name, up, lost)) = (&plant.links[link], &plant.links[link].members[index]);
         match presence {
             Presence::Unknown => self.set_bad(*up, "it is not known".into()),
-            Presence::Up => (self.feed(*up, Ok((true.into(), false))), self.fault(*lost, None)).1,
+            Presence::Up => {
+                self.feed(*up, Ok((true.into(), false)));
+                self.fault(*lost, None)
+            }
             Presence::Down(why) => {
-                (
-                    self.feed(*up, Ok((false.into(), false))),
-                    self.fault(*lost, Some(format!("{name} of {} is lost: {why}", link.name))),
-                )
-                    .1
+                self.feed(*up, Ok((false.into(), false)));
+                self.fault(*lost, Some(format!("{name} of {} is lost: {why}", link.name)))
             }
         }
         let known: Vec<f64> = link

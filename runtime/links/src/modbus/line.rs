@@ -164,7 +164,8 @@ impl Line {
         let is_sent =
             self.ahead.front().is_some_and(is_this) && self.context.clock.mono() < self.ahead_until;
         if is_sent {
-            (_, self.transaction) = (self.ahead.pop_front(), self.transaction.wrapping_add(1));
+            self.ahead.pop_front();
+            self.transaction = self.transaction.wrapping_add(1);
         } else {
             self.send(unit, request, next, out)?;
         }
@@ -179,7 +180,8 @@ impl Line {
         if !self.ahead.is_empty() {
             self.ahead_until = self.context.clock.mono() + PROMPTLY;
             if answered.is_err() {
-                (_, self.ahead_until) = (self.deframer.clear(), Duration::ZERO);
+                self.deframer.clear();
+                self.ahead_until = Duration::ZERO;
             }
         }
         if !self.character.is_zero() {

@@ -103,7 +103,8 @@ impl Host {
     fn set_presence(&mut self, presence: Presence, now: Duration, out: &mut Outbox) {
         if std::mem::replace(&mut self.presence, presence) != self.presence {
             out.push(Report::Device(0, self.presence.clone()));
-            (_, self.turning) = (self.expiry.clear(), now);
+            self.expiry.clear();
+            self.turning = now;
             for id in self.config.clone().ids() {
                 self.set_member(*id, Presence::Unknown, out);
             }
@@ -217,6 +218,7 @@ impl Host {
         {
             self.context.trace('<', &encode(message), || format!("gateway {id}: {message:?}"));
             if let Message::Slot(slot) = message {
+                self.lines[index].status.iter_mut().for_each(|status| status.silence = 0);
                 self.take(slot, out);
             }
         }

@@ -121,7 +121,12 @@ impl Medium {
     /// Gives a living node a reading, and says whether it lives.
     pub fn sample(&mut self, id: u8, sensor: u8, raw: u16) -> bool {
         let logic = self.living(id).map(|place| &mut self.stations[place].logic);
-        if let Some(Logic::Node(node)) = logic { (node.sample(sensor, raw), true).1 } else { false }
+        if let Some(Logic::Node(node)) = logic {
+            node.sample(sensor, raw);
+            true
+        } else {
+            false
+        }
     }
 
     /// Cuts a station's power, or gives it back. It keeps only its table, its order and its count of starts.
@@ -223,7 +228,8 @@ impl Medium {
         while let Some(&Reverse((time, polls, place))) =
             self.agenda.peek().filter(|next| next.0.0 <= until)
         {
-            (_, self.now) = (self.agenda.pop(), time);
+            self.agenda.pop();
+            self.now = time;
             if !polls {
                 self.land(place);
             } else if self.stations[place].due == time {

@@ -32,7 +32,10 @@ impl Merger {
         let missed = match () {
             () if latest.life == new.life && (1..0x8000).contains(&ahead) => ahead - 1,
             () if is_recent(latest) || earlier.as_ref().is_some_and(is_recent) => return None,
-            () => (*earlier = Some(Seen { at: now, ..*latest }), 0).1,
+            () => {
+                *earlier = Some(Seen { at: now, ..*latest });
+                0
+            }
         };
         *latest = new;
         Some(missed)

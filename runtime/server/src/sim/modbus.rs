@@ -216,7 +216,7 @@ impl Simulator {
                 info.name,
                 config.framing.name(),
                 config.endpoints[0],
-                units.join(" and "),
+                units.join(", "),
                 config.items.len()
             ));
         }
