@@ -1,5 +1,6 @@
 """Runs groups of benchmarks, and prints one JSON line for each case."""
 
+import subprocess
 import sys
 
 import forward
@@ -11,7 +12,14 @@ import wire
 
 import peers
 
+
+def ring() -> None:
+    """These run in virtual time, as the long tests of the links."""
+    subprocess.run("cargo test --release -p vigia-links --lib -- --ignored --nocapture".split(), check=True)
+
+
 GROUPS = {
+    "ring": ring,
     "scan": scan.main,
     "idle": scan.idle,
     "reaction": wire.reaction,

@@ -6,8 +6,11 @@ unsafe extern "C" {
     safe fn malloc_trim(keep: usize) -> std::ffi::c_int;
 }
 
-/// glibc keeps freed pages in the middle of its heap until it is told.
+/// glibc keeps freed pages in the middle of its heap until it is told. That is done once a load has been logged and drawn.
 pub fn release() {
     #[cfg(target_env = "gnu")]
-    malloc_trim(0);
+    let _ = std::thread::Builder::new().spawn(|| {
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        malloc_trim(0)
+    });
 }

@@ -21,7 +21,6 @@ struct Farm {
     period: u64,
     /// Whether all sensors are sampled at the same moment.
     together: bool,
-    count: u16,
     /// By node, sensor and value, when each was sampled.
     sampled: HashMap<(u8, u8, u16), u64>,
     delivered: HashSet<(u8, u8, u16)>,
@@ -50,7 +49,6 @@ impl Farm {
             sensors: 5,
             period: 30 * SECOND,
             together: false,
-            count: 0,
             sampled,
             delivered,
             ages,
@@ -94,9 +92,8 @@ impl Farm {
                 self.medium.with_gateway(*id, |gateway| gateway.arrange(&order));
             }
             for &(node, sensor) in turns.get(&(now % self.period / STEP)).into_iter().flatten() {
-                self.count = (now / self.period) as u16;
-                let value = self
-                    .count
+                let count = (now / self.period) as u16;
+                let value = count
                     .wrapping_mul(31)
                     .wrapping_add(mix(u64::from(node) << 4 | u64::from(sensor)) as u16);
                 self.sampled.extend(
@@ -337,22 +334,17 @@ fn the_plans_worst_delay_holds_when_all_are_sampled_at_once() {
 #[test]
 #[ignore = "it takes a minute"]
 fn figures() {
-    for (nodes, loss) in [10, 54, 153, 254]
-        .into_iter()
-        .flat_map(|nodes| [0.0, 0.05, 0.1].map(|loss| (nodes, loss)))
-        .chain([38, 38, 38, 39].map(|nodes| (nodes, 0.05)))
-        .collect::<Vec<_>>()
-        .into_iter()
-        .enumerate()
-        .map(|(n, (nodes, loss))| ((nodes, n as u64), loss))
-    {
-        let mut farm = Farm::new(order(nodes.0 + 1, 1), false, loss, nodes.1);
+    let sizes =
+        [10, 54, 153, 254].into_iter().flat_map(|nodes| [0.0, 0.05, 0.1].map(|loss| (nodes, loss)));
+    let four_rings = [38, 38, 38, 39].map(|nodes| (nodes, 0.05));
+    for (seed, (nodes, loss)) in (0..).zip(sizes.chain(four_rings)) {
+        let mut farm = Farm::new(order(nodes + 1, 1), false, loss, seed);
         let (share, false_deaths) = (delivery(&mut farm, 3600 * SECOND), farm.accused.len());
         let (now, mut worst) = (farm.medium.now, [0.0_f64; 3]);
         let rotation = farm.medium.with_gateway(1, |gateway| gateway.status(now).rotation).unwrap();
         let (median, oldest) = (farm.age(0.5), farm.age(0.99));
         farm.sensors = 5;
-        for victim in (0..20).map(|n| 2 + (mix(n) % nodes.0 as u64) as u8) {
+        for victim in (0..20).map(|n| 2 + (mix(n) % nodes as u64) as u8) {
             worst
                 .iter_mut()
                 .zip(healing(farm.run(10 * SECOND), &[victim]))
@@ -360,7 +352,6 @@ fn figures() {
             farm.medium.power(victim, true);
         }
         let [_, mended, known] = worst;
-        let nodes = nodes.0;
         println!(
             r#"{{"nodes": {nodes}, "loss": {loss}, "delivered": {share:.5}, "false_deaths": {false_deaths}, "rotation_ms": {rotation}, "age_median_s": {median:.2}, "age_p99_s": {oldest:.2}, "mended_s": {mended:.2}, "known_s": {known:.2}}}"#
         );
