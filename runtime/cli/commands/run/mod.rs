@@ -97,6 +97,7 @@ fn show_log(handle: &Handle, printing: mpsc::Sender<()>) {
 
 pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let began = std::time::SystemTime::now();
     let obstacle = (!options.headless).then(window::obstacle).flatten();
     let (loaded, screens) = if options.headless || obstacle.is_some() {
         (plant.load()?, None)
@@ -114,7 +115,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
         horn::start(&handle);
     }
     let (window, screen_files) = window::open(screens, &loaded, &handle, &options);
-    let reloader = watch::start(loaded, screen_files, handle.clone());
+    let reloader = watch::start(began, loaded, screen_files, handle.clone());
     memory::release();
     let (stop, stopped) = mpsc::channel();
     let end = Arc::new(move || {

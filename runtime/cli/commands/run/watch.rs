@@ -7,7 +7,7 @@ use notify::{EventKind, RecursiveMode, Watcher};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, SyncSender};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 use vigia_engine::{Handle, Loaded};
 
 /// An editor saves in several steps. They are over once nothing has happened for this long.
@@ -22,8 +22,7 @@ impl Reloader {
     }
 }
 
-/// The folders that hold the plant's files. Folders are watched because editors replace files.
-fn folders(loaded: &Loaded, screen_files: &[PathBuf]) -> BTreeSet<PathBuf> {
+fn files(loaded: &Loaded, screen_files: &[PathBuf]) -> BTreeSet<PathBuf> {
     let plant = &loaded.plant;
     let hooks = plant
         .alarms
@@ -38,7 +37,7 @@ fn folders(loaded: &Loaded, screen_files: &[PathBuf]) -> BTreeSet<PathBuf> {
         .into_iter()
         .chain(screen_files.iter().map(PathBuf::as_path))
         .chain([loaded.path.as_path()]);
-    files.filter_map(|file| Some(file.canonicalize().ok()?.parent()?.into())).collect()
+    files.filter_map(|file| file.canonicalize().ok()).collect()
 }
 
 fn watch(
@@ -71,8 +70,12 @@ fn watch(
             reloader.reload();
         }
     })?;
-    folders(loaded, screen_files)
+    // Folders are watched, because editors replace files.
+    files(loaded, screen_files)
         .iter()
+        .filter_map(|file| file.parent())
+        .collect::<BTreeSet<_>>()
+        .into_iter()
         .try_for_each(|folder| watcher.watch(folder, RecursiveMode::NonRecursive))?;
     Ok(watcher)
 }
@@ -86,7 +89,13 @@ fn reload(path: &Path, handle: &Handle) -> Result<(Loaded, Vec<PathBuf>), String
     Ok((loaded, screen_files))
 }
 
-pub fn start(mut loaded: Loaded, screen_files: Vec<PathBuf>, handle: Handle) -> Reloader {
+/// `began` is when the plant's files began to be read. One that was saved since then is applied at once.
+pub fn start(
+    began: SystemTime,
+    mut loaded: Loaded,
+    screen_files: Vec<PathBuf>,
+    handle: Handle,
+) -> Reloader {
     let (ask, asked) = mpsc::sync_channel(1);
     let reloader = Reloader(ask.clone());
     let rewatch = move |loaded: &Loaded, screen_files: &[PathBuf], handle: &Handle| {
@@ -101,6 +110,14 @@ pub fn start(mut loaded: Loaded, screen_files: Vec<PathBuf>, handle: Handle) -> 
             .ok()
     };
     let mut watcher = rewatch(&loaded, &screen_files, &handle);
+    let is_newer = |file: &PathBuf| {
+        file.metadata()
+            .and_then(|file| file.modified())
+            .is_ok_and(|saved| (began..SystemTime::now()).contains(&saved))
+    };
+    if loaded.plant.watch && files(&loaded, &screen_files).iter().any(is_newer) {
+        reloader.reload();
+    }
     let work = move || {
         while asked.recv().is_ok() {
             while asked.recv_timeout(SETTLE).is_ok() {}
