@@ -103,6 +103,9 @@ impl Host {
     fn set_presence(&mut self, presence: Presence, now: Duration, out: &mut Outbox) {
         if std::mem::replace(&mut self.presence, presence) != self.presence {
             out.push(Report::Device(0, self.presence.clone()));
+            if self.presence == Presence::Up {
+                self.config.sensors.iter().for_each(|sensor| out.push(Report::Bad(sensor.tag, "no reading has come yet".into())));
+            }
             self.expiry.clear();
             self.turning = now;
             for id in self.config.clone().ids() {

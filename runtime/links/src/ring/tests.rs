@@ -260,6 +260,12 @@ fn two_dead_neighbours_and_then_two_dead_gateways_are_bypassed_and_nobody_else_i
 }
 
 #[test]
+fn three_dead_neighbours_are_bypassed_too() {
+    let mut farm = Farm::new(order(30, 1), true, 0.05, 5);
+    assert!(healing(farm.run(5 * SECOND), &[10, 11, 12])[2] < 10.0 && farm.accused.len() == 3);
+}
+
+#[test]
 fn under_overload_the_last_node_gets_its_share_and_the_newest_reading_wins() {
     let mut farm = Farm::new(order(40, 1), true, 0.0, 2);
     farm.period = SECOND / 5;
