@@ -104,7 +104,9 @@ impl Host {
         if std::mem::replace(&mut self.presence, presence) != self.presence {
             out.push(Report::Device(0, self.presence.clone()));
             if self.presence == Presence::Up {
-                self.config.sensors.iter().for_each(|sensor| out.push(Report::Bad(sensor.tag, "no reading has come yet".into())));
+                self.config.sensors.iter().for_each(|sensor| {
+                    out.push(Report::Bad(sensor.tag, "no reading has come yet".into()))
+                });
             }
             self.expiry.clear();
             self.turning = now;
