@@ -13,7 +13,9 @@
     <tag name="room.door" description="Door open" link="broker" topic="sensors/door" on="open" off="closed">
       <generator shape="sequence" values="false,false,false,true" period="80s"/>
     </tag>
-    <tag name="room.light" description="Light" link="broker" topic="light/state" on="ON" off="OFF" write-topic="light/set"/>
+    <tag name="room.light" description="Light" link="broker" topic="light/state" on="ON" off="OFF" write-topic="light/set">
+      <generator shape="sequence" values="false"/>
+    </tag>
   </tags>
 
   <alarms>
