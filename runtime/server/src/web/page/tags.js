@@ -16,7 +16,7 @@ function reading(tag, { value, quality, reason }) {
 
 /** @param {Tag} tag @param {HTMLElement} progress @param {boolean} [on] */
 async function set(tag, progress, on) {
-  const [title, isText] = [tag.description || tag.tag, ["string", "time"].includes(tag.type)];
+  const [title, isText] = [tag.description ? `${tag.description} (${tag.tag})` : tag.tag, ["string", "time"].includes(tag.type)];
   const field = isText ? {} : { type: "number", step: "any", min: `${tag.min ?? ""}`, max: `${tag.max ?? ""}` };
   const answer = await (on === undefined
     ? ask(`Set ${title}?`, "Yes, send", { [`New value ${tag.unit}`]: field })
@@ -31,7 +31,7 @@ async function set(tag, progress, on) {
 /** @param {Tag} tag @param {boolean} mayCommand */
 function card(tag, mayCommand) {
   const [value, bar, progress, alarm] = [make("div", "value"), make("div", ""), make("small", ""), make("span", "")];
-  const title = make("a", tag.history ? { href: `#trend/${encodeURIComponent(tag.tag)}` } : "", tag.description || tag.tag, alarm);
+  const title = make("a", tag.history ? { href: `#trend/${encodeURIComponent(tag.tag)}` } : "", tag.description || tag.tag, alarm, !!tag.description && make("small", "", tag.tag));
   /** @param {string} text @param {boolean} [on] */
   const button = (text, on) => make("button", { onclick: () => set(tag, progress, on) }, text);
   const buttons = tag.type === "bool" ? [button("Off", false), button("On", true)] : [button("Set")];

@@ -49,7 +49,7 @@ export async function trendPage({ tags, main, argument, signal, follow }) {
   follow([], () => {});
   const recorded = tags.filter((tag) => tag.history && !["string", "time"].includes(tag.type));
   if (!recorded.length) return main.replaceChildren(make("p", "", 'No tag has history="true".'));
-  const options = recorded.map(({ tag, description, unit }) => new Option(`${description || tag}${unit && `, ${unit}`}`, tag, false, tag === argument));
+  const options = recorded.map(({ tag, description, unit }) => new Option([tag, description, unit].filter(Boolean).join(", "), tag, false, tag === argument));
   const which = make("select", { ariaLabel: "Tag", onchange: draw }, ...options);
   const span = make("select", { ariaLabel: "Time", onchange: draw }, ...Object.entries(SPANS).map(([name, seconds]) => new Option(name, `${seconds}`)));
   const place = make("div", "");
