@@ -4,6 +4,7 @@ use super::Outcome;
 use vigia_core::time::{millis, parse_duration};
 use vigia_core::{Timestamp, plant::no_such};
 use vigia_engine::Loaded;
+pub use vigia_engine::now;
 use vigia_store::History;
 
 #[derive(clap::Args)]
@@ -17,10 +18,6 @@ pub struct Period {
     /// Read what `run --simulate` stored
     #[arg(long)]
     pub simulate: bool,
-}
-
-pub fn now() -> Timestamp {
-    Timestamp::from_millis(chrono::Utc::now().timestamp_millis())
 }
 
 fn time(text: &str) -> Result<Timestamp, String> {

@@ -87,12 +87,7 @@ pub struct VirtualClock {
     start: Timestamp,
 }
 
-impl VirtualClock {
-    /// A clock whose wall time begins at `start`.
-    pub fn starting_at(start: Timestamp) -> Self {
-        Self { mono: Mutex::default(), start }
-    }
-}
+impl VirtualClock {}
 
 impl Clock for VirtualClock {
     fn now(&self) -> Now {

@@ -19,5 +19,10 @@ pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
 pub use viewer::{Input, OpenViewer, Patch, Viewer};
 
+/// The time of day, for what stands outside the scan and so is not given one.
+pub fn now() -> vigia_core::Timestamp {
+    vigia_core::Clock::now(&vigia_links::SystemClock::default()).wall
+}
+
 #[cfg(test)]
 mod tests;

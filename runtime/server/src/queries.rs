@@ -4,6 +4,7 @@ use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use vigia_core::time::{millis, parse_duration};
 use vigia_core::{Quality, Sample, Timestamp, command::WriteError, plant::Plant, tag::Tag};
+pub use vigia_engine::now;
 use vigia_engine::{Command, Error, Handle, Reply, ServiceContext};
 use vigia_links::json;
 use vigia_store::History;
@@ -12,10 +13,6 @@ use vigia_store::History;
 pub const MAX_ROWS: usize = 10_000;
 /// History may be slow, and must leave threads for the quick questions.
 static READERS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(2);
-
-pub fn now() -> Timestamp {
-    Timestamp::from_millis(chrono::Utc::now().timestamp_millis())
-}
 
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, String> + Send + 'static,

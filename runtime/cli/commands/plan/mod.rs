@@ -75,18 +75,20 @@ fn sheets(loaded: &Loaded) -> impl Iterator<Item = (&vigia_core::plant::LinkInfo
     })
 }
 
+fn complaint(link: &str, trouble: &str) -> String {
+    format!("link {link} does not fit: {trouble}")
+}
+
 /// A line for each link whose traffic does not fit.
 pub fn troubles(loaded: &Loaded) -> Vec<String> {
     sheets(loaded)
-        .filter_map(|(link, sheet)| {
-            Some(format!("link {} does not fit: {}", link.name, sheet?.trouble?))
-        })
+        .filter_map(|(link, sheet)| Some(complaint(&link.name, &sheet?.trouble?)))
         .collect()
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
     let loaded = arguments.plant.load()?;
-    let (mut texts, mut links) = (Vec::new(), Vec::new());
+    let (mut texts, mut links, mut troubles) = (Vec::new(), Vec::new(), Vec::new());
     for (link, sheet) in sheets(&loaded) {
         let title =
             format!("link {}: {}", link.name, link.summary.lines().next().unwrap_or_default());
@@ -102,12 +104,13 @@ pub fn run(arguments: Arguments) -> Outcome {
         ));
         (json["link"], json["fits"]) = (json!(&*link.name), json!(trouble.is_none()));
         links.push(json);
+        troubles.extend(trouble.map(|trouble| complaint(&link.name, &trouble)));
     }
-    let fits = links.iter().all(|link| link["fits"] == true);
+    let fits = troubles.is_empty();
     print(&match arguments.json {
         true => format!("{:#}\n", json!({"version": 1, "fits": fits, "links": links})),
         false if texts.is_empty() => "This plant has no links.\n".into(),
         false => texts.join("\n"),
     })?;
-    if fits { Ok(()) } else { Err(troubles(&loaded).join("\nerror: ").into()) }
+    if fits { Ok(()) } else { Err(troubles.join("\nerror: ").into()) }
 }

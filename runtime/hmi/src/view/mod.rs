@@ -21,8 +21,8 @@ use std::{rc::Rc, sync::Arc};
 use values::{as_text, list, string};
 use vigia_core::diagnostic::suggest;
 use vigia_core::plant::{Look, Plant};
-use vigia_core::{Timestamp, time::local};
-use vigia_engine::{Event, Handle, Interest, Loaded, Subscription};
+use vigia_core::time::local;
+use vigia_engine::{Event, Handle, Interest, Loaded, Subscription, now as wall};
 use vigia_store::History;
 
 /// The built-in pages.
@@ -43,10 +43,6 @@ pub struct Setup {
     pub look: Look,
     /// Whether it is the plant's own screen, which its accounts may lock. A distant one has its handle's rights.
     pub is_local: bool,
-}
-
-fn wall() -> Timestamp {
-    Timestamp::from_millis(chrono::Utc::now().timestamp_millis())
 }
 
 pub(crate) struct View {

@@ -240,7 +240,10 @@ async fn perform(server: &Server, session: &Session, action: Action) -> Result<J
         }
         _ => return Ok(queries::alarms(&handle).await?),
     };
-    let Err(error) = outcome else { return Ok(outcome.unwrap_or_default()) };
+    let error = match outcome {
+        Ok(result) => return Ok(result),
+        Err(error) => error,
+    };
     let up = device.map(|device| plant.tag(plant.devices[device].health.up).name.clone());
     let is_down = queries::read(&handle, up.into_iter().collect())
         .await
