@@ -16,14 +16,26 @@
 //! # }
 //! ```
 //!
+//! A [`Loader`] adds a program's own [link types](LinkType) and functions for scripts. With the feature `hmi`,
+//! `Runtime::window` puts Vigia's widgets into the program's own Slint window.
+//!
 //! Only what this crate documents is public. The `vigia-*` crates under it may change in any release.
+
+mod library;
 
 use std::{io, ops::Deref, path::Path};
 use vigia_engine::{Extensions, Loaded, Mode, Settings};
 
+pub use library::link::{Element, LinkType, ReadError};
+pub use library::loader::Loader;
+#[cfg(feature = "hmi")]
+pub use library::window::Window;
 pub use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Priority};
 pub use vigia_core::{Quality, Sample, Text, Timestamp, Value, command::WriteError, tag::Property};
 pub use vigia_engine::{Error, Event, Handle, LoadError, Subscription, TagStatus};
+/// Slint's interpreter, whose instance a [`Window`] is.
+#[cfg(feature = "hmi")]
+pub use vigia_hmi::slint_interpreter;
 
 #[doc(hidden)]
 pub fn extensions() -> Extensions {
@@ -44,18 +56,21 @@ pub struct Plant(Loaded);
 impl Plant {
     /// Reads a descriptor. The error lists all its mistakes. Screens are read only for a `<web>` server's viewers.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, LoadError> {
-        Loaded::load(path.as_ref(), &extensions(), |_| Vec::new()).map(Self)
+        Loader::new().load(path)
     }
 
     /// Starts it on threads of its own. A device that is missing is no error: its tags are bad until it comes.
     pub fn start(&self) -> io::Result<Runtime> {
-        vigia_engine::start(&self.0, Settings::default()).map(Runtime)
+        self.run(Mode::Live)
     }
 
     /// Starts it with generators in place of its devices. No port is opened, and it has logs of its own.
     pub fn simulate(&self) -> io::Result<Runtime> {
-        vigia_engine::start(&self.0, Settings { mode: Mode::Simulate, ..Settings::default() })
-            .map(Runtime)
+        self.run(Mode::Simulate)
+    }
+
+    fn run(&self, mode: Mode) -> io::Result<Runtime> {
+        vigia_engine::start(&self.0, Settings { mode, ..Settings::default() }).map(Runtime)
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod commands;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use commands::*;
 use std::process::ExitCode;
 
@@ -22,6 +22,8 @@ enum Command {
     Demo(run::Options),
     /// Writes a plant to start from
     New(new::Arguments),
+    /// Turns an original ESSA project into a plant
+    Import(import::Arguments),
     /// Finds every mistake in a plant, and prints it as understood
     Check(check::Arguments),
     /// Runs a plant's scenarios, in virtual time and with no device
@@ -49,6 +51,12 @@ enum Command {
     User(user::Arguments),
     /// Makes a certificate for TLS, and prints its pin
     Certificate(certificate::Arguments),
+    /// Prints the descriptor's XML Schema, for an editor
+    Schema,
+    /// Prints a shell's completions
+    Completions(aids::Completions),
+    /// Prints the man page
+    Man(aids::Man),
 }
 
 fn main() -> ExitCode {
@@ -56,6 +64,7 @@ fn main() -> ExitCode {
         Command::Run(arguments) => run::run(arguments),
         Command::Demo(options) => demo::run(options),
         Command::New(arguments) => new::run(arguments),
+        Command::Import(arguments) => import::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Test(arguments) => test::run(arguments),
         Command::Screenshot(arguments) => screenshot::run(arguments),
@@ -69,6 +78,9 @@ fn main() -> ExitCode {
         Command::Notify(arguments) => notify::run(arguments),
         Command::User(arguments) => user::run(arguments),
         Command::Certificate(arguments) => certificate::run(arguments),
+        Command::Schema => aids::schema(),
+        Command::Completions(arguments) => aids::completions(arguments, Cli::command()),
+        Command::Man(arguments) => aids::man(arguments, Cli::command()),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

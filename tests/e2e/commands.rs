@@ -3,18 +3,6 @@
 use crate::support::*;
 use serde_json::json;
 
-fn plants() -> Vec<String> {
-    let examples = std::fs::read_dir(root().join("examples"))
-        .unwrap()
-        .flatten()
-        .filter(|entry| entry.path().join("config").exists());
-    examples
-        .map(|entry| format!("examples/{}", entry.file_name().display()))
-        .filter(|folder| !folder.ends_with("hydro-unit"))
-        .chain(["", "examples/gas-lift/server", "examples/gas-lift/client"].map(String::from))
-        .collect()
-}
-
 fn png_size(site: &Site, name: &str) -> (u32, u32) {
     let reader =
         png::Decoder::new(std::io::BufReader::new(std::fs::File::open(site.path(name)).unwrap()))
@@ -25,7 +13,7 @@ fn png_size(site: &Site, name: &str) -> (u32, u32) {
 
 #[test]
 fn the_demo_and_every_example_pass_their_checks_and_scenarios_and_simulate() {
-    for folder in plants() {
+    for folder in example_plants() {
         let site = Site::copy_of(&folder);
         assert!(site.vigia(&["check"]).ok().starts_with("plant \""));
         assert!(site.vigia(&["test"]).ok().ends_with(" passed, 0 failed\n"), "{folder}");
@@ -41,30 +29,13 @@ fn the_demo_and_every_example_pass_their_checks_and_scenarios_and_simulate() {
 
 #[test]
 fn the_manuals_descriptors_are_right() {
-    let pages = std::fs::read_dir(root().join("docs"))
-        .unwrap()
-        .flatten()
-        .map(|entry| entry.path())
-        .chain([root().join("README.md")]);
-    let pages: Vec<String> = pages.filter_map(|path| std::fs::read_to_string(path).ok()).collect();
-    let blocks: Vec<&str> = pages
-        .iter()
-        .flat_map(|page| page.split("```xml\n").skip(1))
-        .filter_map(|rest| rest.split("```").next())
-        .collect();
-    assert!(blocks.len() >= 5);
-    for block in blocks {
+    let descriptors = manual_descriptors();
+    assert!(descriptors.len() >= 20);
+    for descriptor in descriptors {
         let site = Site::copy_of("");
-        site.write(
-            "config/plant.xml",
-            &if block.starts_with("<plant") {
-                block.into()
-            } else {
-                format!("<plant>\n{block}</plant>")
-            },
-        )
-        .vigia(&["check"])
-        .ok();
+        site.write("config/tags.csv", &manual_blocks("csv")[0])
+            .write("config/alarms.xml", "<alarms/>");
+        site.write("config/plant.xml", &descriptor).vigia(&["check"]).ok();
     }
 }
 
@@ -76,8 +47,16 @@ fn a_new_plant_works_and_the_demo_runs_anywhere() {
         &site.vigia(&["demo", "--headless", "--stdio", "--for", "500ms"]).ok(),
         &["boiler.temp"],
     );
-    site.vigia(&["new", "my plant"]).ok();
-    ["check", "test"].into_iter().for_each(|command| _ = site.vigia(&[command, "my plant"]).ok());
+    for (folder, template) in [("my plant", "minimal"), ("uno", "arduino"), ("plc", "modbus")] {
+        site.vigia(&["new", folder, "--template", template]).ok();
+        ["check", "test"].into_iter().for_each(|command| _ = site.vigia(&[command, folder]).ok());
+        let printed = site.vigia(&["run", folder, "--simulate", "--stdio", "--for", "300ms"]).ok();
+        assert_has(&printed, &["\"simulated\""]);
+        let descriptor = site.read(&format!("{folder}/config/plant.xml"));
+        let schema =
+            descriptor.split("SchemaLocation=\"").nth(1).unwrap().split('"').next().unwrap();
+        assert_eq!(site.read(&format!("{folder}/config/{schema}")), site.vigia(&["schema"]).ok());
+    }
     assert_has(&site.vigia(&["new", "my plant"]).refused(), &["is not empty"]);
     assert_eq!(site.vigia(&["run", "--for", "soon"]).status, 2);
 
@@ -226,4 +205,43 @@ fn history_and_report_work_while_the_plant_runs_and_keep_text_as_text() {
         ],
     );
     assert!(["<script", "<b>", "src=", "href="].iter().all(|part| !page.contains(part)));
+}
+
+#[test]
+fn the_shell_completes_commands_and_each_has_a_man_page() {
+    let site = Site::empty();
+    site.write("complete", &site.vigia(&["completions", "bash"]).ok());
+    let script = "source complete; COMP_WORDS=(vigia run --sim); COMP_CWORD=2; _vigia vigia --sim run; echo $COMPREPLY";
+    let mut bash = std::process::Command::new("bash");
+    assert_eq!(Ran::of(bash.args(["-c", script]).current_dir(site.path(""))).ok(), "--simulate\n");
+    assert_has(&site.vigia(&["man"]).ok(), &[".TH vigia 1", "vigia\\-import(1)"]);
+    site.vigia(&["man", "-o", "pages"]).ok();
+    assert_has(&site.read("pages/vigia-run.1"), &["headless"]);
+}
+
+#[test]
+fn systemd_is_told_that_the_plant_is_ready_alive_and_stopping() {
+    let site = Site::new("<tags><tag name='x' value='1'/></tags>");
+    let socket = std::os::unix::net::UnixDatagram::bind(site.path("notify")).unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    // The watchdog is for one process, which the shell becomes.
+    let mut command = std::process::Command::new("sh");
+    command.args([
+        "-c",
+        "WATCHDOG_PID=$$ exec \"$0\" run --headless --stdio",
+        env!("CARGO_BIN_EXE_vigia"),
+    ]);
+    command
+        .current_dir(site.path(""))
+        .env("NOTIFY_SOCKET", site.path("notify"))
+        .env("WATCHDOG_USEC", "300000");
+    let mut plant = Running::start(&mut command);
+    let mut told = std::iter::repeat_with(|| {
+        let mut message = [0; 64];
+        let length = socket.recv(&mut message).unwrap();
+        String::from_utf8_lossy(&message[..length]).trim().to_owned()
+    });
+    assert_eq!(told.by_ref().take(3).collect::<Vec<_>>(), ["READY=1", "WATCHDOG=1", "WATCHDOG=1"]);
+    plant.stop();
+    assert_eq!(told.find(|message| message != "WATCHDOG=1").unwrap(), "STOPPING=1");
 }

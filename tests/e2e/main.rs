@@ -4,7 +4,9 @@
 
 mod commands;
 mod durability;
+mod files;
 mod firmata;
+mod import;
 mod library;
 mod modbus_client;
 mod modbus_server;
@@ -14,6 +16,7 @@ mod pci;
 mod plan;
 mod postgres;
 mod ring;
+mod schema;
 mod stdio;
 mod support;
 mod web;

@@ -2,12 +2,12 @@
 
 use super::{Outcome, PlantFile, run, write_file};
 
-macro_rules! built_in {
-    ($($path:literal),+) => { [$(($path, include_str!(concat!("../../../", $path)))),+] };
-}
-
-const FILES: [(&str, &str); 4] =
-    built_in!["config/plant.xml", "ui/overview.slint", "scripts/boiler.rhai", "scripts/trip.rhai"];
+const FILES: &[(&str, &str)] = built_in![
+    "config/plant.xml": "config/plant.xml",
+    "ui/overview.slint": "ui/overview.slint",
+    "scripts/boiler.rhai": "scripts/boiler.rhai",
+    "scripts/trip.rhai": "scripts/trip.rhai",
+];
 
 pub fn run(options: run::Options) -> Outcome {
     let folder = tempfile::Builder::new().prefix("vigia-demo-").tempdir()?;

@@ -1,9 +1,16 @@
 //! One file for each subcommand, and the little that they share.
 
+/// Files of a plant that are built into the binary: each one's path in the plant, and in the repository.
+macro_rules! built_in {
+    ($($path:literal: $source:literal,)+) => { &[$(($path, include_str!(concat!("../../../", $source)))),+] };
+}
+
+pub mod aids;
 pub mod certificate;
 pub mod check;
 pub mod demo;
 pub mod history;
+pub mod import;
 pub mod new;
 pub mod notify;
 pub mod pci;

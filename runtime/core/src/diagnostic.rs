@@ -40,6 +40,14 @@ impl Location {
         self.file.text.floor_char_boundary(self.span.start)
     }
 
+    /// Its line in words, with its file unless `other` is in the same one.
+    pub fn seen_from(&self, other: &Self) -> String {
+        match self.file.path == other.file.path {
+            true => format!("line {}", self.line()),
+            false => format!("line {} of {}", self.line(), self.file.path.display()),
+        }
+    }
+
     /// The line, from 1.
     pub fn line(&self) -> usize {
         self.file.text[..self.start()].bytes().filter(|byte| *byte == b'\n').count() + 1
@@ -146,11 +154,25 @@ pub fn one_line(text: &str) -> String {
 
 /// The known name closest to a mistyped one, if any is close.
 pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    /// Of more names than this, only those that begin and end most like it are measured.
+    const COMPARED: usize = 1000;
     let lower: String = name.to_lowercase().chars().take(200).collect();
     let allowed = (lower.len() / 3).max(1) + usize::from(lower.len() > 3);
-    known
+    let mut known: Vec<&str> = known
         .into_iter()
         .filter(|candidate| candidate.len().abs_diff(lower.len()) <= allowed)
+        .collect();
+    if known.len() > COMPARED {
+        let same = |(a, b): &(u8, u8)| a.eq_ignore_ascii_case(b);
+        let shared = |other: &str| {
+            let start = lower.bytes().zip(other.bytes()).take_while(same).count();
+            start + lower.bytes().rev().zip(other.bytes().rev()).take_while(same).count()
+        };
+        known.select_nth_unstable_by_key(COMPARED, |other| std::cmp::Reverse(shared(other)));
+        known.truncate(COMPARED);
+    }
+    known
+        .into_iter()
         .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
         .filter(|(distance, candidate)| *distance <= allowed && *distance < candidate.len())
         .min()

@@ -211,6 +211,8 @@ pub struct Plant {
     pub look: Look,
     /// Whether saving its files applies them.
     pub watch: bool,
+    /// The files that the descriptor includes.
+    pub includes: Vec<PathBuf>,
     /// The runtime's own tags and alarms.
     pub builtins: Builtins,
 }

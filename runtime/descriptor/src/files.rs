@@ -48,7 +48,7 @@ fn similar_file(path: &Path, relative: bool) -> String {
         names.iter().map(String::as_str),
     ) {
         Some(name) => format!("did you mean \"{name}\"?"),
-        None if relative => "paths are relative to the descriptor".into(),
+        None if relative => "a path is relative to the file that names it".into(),
         None => "check the path".into(),
     }
 }

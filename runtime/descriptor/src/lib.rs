@@ -2,11 +2,18 @@
 
 mod describe;
 pub mod files;
+pub mod import;
+mod includes;
+mod limits;
 mod node;
 mod parts;
 mod read;
+mod report;
+pub mod schema;
 mod secret;
+mod sheet;
 mod templates;
+mod vocabulary;
 mod xml;
 
 pub use describe::describe;
@@ -15,3 +22,4 @@ pub use parts::{Claim, LinkShape, Parts, Point, ServiceShape, TagBook, TagSlot};
 pub use read::{Reading, read};
 pub use secret::Secret;
 pub use templates::items;
+pub use vocabulary::vocabulary;

@@ -1,5 +1,8 @@
 //! Reads one element's attributes into types, and reports whatever nobody asked for.
 
+use crate::limits::Limit;
+use crate::report::Report;
+use crate::vocabulary::note;
 use crate::xml::{Attribute, Element};
 use std::cell::{Cell, RefCell};
 use std::{fmt::Display, ops::RangeInclusive, path::PathBuf, time::Duration};
@@ -7,22 +10,6 @@ use vigia_core::code::Code;
 use vigia_core::diagnostic::{Diagnostic, Location, nearest, suggest};
 use vigia_core::time::{parse_duration, show_duration};
 use vigia_core::{Value, types::literal};
-
-/// Past this many mistakes, the rest are not looked into.
-pub(crate) const MAX_MISTAKES: usize = 100;
-
-/// The mistakes found so far.
-#[derive(Default)]
-pub(crate) struct Report(pub RefCell<Vec<Diagnostic>>);
-
-impl Report {
-    pub fn add(&self, mistake: impl FnOnce() -> Diagnostic) {
-        if self.0.borrow().len() < MAX_MISTAKES {
-            let mistake = mistake();
-            self.0.borrow_mut().push(mistake);
-        }
-    }
-}
 
 /// A type that an attribute can hold.
 pub trait FromAttribute: Sized {
@@ -77,6 +64,7 @@ impl FromAttribute for Duration {
 /// reported, so nothing is ever ignored. A getter that finds a mistake reports it and returns `None`.
 pub struct Node<'a> {
     element: &'a Element<'a>,
+    parent: &'a str,
     report: &'a Report,
     attributes: RefCell<Vec<&'static str>>,
     children: RefCell<Vec<&'static str>>,
@@ -85,9 +73,10 @@ pub struct Node<'a> {
 }
 
 impl<'a> Node<'a> {
-    pub(crate) fn new(element: &'a Element<'a>, report: &'a Report) -> Self {
+    pub(crate) fn new(element: &'a Element<'a>, parent: &'a str, report: &'a Report) -> Self {
         Self {
             element,
+            parent,
             report,
             attributes: RefCell::new(Vec::with_capacity(32)),
             children: RefCell::default(),
@@ -102,7 +91,7 @@ impl<'a> Node<'a> {
     }
 
     fn peek(&self, name: &str) -> Option<&'a Attribute<'a>> {
-        self.element.attributes.iter().find(|attribute| attribute.name == name)
+        self.element.attribute(name)
     }
 
     /// The place of an attribute's value, or of the element's name if it has no such attribute.
@@ -131,6 +120,21 @@ impl<'a> Node<'a> {
                 suggest(name, known),
             )
         });
+    }
+
+    /// How many mistakes the descriptor has so far.
+    pub fn mistakes(&self) -> usize {
+        self.report.count()
+    }
+
+    /// Whether further mistakes would go unreported.
+    pub(crate) fn is_past_help(&self) -> bool {
+        self.report.is_closed()
+    }
+
+    /// Counts something of this element's against a limit, and says whether the reading may go on.
+    pub(crate) fn spend(&self, limit: Limit, amount: usize) -> bool {
+        self.report.spend(limit, amount, || self.at(""))
     }
 
     /// Stops the report of unknown attributes, after a mistake that leaves them unreadable.
@@ -251,6 +255,7 @@ impl<'a> Node<'a> {
 
     /// One of a few words, in any case.
     pub fn choice<T: Clone>(&self, name: &'static str, options: &[(&str, T)]) -> Option<T> {
+        note(|| options.iter().map(|option| self.word(format_args!("@{name}={}", option.0))));
         self.parse(name, |text| {
             let found = options.iter().find(|option| option.0.eq_ignore_ascii_case(text));
             found.map(|option| option.1.clone()).ok_or_else(|| {
@@ -291,7 +296,7 @@ impl<'a> Node<'a> {
         Some(name)
     }
 
-    /// A path, which is relative to the descriptor.
+    /// A path, which is relative to the file that names it.
     pub fn path(&self, name: &'static str) -> Option<PathBuf> {
         self.text(name).map(|written| crate::files::resolve(&self.element.file.file.path, written))
     }
@@ -313,12 +318,18 @@ impl<'a> Node<'a> {
     /// The children with one of these names, in order.
     pub fn children(&self, names: &[&'static str]) -> impl Iterator<Item = Node<'a>> + use<'a> {
         self.children.borrow_mut().extend(names);
-        let (names, report) = (names.to_vec(), self.report);
+        let (names, kind, report) = (names.to_vec(), self.kind(), self.report);
         self.element
             .children
             .iter()
+            .take_while(|_| !report.is_over())
             .filter(move |child| names.contains(&child.name))
-            .map(move |child| Node::new(child, report))
+            .map(move |child| Node::new(child, kind, report))
+    }
+
+    /// How many children have this name.
+    pub(crate) fn count(&self, name: &str) -> usize {
+        self.element.children.iter().filter(|child| child.name == name).count()
     }
 
     /// A child that may be given once.
@@ -334,10 +345,14 @@ impl<'a> Node<'a> {
 
     /// A second reader of the same element, for a later pass. It reports nothing as unknown.
     pub(crate) fn again(&self) -> Self {
-        let mut node = Self::new(self.element, self.report);
+        let mut node = Self::new(self.element, self.parent, self.report);
         node.attributes = RefCell::default();
         node.excuse();
         node
+    }
+
+    fn word(&self, rest: std::fmt::Arguments) -> String {
+        format!("{}/{}{rest}", self.parent, self.kind())
     }
 
     fn unasked(&self) -> impl Iterator<Item = &'a Attribute<'a>> {
@@ -350,32 +365,37 @@ impl<'a> Node<'a> {
 
 impl Drop for Node<'_> {
     fn drop(&mut self) {
+        let (attributes, children) = (self.attributes.borrow(), self.children.borrow());
+        note(|| attributes.iter().map(|name| self.word(format_args!("@{name}"))));
+        note(|| children.iter().map(|name| self.word(format_args!("/{name}"))));
         if self.excused.get() {
             return;
         }
         let (element, kind) = (self.element, self.kind());
-        let cure = |name: &str, known: &RefCell<Vec<&'static str>>| match known.borrow().as_slice()
-        {
+        let cure = |name: &str, known: &[&str]| match known {
             [] => "remove it".into(),
             known => suggest(name, known.iter().copied()),
         };
         for Attribute { name, .. } in self.unasked() {
-            self.report.add(|| {
-                Diagnostic::new(
-                    element.locate(name),
-                    format!("unknown attribute \"{name}\" on this <{kind}>"),
-                    cure(name, &self.attributes),
-                )
+            self.report.add_once(element.locate(name), |at| {
+                let cause = format!("unknown attribute \"{name}\" on this <{kind}>");
+                let mut cure = cure(name, &attributes);
+                if crate::includes::is_sheet(&at.file.path) {
+                    cure = format!(
+                        "to skip a column, add ignore=\"{name}\" to the <include>; or {cure}"
+                    );
+                }
+                Diagnostic::new(at, cause, cure)
             });
         }
         for Element { name, .. } in
-            element.children.iter().filter(|child| !self.children.borrow().contains(&child.name))
+            element.children.iter().filter(|child| !children.contains(&child.name))
         {
             self.report.add(|| {
                 Diagnostic::new(
                     element.locate(name),
                     format!("unknown element <{name}> in <{kind}>"),
-                    cure(name, &self.children),
+                    cure(name, &children),
                 )
             });
         }

@@ -1,7 +1,7 @@
 //! Replaces each `<use>` with its `<template>`, before anything else is read.
 
 use crate::Node;
-use crate::node::Report;
+use crate::report::Report;
 use crate::xml::{Element, MAX_ELEMENTS};
 use std::{borrow::Cow, collections::HashMap};
 use vigia_core::diagnostic::{Diagnostic, suggest};
@@ -119,7 +119,7 @@ impl<'a> Expander<'a, '_> {
     }
 
     fn instantiate(&mut self, using: &Element<'a>, depth: usize, into: &mut Vec<Element<'a>>) {
-        let (node, templates) = (Node::new(using, self.report), self.templates);
+        let (node, templates) = (Node::new(using, "", self.report), self.templates);
         node.excuse();
         let Some(name) = node.required("template") else { return };
         let Some(template) = templates.get(name) else {
@@ -210,7 +210,7 @@ pub(crate) fn expand(root: &mut Element, report: &Report) -> bool {
         root.children.extract_if(.., |child| child.name == "template").collect::<Vec<_>>()
     {
         let body = std::mem::take(&mut definition.children);
-        let node = Node::new(&definition, report);
+        let node = Node::new(&definition, "plant", report);
         let parameter = |text: &str| {
             text.split_once('=').map_or((text.into(), None), |(name, default)| {
                 (name.trim().into(), Some(default.trim().into()))

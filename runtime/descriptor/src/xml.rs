@@ -40,9 +40,28 @@ fn slice<'a>(file: &'a Location, part: &str) -> &'a str {
     file.file.text.get(span(file, part)).unwrap_or_default()
 }
 
-impl Element<'_> {
+impl<'a> Element<'a> {
+    pub fn new(file: &'a Location, name: &'a str) -> Self {
+        Self { file, name, attributes: Vec::new(), children: Vec::new(), text: None }
+    }
+
+    /// The place of a name or a raw value. A row of a list has parts that are not in its file, and
+    /// its first cell stands for those.
     pub fn locate(&self, part: &str) -> Location {
-        self.file.at(span(self.file, part))
+        let first = self.attributes.first().map(|attribute| attribute.raw);
+        let whole = self.file.file.text.as_bytes().as_ptr_range();
+        let is_inside = |part: &&str| (whole.start..=whole.end).contains(&part.as_ptr());
+        let part = [part].into_iter().chain(first).find(is_inside);
+        self.file.at(part.map_or(0..0, |part| span(self.file, part)))
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&Attribute<'a>> {
+        self.attributes.iter().find(|attribute| attribute.name == name)
+    }
+
+    /// How many elements it has, with itself.
+    pub fn size(&self) -> usize {
+        1 + self.children.iter().map(Self::size).sum::<usize>()
     }
 
     pub fn has_descendant(&self, name: &str) -> bool {
@@ -166,8 +185,7 @@ fn malformed(
 
 fn element<'a>(file: &'a Location, tag: &BytesStart) -> Result<Element<'a>, Diagnostic> {
     let name = slice(file, tag.name().as_ref());
-    let mut element =
-        Element { file, name, attributes: Vec::new(), children: Vec::new(), text: None };
+    let mut element = Element::new(file, name);
     for attribute in tag.attributes() {
         let attribute =
             attribute.map_err(|error| bad_attribute(file, span(file, name).start, &error))?;

@@ -79,6 +79,7 @@ pub struct Handle {
     pub(crate) queue: SyncSender<Message>,
     pub(crate) ending: Arc<Ending>,
     pub(crate) origin: Origin,
+    pub(crate) mode: crate::Mode,
     pub(crate) loaded: Arc<std::sync::Mutex<crate::Loaded>>,
 }
 
@@ -178,6 +179,11 @@ impl Handle {
     /// The load that is running.
     pub fn loaded(&self) -> crate::Loaded {
         vigia_core::lock(&self.loaded).clone()
+    }
+
+    /// Whether its devices are only simulated.
+    pub fn is_simulated(&self) -> bool {
+        self.mode == crate::Mode::Simulate
     }
 
     /// Whose commands these are.

@@ -18,6 +18,7 @@ pub use service::{ServiceConfig, ServiceContext, ServiceType};
 pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
 pub use viewer::{Input, OpenViewer, Patch, Viewer};
+pub use vigia_script::Function;
 
 /// The time of day, for what stands outside the scan and so is not given one.
 pub fn now() -> vigia_core::Timestamp {

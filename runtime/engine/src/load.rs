@@ -7,6 +7,7 @@ use vigia_core::diagnostic::{Diagnostic, Location};
 use vigia_core::plant::Plant;
 use vigia_descriptor::{LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot};
 use vigia_links::{Catalog, LinkConfig, LinkType};
+use vigia_script::{Function, Rhai};
 
 /// Everything that is wrong with a plant. It prints each mistake with its place, cause and cure.
 #[derive(Clone)]
@@ -42,18 +43,30 @@ impl fmt::Debug for LoadError {
 
 impl std::error::Error for LoadError {}
 
-/// The types of link and server that a descriptor may use.
+/// The types of link and server, and the functions, that a descriptor may use.
 #[derive(Clone)]
 pub struct Extensions {
     /// The elements of `<links>`.
     pub links: Vec<LinkType>,
     /// The elements of `<servers>`.
     pub services: Vec<ServiceType>,
+    /// What scripts may call, besides their own functions.
+    pub functions: Vec<Function>,
+}
+
+impl Extensions {
+    /// The mistakes in a descriptor, but for those of its screens.
+    pub fn mistakes_in(&self, file: &Location) -> Vec<Diagnostic> {
+        Loaded::from_source(file, self, |_| Vec::new())
+            .err()
+            .map(|error| error.0)
+            .unwrap_or_default()
+    }
 }
 
 impl Default for Extensions {
     fn default() -> Self {
-        Self { links: vigia_links::built_in(), services: Vec::new() }
+        Self { links: vigia_links::built_in(), services: Vec::new(), functions: Vec::new() }
     }
 }
 
@@ -127,7 +140,8 @@ impl Loaded {
             types: &extensions.services,
             services: Vec::new(),
         };
-        let mut reading = vigia_descriptor::read(file, &vigia_script::Rhai::default(), &mut reader);
+        let mut reading =
+            vigia_descriptor::read(file, &Rhai::with(&extensions.functions), &mut reader);
         reading.mistakes.extend(reading.plant.as_ref().map(also).unwrap_or_default());
         let plant =
             reading.plant.filter(|_| reading.mistakes.is_empty()).ok_or(reading.mistakes)?;

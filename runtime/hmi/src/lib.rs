@@ -1,6 +1,7 @@
 //! Slint screens: compiling a plant's own, and showing them in a window or drawing them with no display.
 
 mod distant;
+mod hosted;
 mod library;
 mod offscreen;
 mod screens;
@@ -10,8 +11,10 @@ mod window;
 mod x11;
 
 pub use distant::open_viewer;
+pub use hosted::Hosted;
 pub use library::library_files;
 pub use offscreen::{Offscreen, Picture};
 pub use screens::Screens;
+pub use slint_interpreter;
 pub use view::Setup;
-pub use window::{Remote, Window};
+pub use window::{Remote, Window, obstacle};

@@ -16,11 +16,11 @@ pub(crate) fn source(path: &Path) -> Option<&'static str> {
 
 /// The files that an editor needs to preview a screen, by their paths within the library.
 pub fn library_files() -> Vec<(&'static Path, &'static [u8])> {
-    let base = WIDGETS.get_dir("base").map(Dir::entries).unwrap_or_default();
+    let inner = ["base", "shell"].into_iter().filter_map(|name| WIDGETS.get_dir(name));
     WIDGETS
         .entries()
         .iter()
-        .chain(base)
+        .chain(inner.flat_map(Dir::entries))
         .filter_map(DirEntry::as_file)
         .map(|file| (file.path(), file.contents()))
         .collect()

@@ -5,7 +5,12 @@ use crate::{Screens, library};
 use slint::{Timer, TimerMode};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
-use std::{cell::RefCell, path::PathBuf, rc::Rc, time::Duration};
+use std::{
+    cell::RefCell,
+    path::PathBuf,
+    rc::{Rc, Weak},
+    time::Duration,
+};
 use vigia_engine::{LoadError, Loaded};
 
 /// Changes are gathered for this long before they are drawn.
@@ -14,6 +19,8 @@ const TICK: Duration = Duration::from_millis(500);
 
 thread_local! {
     static VIEW: RefCell<Option<Rc<View>>> = const { RefCell::new(None) };
+    /// Every view on this thread, which may also be in a program's own windows.
+    static FED: RefCell<Vec<Weak<View>>> = const { RefCell::new(Vec::new()) };
 }
 
 fn current() -> Option<Rc<View>> {
@@ -28,11 +35,53 @@ fn waker() -> Arc<dyn Fn() + Send + Sync> {
         if !asked.swap(true, Ordering::AcqRel) {
             let pump = move || {
                 asked.store(false, Ordering::Release);
-                current().inspect(|view| view.pump());
+                FED.with_borrow(Clone::clone)
+                    .iter()
+                    .filter_map(Weak::upgrade)
+                    .for_each(|view| view.pump());
             };
             let _ = slint::invoke_from_event_loop(|| Timer::single_shot(FRAME, pump));
         }
     })
+}
+
+/// Opens a view that follows the plant on this thread's event loop.
+pub(crate) fn open_view(
+    screens: Screens,
+    setup: Setup,
+    earlier: Option<&View>,
+) -> Result<Rc<View>, String> {
+    let view = View::open(screens, setup, waker(), earlier)?;
+    FED.with_borrow_mut(|views| {
+        views.retain(|view| view.strong_count() > 0);
+        views.push(Rc::downgrade(&view));
+    });
+    Ok(view)
+}
+
+pub(crate) fn ticks(tick: impl FnMut() + 'static) -> Timer {
+    let timer = Timer::default();
+    timer.start(TimerMode::Repeated, TICK, tick);
+    timer
+}
+
+fn is_set(variable: &str) -> bool {
+    std::env::var_os(variable).is_some_and(|value| !value.is_empty())
+}
+
+fn has_desktop() -> bool {
+    cfg!(target_os = "macos") || is_set("DISPLAY") || is_set("WAYLAND_DISPLAY")
+}
+
+/// Why no window can be opened, if that is known without trying. Only a kiosk takes the display over.
+pub fn obstacle(kiosk: bool) -> Option<String> {
+    let more = match (cfg!(feature = "kms"), kiosk) {
+        (true, true) => return None,
+        (true, false) => "; --kiosk draws with no desktop",
+        (false, true) => ", and this build lacks the feature kms, which needs neither",
+        (false, false) => "",
+    };
+    (!has_desktop()).then(|| format!("neither DISPLAY nor WAYLAND_DISPLAY is set{more}"))
 }
 
 /// The window. It belongs to the main thread.
@@ -42,9 +91,11 @@ impl Window {
     /// Opens it, or says why there is no display to open it on.
     pub fn open(screens: Screens, setup: Setup, kiosk: bool) -> Result<Self, String> {
         without_panic(|| {
-            slint::BackendSelector::new().select().map_err(|error| error.to_string())?;
+            let backend = if has_desktop() { "winit" } else { "linuxkms" };
+            let selector = slint::BackendSelector::new().backend_name(backend.into());
+            selector.select().map_err(|error| error.to_string())?;
             library::register_font();
-            let view = View::open(screens, setup, waker(), None)?;
+            let view = open_view(screens, setup, None)?;
             if kiosk {
                 view.window().set_fullscreen(true);
                 view.window().on_close_requested(|| slint::CloseRequestResponse::KeepWindowShown);
@@ -63,8 +114,7 @@ impl Window {
             current().inspect(|view| view.release_all(true));
             stranded();
         });
-        let timer = Timer::default();
-        timer.start(TimerMode::Repeated, TICK, || _ = current().inspect(|view| view.tick(false)));
+        let _ticks = ticks(|| _ = current().inspect(|view| view.tick(false)));
         let ran = without_panic(|| slint::run_event_loop().map_err(|error| error.to_string()));
         VIEW.take().inspect(|view| view.release_all(true));
         ran
@@ -103,8 +153,7 @@ impl Remote {
             old.release_all(true);
             old.setup.handle.reload(&loaded).map_err(|error| error.to_string())?;
             let files = screens.files();
-            let view =
-                View::open(screens, Setup { loaded, ..old.setup.clone() }, waker(), Some(&old))?;
+            let view = open_view(screens, Setup { loaded, ..old.setup.clone() }, Some(&old))?;
             view.show()?;
             VIEW.set(Some(view));
             Ok(files)

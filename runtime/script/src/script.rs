@@ -1,10 +1,12 @@
 //! Event scripts, which run off the scan thread.
 
+use crate::Function;
 use crate::compile::Dialect;
 use crate::language::{self, Outcome, cause, from_dynamic, to_dynamic, usable};
 use rhai::{AST, Dynamic, Engine, Map, NativeCallContext, Scope};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
-use std::{cell::RefCell, sync::Arc};
+use std::{any::TypeId, cell::RefCell, sync::Arc};
 use vigia_core::code::{Code, Host, Memory, Script, Trigger};
 use vigia_core::diagnostic::Diagnostic;
 use vigia_core::{Sample, plant::Names, tag::Property};
@@ -121,7 +123,21 @@ fn event(engine: &mut Engine) {
         });
 }
 
-pub(crate) fn dialect() -> Dialect {
+fn offer(engine: &mut Engine, function: Function) {
+    let (name, types) = (function.name.clone(), vec![TypeId::of::<Dynamic>(); function.arguments]);
+    engine.register_raw_fn(name, types, move |_, arguments| -> Outcome<Dynamic> {
+        let values = arguments.iter().map(|argument| from_dynamic((**argument).clone()));
+        let result = values.collect::<Result<Vec<_>, _>>().and_then(|values| {
+            catch_unwind(AssertUnwindSafe(|| (function.call)(&values)))
+                .unwrap_or(Err("it crashed".into()))
+        });
+        result
+            .map(|value| to_dynamic(&value))
+            .map_err(|why| format!("{}: {why}", function.name).into())
+    });
+}
+
+pub(crate) fn dialect(functions: &[Function]) -> Dialect {
     let mut engine = language::engine(MAX_OPERATIONS, sample);
     for (function, property) in [
         ("write", Property::Value),
@@ -146,6 +162,7 @@ pub(crate) fn dialect() -> Dialect {
         late.then(|| format!("it ran for more than {} s", MAX_TIME.as_secs()).into())
     });
     event(&mut engine);
+    functions.iter().for_each(|function| offer(&mut engine, function.clone()));
     Dialect::new(engine, false, &["event", "state"])
 }
 

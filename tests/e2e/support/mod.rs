@@ -21,6 +21,41 @@ pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+/// The folders of the demo, and of each example that can run.
+pub fn example_plants() -> Vec<String> {
+    let examples = std::fs::read_dir(root().join("examples")).unwrap().flatten();
+    examples
+        .filter(|entry| entry.path().join("config").exists())
+        .map(|entry| format!("examples/{}", entry.file_name().display()))
+        .filter(|folder| !folder.ends_with("hydro-unit"))
+        .chain(["", "examples/gas-lift/server", "examples/gas-lift/client"].map(String::from))
+        .collect()
+}
+
+/// The manual's blocks of code in one language.
+pub fn manual_blocks(language: &str) -> Vec<String> {
+    let pages = std::fs::read_dir(root().join("docs")).unwrap().flatten().map(|entry| entry.path());
+    let pages = pages
+        .chain([root().join("README.md")])
+        .filter_map(|path| std::fs::read_to_string(path).ok());
+    let fence = format!("```{language}\n");
+    let blocks = |page: String| {
+        page.split(&fence)
+            .skip(1)
+            .map(|rest| rest.split("```").next().unwrap().into())
+            .collect::<Vec<_>>()
+    };
+    pages.flat_map(blocks).collect()
+}
+
+/// The manual's XML, each piece as a whole descriptor.
+pub fn manual_descriptors() -> Vec<String> {
+    let whole = |block: String| {
+        if block.starts_with("<plant") { block } else { format!("<plant>\n{block}</plant>") }
+    };
+    manual_blocks("xml").into_iter().map(whole).collect()
+}
+
 #[track_caller]
 pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();

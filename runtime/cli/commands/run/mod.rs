@@ -3,6 +3,7 @@
 mod horn;
 mod memory;
 mod stdio;
+mod systemd;
 mod watch;
 mod window;
 
@@ -98,7 +99,7 @@ fn show_log(handle: &Handle, printing: mpsc::Sender<()>) {
 pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let began = std::time::SystemTime::now();
-    let obstacle = (!options.headless).then(window::obstacle).flatten();
+    let obstacle = (!options.headless).then(|| window::obstacle(options.kiosk)).flatten();
     let (loaded, screens) = if options.headless || obstacle.is_some() {
         (plant.load()?, None)
     } else {
@@ -117,13 +118,19 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     let (window, screen_files) = window::open(screens, &loaded, &handle, &options);
     let reloader = watch::start(began, loaded, screen_files, handle.clone());
     memory::release();
+    systemd::ready(&handle);
     let (stop, stopped) = mpsc::channel();
     let end = Arc::new(move || {
         let _ = stop.send(());
         window::close();
     });
     let on_time = end.clone();
-    options.duration.map(|duration| thread::spawn(move || (thread::sleep(duration), on_time())));
+    if let Some(duration) = options.duration {
+        thread::spawn(move || {
+            thread::sleep(duration);
+            on_time();
+        });
+    }
     thread::spawn(move || {
         signals
             .forever()
@@ -136,6 +143,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
                 return Err("the scan thread crashed; the lines above say why".to_owned().into());
             }
         }
+        systemd::stopping();
         handle.stop();
         let _ = printed.recv_timeout(OUTPUT_PATIENCE);
         Ok(())

@@ -35,7 +35,7 @@ fn files(loaded: &Loaded, screen_files: &[PathBuf]) -> BTreeSet<PathBuf> {
         .collect();
     let files = scripts
         .into_iter()
-        .chain(screen_files.iter().map(PathBuf::as_path))
+        .chain(screen_files.iter().chain(&plant.includes).map(PathBuf::as_path))
         .chain([loaded.path.as_path()]);
     files.filter_map(|file| file.canonicalize().ok()).collect()
 }
@@ -45,11 +45,12 @@ fn watch(
     screen_files: &[PathBuf],
     reloader: Reloader,
 ) -> notify::Result<impl Watcher + use<>> {
-    let descriptor = loaded.path.canonicalize()?;
+    let files = files(loaded, screen_files);
+    let known = files.clone();
     let is_ours = move |path: &PathBuf| {
         let is_hidden =
             path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        *path == descriptor
+        known.contains(path)
             || (!is_hidden
                 && path
                     .extension()
@@ -71,7 +72,7 @@ fn watch(
         }
     })?;
     // Folders are watched, because editors replace files.
-    files(loaded, screen_files)
+    files
         .iter()
         .filter_map(|file| file.parent())
         .collect::<BTreeSet<_>>()

@@ -19,17 +19,11 @@ mod with_slint {
     use super::*;
     use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
     use vigia_hmi::Remote;
+    pub use vigia_hmi::obstacle;
 
     static IS_OPEN: AtomicBool = AtomicBool::new(false);
 
     pub struct Window(Option<vigia_hmi::Window>);
-
-    /// Why no window can be opened, if that is known without trying.
-    pub fn obstacle() -> Option<String> {
-        let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-        (cfg!(not(target_os = "macos")) && !is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY"))
-            .then(|| "neither DISPLAY nor WAYLAND_DISPLAY is set".into())
-    }
 
     /// The window, and the files that its screens are made of.
     pub fn open(
@@ -86,7 +80,7 @@ mod without_slint {
 
     pub struct Window;
 
-    pub fn obstacle() -> Option<String> {
+    pub fn obstacle(_: bool) -> Option<String> {
         Some("this build has no screens".into())
     }
 

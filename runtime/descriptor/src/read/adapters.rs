@@ -24,6 +24,7 @@ pub(super) fn read(
 ) -> (Vec<TagAdapter>, Vec<WidgetAdapter>, Graph) {
     let (mut to_tags, mut to_widgets, mut places) =
         (Vec::new(), Vec::<WidgetAdapter>::new(), Vec::new());
+    let mut by_widget = std::collections::HashMap::new();
     for node in entries(root, "adapters", &["continuous", "range", "discrete"]) {
         let from = end(reader, &node, "tag", "tag-property");
         if node.has("to") {
@@ -32,10 +33,15 @@ pub(super) fn read(
                 places.push(node.again());
             }
         } else if let Some(adapter) = widget_adapter(&node, from) {
-            if let Some(first) = to_widgets.iter().find(|first| rivals(first, &adapter)) {
+            let others: &mut Vec<usize> = by_widget.entry(adapter.widget.clone()).or_default();
+            let mut earlier = others.iter().map(|index| &to_widgets[*index]);
+            if let Some(first) = earlier.find(|first| rivals(first, &adapter)) {
+                if node.is_past_help() {
+                    continue;
+                }
                 let cause = format!(
-                    "line {} already connects this property of widget \"{}\"",
-                    first.at.line(),
+                    "{} already connects this property of widget \"{}\"",
+                    first.at.seen_from(&adapter.at),
                     adapter.widget
                 );
                 node.error(
@@ -43,6 +49,8 @@ pub(super) fn read(
                     cause,
                     "remove one, or give them different widget-property or direction",
                 );
+            } else {
+                others.push(to_widgets.len());
             }
             to_widgets.push(adapter);
         }
@@ -72,12 +80,12 @@ pub(super) fn read(
     (to_tags, to_widgets, graph)
 }
 
-/// Whether two adapters would fight over one property of a widget.
+/// Whether two adapters of one widget would fight over a property.
 fn rivals(a: &WidgetAdapter, b: &WidgetAdapter) -> bool {
     let overlap = a.direction == b.direction
         || a.direction == Direction::Both
         || b.direction == Direction::Both;
-    overlap && a.widget_property == b.widget_property && a.widget == b.widget
+    overlap && a.widget_property == b.widget_property
 }
 
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! `<alarms>`.
 
 use super::{Reader, Taken, scripts, system};
-use crate::Node;
+use crate::{Node, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{Alarm, Condition, Limit, PRIORITIES, Priority, Rule};
 use vigia_core::tag::{Source, Tag};
@@ -55,6 +55,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                 false => node.required("type").and_then(|_| node.choice("type", &KINDS)),
             };
             let tags = watched(reader, &node, kind);
+            node.spend(limits::ALARMS, tags.len().max(1));
             let condition = kind.and_then(|kind| condition(reader, &node, kind, &tags));
             if kind.is_none() {
                 node.excuse();

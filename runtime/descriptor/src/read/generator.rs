@@ -1,7 +1,7 @@
 //! `<generator>`.
 
 use super::tags::natural_type;
-use crate::Node;
+use crate::{Node, limits};
 use std::time::Duration;
 use vigia_core::generator::{Generator, Shape};
 use vigia_core::{Value, ValueType, tag::Details, types::literal};
@@ -47,6 +47,7 @@ pub(super) fn read(
     let period = node.period("period");
     if matches!(generator.shape, Shape::Sequence(_)) && node.has("values") {
         let values = listed(node, kind)?;
+        node.spend(limits::STEPS, values.len());
         return Some(Generator {
             period: period.unwrap_or(scan * values.len() as u32),
             shape: Shape::Sequence(values),
@@ -91,6 +92,7 @@ pub(super) fn read(
                 );
                 return None;
             }
+            node.spend(limits::STEPS, steps as usize);
             *values =
                 (0..=steps as usize).map(|n| (generator.min + n as f64 * step).into()).collect();
             period.unwrap_or(scan * values.len() as u32)

@@ -1,7 +1,7 @@
 //! `<links>` and `<servers>`. Each type's own attributes are read by its own crate.
 
 use super::{Reader, Taken, entries, system};
-use crate::{Claim, LinkShape, Node, Parts};
+use crate::{Claim, LinkShape, Node, Parts, limits};
 use std::collections::HashMap;
 use vigia_core::ValueType;
 use vigia_core::alarm::Priority;
@@ -55,12 +55,16 @@ impl Wiring {
                 wiring.targets.insert(name.into(), Target::Unreadable);
                 continue;
             }
+            node.spend(limits::LINKS, 1);
+            node.spend(limits::DEVICES, node.count("device"));
             let mut shape = parts.read_link(&node);
+            node.spend(limits::DEVICES, shape.members.len());
             shape.summary = format!("{} {}", node.kind(), shape.summary);
             let cure =
                 "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it";
             wiring.claim(&node, shape.claim.take(), name, cure);
-            for device in node.again().children(&["device"]) {
+            let devices = (!shape.devices.is_empty()).then(|| node.again().children(&["device"]));
+            for device in devices.into_iter().flatten() {
                 device.excuse();
                 device.text("name").map(|name| taken.take(&device, "link or device", name));
             }
@@ -180,6 +184,7 @@ impl Wiring {
             }
             let name = if node.has("name") { node.name().unwrap_or_default() } else { node.kind() };
             taken.take(&node, "server", name);
+            node.spend(limits::SERVERS, 1);
             let shape = parts.read_service(&node, &reader.book);
             if let Some(why) = shape.needs_accounts.filter(|_| !has_accounts) {
                 node.error(

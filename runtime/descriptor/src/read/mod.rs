@@ -9,12 +9,13 @@ mod settings;
 mod system;
 mod tags;
 
-use crate::node::{MAX_MISTAKES, Report};
 use crate::{Node, Parts, TagBook, xml};
+use crate::{limits, report::Report};
 use std::collections::{HashMap, hash_map::Entry};
-use std::{path::Path, sync::Arc, time::Duration};
+use std::path::{Path, PathBuf};
+use std::{cell::RefCell, sync::Arc, time::Duration};
 use vigia_core::alarm::Alarm;
-use vigia_core::code::{Code, Compiler, Expression};
+use vigia_core::code::{Code, Compiler, Expression, Script};
 use vigia_core::diagnostic::{Diagnostic, Location};
 use vigia_core::plant::Plant;
 
@@ -36,6 +37,8 @@ struct Reader<'a> {
     compiler: &'a dyn Compiler,
     book: TagBook,
     alarms: Vec<Alarm>,
+    /// Each script file is compiled once, however many alarms share it.
+    script_files: RefCell<HashMap<PathBuf, Option<Arc<dyn Script>>>>,
 }
 
 impl Reader<'_> {
@@ -48,7 +51,15 @@ impl Reader<'_> {
     }
 
     fn expression(&self, code: Option<Code>) -> Option<Arc<dyn Expression>> {
-        self.keep(self.compiler.expression(&code?, &self.book.names))
+        self.keep(self.compiler.expression(&self.afford(code?)?, &self.book.names))
+    }
+
+    fn script(&self, code: Code) -> Option<Arc<dyn Script>> {
+        self.keep(self.compiler.script(&self.afford(code)?, &self.book.names))
+    }
+
+    fn afford<'c>(&self, code: Code<'c>) -> Option<Code<'c>> {
+        self.report.spend(limits::CODE, code.text.len(), || code.at.clone()).then_some(code)
     }
 }
 
@@ -71,55 +82,63 @@ impl Taken {
 }
 
 fn duplicate(node: &Node, what: &str, name: &str, first: &Location) {
+    // Counting lines takes long in a large file.
+    if node.is_past_help() {
+        return;
+    }
     node.error(
         "name",
         format!("duplicate {what} name \"{name}\""),
-        format!("line {} already has it; rename one of them", first.line()),
+        format!("{} already has it; rename one of them", first.seen_from(&node.at("name"))),
     );
 }
 
 /// The entries of every section with this name.
-fn entries<'a>(root: &Node<'a>, section: &'static str, kinds: &[&'static str]) -> Vec<Node<'a>> {
-    root.children(&[section]).flat_map(|section| section.children(kinds)).collect()
+fn entries<'a>(
+    root: &Node<'a>,
+    section: &'static str,
+    kinds: &[&'static str],
+) -> impl Iterator<Item = Node<'a>> + use<'a> {
+    let kinds = kinds.to_vec();
+    root.children(&[section]).flat_map(move |section| section.children(&kinds))
 }
 
 /// Reads a descriptor. The paths in it are relative to its own.
 pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> Reading {
     let report = Report::default();
-    let plant = match xml::parse(file) {
-        Ok(mut root) => {
-            if !crate::templates::expand(&mut root, &report) {
-                return Reading { plant: None, mistakes: report.0.into_inner() };
-            }
-            let reader = Reader {
-                path: &file.file.path,
-                report: &report,
-                compiler,
-                book: TagBook::default(),
-                alarms: Vec::new(),
-            };
-            read_plant(reader, &Node::new(&root, &report), parts)
-        }
-        Err(mistake) => return Reading { plant: None, mistakes: vec![mistake] },
-    };
-    let mut mistakes = report.0.into_inner();
-    mistakes.sort_by_key(|mistake| {
-        mistake
-            .at
-            .as_ref()
-            .map(|at| (at.file.path != file.file.path, at.file.path.clone(), at.span.start))
+    let included = typed_arena::Arena::new();
+    let plant = expanded(file, &included, &report).and_then(|(root, includes)| {
+        let reader = Reader {
+            path: &file.file.path,
+            report: &report,
+            compiler,
+            book: TagBook::default(),
+            alarms: Vec::new(),
+            script_files: RefCell::default(),
+        };
+        read_plant(reader, &Node::new(&root, "", &report), includes, parts)
     });
-    if mistakes.len() == MAX_MISTAKES {
-        mistakes.push(Diagnostic::unplaced(
-            format!("stopped after {MAX_MISTAKES} mistakes"),
-            "mend these, then check again",
-        ));
-    }
-    Reading { plant, mistakes }
+    Reading { plant: plant.filter(|_| !report.is_over()), mistakes: report.finish(file) }
+}
+
+/// The descriptor's tree, with its includes and templates filled in, and the files that it includes.
+fn expanded<'a>(
+    file: &'a Location,
+    included: &'a typed_arena::Arena<Location>,
+    report: &Report,
+) -> Option<(xml::Element<'a>, Vec<PathBuf>)> {
+    let mut root = xml::parse(file).map_err(|mistake| report.add(|| mistake)).ok()?;
+    let includes = crate::includes::expand(&mut root, included, report)?;
+    crate::templates::expand(&mut root, report).then_some((root, includes))
 }
 
 fn is_readable(root: &Node) -> bool {
-    if root.kind() != "plant" {
+    if matches!(root.kind(), "essa" | "ui") {
+        let what =
+            if root.kind() == "ui" { "a Qt screen, as ESSA has them" } else { "an ESSA project" };
+        let cure = "turn the project into a plant with `vigia import PROJECT.xml -o DIR`";
+        root.error("", format!("this is {what}, and no Vigia descriptor"), cure);
+    } else if root.kind() != "plant" {
         root.error(
             "",
             format!("the root element is <{}>", root.kind()),
@@ -146,7 +165,12 @@ fn is_readable(root: &Node) -> bool {
     false
 }
 
-fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<Plant> {
+fn read_plant(
+    mut reader: Reader,
+    root: &Node,
+    includes: Vec<PathBuf>,
+    parts: &mut dyn Parts,
+) -> Option<Plant> {
     if !is_readable(root) {
         return None;
     }
@@ -163,7 +187,7 @@ fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<
     let (tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
     let sound = alarms::read(&mut reader, root);
     let jobs = scripts::read(&mut reader, root);
-    let (screens, look) = settings::screens(&reader, root);
+    let (screens, look) = settings::screens(root);
     reader.book.tags.shrink_to_fit();
     Some(Plant {
         name: root.text("name").unwrap_or("Plant").into(),
@@ -186,5 +210,6 @@ fn read_plant(mut reader: Reader, root: &Node, parts: &mut dyn Parts) -> Option<
         alarms: reader.alarms,
         jobs,
         builtins,
+        includes,
     })
 }

@@ -2,20 +2,19 @@
 
 use super::{Reader, Taken, entries, system};
 use crate::{Node, files};
-use std::sync::Arc;
+use std::{path::PathBuf, sync::Arc};
 use vigia_core::alarm::Priority;
 use vigia_core::code::{Code, Script};
 use vigia_core::plant::Job;
 
 fn from_file(reader: &Reader, node: &Node, attribute: &'static str) -> Option<Arc<dyn Script>> {
-    let path = files::resolve(reader.path, node.required(attribute)?);
-    let file = reader
-        .keep(files::read(&path, Some(node.at(attribute))).map_err(|mistake| vec![mistake]))?;
-    reader.keep(
-        reader
-            .compiler
-            .script(&Code { text: &file.file.text, at: file.clone() }, &reader.book.names),
-    )
+    let path = node.required(attribute).and(node.path(attribute))?;
+    let compile = |path: &PathBuf| {
+        let file = reader
+            .keep(files::read(path, Some(node.at(attribute))).map_err(|mistake| vec![mistake]))?;
+        reader.script(Code { text: &file.file.text, at: file.clone() })
+    };
+    reader.script_files.borrow_mut().entry(path).or_insert_with_key(compile).clone()
 }
 
 fn file_or_inline(
@@ -29,9 +28,7 @@ fn file_or_inline(
             node.error(attribute, "this script is given both as a file and inline", "keep one")
         }
         (true, None) => return from_file(reader, node, attribute),
-        (false, Some(code)) => {
-            return reader.keep(reader.compiler.script(&code, &reader.book.names));
-        }
+        (false, Some(code)) => return reader.script(code),
         (false, None) => {}
     }
     None

@@ -15,10 +15,9 @@ pub(super) fn storage(reader: &Reader, root: &Node) -> Storage {
         node.duration("commit", Duration::from_millis(100)..=Duration::from_secs(600))
     });
     Storage {
-        path: files::resolve(
-            reader.path,
-            logs.and_then(|logs| logs.text("path")).unwrap_or("logs"),
-        ),
+        path: logs
+            .and_then(|logs| logs.path("path"))
+            .unwrap_or_else(|| files::resolve(reader.path, "logs")),
         keep_days: keep.as_secs().div_ceil(DAY.as_secs()) as usize,
         history_keep: history
             .and_then(|node| node.duration("keep", DAY / 24..=DAY * 36_500))
@@ -40,11 +39,10 @@ fn size(text: &str) -> Result<u64, String> {
         .ok_or_else(|| "write a size of 1MB or more, such as 500MB or 2GB".into())
 }
 
-pub(super) fn screens(reader: &Reader, root: &Node) -> (Vec<Screen>, Look) {
+pub(super) fn screens(root: &Node) -> (Vec<Screen>, Look) {
     let (mut taken, mut screens, mut look) = (Taken::default(), Vec::new(), Look::default());
     let mut screen = |node: Node| {
-        let (name, written) = (node.text("name"), node.required("file")?);
-        let file = files::resolve(reader.path, written);
+        let (name, file) = (node.text("name"), node.required("file").and(node.path("file"))?);
         let name = name.map_or_else(
             || file.file_stem().unwrap_or_default().to_string_lossy().into(),
             String::from,
@@ -73,7 +71,7 @@ pub(super) fn access(reader: &Reader, root: &Node) -> Option<Access> {
         node.period("idle").unwrap_or(Duration::from_secs(300)),
     );
     Some(Access {
-        file: files::resolve(reader.path, node.text("file").unwrap_or("accounts.json")),
+        file: node.path("file").unwrap_or_else(|| files::resolve(reader.path, "accounts.json")),
         screen_idle: locks.then_some(idle),
     })
 }

@@ -3,13 +3,11 @@
 use super::links::{Target, Wiring};
 use super::{Reader, duplicate, generator};
 use crate::node::comma_cure;
-use crate::{Node, Parts, TagSlot};
+use crate::{Node, Parts, TagSlot, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::generator::Shape;
 use vigia_core::tag::{Details, Recording, Scaling, Source, Tag};
 use vigia_core::{TagId, Value, ValueType, types::literal};
-
-const MAX_TAGS: usize = 1_000_000;
 
 /// Reads every tag, and gives back their elements for the passes that need all names known.
 pub(super) fn read<'a>(
@@ -24,15 +22,7 @@ pub(super) fn read<'a>(
         let scan = section.period("scan").unwrap_or(scan);
         let (recording, area) = (recording(&section, None), section.text("area"));
         for node in section.children(&["tag"]) {
-            if declared.len() == MAX_TAGS {
-                node.error(
-                    "",
-                    format!("a plant has at most {MAX_TAGS} tags"),
-                    "split it into several plants",
-                );
-                node.excuse();
-                return declared;
-            }
+            node.spend(limits::TAGS, 1);
             let name = node.name().unwrap_or_default();
             if let Some(first) = reader.book.names.get(name).filter(|_| !name.is_empty()) {
                 duplicate(&node, "tag", name, &declared[first.index()].at("name"));

@@ -90,6 +90,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         queue,
         ending: Arc::default(),
         origin: Origin::client("program", "library"),
+        mode: settings.mode,
         loaded: Arc::new(Mutex::new(loaded.clone())),
     };
     let storage = Storage {

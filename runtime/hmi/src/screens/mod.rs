@@ -58,6 +58,8 @@ pub struct Screens {
     pub(crate) pages: Vec<Page>,
     /// The tags and widgets that charts show, whose past is kept from the start.
     pub(crate) charted: Vec<(String, String)>,
+    /// The size that they are laid out for.
+    pub(crate) fit: Option<(u32, u32)>,
     wrapper: String,
     sources: Rc<Sources>,
 }
@@ -79,7 +81,7 @@ impl Screens {
             earlier.wrapper == wrapper && earlier.sources.values().all(is_unchanged)
         }) {
             Some(earlier) => (Some(earlier.definition.clone()), earlier.sources.clone()),
-            None => build(&wrapper, sources, plant, &mut mistakes),
+            None => build(&wrapper, None, sources, plant, &mut mistakes),
         };
         let is_whole = pages.len() == plant.screens.len();
         names::check(
@@ -91,11 +93,41 @@ impl Screens {
             &mut mistakes,
         );
         match definition {
-            Some(definition) if mistakes.is_empty() => {
-                Ok(Self { definition, charted: names::charted(&sources), pages, wrapper, sources })
-            }
+            Some(definition) if mistakes.is_empty() => Ok(Self {
+                definition,
+                charted: names::charted(&sources),
+                fit: plant.look.fit,
+                pages,
+                wrapper,
+                sources,
+            }),
             _ => Err(mistakes),
         }
+    }
+
+    /// Compiles a window of a program's own, which has no shell around it.
+    pub(crate) fn compile_window(plant: &Plant, path: &Path) -> Result<Self, Vec<Diagnostic>> {
+        let file = files::read(path, None).map_err(|mistake| vec![mistake])?;
+        let (path, outline) = (absolute(path), outline::outline(&file.file.text));
+        let component = outline.component.clone().ok_or_else(|| {
+            let cure = "write: export component Main inherits Window { ... }";
+            vec![Diagnostic::new(file.at(0..0), "this file exports no component", cure)]
+        })?;
+        let (wrapper, mut mistakes) =
+            (format!("{}\n{}", file.file.text, wrapper::globals()), Vec::new());
+        let sources = Sources::from([(path.clone(), (file, outline))]);
+        let (definition, sources) =
+            build(&wrapper, Some((&path, &component)), sources, plant, &mut mistakes);
+        names::check(plant, &[], &sources, false, None, &mut mistakes);
+        let definition = definition.filter(|_| mistakes.is_empty()).ok_or(mistakes)?;
+        Ok(Self {
+            definition,
+            charted: names::charted(&sources),
+            fit: None,
+            pages: Vec::new(),
+            wrapper,
+            sources,
+        })
     }
 
     /// The files that the screens are made of.
@@ -174,7 +206,11 @@ fn read_page(
     Some(page)
 }
 
-fn compile(wrapper: &str, sources: &Rc<RefCell<Sources>>) -> slint_interpreter::CompilationResult {
+fn compile(
+    wrapper: &str,
+    path: Option<&Path>,
+    sources: &Rc<RefCell<Sources>>,
+) -> slint_interpreter::CompilationResult {
     let mut compiler = Compiler::new();
     compiler.set_style("fluent".into());
     compiler
@@ -195,9 +231,8 @@ fn compile(wrapper: &str, sources: &Rc<RefCell<Sources>>) -> slint_interpreter::
         });
         Box::pin(std::future::ready(text.map(Ok)))
     });
-    let mut future = std::pin::pin!(
-        compiler.build_from_source(wrapper.into(), Path::new(library::ROOT).join("window.slint"))
-    );
+    let path = path.map_or_else(|| Path::new(library::ROOT).join("window.slint"), PathBuf::from);
+    let mut future = std::pin::pin!(compiler.build_from_source(wrapper.into(), path));
     // The loader never waits, so this is ready at once.
     loop {
         if let task::Poll::Ready(result) =
@@ -208,14 +243,16 @@ fn compile(wrapper: &str, sources: &Rc<RefCell<Sources>>) -> slint_interpreter::
     }
 }
 
+/// `own` is the file and the component of a root that is not the generated one.
 fn build(
     wrapper: &str,
+    own: Option<(&Path, &str)>,
     sources: Sources,
     plant: &Plant,
     mistakes: &mut Vec<Diagnostic>,
 ) -> (Option<ComponentDefinition>, Rc<Sources>) {
     let sources = Rc::new(RefCell::new(sources));
-    let result = compile(wrapper, &sources);
+    let result = compile(wrapper, own.map(|own| own.0), &sources);
     let sources = sources.take();
     let errors: Vec<_> =
         result.diagnostics().filter(|found| found.level() == DiagnosticLevel::Error).collect();
@@ -254,5 +291,8 @@ fn build(
             },
         });
     }
-    (result.component("VigiaWindow").filter(|_| errors.is_empty()), Rc::new(sources))
+    (
+        result.component(own.map_or("VigiaWindow", |own| own.1)).filter(|_| errors.is_empty()),
+        Rc::new(sources),
+    )
 }

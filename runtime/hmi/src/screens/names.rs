@@ -141,8 +141,10 @@ pub(super) fn check(
 fn computed_names(wrapper: String, pages: Vec<String>) -> Vec<String> {
     let discover = move || {
         let canvas = Canvas::install(false).ok()?;
-        let instance =
-            super::compile(&wrapper, &Rc::default()).component("VigiaWindow")?.create().ok()?;
+        let instance = super::compile(&wrapper, None, &Rc::default())
+            .component("VigiaWindow")?
+            .create()
+            .ok()?;
         let names = Rc::new(RefCell::new(Vec::new()));
         let asked = names.clone();
         let note = move |arguments: &[Value]| {

@@ -83,13 +83,19 @@ fn tie(
     };
 }
 
+/// Exports the globals through which the runtime reaches the widgets.
+pub(super) fn globals() -> String {
+    let export = |name: &str| {
+        format!("export {{ {name} }} from \"{ROOT}/base/{}.slint\";\n", name.to_lowercase())
+    };
+    ["Bridge", "Theme", "Words"].map(export).concat()
+}
+
 pub(super) fn source(plant: &Plant, pages: &[Page]) -> String {
     let mut source = format!(
         "import {{ Holder, Shell }} from \"{ROOT}/shell/shell.slint\";
-        import {{ Bridge, Live }} from \"{ROOT}/base/bridge.slint\";
-        export {{ Bridge }}
-        export {{ Theme }} from \"{ROOT}/base/theme.slint\";
-        export {{ Words }} from \"{ROOT}/base/words.slint\";\n"
+        import {{ Bridge, Live }} from \"{ROOT}/base/bridge.slint\";\n{}",
+        globals()
     );
     for (index, page) in pages.iter().enumerate() {
         let _ = writeln!(

@@ -160,6 +160,10 @@ impl View {
         &self.setup.loaded.plant
     }
 
+    pub fn instance(&self) -> &ComponentInstance {
+        &self.instance
+    }
+
     pub fn window(&self) -> &slint::Window {
         self.instance.window()
     }
@@ -372,7 +376,7 @@ impl View {
 
     /// Magnifies everything, in steps of a quarter, to suit the size that the screens are laid out for.
     pub fn fit(&self) {
-        let (window, Some((width, height))) = (self.window(), self.plant().look.fit) else {
+        let (window, Some((width, height))) = (self.window(), self.screens.fit) else {
             return;
         };
         let size = window.size();

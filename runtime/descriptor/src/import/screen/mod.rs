@@ -1,0 +1,332 @@
+//! Writes a Qt form as a `.slint` screen with the same layout.
+
+mod kinds;
+mod qt;
+mod stretch;
+
+use super::draft::Xml;
+use super::source::{Notes, number};
+use crate::files;
+use kinds::Kind;
+use qt::{Area, Widget};
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(super) use qt::Form;
+
+/// What the shell leaves of 800x480, and the height that it takes.
+const ROOM: [f64; 2] = [800.0, 384.0];
+const SHELL: u32 = 96;
+const MAX_PICTURE: u64 = 16 << 20;
+
+pub(super) struct Screen {
+    pub source: String,
+    pub pictures: BTreeMap<String, Vec<u8>>,
+    pub fit: (u32, u32),
+}
+
+/// A widget that will be drawn.
+struct Part<'a, 'f> {
+    widget: &'f Widget<'a>,
+    kind: Kind,
+    is_fed: bool,
+    area: Area,
+    font: f64,
+}
+
+fn quoted(text: &str) -> String {
+    format!(
+        "\"{}\"",
+        text.replace(char::is_control, " ").replace('\\', "\\\\").replace('"', "\\\"")
+    )
+}
+
+/// A label's words, without the HTML that Qt Designer may have put around them.
+fn words(widget: &Widget) -> String {
+    let text = widget.text("text").or(widget.text("plainText")).unwrap_or_default();
+    if !text.starts_with('<') || !text.ends_with('>') {
+        return text.into();
+    }
+    let body = text.split_once("<body").map_or(text, |(_, body)| body);
+    let pieces = body.split('<').filter_map(|piece| Some(piece.split_once('>')?.1));
+    let plain =
+        pieces.collect::<Vec<_>>().join(" ").split_whitespace().collect::<Vec<_>>().join(" ");
+    quick_xml::escape::unescape(&plain).map_or(plain.clone(), Into::into)
+}
+
+impl Part<'_, '_> {
+    fn least(&self) -> [f64; 2] {
+        match self.kind {
+            Kind::Library(_, size) => size,
+            Kind::Label if self.is_fed => [self.font * 5.0 + 40.0, self.font * 1.4],
+            Kind::Label => {
+                let needed = words(self.widget).chars().count() as f64 * self.font * 0.6;
+                [needed.min(ROOM[0] * 0.9), self.font * 1.4]
+            }
+            Kind::Picture => [44.0; 2],
+            Kind::Group | Kind::Line => [1.0; 2],
+        }
+    }
+}
+
+impl<'a> Form<'a> {
+    fn part<'f>(
+        &self,
+        widget: &'f Widget<'a>,
+        adapters: &[&Xml],
+        notes: &Notes<'a>,
+    ) -> Option<Part<'a, 'f>> {
+        let note =
+            |text: String| notes.add(widget.item, format!("widget \"{}\" {text}", widget.name));
+        let mut own =
+            adapters.iter().filter(|adapter| adapter.get("widget") == Some(widget.name)).peekable();
+        let (is_fed, commands) =
+            (own.peek().is_some(), own.any(|adapter| adapter.get("direction").is_some()));
+        let kind = kinds::kind(widget.class, widget, commands).unwrap_or_else(|| {
+            let base =
+                self.base_of(widget.class).filter(|base| !["QWidget", "QFrame"].contains(base));
+            let like = base.and_then(|base| Some((base, kinds::kind(base, widget, commands)?)));
+            let fate = like.map_or("a plain readout".into(), |(base, _)| {
+                format!("the {base} that it extends")
+            });
+            note(format!("has the unknown class {}, and is drawn as {fate}", widget.class));
+            like.map_or(kinds::READOUT, |like| like.1)
+        });
+        let mut area =
+            [0, 1].map(|axis| widget.area[axis].map(|edge| edge.clamp(0.0, self.size[axis])));
+        let is_seen =
+            area.iter().all(|[start, end]| start < end) && !widget.says("visible", "false");
+        let is_blank = kind == Kind::Group && widget.class == "QWidget";
+        // ESSA's template has this LED for warnings, as the shell does.
+        if !is_fed && (is_blank || (widget.class == "Led" && widget.name == "led")) {
+            return None;
+        } else if !is_seen && !is_fed {
+            note("is left out: it was hidden, or outside the window".into());
+            return None;
+        } else if !is_seen {
+            note("was hidden, or outside the window, and is now at the right".into());
+            area = [[self.size[0], self.size[0] + 1.0], [area[1][0], area[1][0] + 1.0]];
+        } else if !is_fed && matches!(kind, Kind::Library(name, _) if name != "Scale") {
+            note("has no adapter, and so shows no value".into());
+        }
+        if ["styleSheet", "palette"].iter().any(|name| widget.property(name).is_some()) {
+            note("has lost its colours: here they mean an alarm".into());
+        }
+        let shrink = (ROOM[0] / self.size[0]).min(ROOM[1] / self.size[1]).min(1.0);
+        let points =
+            widget.property("font").and_then(|font| font.field("pointsize")).and_then(number);
+        let font =
+            points.map_or(15.0, |points| points * 4.0 / 3.0 * shrink).clamp(13.0, 72.0).round();
+        Some(Part { widget, kind, is_fed, area, font })
+    }
+
+    /// The screen, for the adapters that were carried over.
+    pub fn write(&self, adapters: &[&Xml], notes: &Notes<'a>) -> Screen {
+        for connection in
+            self.root.children("connections").flat_map(|all| all.children("connection"))
+        {
+            let sender = connection.field("sender").unwrap_or_default();
+            notes.add(
+                connection,
+                format!("a signal of \"{sender}\" is left out; use an adapter or a script"),
+            );
+        }
+        let mut parts: Vec<Part> =
+            self.widgets.iter().filter_map(|widget| self.part(widget, adapters, notes)).collect();
+        let is_solid = |part: &&mut Part| match part.kind {
+            Kind::Label => !part.widget.says("alignment", "AlignTop"),
+            kind => matches!(kind, Kind::Library(..)),
+        };
+        stretch::separate(
+            &mut parts.iter_mut().filter(is_solid).map(|part| &mut part.area).collect::<Vec<_>>(),
+        );
+        let [width, height] = [0, 1].map(|axis| {
+            let mut spans: Vec<_> =
+                parts.iter().map(|part| (part.area[axis], part.least()[axis])).collect();
+            let whole = stretch::stretch(&mut spans, self.size[axis], ROOM[axis]);
+            parts.iter_mut().zip(spans).for_each(|(part, span)| part.area[axis] = span.0);
+            whole
+        });
+        let mut writer = Writer {
+            notes,
+            imports: BTreeSet::new(),
+            body: String::new(),
+            pictures: BTreeMap::new(),
+        };
+        parts.iter().for_each(|part| writer.part(part));
+        let imports = writer.imports.into_iter().chain(["Theme"]).collect::<Vec<_>>().join(", ");
+        Screen {
+            source: format!(
+                "import {{ {imports} }} from \"@vigia\";\n\nexport component Overview {{\n    min-width: {width}px;\n    \
+                 min-height: {height}px;\n\n    Rectangle {{\n        width: {width}px;\n        height: {height}px;\n\n{}    }}\n}}\n",
+                writer.body
+            ),
+            pictures: writer.pictures,
+            fit: (
+                width.clamp(ROOM[0], 8000.0) as u32,
+                height.clamp(ROOM[1], 8000.0) as u32 + SHELL,
+            ),
+        }
+    }
+}
+
+struct Writer<'a, 'n> {
+    notes: &'n Notes<'a>,
+    imports: BTreeSet<&'static str>,
+    body: String,
+    pictures: BTreeMap<String, Vec<u8>>,
+}
+
+impl<'a> Writer<'a, '_> {
+    fn put(
+        &mut self,
+        element: &'static str,
+        [[left, right], [top, bottom]]: Area,
+        properties: &[String],
+    ) {
+        if element != "Rectangle" {
+            self.imports.insert(element);
+        }
+        let (width, height) = (right - left, bottom - top);
+        let properties: String =
+            properties.iter().map(|property| format!(" {property};")).collect();
+        self.body += &format!(
+            "        {element} {{ x: {left}px; y: {top}px; width: {width}px; height: {height}px;{properties} }}\n"
+        );
+    }
+
+    fn part(&mut self, part: &Part<'a, '_>) {
+        let (widget, area) = (part.widget, part.area);
+        let name = format!("name: {}", quoted(widget.name));
+        let has_frame = widget
+            .text("frameShape")
+            .map_or(widget.class == "QGroupBox", |shape| !shape.contains("NoFrame"));
+        if has_frame && matches!(part.kind, Kind::Label | Kind::Group) {
+            self.put(
+                "Rectangle",
+                area,
+                &["border-width: 1px".into(), "border-color: Theme.line".into()],
+            );
+        }
+        let line_at = |top: f64| [area[0], [top, (top + part.font * 1.4).ceil()]];
+        match part.kind {
+            Kind::Library(element, least) => self.library(part, element, least[1], name),
+            Kind::Label => {
+                let align = [("AlignRight", "right"), ("AlignLeft", "left"), ("Center", "center")]
+                    .into_iter()
+                    .find(|(word, _)| widget.says("alignment", word))
+                    .map_or(if widget.class == "QLabel" { "left" } else { "center" }, |found| {
+                        found.1
+                    });
+                let text =
+                    if part.is_fed { name } else { format!("text: {}", quoted(&words(widget))) };
+                let area =
+                    if widget.says("alignment", "AlignTop") { line_at(area[1][0]) } else { area };
+                self.put(
+                    "Label",
+                    area,
+                    &[text, format!("font-size: {}px", part.font), format!("align: {align}")],
+                );
+            }
+            Kind::Picture => {
+                let source = self.picture(widget, "pixmap", "source");
+                self.put("Picture", area, &[name].into_iter().chain(source).collect::<Vec<_>>());
+            }
+            Kind::Line if !part.is_fed => {
+                let axis = usize::from(area[0][1] - area[0][0] > area[1][1] - area[1][0]);
+                let (mut line, middle) = (area, ((area[axis][0] + area[axis][1]) / 2.0).floor());
+                line[axis] = [middle, middle + 1.0];
+                self.put("Rectangle", line, &["background: Theme.line".into()]);
+            }
+            Kind::Group | Kind::Line => {
+                let title = widget
+                    .text("title")
+                    .map(|title| format!("text: {}", quoted(&format!("  {title}"))));
+                let properties: Vec<String> =
+                    title.into_iter().chain(part.is_fed.then_some(name)).collect();
+                if !properties.is_empty() {
+                    self.put("Label", line_at(area[1][0] + 2.0), &properties);
+                }
+            }
+        }
+    }
+
+    fn library(
+        &mut self,
+        part: &Part<'a, '_>,
+        element: &'static str,
+        least_height: f64,
+        name: String,
+    ) {
+        let (widget, mut area, mut properties) = (part.widget, part.area, vec![name.clone()]);
+        let mut text = |property: &str, value: Option<&str>| {
+            let value = value.filter(|value| !value.is_empty());
+            properties.extend(value.map(|value| format!("{property}: {}", quoted(value))));
+        };
+        let caption = widget.text("text").filter(|_| ["Switch", "PushButton"].contains(&element));
+        text("label", caption.or((!part.is_fed).then_some(widget.name)));
+        // A dial's label is its unit, unless it only holds the place of its value.
+        text(
+            "unit",
+            widget.text("label").filter(|label| number(label).is_none()).or(widget.text("suffix")),
+        );
+        if element == "Switch" {
+            text("on-text", widget.text("TextTrue"));
+            text("off-text", widget.text("TextFalse"));
+        }
+        if element == "Plot" {
+            properties.push("span: 30s".into());
+        }
+        if element == "Selector" {
+            let options: Vec<String> = widget.options().map(quoted).collect();
+            properties.push(format!("options: [{}]", options.join(", ")));
+        }
+        let min = widget.number(&["MinValue", "MinimumValue", "minimum", "lowerBound"]);
+        let max = widget.number(&["MaxValue", "MaximumValue", "maximum", "upperBound"]);
+        let step = widget
+            .number(&["singleStep", "Step"])
+            .filter(|_| ["Slider", "SpinBox", "Dial"].contains(&element));
+        for (property, value) in [
+            ("min", min.or(max.filter(|max| *max > 0.0).map(|_| 0.0))),
+            ("max", max),
+            ("step", step),
+        ] {
+            properties.extend(value.map(|value| format!("{property}: {value}")));
+        }
+        let pictures = [("PathImageFalse", "source"), ("PathImageTrue", "on-source")];
+        let sources: Vec<String> =
+            pictures.iter().filter_map(|(from, to)| self.picture(widget, from, to)).collect();
+        if !sources.is_empty() {
+            let top = (area[1][1] - least_height).max(area[1][0]);
+            self.put("Picture", [area[0], [area[1][0], top]], &[vec![name], sources].concat());
+            area[1][0] = top;
+        }
+        self.put(element, area, &properties);
+    }
+
+    /// Copies the picture that a property names, from there or from near the form, and gives its binding.
+    fn picture(&mut self, widget: &Widget<'a>, property: &str, binding: &str) -> Option<String> {
+        let written = widget.text(property).filter(|path| !path.is_empty())?;
+        let name = written.rsplit(['/', '\\']).next().unwrap_or_default();
+        let is_picture =
+            [".png", ".jpg", ".jpeg", ".svg"].iter().any(|end| name.to_lowercase().ends_with(end));
+        let read = |path: &String| {
+            let path = files::resolve(&widget.item.0.file.file.path, path);
+            path.metadata().ok().filter(|file| file.is_file() && file.len() <= MAX_PICTURE)?;
+            std::fs::read(path).ok()
+        };
+        let places =
+            [written.into(), name.into(), format!("images/{name}"), format!("../images/{name}")];
+        let Some(bytes) = places.iter().filter(|_| is_picture).find_map(read) else {
+            let cure = "put it beside the form as PNG, JPEG or SVG, and import again";
+            self.notes.add(widget.item, format!("the picture {written} is left out; {cure}"));
+            return None;
+        };
+        let mut name = name.replace(|c: char| !c.is_alphanumeric() && c != '.', "-");
+        if self.pictures.get(&name).is_some_and(|other| *other != bytes) {
+            name = format!("{}-{name}", self.pictures.len());
+        }
+        let binding = format!("{binding}: @image-url({})", quoted(&name));
+        self.pictures.insert(name, bytes);
+        Some(binding)
+    }
+}

@@ -1,0 +1,80 @@
+//! The mistakes of one descriptor, and how much of each limit it has used.
+
+use crate::limits::Limit;
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+use vigia_core::diagnostic::{Diagnostic, Location};
+
+/// Past this many mistakes, the rest are not looked into.
+const MAX_MISTAKES: usize = 100;
+
+#[derive(Default)]
+pub(crate) struct Report {
+    mistakes: RefCell<Vec<Diagnostic>>,
+    spent: RefCell<Vec<(Limit, usize)>>,
+    is_over: Cell<bool>,
+}
+
+impl Report {
+    pub fn count(&self) -> usize {
+        self.mistakes.borrow().len()
+    }
+
+    /// Whether a limit was passed. Nothing more is read then, so nothing more is reported.
+    pub fn is_over(&self) -> bool {
+        self.is_over.get()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.is_over() || self.count() >= MAX_MISTAKES
+    }
+
+    pub fn add(&self, mistake: impl FnOnce() -> Diagnostic) {
+        if !self.is_closed() {
+            let mistake = mistake();
+            self.mistakes.borrow_mut().push(mistake);
+        }
+    }
+
+    /// Adds a mistake unless its place has one. A template or a list would repeat it for each element that it makes.
+    pub fn add_once(&self, place: Location, mistake: impl FnOnce(Location) -> Diagnostic) {
+        let is_there = |at: &Location| at.span == place.span && Arc::ptr_eq(&at.file, &place.file);
+        if !self.is_closed()
+            && !self.mistakes.borrow().iter().filter_map(|known| known.at.as_ref()).any(is_there)
+        {
+            self.add(|| mistake(place));
+        }
+    }
+
+    /// Counts `amount` against a limit, and says whether the plant is still within all of them.
+    pub fn spend(&self, limit: Limit, amount: usize, at: impl FnOnce() -> Location) -> bool {
+        let mut spent = self.spent.borrow_mut();
+        let index = spent.iter().position(|known| known.0 == limit).unwrap_or_else(|| {
+            spent.push((limit, 0));
+            spent.len() - 1
+        });
+        spent[index].1 += amount;
+        if spent[index].1 > limit.0 {
+            let cure = "look for a wrong range in a <use>, or split it into several plants";
+            self.add(|| {
+                Diagnostic::new(at(), format!("a plant has at most {} {}", limit.0, limit.1), cure)
+            });
+            self.is_over.set(true);
+        }
+        !self.is_over()
+    }
+
+    /// The mistakes by file and line, with the descriptor's own first.
+    pub fn finish(self, descriptor: &Location) -> Vec<Diagnostic> {
+        let mut mistakes = self.mistakes.into_inner();
+        let place = |at: &Location| {
+            (at.file.path != descriptor.file.path, at.file.path.clone(), at.span.start)
+        };
+        mistakes.sort_by_key(|mistake| mistake.at.as_ref().map(place));
+        if mistakes.len() == MAX_MISTAKES {
+            let cause = format!("stopped after {MAX_MISTAKES} mistakes");
+            mistakes.push(Diagnostic::unplaced(cause, "mend these, then check again"));
+        }
+        mistakes
+    }
+}
