@@ -15,6 +15,8 @@ const RETRY: Duration = Duration::from_secs(2);
 const PURGE_PERIOD: Duration = Duration::from_secs(600);
 /// Batches are folded at this size. It bounds both a fold's length and what a reader must search.
 const FOLD_BYTES: usize = 1 << 20;
+/// A sample outlives its retention by at most one part in this many.
+const SLICES: u32 = 16;
 /// The most samples in one batch.
 const BATCH: usize = 50_000;
 /// A wall clock that moves this many milliseconds against the monotonic one has been set.
@@ -66,6 +68,7 @@ pub struct Archive {
     /// When the last commit, or attempt at one, was.
     committed: Duration,
     purge_at: Duration,
+    fold_at: Duration,
     /// How far each server has sent history on.
     forwarded: HashMap<Arc<str>, Cursor>,
     /// Not yet told to the scan thread.
@@ -99,6 +102,7 @@ impl Archive {
             last: now,
             committed: now.mono,
             purge_at: now.mono + PURGE_PERIOD,
+            fold_at: now.mono,
             forwarded: HashMap::new(),
             news: Vec::new(),
         };
@@ -165,20 +169,23 @@ impl Archive {
     /// Folds and purges when that is due. It is apart from [`Self::work`] so that no alarm event waits for it.
     pub fn tidy(&mut self, now: Now) {
         let limit = FOLD_BYTES.min(self.storage.history_size as usize / 8);
-        let (folds, ages) = (
-            self.database.as_ref().is_some_and(|database| database.unfolded >= limit),
-            now.mono >= self.purge_at,
-        );
+        // Only whole chunks are removed, so a quiet plant's must be made and closed in time too.
+        let (span, ages) = (self.storage.history_keep / SLICES, now.mono >= self.purge_at);
+        let limit = if ages && now.mono >= self.fold_at { 1 } else { limit };
+        let folds = self.database.as_ref().is_some_and(|database| database.unfolded >= limit);
         if (folds || ages) && !self.failing {
             if ages {
                 self.purge_at = now.mono + PURGE_PERIOD;
+            }
+            if folds {
+                self.fold_at = now.mono + span;
             }
             let before = ages.then(|| {
                 Timestamp::from_millis(now.wall.millis() - millis(self.storage.history_keep))
             });
             let tidied = self.with_database(now, |archive, database| {
                 if folds {
-                    database.fold()?;
+                    database.fold(millis(span))?;
                 }
                 database.purge(
                     before,

@@ -165,7 +165,7 @@ impl Site {
     fn fold(&mut self) {
         self.wait(5);
         self.archive = None;
-        crate::db::Database::open(&self.storage.path).unwrap().fold().unwrap();
+        crate::db::Database::open(&self.storage.path).unwrap().fold(i64::MAX).unwrap();
     }
 }
 

@@ -6,6 +6,7 @@ mod descriptor;
 mod scripts;
 mod tags;
 mod threads;
+mod year;
 
 use crate::{Bench, Command, Event, Extensions, LoadError, Loaded, Mode, Subscription};
 use std::{path::Path, time::Duration};

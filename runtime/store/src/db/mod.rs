@@ -212,10 +212,10 @@ impl Database {
         Ok(added)
     }
 
-    /// Moves the batches into chunks.
-    pub fn fold(&mut self) -> Result<(), Fault> {
+    /// Moves the batches into chunks, each of which covers `span` milliseconds at most.
+    pub fn fold(&mut self, span: i64) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
-        samples::fold(&transaction)?;
+        samples::fold(&transaction, span)?;
         transaction.commit()?;
         self.unfolded = 0;
         Ok(())

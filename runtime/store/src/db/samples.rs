@@ -88,7 +88,7 @@ impl Chunk {
     }
 }
 
-pub(super) fn fold(db: &Connection) -> Result<()> {
+pub(super) fn fold(db: &Connection, span: i64) -> Result<()> {
     use std::collections::btree_map::Entry;
     let mut open: BTreeMap<i64, Chunk> = BTreeMap::new();
     let last = unfolded(db, |tag, sample| {
@@ -97,9 +97,9 @@ pub(super) fn fold(db: &Connection) -> Result<()> {
             Entry::Vacant(new) => new.insert(Chunk::resume(db, tag)?),
         };
         // After the clock steps back, a new chunk overlaps the old ones, and overwrites nothing.
-        if chunk.samples.bytes.len() >= FULL_CHUNK
-            || (!chunk.samples.bytes.is_empty() && sample.time.millis() < chunk.samples.time)
-        {
+        let fits =
+            (chunk.samples.time..=chunk.first.saturating_add(span)).contains(&sample.time.millis());
+        if chunk.samples.bytes.len() >= FULL_CHUNK || (!chunk.samples.bytes.is_empty() && !fits) {
             std::mem::take(chunk).store(db, tag)?;
         }
         if chunk.samples.bytes.is_empty() {
