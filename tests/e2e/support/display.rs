@@ -37,13 +37,13 @@ impl Display {
         }
     }
 
+    pub fn attach<'c>(&self, command: &'c mut Command) -> &'c mut Command {
+        command.env("DISPLAY", &self.name).env("WINIT_X11_SCALE_FACTOR", "1")
+    }
+
     /// Runs the site's plant in a window, and waits for its first frame.
     pub fn show(&self, site: &Site) -> Running {
-        let running = Running::start(
-            site.command(&["run", "--stdio"])
-                .env("DISPLAY", &self.name)
-                .env("WINIT_X11_SCALE_FACTOR", "1"),
-        );
+        let running = Running::start(self.attach(&mut site.command(&["run", "--stdio"])));
         until("the window is drawn", || self.count([0, 0, 800, 480], [0, 0, 0]) < 1000);
         self.xdotool(&["search", "--name", "Vigia", "windowfocus"]);
         running
