@@ -7,6 +7,7 @@ import forward
 import remote
 import scan
 import screens
+import soak
 import store
 import wire
 
@@ -29,10 +30,11 @@ GROUPS = {
     "postgres": forward.main,
     "screens": screens.main,
     "peers": peers.main,
+    "soak": soak.main,
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [name for name in GROUPS if name != "peers"]
+    chosen = sys.argv[1:] or [name for name in GROUPS if name not in ("peers", "soak")]
     if unknown := set(chosen) - set(GROUPS):
         sys.exit(f"no group named {unknown.pop()}; the groups are {', '.join(GROUPS)}")
     for name in chosen:
