@@ -87,8 +87,6 @@ pub struct VirtualClock {
     start: Timestamp,
 }
 
-impl VirtualClock {}
-
 impl Clock for VirtualClock {
     fn now(&self) -> Now {
         let mono = *crate::lock(&self.mono);
