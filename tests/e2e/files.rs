@@ -26,7 +26,7 @@ fn a_list_from_any_spreadsheet_gives_the_same_plant_as_xml() {
         água,plc,0,0.1,°C,1500,true,\"Hot, \"\"wet\"\"\",\nb,plc,1,,,,,,2.5";
     let excel = "sep=;\r\nBoiler house, 2026;;;\r\n;;;\r\n\
         Holding; Unit ;Tag;Factor;MAX;\"Writable\";Description;History deadband;Comment;;\r\n\
-        0;°C; água ;0,1;1500;TRUE;\"Hot, \"\"wet\"\"\";;\"two\r\nlines\";;\r\n\r\n;;;;\r\n# 7;;spare\r\n1;;b;;;;;2,5\r\n;;\r\n";
+        0;°C; água ;0,1;1500;TRUE;\"Hot, \"\"wet\"\"\";;\"two\r\nlines\";;\r\n\r\n;;;;\r\n# 7;;spare\r\n1.0;;b;;;;;2,5\r\n;;\r\n";
     let latin: Vec<u8> = excel.chars().map(|c| c as u8).collect();
     let tabs: Vec<u8> = format!("\u{FEFF}{}", excel.replace(';', "\t"))
         .encode_utf16()

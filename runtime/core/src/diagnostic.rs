@@ -103,6 +103,9 @@ impl fmt::Display for Diagnostic {
         write!(f, "error: {}", one_line(&cause))?;
         let Some(at) = &self.at else { return write!(f, "\n  {}", self.cure) };
         let (before, after) = at.halves();
+        let before =
+            &before[before.floor_char_boundary(before.len().saturating_sub(100 * CONTEXT))..];
+        let after = &after[..after.floor_char_boundary(100 * CONTEXT)];
         let line = mask_secrets(&format!("{before}{after}"));
         let (before, after) = line.split_at(before.len());
         let before = before.trim_start();

@@ -36,7 +36,7 @@ pub(crate) fn comma_cure(text: &str) -> Option<String> {
 
 impl FromAttribute for f64 {
     fn from_attribute(text: &str) -> Result<Self, String> {
-        match literal(text) {
+        match literal(&text.replace('\u{2212}', "-")) {
             Value::Bool(_) => None,
             value => value.as_f64(),
         }
@@ -46,7 +46,8 @@ impl FromAttribute for f64 {
 
 impl FromAttribute for i64 {
     fn from_attribute(text: &str) -> Result<Self, String> {
-        match literal(text) {
+        // Spreadsheets and data frames write whole numbers so.
+        match literal(text.strip_suffix(".0").unwrap_or(text)) {
             Value::Int(n) => Ok(n),
             _ => Err(comma_cure(text).unwrap_or_else(|| "write a whole number".into())),
         }

@@ -84,6 +84,16 @@ pub fn obstacle(kiosk: bool) -> Option<String> {
     (!has_desktop()).then(|| format!("neither DISPLAY nor WAYLAND_DISPLAY is set{more}"))
 }
 
+/// Slint's KMS back end lists each device that it has tried.
+fn explained(error: String) -> String {
+    match error.lines().find(|line| line.contains("DRM")) {
+        Some(line) => format!(
+            "{line}; it needs a display, no desktop, and a user in the groups video and input"
+        ),
+        None => error,
+    }
+}
+
 /// The window. It belongs to the main thread.
 pub struct Window(());
 
@@ -95,12 +105,12 @@ impl Window {
             let selector = slint::BackendSelector::new().backend_name(backend.into());
             selector.select().map_err(|error| error.to_string())?;
             library::register_font();
-            let view = open_view(screens, setup, None)?;
+            let view = open_view(screens, setup, None).map_err(explained)?;
             if kiosk {
                 view.window().set_fullscreen(true);
                 view.window().on_close_requested(|| slint::CloseRequestResponse::KeepWindowShown);
             }
-            view.show()?;
+            view.show().map_err(explained)?;
             VIEW.set(Some(view));
             Ok(Self(()))
         })
