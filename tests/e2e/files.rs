@@ -54,6 +54,8 @@ fn a_list_that_is_wrong_or_ambiguous_is_refused_at_its_cell() {
             "name;value;Unti\na;1;V\nb;2;V",
             &["csv:1:12", "ignore=\"unti\"", "did you mean \"unit\"?"],
         ),
+        ("name;value;unit\na;1;\"\nb;2;V\nc;3;\"", &["csv:2:5", "quote is not closed"]),
+        ("name;value;min\na;1;\u{2212}1.500", &["-1.500 is ambiguous"]),
         ("name;value;value\na;1;2", &["given twice"]),
         ("name;link;holding\na;plc;0\n\nb;pcl;1", &["csv:4:3", "did you mean \"plc\"?"]),
         ("name;value\n;1", &["csv:2:2", "needs name"]),
@@ -64,6 +66,14 @@ fn a_list_that_is_wrong_or_ambiguous_is_refused_at_its_cell() {
         assert_eq!(message.matches("error: ").count(), 1, "{message}");
     }
     assert_has(&listing("decimal=','", b"name;value\na;1,500").ok(), &["1.5"]);
+    assert_has(
+        &listing("type='string'", b"#old;name\n#;name;value\n1;a;1,5").refused(),
+        &["attribute \"#\""],
+    );
+    assert_has(
+        &listing("type='string' ignore='#'", b"#old;name\n#;name;value\n1;a;1,5").ok(),
+        &["\"1,5\""],
+    );
 }
 
 #[test]
@@ -81,7 +91,12 @@ fn included_files_bring_sections_and_templates_and_saving_one_applies_it() {
     let mut plant = site.run(&[]);
     plant.has("m1", 7.0).has("m2", 2.0).has("extra", 1.5);
     site.edit("config/parts/more.csv", "1,5", "2,5");
-    plant.has("extra", 2.5).stop();
+    plant.has("extra", 2.5);
+    site.write("config/late.csv", "name;value\nlate;1,500\n");
+    site.edit("config/plant.xml", "</tags>", "<include file='late.csv'/></tags>");
+    site.logs("vigia", "were not applied");
+    site.edit("config/late.csv", "1,500", "3");
+    plant.has("late", 3.0).stop();
 
     site.edit("config/parts/more.csv", "extra", "m2");
     assert_has(

@@ -119,3 +119,47 @@ fn the_other_commands_point_to_import_and_it_points_back() {
     assert_has(&site.vigia(&["import", "config/plant.xml", "-o", "new"]).refused(), &["vigia run"]);
     assert!(!site.path("new").exists());
 }
+
+#[test]
+fn what_is_doubtful_is_never_made_into_a_write() {
+    let site = Site::empty();
+    let tag = |name: &str, provider: &str| {
+        format!(
+            "<tag name='{name}'><readOnly>True</readOnly><provider>ModbusLink(board=plc,{provider})</provider></tag>"
+        )
+    };
+    let adapter = |widget: &str, direction: u8, more: &str| {
+        format!(
+            "<adapter type='AdapterContinuous'><tag>run</tag><widget>{widget}</widget><direction>{direction}</direction>{more}</adapter>"
+        )
+    };
+    let flat = "<scale><minimum>1</minimum><maximum>1</maximum><newMinimum>0</newMinimum><newMaximum>1</newMaximum></scale>";
+    let parts = [
+        "<!DOCTYPE essa><essa><window name='gone.ui'/><comunications><comm type='Modbus' name='plc'/></comunications><tags><tag name='run'/>",
+        &tag("pump", "register=1,type='bit'"),
+        &tag("far", "address=40"),
+        "</tags><adapters>",
+        &adapter("pump", 1, ""),
+        &adapter("pump", 4, "<widgetProprierty>providerEnable</widgetProprierty>"),
+        &adapter("pump", 4, flat),
+        "</adapters></essa>",
+    ];
+    let notes =
+        site.write("old.xml", &parts.concat()).vigia(&["import", "old.xml", "-o", "new"]).ok();
+    assert_has(
+        &notes,
+        &[
+            "\"far\" has no source",
+            "\"pump\" is missing",
+            "\"providerEnable\" is unknown",
+            "zero width",
+        ],
+    );
+    let plant = site.read("new/config/plant.xml");
+    assert!(
+        plant.contains("discrete=\"1\"")
+            && !plant.contains("<adapters>")
+            && !plant.contains("holding"),
+        "{plant}"
+    );
+}

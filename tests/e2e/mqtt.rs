@@ -187,3 +187,13 @@ fn the_publisher_outlives_its_broker_and_obeys_only_fresh_commands() {
     plant.process.end(Signal::KILL);
     mqtt.retains("site/status", "offline");
 }
+
+#[test]
+fn a_topic_that_the_broker_refuses_holds_up_no_other() {
+    let mqtt = Mosquitto::with_plant(
+        "<tags><tag name='level' value='1'/></tags><servers><mqtt BROKER tags='level' discovery='locked'/></servers>",
+    );
+    let (_broker, mut plant) = (mqtt.start(), mqtt.site.run(&[]));
+    plant.alarm("vigia.server.mqtt.failed", "unacked").set("level", 77);
+    mqtt.retains("vigia/tags/level", "77");
+}

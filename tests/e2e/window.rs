@@ -369,5 +369,6 @@ fn a_locked_screen_takes_commands_only_between_a_login_and_its_idle_end() {
     assert_has(&site.log("audit"), &["failed to log in"]);
     display.click(50, 305);
     until("a second refusal", || site.log("audit").matches("was denied").count() == 2);
+    plant.stop();
     assert_eq!(plant.values("pump"), [false, true]);
 }

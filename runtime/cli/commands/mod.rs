@@ -30,7 +30,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use vigia_engine::{LoadError, Loaded};
 
-const DEFAULT_PLANT: &str = "config/plant.xml";
+const DEFAULT_PLANT: &str = vigia_descriptor::files::DESCRIPTOR;
 
 /// Why a command ends with status 1, ready to print.
 pub struct Failure(pub String);

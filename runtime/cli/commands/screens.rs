@@ -44,11 +44,12 @@ pub fn load(path: &Path, shown: bool) -> Result<(Loaded, Option<Screens>), LoadE
     let mut screens = None;
     let loaded = Loaded::load(path, &vigia::extensions(), |plant| {
         let has_any = shown || !plant.screens.is_empty() || !plant.widget_adapters.is_empty();
-        has_any
-            .then(|| compile(plant))
-            .flatten()
-            .and_then(|compiled| compiled.map(|found| screens = Some(found)).err())
-            .unwrap_or_default()
+        match has_any.then(|| compile(plant)).flatten() {
+            Some(Ok(compiled)) => screens = Some(compiled),
+            Some(Err(mistakes)) => return mistakes,
+            None => {}
+        }
+        Vec::new()
     })?;
     Ok((loaded, screens))
 }

@@ -207,7 +207,7 @@ pub struct Plant {
     pub screens: Vec<Screen>,
     /// Its accounts, if it has any.
     pub access: Option<Access>,
-    /// How they look.
+    /// How the screens look.
     pub look: Look,
     /// Whether saving its files applies them.
     pub watch: bool,

@@ -84,13 +84,12 @@ pub trait Clock: Send + Sync {
 #[derive(Debug, Default)]
 pub struct VirtualClock {
     mono: Mutex<Duration>,
-    start: Timestamp,
 }
 
 impl Clock for VirtualClock {
     fn now(&self) -> Now {
         let mono = *crate::lock(&self.mono);
-        Now { mono, wall: Timestamp(self.start.0 + millis(mono)) }
+        Now { mono, wall: Timestamp(millis(mono)) }
     }
 
     fn sleep(&self, duration: Duration) {

@@ -6,7 +6,9 @@ use std::path::{Component, Path, PathBuf};
 use vigia_core::diagnostic::{Diagnostic, Location, nearest};
 
 /// The largest descriptor, screen or script, in bytes.
-pub const MAX_FILE: u64 = 64 << 20;
+pub(crate) const MAX_FILE: u64 = 64 << 20;
+/// Where a plant's descriptor is in its folder.
+pub const DESCRIPTOR: &str = "config/plant.xml";
 
 /// Reads a file. A failure is reported at `named_at`, the place that names the file.
 pub fn read(path: &Path, named_at: Option<Location>) -> Result<Location, Diagnostic> {

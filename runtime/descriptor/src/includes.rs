@@ -1,7 +1,7 @@
 //! Replaces each `<include>` with what its file holds, before templates are expanded.
 
 use crate::report::Report;
-use crate::xml::{self, Element, MAX_ELEMENTS};
+use crate::xml::{self, Attribute, Element, MAX_ELEMENTS};
 use crate::{Node, files, sheet};
 use std::path::{Path, PathBuf};
 use typed_arena::Arena;
@@ -61,6 +61,14 @@ impl<'a> Includer<'a, '_> {
         if self.is_full() || path.as_deref().is_some_and(is_sheet) {
             node.excuse();
         }
+        if !element.children.is_empty() || element.text.is_some() {
+            node.excuse();
+            node.error(
+                "",
+                "an <include> takes nothing inside it",
+                "end it with />, and move this after it",
+            );
+        }
         let file = self.open_file(&node, path.filter(|_| !self.is_full())?)?;
         let included = if is_sheet(&file.file.path) {
             sheet::read(file, &node, element, self.report)
@@ -111,10 +119,12 @@ impl<'a> Includer<'a, '_> {
         if root.name != parent {
             return vec![root];
         }
-        let is_setting = |name: &str| name != "version" && !name.contains(':');
-        if let Some(setting) = root.attributes.iter().find(|given| is_setting(given.name)) {
-            let node = Node::new(&root, parent, self.report);
-            node.excuse();
+        let node = Node::new(&root, parent, self.report);
+        node.excuse();
+        let is_setting = |given: &&Attribute| {
+            (given.name, given.value.trim()) != ("version", "1") && !given.name.contains(':')
+        };
+        if let Some(setting) = root.attributes.iter().find(is_setting) {
             let cure = match parent {
                 "plant" => "set it in the descriptor itself",
                 _ => "move the <include> out, into <plant>",
@@ -123,6 +133,14 @@ impl<'a> Includer<'a, '_> {
                 format!("{} would be lost, as this is included in a <{parent}>", setting.name);
             node.error(setting.name, cause, cure);
         }
+        if root.text.is_some() {
+            node.error(
+                "",
+                format!("<{parent}> takes no text"),
+                "remove it, or make it a <!-- comment -->",
+            );
+        }
+        drop(node);
         root.children
     }
 }

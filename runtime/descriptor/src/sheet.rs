@@ -88,14 +88,24 @@ fn attribute_name(heading: &str) -> String {
     }
 }
 
+/// A `#` alone is the heading of a column of row numbers.
+fn is_comment(row: &[Cell]) -> bool {
+    row[0].text.starts_with('#') && (row[0].text.len() > 1 || row.len() == 1)
+}
+
 /// The delimiter, and how many rows stand above the header.
 fn find_header(text: &str) -> Option<(u8, usize)> {
-    let is_header = |row: &Vec<Cell>| row.iter().any(|cell| attribute_name(&cell.text) == "name");
+    let is_header = |row: &Vec<Cell>| {
+        !is_comment(row) && row.iter().any(|cell| attribute_name(&cell.text) == "name")
+    };
     let headers = b";\t,|".iter().filter_map(|delimiter| {
         let mut top = rows(text, *delimiter).take(MAX_TITLE + 1).enumerate();
         top.find(|(_, row)| is_header(row)).map(|(above, row)| (row.len(), *delimiter, above))
     });
-    headers.rev().max_by_key(|header| header.0).map(|(_, delimiter, above)| (delimiter, above))
+    // The one that gives the most columns wins, and of equals the first.
+    headers
+        .min_by_key(|header| std::cmp::Reverse(header.0))
+        .map(|(_, delimiter, above)| (delimiter, above))
 }
 
 struct Sheet<'a, 'r> {
@@ -104,6 +114,8 @@ struct Sheet<'a, 'r> {
     delimiter: u8,
     /// The decimal mark, if the `<include>` gives it.
     mark: Option<char>,
+    /// The type that it gives to tags that have none.
+    kind: Option<&'r str>,
 }
 
 impl<'a> Sheet<'a, '_> {
@@ -145,8 +157,13 @@ impl<'a> Sheet<'a, '_> {
 
     /// Whether each of a row's cells is in its column.
     fn is_sound(&self, row: &[Cell], columns: &[Column]) -> bool {
+        // Two stray quotes make one cell of all the rows between them.
+        let is_row = |line: &str| {
+            line.matches(char::from(self.delimiter)).count() >= (columns.len() / 2).max(1)
+        };
         let is_unclosed = |cell: &&Cell| {
-            cell.raw.starts_with('"') && (cell.raw.len() == 1 || !cell.raw.ends_with('"'))
+            let is_open = cell.raw.len() == 1 || !cell.raw.ends_with('"');
+            cell.raw.starts_with('"') && (is_open || cell.raw.lines().skip(1).any(is_row))
         };
         let is_digits = |cell: &Cell| cell.text.parse::<i64>().is_ok();
         let has_split_number = self.delimiter == b','
@@ -176,12 +193,18 @@ impl<'a> Sheet<'a, '_> {
             let named = columns.iter().zip(row).filter(|(_, cell)| !cell.text.is_empty());
             named.filter_map(|(column, cell)| Some((column.name()?, cell)))
         };
-        let is_text =
-            filled().any(|(name, cell)| name == "type" && cell.text.eq_ignore_ascii_case("string"));
+        let kind = filled().find(|(name, _)| *name == "type").map(|(_, cell)| &*cell.text);
+        let is_text = kind.or(self.kind).is_some_and(|kind| kind.eq_ignore_ascii_case("string"));
         let mut tag = Element::new(self.file, "tag");
         for (name, cell) in filled() {
             let is_number = DECIMAL.contains(&name) && !(is_text && name == "value");
-            let value = if is_number { self.with_point(cell)? } else { cell.text.clone() };
+            let value = match cell.text.strip_prefix('\u{2212}') {
+                _ if !is_number => cell.text.clone(),
+                Some(rest) => {
+                    self.with_point(&Cell { raw: cell.raw, text: format!("-{rest}").into() })?
+                }
+                None => self.with_point(cell)?,
+            };
             tag.attributes.push(Attribute { name, raw: cell.raw, value });
         }
         Some(tag)
@@ -247,11 +270,11 @@ pub(crate) fn read<'a>(
         report.add(|| Diagnostic::new(file.at(0..0), "this list has no column called name", cure));
         return None;
     };
-    let sheet = Sheet { file, report, delimiter, mark };
+    let sheet = Sheet { file, report, delimiter, mark, kind: node.text("type") };
     let mut rows = rows(&file.file.text, delimiter).skip(above);
     let columns = columns(&sheet, &rows.next()?, &ignored)?;
     let (mut tags, mut cells, mut is_whole) = (Vec::new(), 0, true);
-    for row in rows.filter(|row| !row[0].text.starts_with('#')) {
+    for row in rows.filter(|row| !is_comment(row)) {
         if report.is_closed() {
             return None;
         } else if tags.len() == MAX_ROWS || cells > MAX_CELLS {

@@ -51,6 +51,7 @@ fn evaluate(inside: &str, arguments: &Arguments) -> Option<String> {
         return Some(value.clone());
     }
     let (mut uses_parameter, mut sum) = (false, 0_i64);
+    // Subtracting a term is adding it times -1.
     for term in inside.replace('-', "+-1*").split('+') {
         let mut factor = |word: &str| {
             named(word)

@@ -81,6 +81,15 @@ impl<'a> Element<'a> {
 }
 
 pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
+    read(file, false)
+}
+
+/// Parses another program's file, in which a DOCTYPE that declares nothing is passed over.
+pub(crate) fn parse_foreign(file: &Location) -> Result<Element<'_>, Diagnostic> {
+    read(file, true)
+}
+
+fn read(file: &Location, is_foreign: bool) -> Result<Element<'_>, Diagnostic> {
     let mut reader = Reader::from_str(&file.file.text);
     let (mut open, mut root, mut count) = (Vec::<Element>::new(), None, 0);
     loop {
@@ -110,6 +119,9 @@ pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
             }
             Ok(Event::Empty(tag)) => Some(element(file, &tag)?),
             Ok(Event::End(_)) => open.pop(),
+            Ok(Event::DocType(_)) if is_foreign && !file.file.text[here.clone()].contains('[') => {
+                None
+            }
             Ok(Event::DocType(_)) => {
                 return fail(
                     "a descriptor takes no DOCTYPE",

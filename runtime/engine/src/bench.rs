@@ -2,7 +2,7 @@
 
 use crate::scan::{Lane, LinkCommand, Mode, Run, Scanner, Write};
 use crate::script_host::{self, Access};
-use crate::{Command, Interest, Reply, Subscription, TagStatus};
+use crate::{Command, Reply, TagStatus};
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -271,11 +271,18 @@ impl Bench {
     }
 
     /// Moves the wall clock alone, as setting the time does.
+    #[cfg(test)]
     pub fn step_clock(&mut self, millis: i64) {
         self.with(|world| {
             world.now.wall = Timestamp::from_millis(world.now.wall.millis() + millis);
             world.scanner.begin(world.now);
         });
+    }
+
+    /// Loads the same plant again, as saving its file does.
+    #[cfg(test)]
+    pub fn reload(&mut self, loaded: &crate::Loaded) {
+        self.with(|world| world.scanner.reload(loaded, loaded));
     }
 
     /// Has a link tag's device report a value in the plant's units, or bad quality.
@@ -341,8 +348,9 @@ impl Bench {
     }
 
     /// Follows every tag and alarm.
-    pub fn subscribe(&mut self) -> Result<Subscription, String> {
-        self.with(|world| world.scanner.subscribe(Interest::everything()))
+    #[cfg(test)]
+    pub fn subscribe(&mut self) -> Result<crate::Subscription, String> {
+        self.with(|world| world.scanner.subscribe(crate::Interest::everything()))
     }
 
     /// The writes that have reached devices since this was last called.

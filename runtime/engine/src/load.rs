@@ -19,6 +19,14 @@ impl From<Vec<Diagnostic>> for LoadError {
     }
 }
 
+impl LoadError {
+    /// The files that the mistakes are in.
+    #[doc(hidden)]
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.0.iter().filter_map(|mistake| Some(mistake.at.as_ref()?.file.path.clone()))
+    }
+}
+
 impl fmt::Display for LoadError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mut seen = std::collections::HashSet::new();

@@ -1,4 +1,4 @@
-//! The one place where outside bytes enter: a TCP connection or a serial port.
+//! Where the bytes of our own protocols enter: a TCP connection or a serial port.
 
 use crate::ports;
 use serialport::{DataBits, Parity, SerialPort, StopBits};

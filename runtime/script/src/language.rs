@@ -2,6 +2,7 @@
 
 use chrono::{Datelike, Timelike};
 use rhai::{Dynamic, Engine, EvalAltResult, FLOAT, INT};
+use std::any::TypeId;
 use vigia_core::{Sample, Timestamp, Value, time::local};
 
 pub(crate) type Outcome<T> = Result<T, Box<EvalAltResult>>;
@@ -82,27 +83,40 @@ pub(crate) fn engine(operations: u64, sample: fn(&str, bool) -> Outcome<Sample>)
     engine
 }
 
+/// A register that holds 235 tenths must give 23.5, where Rhai would give 23.
+fn divide(a: INT, b: INT) -> Outcome<Dynamic> {
+    match a.checked_rem(b) {
+        Some(0) => Ok((a / b).into()),
+        _ if b == 0 => Err("division by zero".into()),
+        _ => Ok((a as FLOAT / b as FLOAT).into()),
+    }
+}
+
 fn arithmetic(engine: &mut Engine) {
-    // A register that holds 235 tenths must give 23.5, where Rhai would give 23.
-    engine.register_fn("/", |a: INT, b: INT| -> Outcome<Dynamic> {
-        match a.checked_rem(b) {
-            Some(0) => Ok((a / b).into()),
-            _ if b == 0 => Err("division by zero".into()),
-            _ => Ok((a as FLOAT / b as FLOAT).into()),
-        }
+    engine.register_fn("/", divide);
+    engine.register_raw_fn("/=", [TypeId::of::<INT>(); 2], |_, operands| -> Outcome<()> {
+        *operands[0] = divide(operands[0].as_int()?, operands[1].as_int()?)?;
+        Ok(())
     });
-    // Rhai calls values of different types unequal, which would make `burner == 1` false for ever.
+    bool_beside::<INT>(engine, INT::from);
+    bool_beside::<FLOAT>(engine, FLOAT::from);
+}
+
+/// Rhai calls values of different types unequal, which would make `burner == 1` false for ever.
+fn bool_beside<N: Clone + PartialEq + Send + Sync + 'static>(
+    engine: &mut Engine,
+    number: fn(bool) -> N,
+) {
     engine
-        .register_fn("==", |a: bool, b: INT| INT::from(a) == b)
-        .register_fn("!=", |a: bool, b: INT| INT::from(a) != b);
-    engine
-        .register_fn("==", |a: INT, b: bool| a == INT::from(b))
-        .register_fn("!=", |a: INT, b: bool| a != INT::from(b));
+        .register_fn("==", move |a: bool, b: N| number(a) == b)
+        .register_fn("!=", move |a: bool, b: N| number(a) != b)
+        .register_fn("==", move |a: N, b: bool| a == number(b))
+        .register_fn("!=", move |a: N, b: bool| a != number(b));
     for operator in ["<", "<=", ">", ">="] {
         let refuse = || -> Outcome<bool> { Err("a bool is not a number; test it as it is".into()) };
         engine
-            .register_fn(operator, move |_: bool, _: INT| refuse())
-            .register_fn(operator, move |_: bool, _: FLOAT| refuse());
+            .register_fn(operator, move |_: bool, _: N| refuse())
+            .register_fn(operator, move |_: N, _: bool| refuse());
     }
 }
 

@@ -182,3 +182,11 @@ fn a_runaway_script_is_stopped_with_its_line() {
         assert!(error.starts_with("trip.rhai:2: ") && error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_bool_equals_either_kind_of_number_and_no_division_drops_a_remainder() {
+    assert_eq!(evaluate("burner == 1.0 && 0.0 != burner"), Ok((true.into(), false)));
+    assert_eq!(evaluate("0 < burner"), Err("a bool is not a number; test it as it is".into()));
+    let engine = crate::script::dialect(&[]).engine;
+    assert_eq!(engine.eval::<f64>("let x = 235; x /= 10; x").unwrap(), 23.5);
+}

@@ -214,6 +214,7 @@ impl Publisher<'_> {
             .for_each(|(topic, text)| self.queue.push_front((topic.clone(), text.clone())));
         self.retained.clear();
         let (mut sent, mut is_online, mut stopped) = (0, false, None);
+        let mut is_refused = false;
         while !stopped.is_some_and(|at: Instant| self.queue.is_empty() || at.elapsed() > RETRY) {
             if self.queue.is_empty() {
                 for event in self.changes.drain() {
@@ -244,11 +245,17 @@ impl Publisher<'_> {
                 Some(Heard::Message(message)) => self.obey(&message),
                 Some(Heard::Taken(answer)) => {
                     sent = sent.saturating_sub(1);
-                    answer?;
-                    if self.queue.front().is_some_and(|first| first.0 == status) {
-                        self.context.report(Ok(()));
+                    let Some(message) = self.queue.pop_front() else { continue };
+                    // One topic that the broker refuses must not hold up the others.
+                    match answer {
+                        Err(why) if !is_refused => {
+                            is_refused = true;
+                            self.context.report(Err(format!("{}: {why}", message.0)));
+                        }
+                        Ok(()) if message.0 == status && !is_refused => self.context.report(Ok(())),
+                        _ => {}
                     }
-                    self.retained.extend(self.queue.pop_front());
+                    self.retained.insert(message.0, message.1);
                 }
                 _ => {}
             }

@@ -71,7 +71,7 @@ impl Account {
     pub fn set_password(&mut self, password: &str) -> Result<(), String> {
         if !PASSWORD.contains(&password.len()) {
             return Err(format!(
-                "a password has from {} to {} characters",
+                "a password has from {} to {} bytes",
                 PASSWORD.start(),
                 PASSWORD.end()
             ));

@@ -43,10 +43,12 @@ impl Track {
         else {
             return self.pass(name, sample, chosen);
         };
-        let moved = sample
-            .number()
-            .zip(last.number())
-            .is_none_or(|(new, old)| (new - old).abs() >= self.rule.deadband);
+        let is_switch = matches!(sample.value, Some(vigia_core::Value::Bool(_)));
+        let moved = is_switch
+            || sample
+                .number()
+                .zip(last.number())
+                .is_none_or(|(new, old)| (new - old).abs() >= self.rule.deadband);
         if moved && sample.time.millis() - last.time.millis() < millis(self.rule.interval) {
             self.held = Some(sample);
         } else if moved {

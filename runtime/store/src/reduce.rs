@@ -127,18 +127,13 @@ impl Reducer {
 
 /// ESSA's anomalies: the intervals whose mean is more than `margin` from the mean of the four before.
 pub fn anomalies(buckets: &[Bucket], margin: f64) -> Vec<usize> {
-    let is_anomaly = |run: &[Bucket]| {
-        Some(
-            (run[4].mean()? - run[..4].iter().map(Bucket::mean).sum::<Option<f64>>()? / 4.0).abs()
-                > margin,
-        )
+    const BEFORE: usize = vigia_core::alarm::ANOMALY_READINGS;
+    let distance = |run: &[Bucket]| {
+        let mean = run[..BEFORE].iter().map(Bucket::mean).sum::<Option<f64>>()? / BEFORE as f64;
+        Some((run[BEFORE].mean()? - mean).abs())
     };
-    buckets
-        .windows(5)
-        .enumerate()
-        .filter(|(_, run)| is_anomaly(run) == Some(true))
-        .map(|(first, _)| first + 4)
-        .collect()
+    let runs = buckets.windows(BEFORE + 1).enumerate();
+    runs.filter(|(_, run)| distance(run) > Some(margin)).map(|(first, _)| first + BEFORE).collect()
 }
 
 /// The margin for a tag's anomalies: that of its anomaly alarm, or else a tenth of its range or of what it spanned.

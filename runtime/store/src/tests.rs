@@ -247,7 +247,7 @@ fn a_steady_plant_writes_only_alive_marks_and_a_power_cut_is_a_gap() {
         site.wait(5);
         commits += usize::from(fs::metadata(&log).unwrap().len() != before);
     }
-    assert_eq!(commits, 20);
+    assert_eq!(commits, 21, "twenty alive marks, and one fold");
     site.archive = None;
     let mut last = None;
     site.history().samples("t", at(0), at(9999), |sample| last = Some(sample.clone())).unwrap();

@@ -111,5 +111,8 @@ impl Running {
     #[track_caller]
     pub fn stop(&mut self) {
         assert_eq!(self.process.end(Signal::TERM), Some(0));
+        self.seen.extend(
+            self.process.lines.iter().map(|line| serde_json::from_str::<Value>(&line).unwrap()),
+        );
     }
 }

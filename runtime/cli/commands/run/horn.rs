@@ -63,6 +63,7 @@ fn play(player: &[&str], wav: &[u8]) -> Option<()> {
 
 pub fn start(handle: &Handle) {
     let Ok(changes) = handle.subscribe_to(&["vigia.horn"]) else { return };
+    let handle = handle.clone();
     std::thread::spawn(move || {
         let (mut sounding, mut next) = (false, Instant::now());
         while !changes.is_finished() {
@@ -72,7 +73,9 @@ pub fn start(handle: &Handle) {
                 Duration::MAX
             }) {
                 Some(Event::Tag(horn)) => {
-                    (sounding, next) = (horn.sample.number() == Some(1.0), Instant::now())
+                    // A reload sends the tag again, so a change to `sound` takes effect.
+                    sounding = horn.sample.number() == Some(1.0) && handle.plant().sound;
+                    next = Instant::now();
                 }
                 _ if sounding && !changes.is_finished() => {
                     let (started, wav) = (Instant::now(), wav());

@@ -112,9 +112,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     }
     show_log(&handle, printing);
     obstacle.into_iter().for_each(|why| window::go_headless(&why));
-    if loaded.plant.sound {
-        horn::start(&handle);
-    }
+    horn::start(&handle);
     let (window, screen_files) = window::open(screens, &loaded, &handle, &options);
     let reloader = watch::start(began, loaded, screen_files, handle.clone());
     memory::release();
@@ -149,5 +147,6 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
         Ok(())
     });
     let go_on = finish.clone();
-    finish(window.show(move || go_on(false).is_ok()))
+    let is_closed = window.show(move || go_on(false).is_ok());
+    finish(is_closed)
 }

@@ -81,9 +81,18 @@ fn watch(
     Ok(watcher)
 }
 
-fn reload(path: &Path, handle: &Handle) -> Result<(Loaded, Vec<PathBuf>), String> {
-    let loaded = Loaded::load(path, &vigia::extensions(), |_| Vec::new())
-        .map_err(|error| error.to_string())?;
+/// A file with a mistake is added to `others`: it may be new to the plant, and its mending must be noticed.
+fn reload(
+    path: &Path,
+    handle: &Handle,
+    others: &mut Vec<PathBuf>,
+) -> Result<(Loaded, Vec<PathBuf>), String> {
+    let loaded = Loaded::load(path, &vigia::extensions(), |_| Vec::new()).map_err(|error| {
+        others.extend(error.files());
+        others.sort();
+        others.dedup();
+        error.to_string()
+    })?;
     let screen_files = window::reload(&loaded).unwrap_or_else(|| {
         handle.reload(&loaded).map(|()| Vec::new()).map_err(|error| error.to_string())
     })?;
@@ -94,7 +103,7 @@ fn reload(path: &Path, handle: &Handle) -> Result<(Loaded, Vec<PathBuf>), String
 pub fn start(
     began: SystemTime,
     mut loaded: Loaded,
-    screen_files: Vec<PathBuf>,
+    mut screen_files: Vec<PathBuf>,
     handle: Handle,
 ) -> Reloader {
     let (ask, asked) = mpsc::sync_channel(1);
@@ -122,13 +131,12 @@ pub fn start(
     let work = move || {
         while asked.recv().is_ok() {
             while asked.recv_timeout(SETTLE).is_ok() {}
-            match reload(&loaded.path, &handle) {
-                Ok((applied, screen_files)) => {
-                    loaded = applied;
-                    super::memory::release();
-                    // The old one goes only once the new one watches, so no save falls between them.
-                    drop(std::mem::replace(&mut watcher, rewatch(&loaded, &screen_files, &handle)));
-                }
+            let outcome = reload(&loaded.path, &handle, &mut screen_files)
+                .map(|applied| (loaded, screen_files) = applied);
+            // The old one goes only once the new one watches, so no save falls between them.
+            drop(std::mem::replace(&mut watcher, rewatch(&loaded, &screen_files, &handle)));
+            match outcome {
+                Ok(()) => super::memory::release(),
                 Err(mistakes) => {
                     tell(&mistakes);
                     window::show_error(&mistakes);

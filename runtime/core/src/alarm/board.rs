@@ -10,7 +10,7 @@ use crate::{Now, Sample, TagId, Timestamp};
 use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
 
 /// The longest that an alarm may be shelved. For longer, take it out of service.
-pub const LONGEST_SHELVING: Duration = Duration::from_secs(24 * 3600);
+const LONGEST_SHELVING: Duration = Duration::from_secs(24 * 3600);
 
 /// What an operator can do to an alarm.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,6 +35,8 @@ struct Slot {
     machine: Machine,
     /// It was active before a restart, and its condition has not been judged since.
     resumed: bool,
+    /// Its detector and its delay go on from before a reload.
+    inherited: bool,
     /// When a delayed raise or clear takes effect.
     flips: Option<Duration>,
     /// Its entry in [`Board::timers`].
@@ -141,10 +143,26 @@ impl Board {
         self.schedule(index, now);
     }
 
+    /// Takes over the running times of an alarm that a reload has left as it was.
+    pub fn inherit_timing(&mut self, index: usize, old: &mut Self, was: usize) {
+        let essence = |plant: &Plant, index: usize| {
+            let rule = &plant.alarms[index].rule;
+            (rule.condition.describe(&plant.tags), rule.delay, rule.off_delay)
+        };
+        let before = &mut old.slots[was];
+        let is_timed = before.flips.is_some() || before.detector.is_some();
+        if is_timed && essence(&self.plant, index) == essence(&old.plant, was) {
+            let slot = &mut self.slots[index];
+            (slot.flips, slot.detector, slot.inherited) =
+                (before.flips, before.detector.take(), true);
+        }
+    }
+
     /// Judges every alarm once, on the plant's first samples.
     pub fn start(&mut self, samples: &[Sample], now: Now) {
         for index in 0..self.slots.len() {
-            if let Some(tag) = self.plant.alarms[index].tag {
+            if let Some(tag) = self.plant.alarms[index].tag.filter(|_| !self.slots[index].inherited)
+            {
                 self.note_change(index, tag, samples, now);
                 self.note_reading(index, samples, now);
             }
@@ -361,7 +379,7 @@ impl Board {
                 }
             }
             _ if resumed => _ = self.apply(index, AlarmChange::Resumed, None, samples, now),
-            _ if slot.flips.take().is_none() && slot.detector.is_none() => {
+            _ if slot.flips.is_none() && slot.detector.is_none() => {
                 if let (Condition::Limit(limit, value), None, false) =
                     (&alarm.rule.condition, &alarm.rule.suppress, active)
                 {
@@ -370,7 +388,7 @@ impl Board {
                 }
                 return;
             }
-            _ => {}
+            _ => slot.flips = None,
         }
         self.schedule(index, now);
     }

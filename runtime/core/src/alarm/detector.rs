@@ -5,7 +5,7 @@ use crate::{Sample, Value, types::same};
 use std::{collections::VecDeque, time::Duration};
 
 /// The readings that an anomaly is measured against, as in ESSA.
-const ANOMALY_READINGS: usize = 4;
+pub const ANOMALY_READINGS: usize = 4;
 
 /// What a condition remembers between samples.
 #[derive(Clone, Debug, Default)]
@@ -13,6 +13,8 @@ pub(super) struct Detector {
     /// When the last reading, change or rate anchor was.
     since: Duration,
     last: Option<Value>,
+    /// Whether that value differs from the one before it. One that only comes back from bad does not.
+    has_moved: bool,
     recent: VecDeque<f64>,
     /// The latest rate or distance from the mean.
     measure: Option<f64>,
@@ -29,8 +31,12 @@ impl Detector {
             (Condition::Change, Some(value)) => {
                 self.last.replace(value.clone()).is_some_and(|last| last != *value)
             }
-            (Condition::Frozen(_), _) => {
+            (Condition::Frozen(_), value) => {
                 self.since = now;
+                if let Some(value) = value {
+                    self.has_moved =
+                        self.last.replace(value.clone()).is_some_and(|last| last != *value);
+                }
                 false
             }
             (Condition::Rate { .. } | Condition::Anomaly(_), None) => {
@@ -113,7 +119,8 @@ pub(super) fn judge(
         Condition::Stale(time) if now - detector?.since >= *time => true,
         Condition::Stale(_) => sample.current().map(|_| false)?,
         Condition::Frozen(time) => {
-            sample.current().and(detector).map(|detector| now - detector.since >= *time)?
+            let detector = sample.current().and(detector)?;
+            now - detector.since >= *time || (active && !detector.has_moved)
         }
         Condition::Expression(_) | Condition::Change | Condition::Fault => return None,
     };

@@ -7,7 +7,8 @@ mod machine;
 mod status;
 
 pub use backlog::{AlarmKey, Backlog, key};
-pub use board::{AlarmCommand, Board, LONGEST_SHELVING, label};
+pub use board::{AlarmCommand, Board, label};
+pub use detector::ANOMALY_READINGS;
 pub use status::{
     AlarmChange, AlarmEvent, AlarmState, AlarmStatus, CHANGES, PRIORITIES, Priority, STATES,
 };

@@ -2,6 +2,7 @@
 
 use super::draft::Xml;
 use super::python;
+use super::screen::Form;
 use super::source::{Item, Notes, number};
 use super::tags::Tag;
 use std::collections::BTreeMap;
@@ -57,14 +58,17 @@ impl<'a> Mapping<'a> {
                 let conditions =
                     item.child("condition").or(item.child("conditions")).unwrap_or(item);
                 let listed = python::dictionary(conditions.text());
-                let band = |(limit, name): (&'static str, &'static str)| {
+                let mut bands = Vec::new();
+                for (limit, name) in BANDS {
+                    let Some(top) = limits.field(limit) else { continue };
                     let value =
                         conditions.field(name).or(listed.as_ref().and_then(|all| all.get(name)));
-                    let value = value
-                        .ok_or_else(|| format!("its <{limit}> has no {name} that can be read"));
-                    limits.field(limit).map(|top| value.map(|value| (top, value)))
-                };
-                BANDS.into_iter().filter_map(band).collect::<Result<_, _>>().map(Self::Range)
+                    bands.push((
+                        top,
+                        value.ok_or(format!("its <{limit}> has no {name} that can be read"))?,
+                    ));
+                }
+                Ok(Self::Range(bands))
             }
             _ => Err(format!("its type \"{}\" is unknown", item.field("type").unwrap_or_default())),
         }
@@ -137,20 +141,18 @@ impl<'a> Carrier<'a, '_> {
     fn end(&self, name: &'static str, spellings: [&'static str; 2]) -> Result<End<'a>, String> {
         let given =
             spellings.iter().find_map(|spelling| self.item.field(spelling)).unwrap_or_default();
-        let property = ["state", "provider", "text"]
-            .into_iter()
-            .find(|known| given.eq_ignore_ascii_case(known));
-        Ok((
-            self.item.field(name).ok_or_else(|| format!("it has no <{name}>"))?,
-            property.unwrap_or("value"),
-        ))
+        let property = match given.to_lowercase().as_str() {
+            "" | "value" | "bool" => "value",
+            "state" => "state",
+            "provider" => "provider",
+            "text" => "text",
+            _ => return Err(format!("the property \"{given}\" is unknown")),
+        };
+        Ok((self.item.field(name).ok_or_else(|| format!("it has no <{name}>"))?, property))
     }
 
     /// Its elements, each with its section; or why it is left out.
-    pub fn carry(
-        &mut self,
-        is_widget: &dyn Fn(&str) -> bool,
-    ) -> Result<Vec<(&'static str, Xml)>, String> {
+    pub fn carry(&mut self, form: Option<&Form>) -> Result<Vec<(&'static str, Xml)>, String> {
         self.notes.add_unknown(self.item, KNOWN);
         let direction = match self.item.field("direction").unwrap_or("1") {
             "1" | "t->w" => Direction::ToWidget,
@@ -164,13 +166,15 @@ impl<'a> Carrier<'a, '_> {
         let tag = of_tag(self.end("tag", ["tagProprierty", "tagProperty"])?);
         let widget = self.end("widget", ["widgetProprierty", "widgetProperty"])?;
         let mapping = Mapping::read(self.item)?;
+        // A name that is both a tag's and a widget's means the widget, so with no screen it cannot be told.
+        let is_no_widget = form.is_some_and(|form| !form.mentions(widget.0));
         if !self.tags.contains_key(tag.0) {
             Err(format!("there is no tag \"{}\"", tag.0))
         } else if self.tags.contains_key(widget.0)
-            && (direction == Direction::TagToTag || !is_widget(widget.0))
+            && (direction == Direction::TagToTag || is_no_widget)
         {
             Ok(vec![("adapters", self.between_tags(tag, of_tag(widget), direction, &mapping))])
-        } else if !is_widget(widget.0) {
+        } else if !form.is_some_and(|form| form.has_widget(widget.0)) {
             Err(format!("its widget \"{}\" is missing from the screen", widget.0))
         } else if widget.1 == "provider" {
             Err("a widget has no provider".into())
@@ -212,8 +216,10 @@ impl<'a> Carrier<'a, '_> {
         direction: Direction,
         mapping: &Mapping,
     ) -> Xml {
-        let follows =
-            direction == Direction::ToTag || (direction == Direction::Both && !self.is_input(tag));
+        let follows = match direction {
+            Direction::Both => self.is_input(other) || !self.tags[tag.0].is_read(),
+            _ => direction == Direction::ToTag,
+        };
         let (from, to) = if follows { (other, tag) } else { (tag, other) };
         if direction == Direction::Both && !self.is_input(from) {
             self.note(format!(
@@ -251,7 +257,15 @@ impl<'a> Carrier<'a, '_> {
                 tie(mapping.xml(tag.0, tag.1), shown, None),
                 tie(plain.xml(tag.0, tag.1), "value", Some("both")),
             ],
-            (Direction::Both, _) => vec![tie(mapping.xml(tag.0, tag.1), shown, Some("both"))],
+            (Direction::Both, _) => {
+                if !matches!(mapping, Mapping::Continuous(None)) {
+                    self.note(
+                        "maps back towards its tag; ESSA mapped the same way in both directions"
+                            .into(),
+                    );
+                }
+                vec![tie(mapping.xml(tag.0, tag.1), shown, Some("both"))]
+            }
             (_, Some(turned)) => vec![tie(turned.xml(tag.0, tag.1), widget.1, Some("to-tag"))],
             (_, None) => {
                 let between = format!("{}.position", widget.0);

@@ -1,6 +1,7 @@
 //! The new descriptor while it is written. Whatever the real reader refuses is taken out and noted.
 
 use super::source::{Item, Notes};
+use crate::files;
 use quick_xml::escape::partial_escape;
 use std::fmt::{self, Display};
 use std::ops::Range;
@@ -128,11 +129,16 @@ impl<'a> Draft<'a> {
     }
 
     /// Takes out what `check` refuses, until nothing is. One section goes at a time, since a mistake
-    /// in a later one may only follow from an earlier one.
-    pub fn settle(&mut self, check: super::Check, notes: &Notes<'a>) -> Result<(), Diagnostic> {
+    /// in a later one may only follow from an earlier one. It gives the adapters that went, each with the cause.
+    pub fn settle(
+        &mut self,
+        check: super::Check,
+        notes: &Notes<'a>,
+    ) -> Result<Vec<(Item<'a>, String)>, Diagnostic> {
+        let mut adapters = Vec::new();
         loop {
             let (text, places) = self.render();
-            let mistakes = check(&Location::whole("config/plant.xml".into(), text));
+            let mistakes = check(&Location::whole(files::DESCRIPTOR.into(), text));
             let mut refused: Vec<(usize, &Diagnostic)> = mistakes
                 .iter()
                 .filter_map(|mistake| {
@@ -142,7 +148,7 @@ impl<'a> Draft<'a> {
                 })
                 .collect();
             let Some(section) = refused.first().map(|first| self.entries[first.0].section) else {
-                return mistakes.into_iter().next().map_or(Ok(()), Err);
+                return mistakes.into_iter().next().map_or(Ok(adapters), Err);
             };
             refused.retain(|(index, _)| self.entries[*index].section == section);
             refused.sort_by_key(|(index, _)| *index);
@@ -151,6 +157,9 @@ impl<'a> Draft<'a> {
                 let entry = &mut self.entries[index];
                 let fate = if entry.fallback.is_some() { "has no source" } else { "is left out" };
                 notes.add(entry.origin, format!("{} {fate}: {}", entry.what, mistake.cause));
+                if section == "adapters" {
+                    adapters.push((entry.origin, mistake.cause.clone()));
+                }
                 match entry.fallback.take() {
                     Some(fallback) => entry.xml = fallback,
                     None => _ = self.entries.remove(index),

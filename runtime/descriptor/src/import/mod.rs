@@ -13,7 +13,6 @@ use draft::{Draft, Xml};
 use screen::Form;
 use source::{Item, Notes, number};
 use std::collections::{BTreeMap, HashSet};
-use std::path::Path;
 use tags::Tag;
 use vigia_core::diagnostic::{Diagnostic, Location};
 
@@ -33,7 +32,7 @@ pub struct Imported {
 }
 
 fn parse<'a>(file: &'a Location, root: &str) -> Result<xml::Element<'a>, Diagnostic> {
-    let element = xml::parse(file)?;
+    let element = xml::parse_foreign(file)?;
     let (cause, cure) = match element.name {
         _ if element.size() > MAX_ELEMENTS => {
             (format!("it has more than {MAX_ELEMENTS} elements"), "split it into several projects")
@@ -86,17 +85,7 @@ fn convert(
         let window = project.child("window").unwrap_or(project);
         form.map_err(|why| notes.add(window, format!("the screen is left out: {why}"))).ok()
     });
-    let path: &Path = &project.0.file.file.path;
-    let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
-    let mut draft = Draft::new(name, period(project, &notes).unwrap_or(1.0));
-    let comms = [
-        entries(project, "comunications", "comm", &notes),
-        entries(project, "communications", "comm", &notes),
-    ];
-    links::carry(&comms.concat(), &mut draft, &notes);
-    carry_tags_and_adapters(project, form.as_ref(), &mut draft, &notes);
-    carry_alarms(project, &mut draft, &notes);
-    draft.settle(check, &notes)?;
+    let mut draft = settled(project, form.as_ref(), check, &notes)?;
     let mut files = Vec::new();
     if let Some(form) = form {
         let screen = form.write(&draft.section("adapters").collect::<Vec<_>>(), &notes);
@@ -105,8 +94,35 @@ fn convert(
             .extend(screen.pictures.into_iter().map(|(name, bytes)| (format!("ui/{name}"), bytes)));
         files.push((SCREEN.into(), screen.source.into_bytes()));
     }
-    files.push(("config/plant.xml".into(), draft.text().into_bytes()));
+    files.push((files::DESCRIPTOR.into(), draft.text().into_bytes()));
     Ok(Imported { files, notes: notes.lines() })
+}
+
+/// An adapter makes its tag writable, so once one is refused, the whole is drafted again without it.
+fn settled<'a>(
+    project: Item<'a>,
+    form: Option<&Form>,
+    check: Check,
+    notes: &Notes<'a>,
+) -> Result<Draft<'a>, Diagnostic> {
+    let mut refused = Vec::new();
+    loop {
+        let own = Notes::default();
+        let name =
+            project.0.file.file.path.file_stem().unwrap_or_default().to_string_lossy().into();
+        let mut draft = Draft::new(name, period(project, &own).unwrap_or(1.0));
+        let comms = ["comunications", "communications"]
+            .map(|section| entries(project, section, "comm", &own));
+        links::carry(&comms.concat(), &mut draft, &own);
+        carry_tags_and_adapters(project, form, &refused, &mut draft, &own);
+        carry_alarms(project, &mut draft, &own);
+        let more = draft.settle(check, &own)?;
+        if more.is_empty() {
+            notes.append(own);
+            return Ok(draft);
+        }
+        refused.extend(more);
+    }
 }
 
 fn entries<'a>(
@@ -137,6 +153,7 @@ fn period<'a>(item: Item<'a>, notes: &Notes<'a>) -> Option<f64> {
 fn carry_tags_and_adapters<'a>(
     project: Item<'a>,
     form: Option<&Form>,
+    refused: &[(Item, String)],
     draft: &mut Draft<'a>,
     notes: &Notes<'a>,
 ) {
@@ -154,7 +171,8 @@ fn carry_tags_and_adapters<'a>(
     let mut carried = Vec::new();
     for item in entries(project, "adapters", "adapter", notes) {
         let mut carrier = adapters::Carrier { item, tags: &mut tags, notes };
-        match carrier.carry(&|name| form.is_some_and(|form| form.has_widget(name))) {
+        let refusal = refused.iter().find(|(other, _)| std::ptr::eq(other.0, item.0));
+        match refusal.map_or_else(|| carrier.carry(form), |(_, why)| Err(why.clone())) {
             Ok(elements) => carried.push((item, carrier.what(), elements)),
             Err(why) => notes.add(item, format!("{} is left out: {why}", carrier.what())),
         }

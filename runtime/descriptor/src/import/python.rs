@@ -15,7 +15,7 @@ impl<'a> Call<'a> {
         found.map(|argument| argument.1)
     }
 
-    /// An argument by its key, or by its place among those that have none.
+    /// An argument by its key, or by its place if it has none.
     pub fn get_at(&self, key: &str, place: usize) -> Option<&'a str> {
         let unkeyed = self.arguments.get(place).filter(|argument| argument.0.is_empty());
         self.get(key).or(unkeyed.map(|argument| argument.1))

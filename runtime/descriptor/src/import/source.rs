@@ -55,6 +55,10 @@ impl<'a> Notes<'a> {
         self.0.borrow_mut().push((about, text.into()));
     }
 
+    pub fn append(&self, more: Self) {
+        self.0.borrow_mut().extend(more.0.into_inner());
+    }
+
     /// Notes each child that is not one of the `known`, which has spaces between its names.
     pub fn add_unknown(&self, parent: Item<'a>, known: &str) {
         for child in parent.all().filter(|child| !known.split(' ').any(|name| child.is(name))) {

@@ -6,6 +6,19 @@ use super::source::{Item, Notes, number};
 
 const KNOWN: &str = "name id startValue readOnly scan providerEnable provider script";
 
+/// An argument that was passed over could leave a tag on the wrong register.
+fn has_known_arguments(call: &Call) -> bool {
+    let (keys, unkeyed): (&[&str], _) = match call.name {
+        "ArduinoLink" => (&["board", "pin", "name"], 2),
+        "ModbusLink" => (&["name", "board", "register", "type"], 4),
+        _ => (&["id", "min", "max", "step", "interval"], 1),
+    };
+    call.arguments.iter().enumerate().all(|(place, (key, _))| match *key {
+        "" => place < unkeyed,
+        key => keys.iter().any(|known| known.eq_ignore_ascii_case(key)),
+    })
+}
+
 /// What the adapters do to a tag.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Usage {
@@ -27,7 +40,7 @@ impl<'a> Tag<'a> {
             item,
             name,
             usage: Usage::default(),
-            provider: Self::provider_text(item).and_then(python::call),
+            provider: Self::provider_text(item).and_then(python::call).filter(has_known_arguments),
         }
     }
 
@@ -50,6 +63,11 @@ impl<'a> Tag<'a> {
             "ModbusLink" => false,
             _ => self.is_enabled(),
         })
+    }
+
+    /// Whether a source feeds it.
+    pub fn is_read(&self) -> bool {
+        self.provider.is_some() && self.is_enabled()
     }
 
     /// ESSA does not enforce `readOnly`, and its projects rely on that.

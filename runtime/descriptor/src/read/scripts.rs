@@ -94,7 +94,7 @@ pub(super) fn buttons(root: &Node) -> Vec<Arc<str>> {
     let sections = root.children(&["scripts"]).inspect(Node::excuse);
     let scripts = sections.flat_map(|section| section.children(&["script"])).inspect(Node::excuse);
     scripts
-        .filter(|node| node.list("on").contains(&"button"))
+        .filter(|node| node.list("on").iter().any(|event| event.eq_ignore_ascii_case("button")))
         .filter_map(|node| node.text("name").map(Arc::from))
         .collect()
 }

@@ -1,4 +1,4 @@
-//! `<logs>`, `<history>` and `<screens>`.
+//! `<logs>`, `<history>`, `<accounts>` and `<screens>`.
 
 use super::{Reader, Taken};
 use crate::{Node, files};

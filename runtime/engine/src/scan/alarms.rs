@@ -89,6 +89,11 @@ impl Scanner {
                 standing.insert(alarm::key(event), (**event).clone());
             }
         }
+        for was in 0..old.plant.alarms.len() {
+            if let Some(index) = index(was) {
+                self.alarms.board.inherit_timing(index, &mut old.alarms.board, was);
+            }
+        }
         let lasting = old.alarms.faults.iter().filter(|(was, _)| !over.contains(was));
         self.alarms.faults =
             lasting.filter_map(|(was, message)| Some((index(*was)?, message.clone()))).collect();
@@ -154,7 +159,8 @@ impl Scanner {
 
     /// Raises one of the runtime's own alarms until it is acknowledged.
     pub(super) fn incident(&mut self, index: usize, message: String) {
-        if self.alarms.incidents.insert(index) {
+        // Each failed release is news, since it may be of another output.
+        if self.alarms.incidents.insert(index) || index == self.plant.builtins.release {
             self.alarms.board.fault(index, None, self.now);
         }
         self.fault(index, Some(message));

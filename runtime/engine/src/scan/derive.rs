@@ -98,8 +98,10 @@ impl Scanner {
     pub(super) fn inherit_adapters(&mut self, old: &Self) {
         for (adapter, follower) in self.plant.tag_adapters.iter().zip(&mut self.derived.followers) {
             let target = old.plant.names.get(&self.plant.tag(adapter.to.0).name);
-            follower.started =
+            let started =
                 target.is_some_and(|target| old.links.was_ever_up(old.plant.tag(*target).device()));
+            // What it has seen while the tags were being taken over was no value of the plant's.
+            *follower = Follower { started, ..Follower::default() };
         }
     }
 

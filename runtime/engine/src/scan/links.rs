@@ -41,8 +41,13 @@ impl Scanner {
         (self.links.presence[device], self.links.ever_up[device]) =
             (old.links.presence[was].clone(), old.links.ever_up[was]);
         if let Some(why) = self.why_down(device).map(Text::from) {
-            (0..self.links.tags[device].len())
-                .for_each(|n| self.link_bad(self.links.tags[device][n], why.clone()));
+            self.spoil_device(device, &why);
+        }
+    }
+
+    fn spoil_device(&mut self, device: usize, why: &Text) {
+        for n in 0..self.links.tags[device].len() {
+            self.link_bad(self.links.tags[device][n], why.clone());
         }
     }
 
@@ -219,8 +224,7 @@ impl Scanner {
             }
         }
         if let Some(why) = self.why_down(index).map(Text::from) {
-            (0..self.links.tags[index].len())
-                .for_each(|n| self.link_bad(self.links.tags[index][n], why.clone()));
+            self.spoil_device(index, &why);
             self.refuse_queued_writes(index, &why);
         }
         let lost = if let Presence::Down(why) = &presence {

@@ -60,7 +60,7 @@ impl Scanner {
             (known.status.state, known.status.raised, known.time)
                 == (event.status.state, event.status.raised, event.time)
         });
-        if self.mirror.0.len() >= MAX_MIRRORED {
+        if self.mirror.0.len() >= MAX_MIRRORED && !self.mirror.0.contains_key(&alarm::key(&event)) {
             self.lost(1, "a link's list of alarms");
         } else if !is_known && event.status.alarm.matches('/').count() <= MAX_HOPS {
             self.mirror_event(event);

@@ -75,6 +75,13 @@ impl Outlets {
         self.pending.push((None, Event::Log(line.clone())));
     }
 
+    /// Forgets the subscriptions that nobody holds, and says whether there were any.
+    fn forget_dropped(&mut self) -> bool {
+        let before = self.subscribers.len();
+        self.subscribers.retain(|subscriber| Arc::strong_count(&subscriber.mailbox) > 1);
+        self.subscribers.len() != before
+    }
+
     pub fn close(&mut self) {
         self.subscribers
             .drain(..)
@@ -107,6 +114,7 @@ impl Scanner {
         let lines = self.outlets.recent.iter().map(|line| (None, Event::Log(line.clone())));
         subscriber.deliver(&lines.chain(self.snapshot(&subscriber)).collect::<Vec<_>>());
         let subscription = Subscription(subscriber.mailbox.clone());
+        self.outlets.forget_dropped();
         self.outlets.subscribers.push(subscriber);
         self.outlets.recount(self.plant.tags.len());
         Ok(subscription)
@@ -140,9 +148,7 @@ impl Scanner {
         if outlets.pending.is_empty() {
             return;
         }
-        let before = outlets.subscribers.len();
-        outlets.subscribers.retain(|subscriber| Arc::strong_count(&subscriber.mailbox) > 1);
-        if outlets.subscribers.len() != before {
+        if outlets.forget_dropped() {
             outlets.recount(self.plant.tags.len());
         }
         let lost =

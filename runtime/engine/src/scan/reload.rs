@@ -25,7 +25,7 @@ impl Scanner {
             std::mem::replace(self, Self::blank(loaded.plant.clone(), self.mode, true, self.now));
         (self.load, self.writes, self.out) =
             (old.load + 1, std::mem::take(&mut old.writes), std::mem::take(&mut old.out));
-        self.scripts.inherit(&mut old.scripts);
+        self.scripts.inherit(&mut old.scripts, &old.plant);
         self.first_values(HashMap::new());
         self.first_health();
         let kept = kept_links(before, loaded);

@@ -58,6 +58,8 @@ pub(super) struct Scripts {
     busy: HashMap<Lane, usize>,
     /// For each failure alarm, the runs whose last try failed, with their errors.
     failing: HashMap<usize, HashMap<(Lane, &'static str), String>>,
+    /// By name and period, when each timer was due before a reload, so that it keeps its beat.
+    beats: HashMap<(Arc<str>, Option<Duration>), Duration>,
     /// What led to the changes that are being settled.
     pub cause: Chain,
     /// Values that scripts have sent to devices, and that will come back as changes.
@@ -78,13 +80,20 @@ impl Scripts {
             stopping: false,
             busy: HashMap::new(),
             failing: HashMap::new(),
+            beats: HashMap::new(),
             cause: Chain::default(),
             expected: HashMap::new(),
         }
     }
 
     /// Takes over from the last load: its runs go on, and its start scripts are not run again.
-    pub fn inherit(&mut self, old: &mut Self) {
+    pub fn inherit(&mut self, old: &mut Self, old_plant: &Plant) {
+        let beat = |(index, due): &(usize, Duration)| {
+            let job = &old_plant.jobs[*index];
+            ((job.name.clone(), job.every), *due)
+        };
+        self.beats = std::mem::take(&mut old.beats);
+        self.beats.extend(old.timers.iter().map(beat));
         self.busy = std::mem::take(&mut old.busy);
         self.has_started = old.has_started;
     }
@@ -242,11 +251,18 @@ impl Scanner {
             self.scripts.starting = unread.map(|offset| (patience, from + offset));
             if unread.is_none() {
                 self.clear_old_faults();
+                let beats = std::mem::take(&mut self.scripts.beats);
+                let due = |job: &vigia_core::plant::Job| {
+                    beats
+                        .get(&(job.name.clone(), job.every))
+                        .copied()
+                        .or(job.every.map(|period| now + period))
+                };
                 self.scripts.timers = plant
                     .jobs
                     .iter()
                     .enumerate()
-                    .filter_map(|(index, job)| Some((index, now + job.every?)))
+                    .filter_map(|(index, job)| Some((index, due(job)?)))
                     .collect();
                 let is_first = !std::mem::replace(&mut self.scripts.has_started, true);
                 (0..plant.jobs.len())
@@ -301,13 +317,9 @@ impl Scanner {
     /// A failure's alarm lasts until that same script, on the same event, runs well.
     pub fn script_ended(&mut self, run: Run, outcome: Result<(), String>) {
         let Run { lane, trigger, reply, .. } = run;
-        if self
-            .scripts
-            .busy
-            .get_mut(&lane)
-            .is_some_and(|waiting| std::mem::replace(waiting, *waiting - 1) == 1)
-        {
-            self.scripts.busy.remove(&lane);
+        match self.scripts.busy.get_mut(&lane) {
+            Some(waiting @ 2..) => *waiting -= 1,
+            _ => _ = self.scripts.busy.remove(&lane),
         }
         self.answers
             .extend(reply.map(|reply| (reply, outcome.clone().map_err(WriteError::Failed))));

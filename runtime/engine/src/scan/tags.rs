@@ -236,13 +236,11 @@ impl Scanner {
     pub(super) fn switch(&mut self, id: TagId, property: Property, on: bool) {
         let was_fed = self.tags.is_fed(id);
         let flags = &mut self.tags.flags[id.index()];
-        if std::mem::replace(
-            if property == Property::State { &mut flags.state } else { &mut flags.provider },
-            on,
-        ) == on
-        {
+        let flag = if property == Property::State { &mut flags.state } else { &mut flags.provider };
+        if *flag == on {
             return;
         }
+        *flag = on;
         (flags.held, flags.unread) = (false, false);
         let (flags, is_fed, plant) = (*flags, self.tags.is_fed(id), self.plant.clone());
         let (tag, sample) = (plant.tag(id), &mut self.tags.samples[id.index()]);

@@ -270,3 +270,18 @@ fn a_damaged_database_raises_an_alarm_and_the_plant_runs() {
     );
     assert_eq!(story.ack("vigia.database").state("vigia.database"), "normal");
 }
+
+#[test]
+fn each_release_that_fails_is_announced() {
+    let mut story = Story::new(
+        "<tag name='a' link='plc' coil='0' writable='true'/><tag name='b' link='plc' coil='1' writable='true'/>",
+        "",
+    );
+    for tag in ["a", "b"] {
+        let release = Command::Release(tag.into(), Property::Value, false.into());
+        assert!(story.link(false).bench.command(release).is_err());
+        assert!(
+            story.alarm("vigia.release").message.starts_with(&format!("{tag} may still be on"))
+        );
+    }
+}

@@ -3,6 +3,7 @@
 mod adapters;
 mod alarms;
 mod descriptor;
+mod reloads;
 mod scripts;
 mod tags;
 mod threads;
@@ -24,6 +25,7 @@ fn try_load(folder: &Path, body: &str, extensions: &Extensions) -> Result<Loaded
 }
 
 struct Story {
+    loaded: Loaded,
     bench: Bench,
     changes: Subscription,
     events: Vec<Event>,
@@ -34,7 +36,7 @@ impl Story {
         let loaded =
             try_load(folder.unwrap_or(Path::new("")), body, &Extensions::default()).unwrap();
         let mut bench = Bench::start(
-            loaded.plant,
+            loaded.plant.clone(),
             mode,
             Timestamp::from_millis(1_767_614_400_000),
             folder.is_some(),
@@ -42,7 +44,7 @@ impl Story {
         let changes = bench.subscribe().unwrap();
         let events =
             changes.drain().into_iter().filter(|event| matches!(event, Event::Alarm(_))).collect();
-        Self { bench, changes, events }
+        Self { loaded, bench, changes, events }
     }
 
     /// A plant with the link "plc", these tags, and more sections.
@@ -52,6 +54,11 @@ impl Story {
 
     fn wait(&mut self, millis: u64) -> &mut Self {
         self.bench.wait(Duration::from_millis(millis));
+        self
+    }
+
+    fn reload(&mut self) -> &mut Self {
+        self.bench.reload(&self.loaded);
         self
     }
 

@@ -107,3 +107,16 @@ fn a_tag_with_its_provider_off_holds_what_is_written_and_leaves_its_device_alone
         ("25".into(), vec![])
     );
 }
+
+#[test]
+fn a_switch_is_stored_whatever_deadband_its_section_has() {
+    let site = tempfile::tempdir().unwrap();
+    let tags = "<tags history-deadband='2'><tag name='pump' value='false'/></tags>";
+    let mut story = Story::start(tags, Mode::Live, Some(site.path()));
+    story.wait(1000).write("pump", true).wait(1000).bench.stop();
+    let (history, mut values) =
+        (vigia_store::History::open(&site.path().join("logs")).unwrap(), Vec::new());
+    let all = [0, i64::MAX].map(Timestamp::from_millis);
+    history.samples("pump", all[0], all[1], |sample| values.extend(sample.number())).unwrap();
+    assert_eq!(values, [0.0, 1.0]);
+}

@@ -157,13 +157,19 @@ impl Worker {
 
     fn step(&mut self) {
         if self.link.is_none() && self.closed.is_none() {
-            let link = self.link.insert(self.assignment.config.clone().open(self.context.clone()));
+            self.link = Some(self.assignment.config.clone().open(self.context.clone()));
+            self.tell_unscanned();
+        }
+        self.due = self.link.as_mut().map_or(Duration::MAX, |link| link.step(&mut self.out));
+    }
+
+    fn tell_unscanned(&mut self) {
+        if let Some(link) = &mut self.link {
             self.assignment
                 .unscanned
                 .iter()
                 .for_each(|tag| link.set_scanned(*tag, false, &mut self.out));
         }
-        self.due = self.link.as_mut().map_or(Duration::MAX, |link| link.step(&mut self.out));
     }
 
     /// One that is past its deadline is left to the scanner, which answers that it expired.
@@ -227,12 +233,7 @@ impl Worker {
                 (self.out, self.assignment) = (outbox(&assignment, &self.handle), assignment);
                 self.link
                     .take_if(|link| !link.adopt(self.assignment.config.clone(), &mut self.out));
-                for link in self.link.iter_mut() {
-                    self.assignment
-                        .unscanned
-                        .iter()
-                        .for_each(|tag| link.set_scanned(*tag, false, &mut self.out));
-                }
+                self.tell_unscanned();
             }
         }
         self.due = Duration::ZERO;
@@ -241,6 +242,13 @@ impl Worker {
     /// Drops the link, which closes its port.
     fn shut(&mut self, why: &str) {
         self.link = None;
+        // The next one reports only the faults that it finds.
+        self.assignment
+            .config
+            .shape()
+            .faults
+            .into_iter()
+            .for_each(|fault| self.out.push(Report::Fault(fault, None)));
         (0..self.devices)
             .for_each(|device| self.out.push(Report::Device(device, Presence::Down(why.into()))));
         let abandoned = self.demands.abandon(why);

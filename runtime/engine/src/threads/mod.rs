@@ -177,6 +177,8 @@ impl Driver {
             .chain(services.iter().map(ServiceThread::ending))
             .collect();
         scanner.abandon_writes();
+        // A release that went unanswered raises an alarm, which must still reach the disk.
+        scanner.finish();
         if let Some(store) = store {
             store.send(&mut scanner.out.records);
             store.close(DISK_PATIENCE);

@@ -31,9 +31,8 @@ impl Driver {
         // Each assignment tells its link which tags are unscanned.
         self.scanner.out.links.retain(|(_, command)| !matches!(command, LinkCommand::Scan(..)));
         let mut old = std::mem::take(&mut self.links);
-        self.links = (0..loaded.links.len())
-            .map(|index| old.get_mut((*kept.get(index)?)?)?.take())
-            .collect();
+        let continued = (0..loaded.links.len()).map(|index| kept.get(index).copied().flatten());
+        self.links = continued.map(|was| old.get_mut(was?).and_then(Option::take)).collect();
         let (services, retired): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.services).into_iter().partition(|thread| {
                 loaded

@@ -2,7 +2,6 @@
 
 use super::binding::Binding;
 use super::charts::{MAX_PENS, items};
-use super::commands::intended;
 use super::lists::KEY_SEPARATOR;
 use super::values::{as_number, list, string, text, whole};
 use super::{View, wall};
@@ -70,16 +69,15 @@ const QUESTIONS: [(&str, Answer); 13] = [
     ("now", |_, _| (wall().millis() as f64).into()),
 ];
 
-const ACTIONS: [(&str, Action); 9] = [
+const ACTIONS: [(&str, Action); 10] = [
     ("log-out", |view, _| view.log_out("logged out")),
     ("state-changed", |view, a| view.report_state(whole(a, 0), a.get(1) == Some(&true.into()))),
-    ("write", |view, a| {
-        view.write(whole(a, 0), &intended(as_number(a.get(1))).into(), &text(a, 2))
-    }),
+    ("write", |view, a| view.write(whole(a, 0), as_number(a.get(1)), &text(a, 2))),
     ("hold", |view, a| view.hold(whole(a, 0), a.get(1) == Some(&true.into()))),
     ("run", |view, a| {
         view.ask_or_send(whole(a, 0), Command::Run(text(a, 1), Vec::new()), &text(a, 2))
     }),
+    ("withdraw", |view, a| view.withdraw(whole(a, 0))),
     ("confirmed", |view, a| view.confirmed(a.first() == Some(&true.into()))),
     ("alarm", |view, a| view.send(0, alarm_command(a))),
     ("leaving", |view, _| view.leave_page()),

@@ -54,9 +54,11 @@ impl Commands {
     }
 }
 
-/// Slint's numbers have 32 bits, so its 0.1 is 0.10000000149. This gives the number that was meant.
-pub fn intended(x: f64) -> f64 {
-    if x.fract() == 0.0 { x } else { format!("{x:.6e}").parse().unwrap_or(x) }
+/// Slint's numbers may have only 32 bits, so that its 0.1 is 0.10000000149. This gives the number that was
+/// meant: seven digits, or more where the tag shows them.
+fn intended(x: f64, decimals: usize) -> f64 {
+    let seventh = (6.0 - x.abs().log10().floor()).clamp(0.0, 40.0) as usize;
+    format!("{x:.*}", seventh.max(decimals)).parse().unwrap_or(x)
 }
 
 impl View {
@@ -70,8 +72,11 @@ impl View {
         Ok(Command::Write(tie.name.to_string(), tie.property, tie.reverse(self.plant(), value)?))
     }
 
-    pub(super) fn write(&self, key: usize, value: &Value, question: &str) {
-        match self.command_for(key, value) {
+    pub(super) fn write(&self, key: usize, x: f64, question: &str) {
+        let tie =
+            self.points.borrow().by_key.get(&key).and_then(|point| point.binding.command.clone());
+        let decimals = tie.map_or(0, |tie| tie.decimals(self.plant()));
+        match self.command_for(key, &intended(x, decimals).into()) {
             Ok(command) => self.ask_or_send(key, command, question),
             Err(why) => self.fail(key, &why),
         }
@@ -135,6 +140,17 @@ impl View {
             .filter(|_| yes)
             .into_iter()
             .for_each(|(key, command)| self.ask_or_send(key, command, ""));
+    }
+
+    /// Closes the keypad or the question of a widget that has been disabled meanwhile.
+    pub(super) fn withdraw(&self, key: usize) {
+        if self.get("typing") == (key as f64).into() {
+            self.set("typing", 0.into());
+        }
+        let is_asked = self.commands.borrow().asked.as_ref().is_some_and(|asked| asked.0 == key);
+        if is_asked {
+            self.confirmed(false);
+        }
     }
 
     /// Sends at once. Key 0 is for commands that belong to no widget.
@@ -212,7 +228,7 @@ impl View {
                 }
                 Ok(()) => {}
                 Err(error) => {
-                    lane.waiting = None;
+                    // What waits behind it is still sent: it may be the operator's Stop.
                     // A press that never left needs no release.
                     if !matches!(error, WriteError::Unknown(_)) && lane.open == 0 {
                         commands.held.remove(&key);
@@ -257,5 +273,15 @@ impl View {
         drop(points);
         over.into_iter().for_each(|key| self.points.borrow_mut().set_progress(key, Progress::Idle));
         gone.into_iter().for_each(|key| self.hold(key, false));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_number_from_a_widget_loses_its_noise_and_none_of_its_digits() {
+        let meant = [(0.1_f32.into(), 2), (123_457.78, 2), (0.0, 0), (-1.5e-9, 0)]
+            .map(|(x, decimals)| super::intended(x, decimals));
+        assert_eq!(meant, [0.1, 123_457.78, 0.0, -1.5e-9]);
     }
 }

@@ -19,10 +19,11 @@ use slint_interpreter::{ComponentInstance, Value as Slint};
 use std::cell::{Cell, Ref, RefCell};
 use std::{rc::Rc, sync::Arc};
 use values::{as_text, list, string};
+use vigia_core::Quality;
 use vigia_core::diagnostic::suggest;
 use vigia_core::plant::{Look, Plant};
 use vigia_core::time::local;
-use vigia_engine::{Event, Handle, Interest, Loaded, Subscription, now as wall};
+use vigia_engine::{Event, Handle, Interest, Loaded, Subscription, TagStatus, now as wall};
 use vigia_store::History;
 
 /// The built-in pages.
@@ -264,11 +265,13 @@ impl View {
         }
         self.take_tags();
         if std::mem::take(&mut self.points.borrow_mut().resubscribe) {
+            let running = self.setup.handle.plant();
             let tags = self
                 .points
                 .borrow()
                 .followed()
                 .chain(self.series.borrow().followed())
+                .filter(|tag| running.names.contains_key(*tag))
                 .cloned()
                 .collect::<std::collections::BTreeSet<_>>();
             let interest = Interest {
@@ -280,9 +283,31 @@ impl View {
             self.tag_feed.replace(self.setup.handle.subscribe_with(interest).ok());
             self.take_tags();
         }
+        self.spoil_orphans();
         self.take_answers();
         self.name_unknowns();
         self.points.borrow_mut().refresh(self.plant(), &self.alarms.borrow());
+    }
+
+    /// A program's own window may outlive its plant, or a tag that a reload has removed.
+    fn spoil_orphans(&self) {
+        let (running, has_stopped) = (self.setup.handle.plant(), self.alarm_feed.is_finished());
+        if !has_stopped && Arc::ptr_eq(&running, &self.setup.loaded.plant) {
+            return;
+        }
+        let why =
+            if has_stopped { "the plant has stopped" } else { "the plant no longer has this tag" };
+        let is_orphan = |status: &&TagStatus| {
+            status.sample.current().is_some()
+                && (has_stopped || !running.names.contains_key(&status.name))
+        };
+        let orphans: Vec<TagStatus> =
+            self.points.borrow().statuses().filter(is_orphan).cloned().collect();
+        for mut status in orphans {
+            (status.sample.quality, status.sample.time) = (Quality::Bad(why.into()), wall());
+            self.series.borrow_mut().add(&status);
+            self.points.borrow_mut().update(status);
+        }
     }
 
     fn take_tags(&self) {

@@ -83,6 +83,10 @@ impl Points {
         self.tags.keys()
     }
 
+    pub fn statuses(&self) -> impl Iterator<Item = &TagStatus> {
+        self.tags.values().map(|(status, _)| status)
+    }
+
     pub fn update(&mut self, status: TagStatus) {
         if let Some((known, points)) = self.tags.get_mut(&status.name) {
             *known = status;

@@ -198,6 +198,8 @@ impl Link for Client {
         let (Some(session), Some(pins)) = (&mut self.session, &mut self.pins) else {
             return Err(Failed("the board is not connected".into()));
         };
+        // If this write is not confirmed, the one before it is no longer what anyone wants restored.
+        self.written[index] = None;
         match pins.drive(session, item, &value, self.context.clock.now(), out) {
             None => Err(Failed(
                 "the board has no such pin or mode; the tag's quality says which it has".into(),

@@ -321,3 +321,14 @@ proptest! {
         prop_assert!([0xF0, command].into_iter().chain(data).chain([0xF7]).filter_map(|byte| decoder.push(byte)).count() <= 1);
     }
 }
+
+#[test]
+fn an_output_is_not_restored_to_what_an_unconfirmed_write_has_undone() {
+    let board = Board::uno();
+    let mut rig = board.rig(&[("relay", "'d:12:o' on-connect='restore'")]);
+    assert_eq!(rig.run(100).write("relay", true), Ok(()));
+    board.state().deaf_until = ms(5000);
+    assert!(rig.write("relay", false).is_err());
+    board.reset();
+    assert_eq!(rig.run(20_000).get("relay"), "false");
+}

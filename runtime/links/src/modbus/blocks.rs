@@ -26,6 +26,8 @@ pub(super) struct Block {
     words: Vec<Option<(u8, bool)>>,
     /// When it last gave data, or was planned.
     pub read_at: Duration,
+    /// It has said nothing of its tags, which may still have values from before it was planned.
+    is_new: bool,
     /// The last reply's data, or nothing if the tags must all be reported again.
     last: Vec<u8>,
 }
@@ -39,10 +41,10 @@ impl Block {
         let (count, tags) =
             ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
         let word = |item: &Item| {
-            let signed = [ValueType::U16, ValueType::I16]
-                .iter()
-                .position(|kind| item.place.layout.is_plain(*kind))?;
-            Some((u8::try_from(item.place.address - start).ok()?, signed == 1))
+            let kind = [ValueType::U16, ValueType::I16]
+                .into_iter()
+                .find(|kind| item.place.layout.is_plain(*kind))?;
+            Some((u8::try_from(item.place.address - start).ok()?, kind == ValueType::I16))
         };
         Self {
             words: members().map(word).collect(),
@@ -52,6 +54,7 @@ impl Block {
             failures: 0,
             read_at: due,
             missing: false,
+            is_new: true,
             table: first.place.table,
             start,
             count,
@@ -163,13 +166,14 @@ impl Block {
 
     /// Turns its tags bad.
     pub fn spoil(&mut self, why: &Text, out: &mut Outbox) {
+        self.is_new = false;
         self.forget();
         self.tags.iter().for_each(|tag| out.push(Report::Bad(*tag, why.clone())));
     }
 
-    /// Whether its tags have values from it.
-    pub fn has_data(&self) -> bool {
-        !self.last.is_empty()
+    /// Whether its tags may have values that pass for good.
+    pub fn may_have_data(&self) -> bool {
+        self.is_new || !self.last.is_empty()
     }
 
     /// Has every tag reported again by the next reply.

@@ -117,7 +117,8 @@ impl Broker {
                 .iter()
                 .filter_map(|event| event.map(interpret).map_err(&explain).transpose())
             {
-                if news.is_err() | tell.send(news).is_err() {
+                let is_last = news.is_err();
+                if tell.send(news).is_err() || is_last {
                     break;
                 }
             }

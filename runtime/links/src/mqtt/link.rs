@@ -327,13 +327,17 @@ impl Link for Listener {
     fn adopt(&mut self, config: Arc<dyn std::any::Any + Send + Sync>, out: &mut Outbox) -> bool {
         let Ok(config) = config.downcast::<Config>() else { return false };
         let now = self.context.clock.mono();
-        self.expiry = config
-            .items
-            .iter()
-            .filter_map(|(tag, item)| {
-                Some((*tag, now + item.max_age.filter(|_| self.broker.is_some())?))
-            })
-            .collect();
+        // A value is no younger for the reload.
+        let heard = |(tag, expiry): (&TagId, &Duration)| {
+            let item = &self.config.items[tag];
+            Some((&item.topic, *expiry - item.max_age?))
+        };
+        let heard: HashMap<&String, Duration> = self.expiry.iter().filter_map(heard).collect();
+        let expiry = |(tag, item): (&TagId, &Item)| {
+            Some((*tag, *heard.get(&item.topic).unwrap_or(&now) + item.max_age?))
+        };
+        self.expiry =
+            config.items.iter().filter(|_| self.broker.is_some()).filter_map(expiry).collect();
         (self.unasked, self.config) = (config.by_topic.keys().cloned().collect(), config);
         out.push(Report::Device(0, self.presence.clone()));
         true

@@ -340,11 +340,15 @@ impl Link for Host {
 
     fn adopt(&mut self, config: Arc<dyn std::any::Any + Send + Sync>, out: &mut Outbox) -> bool {
         let Ok(config) = config.downcast::<Config>() else { return false };
+        // A reading is no younger for the reload.
+        let expiry = |(place, index): (&(u8, u8), &usize)| Some((*place, *self.expiry.get(index)?));
+        let old: HashMap<(u8, u8), Duration> = self.sensors.iter().filter_map(expiry).collect();
         self.index(config);
         let now = self.context.clock.mono();
-        self.expiry = (0..self.config.sensors.len())
-            .map(|index| (index, now + self.lifetime(index)))
-            .collect();
+        let expiry = |(place, index): (&(u8, u8), &usize)| {
+            (*index, (now + self.lifetime(*index)).min(*old.get(place).unwrap_or(&Duration::MAX)))
+        };
+        self.expiry = self.sensors.iter().map(expiry).collect();
         out.push(Report::Device(0, self.presence.clone()));
         self.members
             .iter()

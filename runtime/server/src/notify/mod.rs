@@ -139,7 +139,9 @@ impl ServiceConfig for Config {
                     |event| if let Event::Alarm(event) = event { Some(event) } else { None },
                 )
                 .collect();
-            events.sort_by_key(|event| is_first.then_some(event.time));
+            if is_first {
+                events.sort_by_key(|event| event.time);
+            }
             events.iter().for_each(|event| outbox.take(event, is_first, clock.now()));
             if is_first && saved.version == 0 {
                 outbox.kept.seen = outbox.kept.seen.max(clock.now().wall.millis() - 1000);
@@ -167,7 +169,8 @@ impl ServiceConfig for Config {
                 saved = outbox.kept.clone();
             }
             let (waiting, omitted) = (outbox.kept.waiting.len() as u64, outbox.kept.omitted);
-            if shown.replace(waiting + omitted) != shown {
+            if shown != Some(waiting + omitted) {
+                shown = Some(waiting + omitted);
                 context.backlog(
                     waiting + omitted,
                     (omitted > 0).then(|| {

@@ -82,7 +82,10 @@ impl Outbox {
 
     /// Takes an event. One from the past, which `may_be_known`, is skipped if it was taken before.
     pub fn take(&mut self, event: &AlarmEvent, may_be_known: bool, now: Now) {
-        let (status, rule, time) = (&event.status, &self.rule, event.time.millis());
+        if self.rule.after.is_none() && !self.is_news(event, may_be_known, now) {
+            return;
+        }
+        let (status, rule) = (&event.status, &self.rule);
         if status.priority < rule.priority
             || !(rule.areas.is_empty() || rule.areas.contains(&status.area))
         {
@@ -102,21 +105,29 @@ impl Outbox {
                 && status.state == AlarmState::Unacked;
         let is_hidden = matches!(status.state, AlarmState::Shelved | AlarmState::Suppressed)
             && matches!(event.change, AlarmChange::Raised | AlarmChange::Cleared);
-        let (name, kept) =
-            (format!("{} {}", occurrence(event), event.change.name()), &mut self.kept);
-        let is_known = (may_be_known && time < kept.seen)
-            || (time == kept.seen && kept.latest.contains(&name));
-        if is_known
-            || is_hidden
-            || !rule.changes.contains(&if is_revealed { AlarmChange::Raised } else { event.change })
+        if !is_hidden
+            && rule.changes.contains(&if is_revealed { AlarmChange::Raised } else { event.change })
         {
-            return;
+            self.queue(json::from_alarm(event), now);
+        }
+    }
+
+    /// Notes every event as seen, whether or not it is told of, so that a wider rule does not bring old ones back.
+    fn is_news(&mut self, event: &AlarmEvent, may_be_known: bool, now: Now) -> bool {
+        let (name, time) =
+            (format!("{} {}", occurrence(event), event.change.name()), event.time.millis());
+        let (kept, now) = (&mut self.kept, now.wall.millis());
+        // On a clock that has gone back, what has only just happened seems older than what was seen.
+        let is_fresh = now < kept.seen && (now - 60_000..=now).contains(&time);
+        if (may_be_known && time < kept.seen && !is_fresh)
+            || (time == kept.seen && kept.latest.contains(&name))
+        {
+            return false;
         }
         if std::mem::replace(&mut kept.seen, time) != time {
             kept.latest.clear();
         }
-        kept.latest.insert(name);
-        self.queue(json::from_alarm(event), now);
+        kept.latest.insert(name)
     }
 
     /// Escalates what is overdue, and says whether a message should leave now.
@@ -217,6 +228,20 @@ mod tests {
         assert_eq!(
             second.kept.waiting.iter().map(|line| &line["alarm"]).collect::<Vec<_>>(),
             ["a", "b", "c"]
+        );
+    }
+
+    #[test]
+    fn a_wider_rule_brings_nothing_back_and_a_clock_that_is_behind_hides_nothing() {
+        let (mut first, mut minor) = (outbox(None, Kept::default()), raised("minor", 900));
+        minor.status.priority = Priority::Low;
+        first.take(&minor, false, at(900));
+        let mut second = outbox(None, first.kept);
+        second.rule.priority = Priority::Low;
+        [minor, raised("at boot", 100)].iter().for_each(|event| second.take(event, true, at(101)));
+        assert_eq!(
+            second.kept.waiting.iter().map(|line| &line["alarm"]).collect::<Vec<_>>(),
+            ["at boot"]
         );
     }
 

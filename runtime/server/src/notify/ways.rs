@@ -38,7 +38,8 @@ impl Mail {
             .unwrap_or_default();
         let (subject, starts) =
             (wording::read(node, "subject", "{plant}: {message}"), node.get::<bool>("starttls"));
-        let remote = Remote::read(node, [25, 587]);
+        let mut remote = Remote::read(node, [25, 587]);
+        remote.tls |= starts == Some(true) && !node.has("tls");
         Self { is_wrapped: !starts.unwrap_or(remote.port != 465), remote, from, to, subject }
     }
 

@@ -108,6 +108,11 @@ impl<'a> Form<'a> {
         } else if !is_fed && matches!(kind, Kind::Library(name, _) if name != "Scale") {
             note("has no adapter, and so shows no value".into());
         }
+        if commands && widget.says("enabled", "false") {
+            note("was disabled, and can now be worked".into());
+        } else if kind == Kind::Group && is_fed {
+            note("does not disable the widgets in it; give each of those enabled-when".into());
+        }
         if ["styleSheet", "palette"].iter().any(|name| widget.property(name).is_some()) {
             note("has lost its colours: here they mean an alarm".into());
         }

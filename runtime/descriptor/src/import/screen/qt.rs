@@ -50,7 +50,7 @@ impl<'a> Widget<'a> {
 /// Where a widget says that it is, inside a parent that begins at `origin`.
 fn geometry(item: Item, origin: [f64; 2]) -> Option<Area> {
     let rect = property(item, "geometry")?;
-    let length = |name| rect.field(name).and_then(number).unwrap_or(0.0).clamp(-1e4, 1e4);
+    let length = |name| rect.field(name).and_then(number).unwrap_or(0.0).round().clamp(-1e4, 1e4);
     let [x, y] = [origin[0] + length("x"), origin[1] + length("y")];
     Some([[x, x + length("width")], [y, y + length("height")]])
 }
@@ -66,7 +66,7 @@ impl<'a> Form<'a> {
         let window = root.child("widget").ok_or("its file has no <widget>")?;
         let extent =
             |item| geometry(item, [0.0; 2]).map(|area| area.map(|[start, end]| end - start));
-        let [width, height] = extent(window).unwrap_or([800.0, 384.0]);
+        let [width, height] = extent(window).unwrap_or(super::ROOM);
         let menu = window.children("widget").find(|child| child.field("class") == Some("QMenuBar"));
         let size =
             [width.max(1.0), (height - menu.and_then(extent).map_or(0.0, |size| size[1])).max(1.0)];
@@ -80,6 +80,15 @@ impl<'a> Form<'a> {
 
     pub fn has_widget(&self, name: &str) -> bool {
         self.widgets.iter().any(|widget| widget.name == name)
+    }
+
+    /// Whether the file has a widget of this name, even one that is not drawn.
+    pub fn mentions(&self, name: &str) -> bool {
+        fn search(item: Item, name: &str) -> bool {
+            (item.is("widget") && item.field("name") == Some(name))
+                || item.all().any(|child| search(child, name))
+        }
+        search(self.root, name)
     }
 
     /// The class that a custom one is made from.

@@ -48,7 +48,8 @@ pub(super) fn stretch(spans: &mut [([f64; 2], f64)], whole: f64, room: f64) -> f
     let natural = grow(f64::INFINITY);
     let mut rounds = std::iter::repeat_with(|| grow(room - 2.0)).take(ROUNDS);
     let gaps = rounds.find(|gaps| gaps.iter().sum::<f64>() <= room).unwrap_or(natural);
-    let place = |index: usize| gaps[..index].iter().sum::<f64>().round() + 0.0;
+    // An empty sum is -0, which would be written so.
+    let place = |index: usize| gaps[..index].iter().sum::<f64>().round().abs();
     spans.iter_mut().for_each(|span| span.0 = indices(span.0).map(place));
     place(gaps.len())
 }

@@ -113,15 +113,13 @@ impl Client {
 
     /// Counts the scans that blocks are missing right now, and turns bad the tags that have given way for long.
     fn judge_load(&mut self, now: Duration, out: &mut Outbox) {
-        for block in self
-            .blocks
-            .iter_mut()
-            .filter(|block| block.failures == 0 && !self.units[block.device].is_down())
-        {
-            let missed = now.saturating_sub(block.due).as_nanos() / block.period.as_nanos();
-            block.due += block.period * missed as u32;
-            self.overrun.miss(block.device, missed as u64, out);
-            if block.has_data() && now > block.read_at + block.period * 2 + LONGEST_BACKOFF {
+        for block in self.blocks.iter_mut().filter(|block| !self.units[block.device].is_down()) {
+            if block.failures == 0 {
+                let missed = now.saturating_sub(block.due).as_nanos() / block.period.as_nanos();
+                block.due += block.period * missed as u32;
+                self.overrun.miss(block.device, missed as u64, out);
+            }
+            if block.may_have_data() && now > block.read_at + block.period * 2 + LONGEST_BACKOFF {
                 block.spoil(&"the link is too busy to read it".into(), out);
             }
         }
@@ -134,7 +132,7 @@ impl Client {
             for block in self.blocks.iter_mut().filter(|block| block.device == device) {
                 block.forget();
                 if presence == Presence::Up {
-                    block.due = now;
+                    (block.due, block.read_at) = (now, now);
                 }
             }
             self.units[device].round_trip.forget();

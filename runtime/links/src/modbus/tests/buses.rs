@@ -334,6 +334,11 @@ fn under_overload_the_slowest_tags_give_way_and_turn_bad() {
         (rig.run(11_000).get("slow").to_owned(), faults(&rig, "overrun")),
         ("0".into(), vec![true, false])
     );
+
+    // Its blocks are planned afresh, as after a reload, and the slow one never gets its turn.
+    *slow.lock().unwrap() = 110;
+    rig.scan("fast", true);
+    assert_eq!(rig.run(15_000).get("slow"), "bad: the link is too busy to read it");
 }
 
 #[test]

@@ -101,15 +101,15 @@ export function ask(question, yes, fields = {}) {
 }
 
 /**
- * Sends a command once, and says whether it is done.
+ * Sends a command once, and says in a word how it went.
  * @param {string} what @param {string} path @param {object} body @param {string} [method]
  */
 export async function command(what, path, body, method) {
   try {
     await api(path, body, method);
-    return true;
+    return "✓ Done";
   } catch (error) {
     fail(`${what}: ${error instanceof Refusal ? error.message : "outcome unknown: no answer came"}`);
-    return false;
+    return error instanceof Refusal && error.status !== 504 ? "✗ FAILED" : "? UNKNOWN";
   }
 }

@@ -46,7 +46,8 @@ export async function screensPage({ main, signal, follow }) {
         await picture.decode();
         canvas.getContext("2d")?.drawImage(picture, x, y);
       }
-      if (canvas.className) inputs.length = 0;
+      // Among what is dropped may be a release, so the pointer leaves, which lets go of anything held.
+      if (canvas.className) inputs.splice(0, inputs.length, ["leave"]);
       [viewer, canvas.className, note.textContent] = [answer.viewer, "", ""];
     } catch (error) {
       [viewer, canvas.className, note.textContent] = [undefined, "lost", `STALE: ${error instanceof Error ? error.message : error}`];
