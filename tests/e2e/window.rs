@@ -372,3 +372,32 @@ fn a_locked_screen_takes_commands_only_between_a_login_and_its_idle_end() {
     plant.stop();
     assert_eq!(plant.values("pump"), [false, true]);
 }
+
+#[test]
+fn a_keypad_closes_when_its_widget_is_disabled_and_a_stop_outlasts_a_failed_start() {
+    let (site, port) = (Site::empty(), free_port().to_string());
+    site.describe(&format!(
+        "<links><modbus name='plc' host='127.0.0.1:{port}' timeout='3s' retries='0'/></links>
+        <tags><tag name='manual' value='true'/><tag name='valve' value='5'/>
+        <tag name='motor' link='plc' coil='0' writable='true' scan='1h'/></tags>{ONE_SCREEN}"
+    ));
+    let widgets = [
+        format!(
+            "SpinBox {{ tag: \"valve\"; enabled-when: \"manual\"; changed enabled => {{ }} {} }}",
+            at(0, 0, 240, 80)
+        ),
+        format!("Button {{ tag: \"motor\"; {} }}", at(0, 100, 100, 50)),
+        format!("Button {{ tag: \"motor\"; sets: 0; {} }}", at(120, 100, 100, 50)),
+    ];
+    screen(&site, "a", &widgets.concat());
+    let (device, display) = (Device::start("tcp", &port), Display::start(&site));
+    let mut plant = display.show(&site);
+    dialog_opens(display.click(120, 98));
+    plant.set("manual", false).has("motor", false);
+    dialog_closes(&display);
+
+    device.freeze();
+    display.click(50, 173).click(170, 173);
+    site.logs("audit", "wrote motor = true");
+    site.logs("audit", "wrote motor = false");
+}

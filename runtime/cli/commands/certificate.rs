@@ -20,7 +20,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         let made = rcgen::generate_simple_self_signed(arguments.name)
             .map_err(|error| format!("cannot make a certificate: {error}"))?;
         write_file(&certificate, made.cert.pem().as_bytes())?;
-        vigia_store::accounts::replace_privately(&key, made.signing_key.serialize_pem().as_bytes())
+        vigia_store::replace_privately(&key, made.signing_key.serialize_pem().as_bytes())
             .map_err(|error| format!("cannot write {}: {error}", key.display()))?;
         tell(&format!(
             "Wrote {} and its key. Give the server certificate=\"vigia.crt\" key=\"vigia.key\", and each client this pin:",

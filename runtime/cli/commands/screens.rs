@@ -23,18 +23,12 @@ pub struct LookOptions {
 
 #[cfg(feature = "hmi")]
 impl LookOptions {
-    pub fn setup(
-        &self,
-        loaded: &Loaded,
-        handle: &vigia_engine::Handle,
-        simulate: bool,
-    ) -> vigia_hmi::Setup {
-        let mut look = loaded.plant.look;
+    pub fn setup(&self, handle: &vigia_engine::Handle) -> vigia_hmi::Setup {
+        let mut look = handle.plant().look;
         look.dark = self.theme.as_ref().map_or(look.dark, |theme| theme == "dark");
         look.portuguese =
             self.language.as_ref().map(|language| language == "pt").or(look.portuguese);
-        let handle = handle.acting_as(vigia_core::command::Origin::client("operator", "screen"));
-        vigia_hmi::Setup { handle, loaded: loaded.clone(), simulate, look, is_local: true }
+        vigia_hmi::Setup::local(handle, look)
     }
 }
 

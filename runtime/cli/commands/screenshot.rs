@@ -35,7 +35,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     let mode = if arguments.simulate { Mode::Simulate } else { Mode::Watch };
     let handle =
         vigia_engine::start(&loaded, Settings { mode, ephemeral: true, ..Settings::default() })?;
-    let setup = arguments.look.setup(&loaded, &handle, arguments.simulate);
+    let setup = arguments.look.setup(&handle);
     let opened = screens.ok_or("it has no screens".into()).and_then(|screens| {
         vigia_hmi::Offscreen::open(screens, setup, arguments.screen.as_deref(), arguments.size)
     });

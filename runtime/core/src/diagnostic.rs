@@ -155,6 +155,11 @@ pub fn one_line(text: &str) -> String {
     line
 }
 
+/// A value as it stands in a message, with text in quotes.
+pub fn quoted(value: &crate::Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), |text| format!("{text:?}"))
+}
+
 /// The known name closest to a mistyped one, if any is close.
 pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     /// Of more names than this, only those that begin and end most like it are measured.

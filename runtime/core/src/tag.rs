@@ -60,7 +60,7 @@ impl Scaling {
     }
 
     /// From the plant's number to the device's.
-    pub fn undo(&self, value: f64) -> f64 {
+    fn undo(&self, value: f64) -> f64 {
         self.divisor.map_or((value - self.offset) / self.factor, |d| (value - self.offset) * d)
     }
 
@@ -199,9 +199,14 @@ impl Tag {
             (_, Some(_), Some(scaling)) => {
                 (-scaling.factor.abs().log10() - 1e-9).ceil().clamp(0.0, 6.0) as usize
             }
-            _ => span.map_or(2, |span| (3.0 - span.log10()).ceil().clamp(0.0, 6.0) as usize),
+            _ => span.map_or(2, decimals_for),
         }
     }
+}
+
+/// The digits worth showing after the point, on a scale of this span.
+pub fn decimals_for(span: f64) -> usize {
+    (3.0 - span.abs().log10()).ceil().clamp(0.0, 6.0) as usize
 }
 
 /// Something about a tag that can be read and written.

@@ -29,6 +29,9 @@ pub fn local(time: Timestamp) -> DateTime<Local> {
     utc(time).with_timezone(&Local)
 }
 
+/// How screens and reports write a local time.
+pub const DATE_AND_TIME: &str = "%Y-%m-%d %H:%M:%S";
+
 /// A duration in whole milliseconds, for sums with a [`Timestamp`].
 pub fn millis(duration: Duration) -> i64 {
     i64::try_from(duration.as_millis()).unwrap_or(i64::MAX)

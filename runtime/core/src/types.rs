@@ -3,7 +3,7 @@
 use crate::Value;
 
 /// The longest text that a tag holds, in bytes.
-pub const MAX_TEXT: usize = 4096;
+const MAX_TEXT: usize = 4096;
 
 /// A tag's declared type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,10 +5,11 @@ use vigia_core::adapter::{Direction, Mapping, WidgetProperty};
 use vigia_core::alarm::{Alarm, Condition};
 use vigia_core::code::Script;
 use vigia_core::diagnostic::one_line;
+use vigia_core::diagnostic::quoted;
 use vigia_core::generator::{Generator, Shape};
 use vigia_core::plant::{Job, Plant};
 use vigia_core::tag::{PROPERTIES, Property, Source, Tag};
-use vigia_core::{TagId, Value, time::show_duration};
+use vigia_core::{TagId, time::show_duration};
 
 /// A list of remarks, with commas between them.
 #[derive(Default)]
@@ -111,10 +112,6 @@ fn relative(path: &Path, descriptor: &Path) -> String {
         .next()
         .filter(|shown| !shown.contains("//"))
         .unwrap_or_else(|| path.display().to_string())
-}
-
-fn quoted(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), |text| format!("{text:?}"))
 }
 
 fn generator(generator: &Generator) -> String {

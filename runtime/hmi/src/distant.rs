@@ -2,15 +2,14 @@
 
 use crate::Screens;
 use crate::offscreen::{Canvas, Picture};
-use crate::view::{Setup, View};
+use crate::view::{Setup, TICK, View};
 use slint::platform::software_renderer::MinimalSoftwareWindow;
 use slint::platform::{Key, PointerEventButton::Left, WindowEvent};
 use slint::{LogicalPosition, PhysicalSize};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 use std::{cell::RefCell, rc::Rc, sync::Arc};
 use vigia_engine::{Handle, Input, LoadError, Patch, Viewer};
 
-const TICK: Duration = Duration::from_millis(500);
 const KEYS: [(&str, Key); 10] = [
     ("Enter", Key::Return),
     ("Backspace", Key::Backspace),

@@ -5,7 +5,7 @@ use crate::{Screens, library, window};
 use slint::Timer;
 use slint_interpreter::ComponentInstance;
 use std::{path::Path, rc::Rc};
-use vigia_core::{command::Origin, diagnostic::Diagnostic};
+use vigia_core::diagnostic::Diagnostic;
 use vigia_engine::Handle;
 
 /// The window, and what feeds it. It belongs to the thread of Slint's event loop.
@@ -17,10 +17,9 @@ pub struct Hosted {
 impl Hosted {
     /// Compiles the file, and opens its window without showing it.
     pub fn open(path: &Path, handle: &Handle) -> Result<Self, Vec<Diagnostic>> {
-        let (loaded, simulate) = (handle.loaded(), handle.is_simulated());
-        let screens = Screens::compile_window(&loaded.plant, path)?;
-        let handle = handle.acting_as(Origin::client("operator", "screen"));
-        let setup = Setup { handle, look: loaded.plant.look, loaded, simulate, is_local: true };
+        let plant = handle.plant();
+        let (screens, setup) =
+            (Screens::compile_window(&plant, path)?, Setup::local(handle, plant.look));
         let fail = |why| {
             vec![Diagnostic::unplaced(format!("cannot open a window: {why}"), "check the display")]
         };

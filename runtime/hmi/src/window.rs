@@ -1,6 +1,6 @@
 //! The operator's window on a real display.
 
-use crate::view::{Setup, View};
+use crate::view::{Setup, TICK, View};
 use crate::{Screens, library};
 use slint::{Timer, TimerMode};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -15,7 +15,6 @@ use vigia_engine::{LoadError, Loaded};
 
 /// Changes are gathered for this long before they are drawn.
 const FRAME: Duration = Duration::from_millis(30);
-const TICK: Duration = Duration::from_millis(500);
 
 thread_local! {
     static VIEW: RefCell<Option<Rc<View>>> = const { RefCell::new(None) };

@@ -12,6 +12,8 @@ mod plan;
 pub mod ports;
 pub mod remote;
 pub mod ring;
+#[cfg(unix)]
+pub mod terminal;
 pub mod tls;
 pub mod transport;
 mod worldfip;

@@ -12,7 +12,7 @@ mod node;
 mod order;
 pub mod wire;
 
-pub use frame::{Frame, MAX_FRAME, SENSORS, Slot, function};
+pub use frame::{Frame, SENSORS, Slot, function};
 pub use gateway::Gateway;
 pub use node::Node;
 pub use order::{DEPTH, MAX_GATEWAYS, MAX_TOKENS, Order, Table};

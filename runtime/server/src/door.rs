@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use vigia_core::command::{Origin, Role};
 use vigia_core::lock;
 use vigia_engine::Handle;
-use vigia_store::accounts::{Account, Accounts, Doorman};
+use vigia_store::Doorman;
+use vigia_store::accounts::{Account, Accounts};
 
 /// How soon a change to the accounts takes effect.
 const REREAD: Duration = Duration::from_secs(1);

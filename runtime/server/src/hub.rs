@@ -9,7 +9,7 @@ use vigia_core::plant::Plant;
 use vigia_engine::{Event, Handle, Interest, Subscription};
 use vigia_links::json;
 
-/// The most tags that one client may follow.
+/// The most tags that the clients may follow, all together.
 const MAX_FOLLOWED: usize = 200_000;
 /// Past this many, the hub's subscriptions are made into one.
 const MAX_FEEDS: usize = 32;

@@ -3,7 +3,6 @@
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use argon2::{Argon2, PasswordHash};
 use serde::{Deserialize, Serialize};
-use std::io::Write;
 use std::path::Path;
 use vigia_core::command::{ROLES, Rights, Role};
 
@@ -123,7 +122,7 @@ impl Accounts {
     /// Replaces the file.
     pub fn save(&self, path: &Path) -> Result<(), String> {
         let text = serde_json::to_string_pretty(self).map_err(|error| error.to_string())?;
-        replace_privately(path, format!("{text}\n").as_bytes())
+        crate::replace_privately(path, format!("{text}\n").as_bytes())
             .map_err(|error| format!("cannot write {}: {error}", path.display()))
     }
 
@@ -143,54 +142,5 @@ impl Accounts {
     pub fn by_token(&self, token: &str) -> Option<&Account> {
         let digest = Some(digest(token));
         self.users.iter().find(|account| account.token == digest)
-    }
-}
-
-/// Replaces a file in one step. A new one is for its folder's owner alone; an old one keeps its owner and rights.
-pub fn replace_privately(path: &Path, contents: &[u8]) -> std::io::Result<()> {
-    use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
-    let draft = path.with_added_extension("new");
-    let _ = std::fs::remove_file(&draft);
-    let mut file =
-        std::fs::File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
-    // What root makes in a service's folder must be the service's, or it could not read it.
-    if let Ok(model) = path.metadata().or_else(|_| path.with_file_name(".").metadata()) {
-        let _ = std::os::unix::fs::fchown(&file, Some(model.uid()), Some(model.gid()));
-    }
-    if let Ok(old) = path.metadata() {
-        file.set_permissions(old.permissions())?;
-    }
-    file.write_all(contents).and_then(|()| file.sync_all())?;
-    std::fs::rename(draft, path)
-}
-
-/// Bars whoever fails to log in too often. `now` is on the monotonic clock.
-pub struct Doorman<K>(std::collections::HashMap<K, (u32, std::time::Duration)>);
-
-impl<K> Default for Doorman<K> {
-    fn default() -> Self {
-        Self(Default::default())
-    }
-}
-
-impl<K: std::hash::Hash + Eq> Doorman<K> {
-    const TRIES: u32 = 5;
-    const PAUSE: std::time::Duration = std::time::Duration::from_secs(60);
-    const MOST_KNOWN: usize = 10_000;
-
-    /// Counts a try before it is checked, so that many at once gain nothing.
-    pub fn admit(&mut self, who: K, now: std::time::Duration) -> Result<(), String> {
-        self.0.retain(|_, (_, first)| now < *first + Self::PAUSE);
-        let is_crowded = self.0.len() >= Self::MOST_KNOWN && !self.0.contains_key(&who);
-        match (!is_crowded).then(|| self.0.entry(who).or_insert((0, now))) {
-            Some((tries, _)) if *tries < Self::TRIES => *tries += 1,
-            _ => return Err("too many failed logins; wait a minute".into()),
-        }
-        Ok(())
-    }
-
-    /// Takes back the count of a try that was right.
-    pub fn forgive(&mut self, who: &K) {
-        self.0.get_mut(who).into_iter().for_each(|(tries, _)| *tries = tries.saturating_sub(1));
     }
 }

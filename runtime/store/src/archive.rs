@@ -346,13 +346,11 @@ impl Archive {
                 .append(true)
                 .open(self.storage.path.join(db::LOCK))?;
             // A reader holds the lock for an instant, to see whether the plant runs.
-            let held = || {
-                matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) && {
-                    std::thread::sleep(Duration::from_millis(20));
-                    true
-                }
+            let is_held = |tries: u32| {
+                std::thread::sleep(Duration::from_millis(20) * tries.min(1));
+                matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock))
             };
-            if (0..5).all(|_| held()) {
+            if (0..6).all(is_held) {
                 self.refuse(format!(
                     "another running plant uses {}; give this one its own <logs path>",
                     self.storage.path.display()

@@ -3,7 +3,9 @@
 pub mod accounts;
 mod archive;
 mod db;
+mod doorman;
 mod logs;
+mod private;
 mod recorder;
 mod records;
 mod reduce;
@@ -11,6 +13,8 @@ mod thread;
 
 pub use archive::{Archive, News, Restored};
 pub use db::{Cursor, History, Lot};
+pub use doorman::Doorman;
+pub use private::replace_privately;
 pub use records::{Book, Import, Level, LogLine, Records};
 pub use reduce::{Bucket, Reducer, anomalies, anomaly_margin, extent};
 pub use thread::Store;

@@ -53,7 +53,7 @@ pub struct Reducer {
 
 impl Reducer {
     /// The most intervals in one reduction.
-    pub const MAX_BUCKETS: i64 = 1_000_000;
+    const MAX_BUCKETS: i64 = 1_000_000;
 
     /// Intervals of `width` milliseconds from `from`, until `to`.
     pub fn new(from: Timestamp, to: Timestamp, width: i64) -> Result<Self, String> {

@@ -67,6 +67,11 @@ impl Device {
         self
     }
 
+    /// Has it stay connected, and answer no more.
+    pub fn freeze(&self) {
+        self.0.signal(rustix::process::Signal::STOP);
+    }
+
     pub fn get(&mut self, place: &str, count: usize) -> String {
         self.0.ask(&format!("get 1 {place} {count}"))
     }

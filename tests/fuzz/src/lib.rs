@@ -1,4 +1,4 @@
-//! What each fuzz target does with its input. `run` fuzzes them, and the tests replay what that has found.
+//! What each fuzz target does with its input. `run` fuzzes them, and the tests replay its seeds and findings, in `inputs`.
 
 #![allow(clippy::unwrap_used, reason = "a panic is the finding")]
 
@@ -23,11 +23,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_finding_comes_back() {
-        let findings = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/findings")).unwrap();
-        let findings: Vec<_> = findings.map(|file| file.unwrap().path()).collect();
-        assert!(!findings.is_empty());
-        for path in findings {
+    fn no_kept_input_panics_its_target() {
+        let inputs = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/inputs")).unwrap();
+        let inputs: Vec<_> = inputs.map(|file| file.unwrap().path()).collect();
+        assert!(!inputs.is_empty());
+        for path in inputs {
             let target =
                 match path.file_name().unwrap().to_str().unwrap().split('-').next().unwrap() {
                     "descriptor" => descriptor,

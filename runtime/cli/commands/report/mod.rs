@@ -38,7 +38,8 @@ pub struct Arguments {
 }
 
 fn stamp(time: Option<Timestamp>) -> String {
-    time.map(|time| local(time).format("%Y-%m-%d %H:%M:%S").to_string()).unwrap_or_default()
+    time.map(|time| local(time).format(vigia_core::time::DATE_AND_TIME).to_string())
+        .unwrap_or_default()
 }
 
 /// Every cell is escaped here, so users' text stays text.

@@ -113,7 +113,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     show_log(&handle, printing);
     obstacle.into_iter().for_each(|why| window::go_headless(&why));
     horn::start(&handle);
-    let (window, screen_files) = window::open(screens, &loaded, &handle, &options);
+    let (window, screen_files) = window::open(screens, &handle, &options);
     let reloader = watch::start(began, loaded, screen_files, handle.clone());
     memory::release();
     systemd::ready(&handle);

@@ -28,12 +28,11 @@ mod with_slint {
     /// The window, and the files that its screens are made of.
     pub fn open(
         screens: Option<Screens>,
-        loaded: &Loaded,
         handle: &Handle,
         options: &Options,
     ) -> (Window, Vec<PathBuf>) {
         let files = screens.as_ref().map(Screens::files).unwrap_or_default();
-        let setup = options.look.setup(loaded, handle, options.simulate);
+        let setup = options.look.setup(handle);
         let window = screens.and_then(|screens| {
             vigia_hmi::Window::open(screens, setup, options.kiosk)
                 .map_err(|why| go_headless(&why))
@@ -84,7 +83,7 @@ mod without_slint {
         Some("this build has no screens".into())
     }
 
-    pub fn open(_: Option<Screens>, _: &Loaded, _: &Handle, _: &Options) -> (Window, Vec<PathBuf>) {
+    pub fn open(_: Option<Screens>, _: &Handle, _: &Options) -> (Window, Vec<PathBuf>) {
         (Window, Vec::new())
     }
 

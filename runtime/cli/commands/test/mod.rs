@@ -7,6 +7,7 @@ use parse::{Scenario, Step};
 use std::{path::PathBuf, sync::Arc};
 use vigia_core::alarm::AlarmState;
 use vigia_core::diagnostic::Diagnostic;
+use vigia_core::diagnostic::quoted;
 use vigia_core::{Value, plant::Plant, time::show_duration, types::same};
 use vigia_engine::{Bench, LoadError, Mode, SentWrite};
 
@@ -23,10 +24,6 @@ struct Play {
     plant: Arc<Plant>,
     writes: Vec<SentWrite>,
     log: Vec<String>,
-}
-
-fn shown(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), |text| format!("{text:?}"))
 }
 
 fn holds(actual: &Value, operator: &str, expected: &Value, within: f64) -> bool {
@@ -51,7 +48,7 @@ impl Play {
         let sample = self.bench.tag(tag)?.sample;
         let words = sample.current().map_or_else(
             || format!("bad: {}", sample.quality.reason().unwrap_or_default()),
-            |value| format!("{} ({})", shown(value), sample.quality.name()),
+            |value| format!("{} ({})", quoted(value), sample.quality.name()),
         );
         Ok((sample.current().cloned(), words))
     }
@@ -61,7 +58,7 @@ impl Play {
             .writes
             .iter()
             .take(10)
-            .map(|write| format!("{} = {}", write.tag, shown(&write.value)))
+            .map(|write| format!("{} = {}", write.tag, quoted(&write.value)))
             .collect();
         if writes.is_empty() {
             "no writes".into()
@@ -95,7 +92,7 @@ impl Play {
                 let (actual, words) = self.reading(tag)?;
                 (
                     actual.is_some_and(|actual| holds(&actual, operator, value, *within)),
-                    format!("{tag} {operator} {}", shown(value)),
+                    format!("{tag} {operator} {}", quoted(value)),
                     words,
                 )
             }
@@ -138,7 +135,7 @@ impl Play {
                     .position(|write| *write.tag == **tag && holds(&write.value, "=", value, 0.0));
                 (
                     found.map(|index| self.writes.remove(index)).is_some(),
-                    format!("a write of {} to {tag}", shown(value)),
+                    format!("a write of {} to {tag}", quoted(value)),
                     self.unclaimed_writes(),
                 )
             }

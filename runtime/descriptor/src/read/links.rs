@@ -1,15 +1,14 @@
-//! `<links>` and `<servers>`. Each type's own attributes are read by its own crate.
+//! `<links>`. Each type's own attributes are read by its own crate.
 
 use super::{Reader, Taken, entries, system};
 use crate::{Claim, LinkShape, Node, Parts, limits};
 use std::collections::HashMap;
 use vigia_core::ValueType;
 use vigia_core::alarm::Priority;
-use vigia_core::plant::{Device, LinkInfo, Service};
+use vigia_core::plant::{Device, LinkInfo};
 
 /// Types that a build may lack. One that it does is refused by name.
-const PLANNED_LINKS: [&str; 1] = ["mqtt"];
-const PLANNED_SERVERS: [&str; 5] = ["web", "mqtt", "postgres", "mail", "webhook"];
+const OPTIONAL_LINKS: [&str; 1] = ["mqtt"];
 
 /// What a tag's `link` may name.
 #[derive(Clone, Copy)]
@@ -32,7 +31,7 @@ pub(super) struct Wiring {
     claims: Vec<(Claim, String)>,
 }
 
-fn is_supported(node: &Node, kinds: &[&str]) -> bool {
+pub(super) fn is_supported(node: &Node, kinds: &[&str]) -> bool {
     if !kinds.contains(&node.kind()) {
         node.error(
             "",
@@ -48,7 +47,7 @@ impl Wiring {
     pub fn read(root: &Node, parts: &mut dyn Parts) -> Self {
         let (mut wiring, mut taken, mut count) = (Self::default(), Taken::default(), 0);
         let kinds = parts.link_kinds();
-        for node in entries(root, "links", &[&kinds[..], &PLANNED_LINKS].concat()) {
+        for node in entries(root, "links", &[&kinds[..], &OPTIONAL_LINKS].concat()) {
             let name = node.name().unwrap_or_default();
             taken.take(&node, "link or device", name);
             if !is_supported(&node, &kinds) {
@@ -84,7 +83,7 @@ impl Wiring {
         wiring
     }
 
-    fn claim(&mut self, node: &Node, claim: Option<Claim>, name: &str, cure: &str) {
+    pub fn claim(&mut self, node: &Node, claim: Option<Claim>, name: &str, cure: &str) {
         let Some(claim) = claim else { return };
         match self.claims.iter().find(|(held, _)| *held == claim) {
             Some((_, holder)) => node.error(
@@ -167,72 +166,5 @@ impl Wiring {
             });
         }
         (links, devices)
-    }
-
-    pub fn read_services(
-        &mut self,
-        reader: &mut Reader,
-        root: &Node,
-        has_accounts: bool,
-        parts: &mut dyn Parts,
-    ) -> Vec<Service> {
-        let (mut services, mut taken) = (Vec::new(), Taken::default());
-        let kinds = parts.service_kinds();
-        for node in entries(root, "servers", &[&kinds[..], &PLANNED_SERVERS].concat()) {
-            if !is_supported(&node, &kinds) {
-                continue;
-            }
-            let name = if node.has("name") { node.name().unwrap_or_default() } else { node.kind() };
-            taken.take(&node, "server", name);
-            node.spend(limits::SERVERS, 1);
-            let shape = parts.read_service(&node, &reader.book);
-            if let Some(why) = shape.needs_accounts.filter(|_| !has_accounts) {
-                node.error(
-                    "listen",
-                    why,
-                    "add <accounts/> to the plant, and make one with `vigia user add`",
-                );
-            }
-            self.claim(&node, shape.claim, name, "give this server another one");
-            let up =
-                system::tag(reader, &format!("server.{name}.up"), ValueType::Bool, "", "It works");
-            let failed =
-                system::fault(reader, &format!("server.{name}.failed"), Priority::Medium, Some(up));
-            let last_error = system::tag(
-                reader,
-                &format!("server.{name}.last_error"),
-                ValueType::Text,
-                "",
-                "Latest failure",
-            );
-            let backlog = shape.waiting.map(|unit| {
-                let waiting = system::tag(
-                    reader,
-                    &format!("server.{name}.waiting"),
-                    ValueType::U64,
-                    unit,
-                    "Waiting to be sent",
-                );
-                (
-                    waiting,
-                    system::fault(
-                        reader,
-                        &format!("server.{name}.backlog"),
-                        Priority::High,
-                        Some(waiting),
-                    ),
-                )
-            });
-            services.push(Service {
-                last_error,
-                backlog,
-                forwards: shape.forwards,
-                name: name.into(),
-                summary: format!("{} {}", node.kind(), shape.summary),
-                up,
-                failed,
-            });
-        }
-        services
     }
 }

@@ -5,6 +5,7 @@ mod alarms;
 mod generator;
 mod links;
 mod scripts;
+mod servers;
 mod settings;
 mod system;
 mod tags;

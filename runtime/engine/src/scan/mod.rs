@@ -3,6 +3,7 @@
 //! A driver calls [`Scanner::begin`] with the time, gives it what has arrived, calls
 //! [`Scanner::finish`], and then carries out what is in [`Scanner::out`].
 
+mod adapters;
 mod alarms;
 mod demands;
 mod derive;
@@ -12,6 +13,7 @@ mod outlets;
 mod reload;
 mod rights;
 mod scripts;
+mod services;
 mod tags;
 mod writes;
 

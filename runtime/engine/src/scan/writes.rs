@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use vigia_core::command::Origin;
 use vigia_core::command::WriteError::{self, Failed, Unknown};
+use vigia_core::diagnostic::quoted;
 use vigia_core::tag::{Property, Source};
 use vigia_core::{TagId, Value, ValueType};
 use vigia_store::{Book, Level};
@@ -300,8 +301,4 @@ impl Scanner {
             self.answered(id, Err(Unknown("the plant stopped before the device answered".into())));
         }
     }
-}
-
-fn quoted(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), |text| format!("{text:?}"))
 }

@@ -32,7 +32,7 @@ pub(super) fn cure(message: &str) -> String {
         }
         Some((_, near)) => format!("did you mean {near}, from \"@vigia\"?"),
         None if message.starts_with("Unknown property") => {
-            "the manual's page on widgets lists their properties".into()
+            "the manual's page on screens lists each widget's properties".into()
         }
         None => "mend the screen here; a missing ; or } often shows a line later".into(),
     }
@@ -141,7 +141,7 @@ pub(super) fn check(
 fn computed_names(wrapper: String, pages: Vec<String>) -> Vec<String> {
     let discover = move || {
         let canvas = Canvas::install(false).ok()?;
-        let instance = super::compile(&wrapper, None, &Rc::default())
+        let instance = super::compiler::compile(&wrapper, None, &Rc::default())
             .component("VigiaWindow")?
             .create()
             .ok()?;

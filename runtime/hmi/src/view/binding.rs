@@ -101,7 +101,7 @@ impl Tie {
     pub fn decimals(&self, plant: &Plant) -> usize {
         match &self.mapping {
             Mapping::Continuous(Some(scale)) => {
-                (3.0 - (scale.to.1 - scale.to.0).abs().log10()).ceil().clamp(0.0, 6.0) as usize
+                vigia_core::tag::decimals_for(scale.to.1 - scale.to.0)
             }
             _ => plant.tag(self.tag).decimals(),
         }
@@ -119,7 +119,7 @@ pub fn words(value: &Value, decimals: usize, portuguese: bool) -> String {
             let text = format!("{x:.decimals$}");
             if text.trim_matches(['-', '0', '.']).is_empty() { text.replace('-', "") } else { text }
         }
-        Value::Time(time) => local(*time).format("%Y-%m-%d %H:%M:%S").to_string(),
+        Value::Time(time) => local(*time).format(vigia_core::time::DATE_AND_TIME).to_string(),
         other => other.to_string(),
     }
 }

@@ -276,7 +276,9 @@ impl View {
         };
         list(
             std::iter::once(
-                local(Timestamp::from_millis(time)).format("%Y-%m-%d %H:%M:%S").to_string(),
+                local(Timestamp::from_millis(time))
+                    .format(vigia_core::time::DATE_AND_TIME)
+                    .to_string(),
             )
             .chain(chart.pens.iter().map(reading))
             .map(string),

@@ -1,12 +1,11 @@
 //! The lines of the built-in pages.
 
 use super::View;
-use super::alarms::{JOURNAL, is_annunciated, is_unacked, level};
-use super::binding::words;
+use super::alarms::is_annunciated;
 use super::values::{record, string};
 use slint_interpreter::Value as Slint;
 use std::rc::Rc;
-use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
+use vigia_core::alarm::{AlarmStatus, Condition};
 use vigia_core::tag::{Source, Tag};
 use vigia_core::time::{local, show_duration};
 use vigia_core::{TagId, Timestamp, ValueType};
@@ -20,20 +19,20 @@ pub type Kept = std::collections::HashMap<(String, String), Rc<Vec<Line>>>;
 /// A line of a list: see `Line` in `bridge.slint`.
 #[derive(Clone, Default)]
 pub struct Line {
-    key: String,
-    tag: String,
-    title: String,
-    note: String,
-    time: Option<Timestamp>,
-    status: String,
-    level: i32,
-    unacked: bool,
-    simulated: bool,
-    kind: i32,
+    pub key: String,
+    pub tag: String,
+    pub title: String,
+    pub note: String,
+    pub time: Option<Timestamp>,
+    pub status: String,
+    pub level: i32,
+    pub unacked: bool,
+    pub simulated: bool,
+    pub kind: i32,
 }
 
 impl Line {
-    fn new(title: impl Into<String>, note: impl Into<String>) -> Self {
+    pub fn new(title: impl Into<String>, note: impl Into<String>) -> Self {
         Self { title: title.into(), note: note.into(), ..Self::default() }
     }
 
@@ -49,7 +48,7 @@ impl Line {
                 .format(if local(time).date_naive() == local(now).date_naive() {
                     "%H:%M:%S"
                 } else {
-                    "%Y-%m-%d %H:%M:%S"
+                    vigia_core::time::DATE_AND_TIME
                 })
                 .to_string()
         };
@@ -68,7 +67,7 @@ impl Line {
     }
 }
 
-fn joined<const N: usize>(parts: [String; N]) -> String {
+pub(super) fn joined<const N: usize>(parts: [String; N]) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("  ·  ")
 }
 
@@ -85,116 +84,6 @@ fn tile(tag: &Tag) -> i32 {
 impl View {
     pub(super) fn say(&self, english: &'static str, portuguese: &'static str) -> &'static str {
         if self.is_portuguese() { portuguese } else { english }
-    }
-
-    pub(super) fn alarm_line(&self, status: &AlarmStatus) -> Line {
-        let (state, kind) = match status.state {
-            AlarmState::Unacked => (self.say("Active", "Ativo"), 0),
-            AlarmState::Acked => (self.say("Active, acknowledged", "Ativo, reconhecido"), 0),
-            AlarmState::Returned => {
-                (self.say("Cleared, not acknowledged", "Normalizado, não reconhecido"), 0)
-            }
-            AlarmState::Shelved => (self.say("Shelved until", "Adiado até"), 1),
-            AlarmState::OutOfService => (self.say("Out of service", "Fora de serviço"), 2),
-            AlarmState::Suppressed => (self.say("Suppressed", "Suprimido"), 3),
-            _ => ("Normal", 0),
-        };
-        let until = status
-            .shelved_until
-            .filter(|_| kind == 1)
-            .map(|until| local(until).format(" %H:%M").to_string());
-        let (name, plant) = (status.tag.as_deref().unwrap_or_default(), self.plant());
-        let tag = plant.names.get(name).map(|id| plant.tag(*id));
-        let value = tag.zip(status.value.as_ref()).map(|(tag, value)| {
-            format!(
-                "{name} = {} {}",
-                words(value, tag.decimals(), self.is_portuguese()),
-                tag.details.unit
-            )
-        });
-        Line {
-            key: format!("{}{KEY_SEPARATOR}{name}", status.alarm),
-            tag: name.into(),
-            time: status.raised,
-            status: format!("{state}{}", until.unwrap_or_default()),
-            level: if is_annunciated(status) { level(status) } else { 0 },
-            unacked: is_unacked(status),
-            simulated: status.simulated,
-            kind,
-            ..Line::new(
-                &status.message,
-                joined([
-                    status.alarm.to_string(),
-                    value.unwrap_or_default().trim().into(),
-                    status.area.clone(),
-                    status.reason.clone().unwrap_or_default(),
-                ]),
-            )
-        }
-    }
-
-    fn event_line(&self, event: &AlarmEvent) -> Line {
-        let change = match event.change {
-            other if !self.is_portuguese() => other.name(),
-            AlarmChange::Raised => "disparado",
-            AlarmChange::Resumed => "retomado",
-            AlarmChange::Cleared => "normalizado",
-            AlarmChange::Acknowledged => "reconhecido",
-            AlarmChange::Seen => "visto",
-            AlarmChange::NotSeen => "não visto",
-            AlarmChange::Shelved => "adiado",
-            AlarmChange::Suppressed => "suprimido",
-            AlarmChange::OutOfService => "fora de serviço",
-            _ => "reativado",
-        };
-        let status = joined([change.to_uppercase(), event.by.clone().unwrap_or_default()]);
-        let level = if event.change == AlarmChange::Raised { level(&event.status) } else { 0 };
-        Line {
-            time: Some(event.time),
-            status,
-            level,
-            unacked: false,
-            ..self.alarm_line(&event.status)
-        }
-    }
-
-    fn journal(&self) -> Vec<Line> {
-        if self.alarms.borrow().earlier.is_none() {
-            let until = Timestamp::from_millis(self.alarms.borrow().opened.millis() - 1);
-            let earlier = self.history().and_then(|history| {
-                history.events(Timestamp::from_millis(0), until, JOURNAL as u32).ok()
-            });
-            self.alarms.borrow_mut().earlier = Some(earlier.unwrap_or_default());
-        }
-        let alarms = self.alarms.borrow();
-        alarms
-            .earlier
-            .iter()
-            .flatten()
-            .chain(&alarms.recent)
-            .rev()
-            .take(JOURNAL)
-            .map(|event| self.event_line(event))
-            .collect()
-    }
-
-    /// Every alarm that the descriptor declares, so that one can be shelved before the work begins.
-    fn rules(&self) -> Vec<Line> {
-        let (plant, alarms) = (self.plant(), self.alarms.borrow());
-        let declared = plant.alarms.iter().enumerate().filter(|(_, alarm)| {
-            !matches!(alarm.rule.condition, Condition::Fault) || alarm.tag.is_some()
-        });
-        let line = |(index, _)| {
-            let mut normal = AlarmStatus::default();
-            vigia_core::alarm::label(&mut normal, plant, index);
-            if normal.message.is_empty() {
-                normal.message = normal.alarm.to_string();
-            }
-            self.alarm_line(
-                alarms.standing.get(&(normal.alarm.clone(), normal.tag.clone())).unwrap_or(&normal),
-            )
-        };
-        declared.map(line).collect()
     }
 
     fn source_of(&self, id: TagId) -> String {

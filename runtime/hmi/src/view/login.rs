@@ -4,7 +4,8 @@ use super::{View, values::string};
 use std::time::Instant;
 use vigia_core::command::Origin;
 use vigia_engine::Handle;
-use vigia_store::accounts::{Account, Accounts, Doorman};
+use vigia_store::Doorman;
+use vigia_store::accounts::{Account, Accounts};
 
 const VIA: &str = "screen";
 

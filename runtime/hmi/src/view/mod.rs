@@ -1,5 +1,6 @@
 //! One operator's view of a running plant: an instance of its screens, and all that feeds it.
 
+mod alarm_lists;
 mod alarms;
 mod binding;
 mod callbacks;
@@ -13,7 +14,6 @@ mod series;
 pub(crate) mod values;
 
 use crate::Screens;
-use alarms::{is_annunciated, is_unacked};
 use slint::{ComponentHandle, platform::WindowEvent};
 use slint_interpreter::{ComponentInstance, Value as Slint};
 use std::cell::{Cell, Ref, RefCell};
@@ -30,6 +30,8 @@ use vigia_store::History;
 const PAGES: [&str; 6] = ["alarms", "trends", "journal", "analysis", "tags", "links"];
 /// How many changes wait in order for the window, so that charts miss no spike.
 const DEPTH: usize = 20_000;
+/// How often [`View::tick`] is to be called.
+pub(crate) const TICK: std::time::Duration = std::time::Duration::from_millis(500);
 
 /// What a view needs of a running plant.
 #[derive(Clone)]
@@ -44,6 +46,20 @@ pub struct Setup {
     pub look: Look,
     /// Whether it is the plant's own screen, which its accounts may lock. A distant one has its handle's rights.
     pub is_local: bool,
+}
+
+impl Setup {
+    /// For the plant's own screen.
+    pub fn local(handle: &Handle, look: Look) -> Self {
+        let handle = handle.acting_as(vigia_core::command::Origin::client("operator", "screen"));
+        Self {
+            loaded: handle.loaded(),
+            simulate: handle.is_simulated(),
+            handle,
+            look,
+            is_local: true,
+        }
+    }
 }
 
 pub(crate) struct View {
@@ -318,47 +334,6 @@ impl View {
                 self.points.borrow_mut().update(status);
             }
         }
-    }
-
-    fn take_alarms(&self, events: Vec<Event>) {
-        let mut alarms = self.alarms.borrow_mut();
-        for event in events {
-            match event {
-                Event::Alarm(event) => {
-                    event.status.tag.iter().for_each(|tag| self.points.borrow_mut().touch(tag));
-                    // The first events only tell how things stand, and the journal has them already.
-                    let is_new = event.time >= alarms.opened || self.version.get() > 1;
-                    alarms.add(*event, is_new);
-                }
-                Event::Log(line) => alarms.warn(line),
-                _ => {}
-            }
-        }
-        alarms.recount();
-        drop(alarms);
-        self.show_alarms();
-    }
-
-    fn show_alarms(&self) {
-        let alarms = self.alarms.borrow();
-        let (current, alerts) =
-            (alarms.ranked(is_annunciated), alarms.ranked(|status| status.alert));
-        let unacked = current.iter().filter(|status| is_unacked(status)).count();
-        for (property, count) in
-            [("alarms", current.len()), ("unacked", unacked), ("alerts", alerts.len())]
-        {
-            self.set(property, (count as f64).into());
-        }
-        for (property, first) in [("worst", current.first()), ("alert", alerts.first())] {
-            self.set(
-                property,
-                first.map(|status| self.alarm_line(status)).unwrap_or_default().to_slint(wall()),
-            );
-        }
-        self.blinks.set(unacked > 0);
-        self.forget_alarm_lists();
-        self.version.set(self.version.get().wrapping_add(1));
-        self.set("version", self.version.get().into());
     }
 
     /// A screen's own properties cannot show their quality, so the shell says it for them.

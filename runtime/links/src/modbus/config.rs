@@ -72,7 +72,7 @@ pub struct Device {
     pub max_gap: u16,
     /// How many reads may be sent at once, over TCP.
     pub pipeline: usize,
-    /// How long it takes from the end of a request to the start of its reply. Only planning uses this.
+    /// How long it takes from the end of a request to the start of its reply, for planning reads and for the simulator.
     pub turnaround: Option<Duration>,
     /// Where it keeps records of past values.
     pub records: Option<Records>,
@@ -80,7 +80,7 @@ pub struct Device {
     pub request_delay: Duration,
     /// The pause that it needs after a connection opens.
     pub connect_delay: Duration,
-    /// How long after a timeout a late reply is still expected. It is `timeout` unless given.
+    /// How long after a timeout a late reply is still expected. Unless given, it is `timeout`, or nothing on TCP.
     pub quiet: Option<Duration>,
     /// The one function that it takes for writing registers: 6 or 16.
     pub write_function: Option<u8>,

@@ -1,4 +1,4 @@
-//! One open line, on which one request at a time is exchanged for its reply.
+//! One open line, on which requests are exchanged for their replies.
 
 use super::frame::{Deframer, Frame, Framing, Side};
 use super::pdu::{self, Exception, Request};

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use std::{io, sync::Arc, thread};
 
 /// The most clients at once. One more takes the place of the one that has been silent longest.
-pub const MAX_CLIENTS: usize = 32;
+const MAX_CLIENTS: usize = 32;
 /// How soon a stop is noticed.
 const TICK: Duration = Duration::from_millis(250);
 /// After this much silence, an unfinished frame on a serial line was noise.

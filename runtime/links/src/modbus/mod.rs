@@ -12,7 +12,7 @@ mod place;
 mod planning;
 pub mod serve;
 
-pub use config::{Config, Device, Item, Records, read_framing};
+pub use config::{Config, Device, Item, read_framing};
 pub use place::{Notation, Place, Table};
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use vigia_core::generator::mix;
 use vigia_ring::{DEPTH, Frame, Gateway, Node, Order, Slot, Table};
 
 /// How many places a radio reaches on each side.
-pub const RANGE: usize = DEPTH;
+const RANGE: usize = DEPTH;
 const BYTE: u64 = 32;
 /// The bytes that IEEE 802.15.4 puts around a payload.
 const OVERHEAD: u64 = 17;

@@ -1,10 +1,12 @@
 //! `<mail>` and `<webhook>`: messages about alarms.
 
+mod mail;
 mod outbox;
-mod ways;
+mod webhook;
 mod wording;
 
-pub(crate) use ways::{Mail, Webhook};
+pub(crate) use mail::Mail;
+pub(crate) use webhook::Webhook;
 
 use outbox::{Kept, Outbox, Rule, VERSION};
 use std::{path::Path, sync::Arc, time::Duration};
@@ -15,17 +17,24 @@ use vigia_engine::{Event, Interest, ServiceConfig, ServiceContext};
 use vigia_links::{SystemClock, json};
 use wording::Letter;
 
+const PATIENCE: Duration = Duration::from_secs(15);
+
+pub trait Way: std::fmt::Display + Send + Sync {
+    /// Sends a letter, whose `{text}` has this `line` for each event.
+    fn send(&self, letter: &Letter, line: &str) -> Result<(), String>;
+}
+
 const TICK: Duration = Duration::from_millis(250);
 
 pub(crate) struct Config {
-    way: Box<dyn ways::Way>,
+    way: Box<dyn Way>,
     rule: Rule,
     /// The template for each event.
     line: String,
 }
 
 impl Config {
-    pub fn read(node: &Node, way: impl ways::Way + 'static) -> Self {
+    pub fn read(node: &Node, way: impl Way + 'static) -> Self {
         let change =
             |name: &str| {
                 CHANGES.iter().find(|known| known.0 == name.trim()).map(|known| known.1).ok_or_else(
@@ -160,7 +169,7 @@ impl ServiceConfig for Config {
             }
             // A disk that takes nothing has its own alarm, and stops no message.
             if outbox.kept != saved
-                && vigia_store::accounts::replace_privately(
+                && vigia_store::replace_privately(
                     &path,
                     &serde_json::to_vec(&outbox.kept).unwrap_or_default(),
                 )

@@ -9,7 +9,7 @@ use vigia_core::generator::{Generator, Shape};
 use vigia_core::tag::{Source, Tag};
 use vigia_core::{ValueType, lock};
 use vigia_engine::Loaded;
-use vigia_links::transport::{PseudoTerminal, Serial};
+use vigia_links::{terminal::PseudoTerminal, transport::Serial};
 
 /// A tag's own generator. Without one, an input moves gently, and an output rests until it is written.
 fn stand_in(tag: &Tag, index: usize) -> Generator {

@@ -13,7 +13,8 @@ use vigia_links::SystemClock;
 use vigia_links::modbus::codec::Layout;
 use vigia_links::modbus::pdu::{Exception, words};
 use vigia_links::modbus::{Config, Device, Place, Table, listen, serve::Registers};
-use vigia_links::transport::{Endpoint, Port, PseudoTerminal};
+use vigia_links::terminal::PseudoTerminal;
+use vigia_links::transport::{Endpoint, Port};
 
 static NEVER_STOP: AtomicBool = AtomicBool::new(false);
 

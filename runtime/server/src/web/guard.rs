@@ -102,10 +102,12 @@ impl Site {
     pub(super) fn handle_for(&self, peer: SocketAddr, token: Option<&str>) -> Option<Handle> {
         let Some(token) = token else { return self.door.handle_for(peer, None) };
         let mut sessions = lock(&self.visitors.sessions);
-        let session = sessions
-            .get_mut(token)
-            .filter(|session| session.1.elapsed() < IDLE)
-            .map(|session| (session.0.clone(), session.1 = Instant::now()).0);
+        let session = sessions.get_mut(token).filter(|session| session.1.elapsed() < IDLE).map(
+            |(account, used)| {
+                *used = Instant::now();
+                account.clone()
+            },
+        );
         self.door.handle_for(peer, Some(&session.or_else(|| self.door.by_token(token))?))
     }
 }

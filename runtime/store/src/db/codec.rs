@@ -54,21 +54,24 @@ impl Encoder {
     pub fn sample(&mut self, sample: &Sample) {
         self.signed(sample.time.millis().wrapping_sub(self.time));
         self.time = sample.time.millis();
-        let head = self.bytes.len();
-        self.bytes.push(if sample.is_simulated() { SIMULATED } else { 0 });
-        let (kind, ()) = match sample.current() {
-            Some(Value::Bool(on)) => (if *on { TRUE } else { FALSE }, ()),
-            Some(Value::Int(n)) => (INT, self.signed(*n)),
-            Some(Value::UInt(n)) => (UINT, self.unsigned(*n)),
+        let mark = if sample.is_simulated() { SIMULATED } else { 0 };
+        match sample.current() {
+            Some(Value::Bool(on)) => self.bytes.push(mark | if *on { TRUE } else { FALSE }),
+            Some(Value::Int(n)) => self.kind(mark | INT).signed(*n),
+            Some(Value::UInt(n)) => self.kind(mark | UINT).unsigned(*n),
             Some(Value::Real(x)) if f64::from(*x as f32) == *x => {
-                (F32, self.bytes.extend((*x as f32).to_le_bytes()))
+                self.kind(mark | F32).bytes.extend((*x as f32).to_le_bytes())
             }
-            Some(Value::Real(x)) => (F64, self.bytes.extend(x.to_le_bytes())),
-            Some(Value::Text(text)) => (TEXT, self.text(text)),
-            Some(Value::Time(time)) => (TIME, self.signed(time.millis())),
-            _ => (BAD, self.text(sample.quality.reason().unwrap_or_default())),
-        };
-        self.bytes[head] |= kind;
+            Some(Value::Real(x)) => self.kind(mark | F64).bytes.extend(x.to_le_bytes()),
+            Some(Value::Text(text)) => self.kind(mark | TEXT).text(text),
+            Some(Value::Time(time)) => self.kind(mark | TIME).signed(time.millis()),
+            _ => self.kind(mark | BAD).text(sample.quality.reason().unwrap_or_default()),
+        }
+    }
+
+    fn kind(&mut self, kind: u8) -> &mut Self {
+        self.bytes.push(kind);
+        self
     }
 }
 

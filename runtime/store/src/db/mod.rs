@@ -65,7 +65,7 @@ impl std::fmt::Display for Fault {
 }
 
 /// Opens an existing database, if its version is ours.
-fn connect(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
+fn connect(path: &Path) -> Result<Connection, Fault> {
     // The header is read first, since closing even an unused connection may rewrite a newer file.
     let mut header = [0; 64];
     match io::Read::read_exact(&mut fs::File::open(path)?, &mut header) {
@@ -78,7 +78,7 @@ fn connect(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
     if header.starts_with(b"SQLite format 3\0") && version > VERSION {
         return Err(Fault::Newer(version));
     }
-    open_checked(path, flags)
+    open_checked(path, OpenFlags::SQLITE_OPEN_READ_WRITE)
 }
 
 fn open_checked(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
@@ -151,7 +151,7 @@ impl Database {
         if !path.try_exists()? {
             create(&path)?;
         }
-        let connection = connect(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        let connection = connect(&path)?;
         // FULL makes each commit survive a power cut, and not only a crash.
         connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 4194304;")?;
         let ended = Timestamp::from_millis(meta(&connection, "alive")? + 1);

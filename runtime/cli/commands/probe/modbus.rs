@@ -1,50 +1,14 @@
-//! `vigia probe`. It sends only requests that read.
+//! `vigia probe modbus`.
 
-use super::{Outcome, escape, print, tell};
-use std::{any::Any, ops::RangeInclusive, sync::Arc, time::Duration};
-use vigia_core::{Value, ValueType, diagnostic::Location};
-use vigia_engine::Loaded;
-use vigia_links::firmata::session::{Session, Trouble};
+use super::Wire;
+use crate::commands::{Outcome, print, tell};
+use std::{ops::RangeInclusive, time::Duration};
+use vigia_core::{Value, ValueType};
 use vigia_links::modbus::Table;
 use vigia_links::modbus::codec::{Layout, ORDERS};
 use vigia_links::modbus::line::{Failure, Line};
 use vigia_links::modbus::pdu::{self, Exception, Request};
-use vigia_links::{Context, Outbox, SystemClock, firmata, modbus};
-
-#[derive(clap::Subcommand)]
-pub enum Arguments {
-    /// Finds the units that answer, or shows registers in every type and word order
-    Modbus(Modbus),
-    /// Shows a board's firmware, pins and modes
-    Firmata(Wire),
-}
-
-/// The attributes of a link, which mean what they do in a descriptor.
-#[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("line").required(true).args(["host", "port"]))]
-pub struct Wire {
-    /// A host, such as 192.168.1.10:502
-    #[arg(long)]
-    host: Option<String>,
-    /// A serial port, or auto
-    #[arg(long)]
-    port: Option<String>,
-    #[arg(long)]
-    baudrate: Option<String>,
-    #[arg(long)]
-    bytesize: Option<String>,
-    /// N, E or O
-    #[arg(long)]
-    parity: Option<String>,
-    #[arg(long)]
-    stopbits: Option<String>,
-    /// [default: 100ms when looking for units, otherwise 1s]
-    #[arg(long)]
-    timeout: Option<String>,
-    /// Print each frame
-    #[arg(long)]
-    trace: bool,
-}
+use vigia_links::{Context, Outbox, modbus};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("table").args(["holding", "input", "coil", "discrete"]))]
@@ -81,53 +45,6 @@ fn units(text: &str) -> Result<RangeInclusive<u8>, String> {
         .ok()
         .filter(|range| !range.is_empty())
         .ok_or_else(|| "write a unit from 0 to 255, or a range such as 1-10".into())
-}
-
-impl Wire {
-    fn attributes(&self, more: &[(&str, Option<&str>)]) -> String {
-        let own = [
-            ("host", &self.host),
-            ("port", &self.port),
-            ("baudrate", &self.baudrate),
-            ("bytesize", &self.bytesize),
-            ("parity", &self.parity),
-            ("stopbits", &self.stopbits),
-        ];
-        let all = own
-            .map(|(name, value)| (name, value.as_deref()))
-            .into_iter()
-            .chain(more.iter().copied());
-        all.filter_map(|(name, value)| Some(format!(" {name}=\"{}\"", escape(value?)))).collect()
-    }
-
-    /// Reads the link as a descriptor would, so that both take and refuse the same.
-    fn config<T: Any + Clone>(
-        &self,
-        element: &str,
-        more: &[(&str, Option<&str>)],
-    ) -> Outcome<(T, Context)> {
-        let text = format!(
-            "<plant><links>\n<{element} name=\"device\"{}/>\n</links></plant>",
-            self.attributes(more)
-        );
-        let loaded = Loaded::from_source(
-            &Location::whole("(the command line)".into(), text),
-            &vigia::extensions(),
-            |_| Vec::new(),
-        )?;
-        let config = (&*loaded.links[0] as &dyn Any)
-            .downcast_ref::<T>()
-            .ok_or("this build lacks that link type".to_owned())?;
-        let tracer = self.trace.then(|| super::run::tracer("device"));
-        Ok((config.clone(), Context { tracer, ..Context::new(Arc::new(SystemClock::default())) }))
-    }
-}
-
-pub fn run(arguments: Arguments) -> Outcome {
-    match arguments {
-        Arguments::Modbus(arguments) => probe_modbus(arguments),
-        Arguments::Firmata(wire) => probe_firmata(&wire),
-    }
 }
 
 struct Bus {
@@ -167,7 +84,7 @@ impl Bus {
     }
 }
 
-fn probe_modbus(arguments: Modbus) -> Outcome {
+pub(super) fn probe(arguments: Modbus) -> Outcome {
     let starts = [arguments.coil, arguments.discrete, arguments.holding, arguments.input];
     let wanted =
         Table::ALL.into_iter().zip(starts).find_map(|(table, start)| Some((table, start?)));
@@ -274,44 +191,4 @@ fn show(bus: &mut Bus, unit: u8, table: Table, address: u16) -> Outcome {
         }
     }
     print(&format!("{text}  {tag} type=\"u16\"/>  <!-- {} -->\n", pdu::words(&data)[0]))
-}
-
-fn probe_firmata(wire: &Wire) -> Outcome {
-    /// A board that resets when its port opens is deaf for a few seconds.
-    const TRIES: usize = 6;
-    let (config, context) =
-        wire.config::<firmata::Config>("firmata", &[("timeout", wire.timeout.as_deref())])?;
-    let why = |(Trouble::Silent(why) | Trouble::Broken(why))| why;
-    let mut session = Session::open(&config, &context)?;
-    let board = (1..TRIES)
-        .fold(session.greet(), |greeted, _| greeted.or_else(|_| session.greet()))
-        .map_err(why)?;
-    let mut text = format!(
-        "{}, with {} pins\n\npin  analog  now      can be\n",
-        board.firmware,
-        board.modes.len()
-    );
-    for (pin, modes) in (0..).zip(&board.modes).filter(|(_, modes)| !modes.is_empty()) {
-        let channel = board
-            .channels
-            .get(usize::from(pin))
-            .copied()
-            .flatten()
-            .map(|channel| format!("A{channel}"))
-            .unwrap_or_default();
-        let able: Vec<String> = modes
-            .iter()
-            .map(
-                |(mode, bits)| {
-                    if *bits > 1 { format!("{mode} ({bits} bits)") } else { mode.to_string() }
-                },
-            )
-            .collect();
-        text += &format!(
-            "{pin:>3}  {channel:<6}  {:<7}  {}\n",
-            session.pin(pin).map_err(why)?.0.to_string(),
-            able.join(", ")
-        );
-    }
-    print(&text)
 }

@@ -1,21 +1,21 @@
 //! Publishes chosen tags and the alarms to a broker, and takes commands from it.
 
+mod commands;
+mod discovery;
+
 use crate::queries::now;
-use serde_json::{Value as Json, json};
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 use std::time::{Duration, Instant};
+use vigia_core::Timestamp;
 use vigia_core::alarm::AlarmEvent;
 use vigia_core::command::{Origin, Role};
 use vigia_core::tag::{Property, Tag};
-use vigia_core::{Timestamp, Value, ValueType};
 use vigia_descriptor::{Node, ServiceShape, TagBook};
 use vigia_engine::{Command, Event, Interest, Reply, ServiceConfig, ServiceContext, Subscription};
 use vigia_links::mqtt::{Broker, Heard, Message, parse_topic};
 use vigia_links::{json, remote::Remote};
 
-/// A command's own time must be within this many milliseconds of the plant's.
-const FRESH: i64 = 10_000;
 /// How many messages may await the broker's answer.
 const WINDOW: usize = 64;
 const LISTEN: Duration = Duration::from_millis(50);
@@ -88,75 +88,6 @@ impl Config {
     fn topic(&self, kind: &str, name: &str) -> String {
         format!("{}/{kind}/{}", self.prefix, level(name))
     }
-
-    /// The topic and the message by which Home Assistant learns of a tag. One that is not good is unavailable there.
-    fn announce(&self, root: &str, plant: &str, tag: &Tag, commanded: bool) -> (String, String) {
-        let id = |name: &str| {
-            name.bytes()
-                .map(|byte| {
-                    if byte.is_ascii_alphanumeric() {
-                        char::from(byte).into()
-                    } else {
-                        format!("_{byte:02x}")
-                    }
-                })
-                .collect::<String>()
-        };
-        let (state, details, kind) =
-            (self.topic("tags", &tag.name), &tag.details, tag.shown_kind());
-        let mut entity = json!({
-            "name": if details.description.is_empty() { &tag.name } else { &*details.description }, "unique_id": id(&state), "state_topic": state,
-            "value_template": if kind == ValueType::Bool { "{{ 'ON' if value_json.value else 'OFF' }}" } else { "{{ value_json.value }}" },
-            "availability_mode": "all", "device": {"identifiers": [id(&self.prefix)], "name": plant},
-            "availability": [{"topic": format!("{}/status", self.prefix)}, {"topic": state, "value_template": "{{ 'online' if value_json.quality == 'good' else 'offline' }}"}],
-        });
-        let (component, value) = match (kind, commanded, details.min.zip(details.max)) {
-            (ValueType::Bool, true, _) => ("switch", "{{ 'true' if value == 'ON' else 'false' }}"),
-            (ValueType::Bool, false, _) => ("binary_sensor", ""),
-            (_, true, Some((min, max))) => {
-                (entity["min"], entity["max"], entity["step"]) = (
-                    json!(min),
-                    json!(max),
-                    json!(1.0 / 10_f64.powi(tag.decimals().min(3) as i32)),
-                );
-                ("number", "{{ value }}")
-            }
-            _ => ("sensor", ""),
-        };
-        if !value.is_empty() {
-            entity["command_topic"] = json!(self.topic("set", &tag.name));
-            entity["command_template"] =
-                json!(format!(r#"{{"value": {value}, "time": "{{{{ utcnow().isoformat() }}}}"}}"#));
-        }
-        if !details.unit.is_empty() && kind != ValueType::Bool {
-            entity["unit_of_measurement"] = json!(details.unit);
-        }
-        (
-            format!("{root}/{component}/{}/{}/config", id(&self.prefix), id(&tag.name)),
-            entity.to_string(),
-        )
-    }
-}
-
-/// A command's value and time, if it is neither retained, old, nor a repetition.
-fn judge(
-    message: &Message,
-    after: Timestamp,
-    now: Timestamp,
-) -> Result<(Value, Timestamp), String> {
-    let command: Json = serde_json::from_slice(&message.payload).unwrap_or_default();
-    let time: Option<Timestamp> = command["time"].as_str().and_then(|time| time.parse().ok());
-    match time {
-        _ if message.retained => Err("it is retained".into()),
-        None => Err(r#"write it as {"value": 1, "time": "2026-01-31T12:00:00.000Z"}"#.into()),
-        Some(time) if (time.millis() - now.millis()).abs() > FRESH => {
-            Err("its time is not within 10 s of the plant's; check both clocks".into())
-        }
-        Some(time) if time <= after => {
-            Err("its time is not after the last command's, or the plant's start".into())
-        }
-        Some(time) => Ok((json::to_value(&command["value"])?, time)),
-    }
 }
 
 struct Publisher<'a> {
@@ -186,7 +117,7 @@ impl Publisher<'_> {
         let Some((tag, last)) = self.commands.get_mut(&message.topic) else { return };
         let handle =
             self.context.handle.acting_as(Origin::account("client", "mqtt", Role::Operator.into()));
-        match judge(message, *last, now()) {
+        match commands::judge(message, *last, now()) {
             Ok((value, time)) => {
                 *last = time;
                 handle.submit(
