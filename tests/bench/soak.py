@@ -25,6 +25,8 @@ HERE = Path(__file__).parent
 SECONDS = round(60 * float(os.environ.get("SOAK_MINUTES", 30)))
 # A ring takes 8 s to count as down.
 OUTAGE, KILL_EVERY, SAVE_EVERY, STEP_EVERY = 12, 7, 23, 97
+# Each compiling of the screens fragments the heap a little, as docs/performance.md says. That would hide a leak.
+LAST_SCREEN_EDIT = SECONDS // SAVE_EVERY // 3
 CLOCK_STEPS = ["-6h", "+14d", "+0", "+25h", "-1h"]
 # What must raise when each peer is killed.
 ALARMS = {
@@ -87,11 +89,11 @@ def peers(work: Path, data: str, ports: dict[str, int]) -> dict[str, Peer]:
 
 
 def save(work: Path, ports: dict[str, int], edition: int) -> None:
-    """Every fourth edition has a mistake, and every third another screen."""
+    """Every fourth edition has a mistake, and for a while every third has another screen."""
     for source in (HERE / "soak-plant").iterdir():
         text = Template(source.read_text()).safe_substitute(ports, edition=edition)
         if source.suffix == ".slint":
-            text += f"// {edition // 3}\n"
+            text += f"// {min(edition, LAST_SCREEN_EDIT) // 3}\n"
         elif source.name == "plant.xml" and edition % 4 == 3:
             text = text.replace("<tags>", "<tags unti='a'>")
         (work / source.name).write_text(text)
