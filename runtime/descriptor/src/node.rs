@@ -133,9 +133,9 @@ impl<'a> Node<'a> {
         self.report.is_closed()
     }
 
-    /// Counts something of this element's against a limit, and says whether the reading may go on.
-    pub(crate) fn spend(&self, limit: Limit, amount: usize) -> bool {
-        self.report.spend(limit, amount, || self.at(""))
+    /// Counts something of this element's against a limit.
+    pub(crate) fn spend(&self, limit: Limit, amount: usize) {
+        self.report.spend(limit, amount, || self.at(""));
     }
 
     /// Stops the report of unknown attributes, after a mistake that leaves them unreadable.

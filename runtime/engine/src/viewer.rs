@@ -2,9 +2,9 @@
 
 use crate::Handle;
 
-/// Opens a view of a plant's screens, for a handle's rights, whether it is simulated, and a size in pixels.
+/// Opens a view of a plant's screens, for a handle's rights and a size in pixels.
 /// All of a server's viewers are opened and used on one thread.
-pub type OpenViewer = fn(&Handle, bool, (u32, u32)) -> Result<Box<dyn Viewer>, String>;
+pub type OpenViewer = fn(&Handle, (u32, u32)) -> Result<Box<dyn Viewer>, String>;
 
 /// Something that a distant operator did.
 #[derive(Clone, Debug, PartialEq)]

@@ -37,7 +37,7 @@ struct Distant {
     ticked: Instant,
 }
 
-fn view(handle: &Handle, simulate: bool, earlier: Option<&View>) -> Result<Rc<View>, String> {
+fn view(handle: &Handle, earlier: Option<&View>) -> Result<Rc<View>, String> {
     let loaded = handle.loaded();
     let screens = COMPILED
         .with_borrow(|last| Screens::compile(&loaded.plant, last.as_ref()))
@@ -47,7 +47,7 @@ fn view(handle: &Handle, simulate: bool, earlier: Option<&View>) -> Result<Rc<Vi
         handle: handle.clone(),
         look: loaded.plant.look,
         loaded,
-        simulate,
+        simulate: handle.is_simulated(),
         is_local: false,
     };
     let view = View::open(screens, setup, Arc::new(|| ()), earlier)?;
@@ -57,11 +57,10 @@ fn view(handle: &Handle, simulate: bool, earlier: Option<&View>) -> Result<Rc<Vi
 /// Opens the screens for one distant operator, on a thread that has no display.
 pub fn open_viewer(
     handle: &Handle,
-    simulate: bool,
     (width, height): (u32, u32),
 ) -> Result<Box<dyn Viewer>, String> {
     let canvas = CANVAS.with(Clone::clone)?;
-    let view = view(handle, simulate, None)?;
+    let view = view(handle, None)?;
     let window = canvas.take_window().ok_or("the screens have no window")?;
     window.set_size(PhysicalSize::new(width, height));
     window.dispatch_event(WindowEvent::WindowActiveChanged(true));
@@ -108,7 +107,7 @@ impl Viewer for Distant {
         let old = self.view.clone();
         if !Arc::ptr_eq(&old.setup.loaded.plant, &old.setup.handle.plant()) {
             old.release_all(false);
-            self.view = view(&old.setup.handle, old.setup.simulate, Some(&old))?;
+            self.view = view(&old.setup.handle, Some(&old))?;
         }
         slint::platform::update_timers_and_animations();
         inputs.iter().for_each(|input| self.take(input));

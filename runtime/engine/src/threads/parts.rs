@@ -94,7 +94,6 @@ impl Driver {
                     self.services.push(ServiceThread::start(
                         info,
                         config.clone(),
-                        simulate,
                         after.clone(),
                         &self.handle,
                     )?);

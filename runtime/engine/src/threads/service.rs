@@ -20,7 +20,6 @@ impl ServiceThread {
     pub fn start(
         info: &Service,
         config: Arc<dyn ServiceConfig>,
-        simulate: bool,
         after: Vec<Arc<Ending>>,
         handle: &Handle,
     ) -> std::io::Result<Self> {
@@ -28,7 +27,7 @@ impl ServiceThread {
         let context = ServiceContext {
             handle: handle.clone(),
             stop: stop.clone(),
-            simulate,
+            simulate: handle.is_simulated(),
             name: info.name.clone(),
         };
         spawn(&format!("server {}", info.name), &ending, move || {

@@ -119,8 +119,7 @@ impl ServiceConfig for Config {
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
         let (door, hub) =
             (Door::new(&context.handle, "web", self.front.guest), Hub::start(&context.handle)?);
-        let screens =
-            screens::Painter::start(self.open_viewer, self.max_viewers, context.simulate)?;
+        let screens = screens::Painter::start(self.open_viewer, self.max_viewers)?;
         let router = routes(&Arc::new(Site {
             config: self.clone(),
             context: context.clone(),

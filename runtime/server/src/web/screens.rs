@@ -26,7 +26,6 @@ type Key = (String, Option<String>);
 struct Studio {
     open: OpenViewer,
     most: usize,
-    simulate: bool,
     viewers: HashMap<Key, (Box<dyn Viewer>, Instant)>,
 }
 
@@ -78,11 +77,9 @@ impl Studio {
                     ),
                 ));
             }
-            None => (self.open)(
-                &caller.handle,
-                self.simulate,
-                (side("width", 800, 1920), side("height", 480, 1200)),
-            )?,
+            None => {
+                (self.open)(&caller.handle, (side("width", 800, 1920), side("height", 480, 1200)))?
+            }
         };
         let patches: Value = viewer.step(&inputs)?.into_iter().map(|patch| json!({"x": patch.at.0, "y": patch.at.1, "png": BASE64_STANDARD.encode(patch.png)})).collect();
         let answer = json!({"viewer": key.0, "patches": patches});
@@ -111,12 +108,12 @@ impl Studio {
 }
 
 impl Painter {
-    pub fn start(open: Option<OpenViewer>, most: usize, simulate: bool) -> Result<Self, String> {
+    pub fn start(open: Option<OpenViewer>, most: usize) -> Result<Self, String> {
         let Some(open) = open.filter(|_| most > 0) else { return Ok(Self(None)) };
         let (send, jobs) = mpsc::sync_channel(2 * most);
         let thread = std::thread::Builder::new().name("web screens".into()).stack_size(8 << 20);
         thread
-            .spawn(move || Studio { open, most, simulate, viewers: HashMap::new() }.run(&jobs))
+            .spawn(move || Studio { open, most, viewers: HashMap::new() }.run(&jobs))
             .map_err(|error| error.to_string())?;
         Ok(Self(Some(send)))
     }
