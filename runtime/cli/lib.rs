@@ -31,7 +31,8 @@ pub use library::loader::Loader;
 #[cfg(feature = "hmi")]
 pub use library::window::Window;
 pub use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Priority};
-pub use vigia_core::{Quality, Sample, Text, Timestamp, Value, command::WriteError, tag::Property};
+pub use vigia_core::command::{Done, WriteError};
+pub use vigia_core::{Quality, Sample, Text, Timestamp, Value, tag::Property};
 pub use vigia_engine::{Error, Event, Handle, LoadError, Subscription, TagStatus};
 /// Slint's interpreter, whose instance a [`Window`] is.
 #[cfg(feature = "hmi")]

@@ -4,6 +4,7 @@
 
 mod commands;
 mod durability;
+mod edges;
 mod files;
 mod firmata;
 mod import;
@@ -15,7 +16,10 @@ mod notify;
 mod pci;
 mod plan;
 mod postgres;
+mod released;
+mod rights;
 mod ring;
+mod saves;
 mod schema;
 mod stdio;
 mod support;

@@ -2,46 +2,8 @@
 
 use crate::support::*;
 use rustix::process::Signal;
-use std::process::Command;
-
-struct Postgres(Site, u16);
 
 impl Postgres {
-    fn new() -> Self {
-        let folder = Site::empty();
-        folder.vigia(&["certificate", "."]).ok();
-        Self(folder, free_port())
-    }
-
-    fn start(&self) -> Process {
-        let server = Process::start(
-            Command::new(root().join("tests/peers/postgres"))
-                .arg(self.0.path(""))
-                .arg(self.1.to_string()),
-        );
-        server.tells("ready to accept connections");
-        server
-    }
-
-    fn ask(&self, sql: &str) -> String {
-        let mut psql = Command::new("psql");
-        psql.args([
-            "-XAt",
-            "-h",
-            "127.0.0.1",
-            "-p",
-            &self.1.to_string(),
-            "-U",
-            "vigia",
-            "-d",
-            "postgres",
-            "-c",
-            sql,
-        ])
-        .env("PGPASSWORD", "secret");
-        String::from_utf8(psql.output().unwrap().stdout).unwrap().trim().into()
-    }
-
     /// A plant with tags that change 100 times a second.
     fn plant(&self, name: &str, tags: usize, size: &str) -> Site {
         let site = Site::new(&format!(

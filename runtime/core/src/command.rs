@@ -50,6 +50,8 @@ pub enum Origin {
         via: Arc<str>,
         /// What it may do.
         rights: Rights,
+        /// Whether it is a program, whose commands may come many times a second, and not a person.
+        is_program: bool,
     },
     /// An event script, by its name.
     Script(Arc<str>),
@@ -65,7 +67,12 @@ impl Origin {
 
     /// A client with an account's rights.
     pub fn account(user: &str, via: &str, rights: Rights) -> Self {
-        Self::Client { user: user.into(), via: via.into(), rights }
+        Self::Client { user: user.into(), via: via.into(), rights, is_program: false }
+    }
+
+    /// A program that whoever runs the plant has let in, with a role.
+    pub fn program(user: &str, via: &str, role: Role) -> Self {
+        Self::Client { user: user.into(), via: via.into(), rights: role.into(), is_program: true }
     }
 
     /// A client that has not logged in.
@@ -98,3 +105,21 @@ pub enum WriteError {
     #[error("outcome unknown: {0}")]
     Unknown(String),
 }
+
+/// A command that was carried out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Done {
+    /// Whether what it changed would survive a power cut. It is false if the disk failed, or took over 500 ms.
+    pub is_stored: bool,
+}
+
+impl Done {
+    #[doc(hidden)]
+    pub fn new(is_stored: bool) -> Self {
+        Self { is_stored }
+    }
+}
+
+/// A command's one answer.
+pub type Answer = Result<Done, WriteError>;

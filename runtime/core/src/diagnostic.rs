@@ -95,12 +95,37 @@ impl Diagnostic {
     }
 }
 
+/// Something in a plant that is amiss, and yet lets it run.
+#[derive(Clone, Debug)]
+pub struct Warning(pub Diagnostic);
+
+impl Warning {
+    /// Its place, cause and cure on one line, for a log.
+    pub fn brief(&self) -> String {
+        let Diagnostic { cause, at, cure } = &self.0;
+        let place = at.as_ref().map(|at| format!("{at}: ")).unwrap_or_default();
+        format!("{place}{cause}; {cure}")
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.show("warning", f)
+    }
+}
+
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.show("error", f)
+    }
+}
+
+impl Diagnostic {
+    fn show(&self, level: &str, f: &mut fmt::Formatter) -> fmt::Result {
         /// A generated descriptor may be one very long line.
         const CONTEXT: usize = 100;
         let cause: String = self.cause.chars().take(1000).collect();
-        write!(f, "error: {}", one_line(&cause))?;
+        write!(f, "{level}: {}", one_line(&cause))?;
         let Some(at) = &self.at else { return write!(f, "\n  {}", self.cure) };
         let (before, after) = at.halves();
         let before =

@@ -3,7 +3,7 @@
 use crate::adapter::{TagAdapter, WidgetAdapter};
 use crate::alarm::Alarm;
 use crate::code::Script;
-use crate::diagnostic::{Location, nearest};
+use crate::diagnostic::{Location, Warning, nearest};
 use crate::graph::Graph;
 use crate::tag::{Tag, TagId};
 use std::{collections::HashMap, path::PathBuf, sync::Arc, time::Duration};
@@ -82,6 +82,12 @@ pub struct Service {
     pub backlog: Option<(TagId, usize)>,
     /// Whether history is kept until it has sent it on.
     pub forwards: bool,
+    /// The alarm that says the other end refused something, which was set aside.
+    pub refused: usize,
+    /// Whether it sends alarm events on.
+    pub follows_alarms: bool,
+    /// Whether it runs in a simulation too.
+    pub serves_simulation: bool,
 }
 
 /// A script, and what sets it off. Alarms carry their own.
@@ -215,6 +221,8 @@ pub struct Plant {
     pub includes: Vec<PathBuf>,
     /// The runtime's own tags and alarms.
     pub builtins: Builtins,
+    /// What is amiss in the descriptor.
+    pub warnings: Vec<Warning>,
 }
 
 impl Plant {

@@ -34,6 +34,23 @@ pub enum Source {
     System,
 }
 
+impl PartialEq for Source {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Link { device, generator }, Self::Link { device: other, generator: others }) => {
+                (device, generator) == (other, others)
+            }
+            (Self::Memory(first), Self::Memory(other)) => first == other,
+            (Self::Generated(generator), Self::Generated(other)) => generator == other,
+            (Self::Computed(expression), Self::Computed(other)) => {
+                expression.text() == other.text()
+            }
+            (Self::System, Self::System) => true,
+            _ => false,
+        }
+    }
+}
+
 /// Value = raw × factor + offset.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scaling {
@@ -101,7 +118,7 @@ pub struct Details {
 }
 
 /// One tag.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Tag {
     /// Its unique name.
     pub name: Arc<str>,

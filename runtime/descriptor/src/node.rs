@@ -106,6 +106,11 @@ impl<'a> Node<'a> {
         self.report.add(|| Diagnostic::new(self.at(attribute), cause, cure));
     }
 
+    /// Reports something that is amiss, and yet lets the plant run.
+    pub fn warn(&self, attribute: &str, cause: impl Into<String>, cure: impl Into<String>) {
+        self.report.warn(|| Diagnostic::new(self.at(attribute), cause, cure));
+    }
+
     /// Reports that an attribute names something that does not exist.
     pub fn unknown<'k>(
         &self,

@@ -41,6 +41,10 @@ pub struct ServiceShape {
     pub waiting: Option<&'static str>,
     /// Whether it sends history on, which must then be kept for it.
     pub forwards: bool,
+    /// Whether it sends alarm events on. If so, it gets a feed of them.
+    pub follows_alarms: bool,
+    /// Whether it runs in a simulation too. Only one that marks what is simulated, and speaks when asked, may.
+    pub serves_simulation: bool,
     /// Its settings, for people.
     pub summary: String,
     /// What it holds alone.

@@ -3,7 +3,7 @@
 use crate::limits::Limit;
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
-use vigia_core::diagnostic::{Diagnostic, Location};
+use vigia_core::diagnostic::{Diagnostic, Location, Warning};
 
 /// Past this many mistakes, the rest are not looked into.
 const MAX_MISTAKES: usize = 100;
@@ -11,6 +11,7 @@ const MAX_MISTAKES: usize = 100;
 #[derive(Default)]
 pub(crate) struct Report {
     mistakes: RefCell<Vec<Diagnostic>>,
+    warnings: RefCell<Vec<Warning>>,
     spent: RefCell<Vec<(Limit, usize)>>,
     is_over: Cell<bool>,
 }
@@ -34,6 +35,17 @@ impl Report {
             let mistake = mistake();
             self.mistakes.borrow_mut().push(mistake);
         }
+    }
+
+    /// Adds a warning. There are as many at most as there may be mistakes.
+    pub fn warn(&self, warning: impl FnOnce() -> Diagnostic) {
+        if self.warnings.borrow().len() < MAX_MISTAKES {
+            self.warnings.borrow_mut().push(Warning(warning()));
+        }
+    }
+
+    pub fn take_warnings(&self) -> Vec<Warning> {
+        self.warnings.take()
     }
 
     /// Adds a mistake unless its place has one. A template or a list would repeat it for each element that it makes.

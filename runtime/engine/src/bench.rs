@@ -175,7 +175,7 @@ impl Access for Shared {
     fn write(&self, write: Write) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
         self.act(Box::new(|scanner| scanner.write(write, reply)));
-        answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into())))
+        answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into()))).map(drop)
     }
 
     fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {
@@ -330,7 +330,7 @@ impl Bench {
         self.with(|world| {
             world.scanner.command(command, Origin::client("operator", "scenario"), reply)
         });
-        answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into())))
+        answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into()))).map(drop)
     }
 
     /// A tag as it stands.

@@ -6,7 +6,7 @@ use crate::threads::{Ending, Message};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmCommand, AlarmStatus};
-use vigia_core::command::{Origin, WriteError};
+use vigia_core::command::{Answer, Done, Origin, WriteError};
 use vigia_core::{Sample, Value, plant::Plant, tag::Property};
 
 /// Why a request to a plant was not carried out.
@@ -42,8 +42,6 @@ pub enum Command {
     Port(String, bool),
 }
 
-type Answer = Result<(), WriteError>;
-
 /// Takes a command's one answer, on the scan thread, and must not block. If it is dropped
 /// unanswered, because the plant stopped, it answers that.
 pub struct Reply(Option<Box<dyn FnOnce(Answer) + Send>>);
@@ -60,8 +58,15 @@ impl Reply {
         (Self::new(move |answer| _ = send.send(answer)), receive)
     }
 
-    pub(crate) fn give(mut self, answer: Answer) {
-        self.0.take().into_iter().for_each(|take| take(answer.clone()));
+    /// Answers a command that has nothing waiting for the disk.
+    pub(crate) fn give(self, outcome: Result<(), WriteError>) {
+        self.answer(outcome.map(|()| Done::new(true)));
+    }
+
+    pub(crate) fn answer(mut self, answer: Answer) {
+        if let Some(take) = self.0.take() {
+            take(answer);
+        }
     }
 }
 
@@ -98,12 +103,17 @@ impl Handle {
 
     /// Writes a tag, and waits for the answer. A link tag shows the new value once the device reports it.
     pub fn write(&self, tag: &str, value: impl Into<Value>) -> Result<(), WriteError> {
+        self.set(tag, value).map(drop)
+    }
+
+    /// Like [`Self::write`], and also tells whether what the write changed has reached the disk.
+    pub fn set(&self, tag: &str, value: impl Into<Value>) -> Result<Done, WriteError> {
         self.command(Command::Write(tag.into(), Property::Value, value.into()))
     }
 
     /// Switches a tag's `state` or `provider`.
     pub fn switch(&self, tag: &str, property: Property, on: bool) -> Result<(), WriteError> {
-        self.command(Command::Write(tag.into(), property, on.into()))
+        self.command(Command::Write(tag.into(), property, on.into())).map(drop)
     }
 
     /// Follows every tag and alarm.
@@ -153,7 +163,7 @@ impl Handle {
 
     fn alarm_command(&self, alarm: &str, command: AlarmCommand) -> Result<(), Error> {
         let answer = self.command(Command::Alarm(alarm.into(), None, command));
-        answer.map_err(|error| {
+        answer.map(drop).map_err(|error| {
             if self.wait(Duration::ZERO) {
                 Error::Stopped
             } else {
@@ -262,10 +272,11 @@ impl crate::script_host::Access for Handle {
         self.read(tag).ok()
     }
 
-    fn write(&self, write: Write) -> Answer {
+    fn write(&self, write: Write) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
         self.post(move |scanner| scanner.write(write, reply));
-        answer.recv().unwrap_or_else(|_| Err(WriteError::Failed(Error::Stopped.to_string())))
+        let answer = answer.recv().map_err(|_| WriteError::Failed(Error::Stopped.to_string()))?;
+        answer.map(drop)
     }
 
     fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {

@@ -14,7 +14,7 @@ pub use bench::{Bench, SentWrite};
 pub use handle::{Command, Error, Handle, Reply};
 pub use load::{Extensions, LoadError, Loaded};
 pub use scan::Mode;
-pub use service::{ServiceConfig, ServiceContext, ServiceType};
+pub use service::{AlarmFeed, ServiceConfig, ServiceContext, ServiceType, same_settings};
 pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
 pub use viewer::{Input, OpenViewer, Patch, Viewer};

@@ -1,11 +1,14 @@
 //! What the engine asks of a server. Servers live in a higher crate, and reach the plant through a handle.
 
-use crate::Handle;
+use crate::{Event, Handle, Subscription};
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{
-    sync::Arc,
+    sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
+use vigia_core::{alarm::AlarmEvent, lock};
 use vigia_descriptor::{Node, ServiceShape, TagBook};
 
 /// An element of `<servers>`, and its reader.
@@ -18,15 +21,49 @@ pub struct ServiceType {
 }
 
 /// A server's settings.
-pub trait ServiceConfig: Send + Sync {
+pub trait ServiceConfig: Any + Send + Sync {
     /// What the rest of the plant must know about it.
     fn shape(&self) -> ServiceShape;
+    /// Whether a reload has left its settings as they were, so that it may run on. See [`same_settings`].
+    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
+        self.shape().summary == other.shape().summary
+    }
     /// Serves until told to stop, on a thread of its own. After an error, which raises its alarm, it is run again.
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String>;
     /// Sends a test message in a plant's name, if it is a server that sends messages.
     fn send_test(&self, _plant: &str) -> Option<Result<(), String>> {
         None
     }
+}
+
+/// Compares two servers' settings by their type's own equality.
+pub fn same_settings<T: ServiceConfig + PartialEq>(own: &T, other: &dyn ServiceConfig) -> bool {
+    (other as &dyn Any).downcast_ref() == Some(own)
+}
+
+/// Every alarm event, with no gap and none twice, for as long as the loads of this run name its server.
+pub struct AlarmFeed {
+    /// The latest event of each alarm that was not normal when the feed began.
+    pub standing: Vec<AlarmEvent>,
+    /// The id of the journal's last event from before this run. No event up to it comes through the feed.
+    pub journal_end: i64,
+    pub(crate) live: Subscription,
+}
+
+impl AlarmFeed {
+    /// Takes the events that wait.
+    pub fn drain(&self) -> Vec<AlarmEvent> {
+        let alarm = |event| if let Event::Alarm(event) = event { Some(*event) } else { None };
+        self.live.drain().into_iter().filter_map(alarm).collect()
+    }
+}
+
+/// What a server keeps under its name while it is stopped and started again.
+#[derive(Default)]
+pub(crate) struct ServiceState {
+    /// Held by the thread that runs the server.
+    pub running: Mutex<()>,
+    kept: Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
 }
 
 /// A running server's way to the plant.
@@ -38,7 +75,10 @@ pub struct ServiceContext {
     pub stop: Arc<AtomicBool>,
     /// Whether the plant is only simulated.
     pub simulate: bool,
+    /// Its alarm events, if its shape asks for them.
+    pub alarms: Option<Arc<AlarmFeed>>,
     pub(crate) name: Arc<str>,
+    pub(crate) state: Arc<ServiceState>,
 }
 
 impl ServiceContext {
@@ -58,9 +98,18 @@ impl ServiceContext {
         !self.stop.load(Relaxed)
     }
 
-    /// For a server that must tell nobody of a simulation: if this is one, it waits for its end.
-    pub fn sits_out_simulation(&self) -> bool {
-        self.simulate && !self.pause(Duration::MAX)
+    /// State that belongs to the server's name, and so outlives a failure, an edit and a load that lacks the name.
+    /// Two runs of one name never overlap.
+    pub fn state<T: Default + Send + 'static>(&self) -> Arc<Mutex<T>> {
+        let mut all = lock(&self.state.kept);
+        let own = all.entry(TypeId::of::<T>()).or_insert_with(|| Arc::<Mutex<T>>::default());
+        own.clone().downcast().unwrap_or_default()
+    }
+
+    /// Says that the other end refused something, which was set aside. The alarm stands until it is acknowledged.
+    pub fn refused(&self, what: String) {
+        let name = self.name.clone();
+        self.handle.post(move |scanner| scanner.service_refused(&name, &what));
     }
 
     /// Says how much waits to be sent, and why that is too much if it is.

@@ -6,7 +6,7 @@ use std::{fmt, path::PathBuf};
 use vigia_descriptor::{Node, Secret};
 
 /// A broker, a database or a mail server.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Remote {
     /// Its name or address.
     pub host: String,

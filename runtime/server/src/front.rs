@@ -86,6 +86,7 @@ impl Front {
                 .is_exposed
                 .then(|| "listening beyond this machine needs accounts".into()),
             summary: summary + more,
+            serves_simulation: true,
             claim: Some(Claim { attribute: "listen", what: self.address.clone() }),
             ..ServiceShape::default()
         }

@@ -238,9 +238,6 @@ impl ServiceConfig for Config {
     }
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        if context.sits_out_simulation() {
-            return Ok(());
-        }
         context.forwarded(Cursor::default());
         let (runtime, plant) = (
             tokio::runtime::Builder::new_current_thread()

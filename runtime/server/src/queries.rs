@@ -22,7 +22,7 @@ pub async fn blocking<T: Send + 'static>(
 
 pub async fn command(handle: &Handle, command: Command) -> Result<(), WriteError> {
     let (send, answer) = tokio::sync::oneshot::channel();
-    handle.submit(command, Reply::new(move |answer| _ = send.send(answer)));
+    handle.submit(command, Reply::new(move |answer| _ = send.send(answer.map(drop))));
     answer.await.unwrap_or_else(|_| Err(WriteError::Unknown(Error::Stopped.to_string())))
 }
 

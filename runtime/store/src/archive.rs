@@ -44,6 +44,8 @@ pub struct Restored {
     pub alarms: Vec<AlarmEvent>,
     /// The retained values.
     pub retained: HashMap<Arc<str>, Sample>,
+    /// The id of the journal's last event.
+    pub last_event: i64,
 }
 
 /// A plant's logs folder.

@@ -4,12 +4,14 @@ mod display;
 mod peers;
 mod process;
 mod running;
+mod services;
 mod site;
 
 pub use display::Display;
 pub use peers::{Board, Cable, Device, peer, python};
 pub use process::Process;
 pub use running::Running;
+pub use services::{Mosquitto, Postgres};
 pub use site::Site;
 
 use std::path::Path;

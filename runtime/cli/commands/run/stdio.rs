@@ -182,8 +182,9 @@ fn read_all(
                         "stdio",
                     )),
                 );
-                let answer =
-                    move |answer| _ = wake.send(Wake::Answer(request.answer(number, answer)));
+                let answer = move |answer: vigia_core::command::Answer| {
+                    _ = wake.send(Wake::Answer(request.answer(number, answer.map(drop))))
+                };
                 match command {
                     Ok(command) => handle.submit(command, Reply::new(answer)),
                     Err(why) => answer(Err(WriteError::Failed(why))),

@@ -212,5 +212,6 @@ fn read_plant(
         jobs,
         builtins,
         includes,
+        warnings: reader.report.take_warnings(),
     })
 }

@@ -65,7 +65,16 @@ impl Wiring {
                     ),
                 )
             });
+            let refused = system::fault(
+                reader,
+                &format!("server.{name}.refused"),
+                Priority::Medium,
+                Some(up),
+            );
             services.push(Service {
+                refused,
+                follows_alarms: shape.follows_alarms,
+                serves_simulation: shape.serves_simulation,
                 last_error,
                 backlog,
                 forwards: shape.forwards,

@@ -68,6 +68,7 @@ pub(crate) struct Scanner {
     writes: writes::Writes,
     scripts: scripts::Scripts,
     outlets: outlets::Outlets,
+    services: services::Services,
     /// Answers wait for the end of the step, so that a reader sees the change before the answer.
     answers: Vec<(Reply, Result<(), WriteError>)>,
     pub out: Outputs,
@@ -84,6 +85,7 @@ impl Scanner {
             writes: writes::Writes::default(),
             scripts: scripts::Scripts::new(&plant, now),
             outlets: outlets::Outlets::default(),
+            services: services::Services::default(),
             answers: Vec::new(),
             out: Outputs::default(),
             plant,
@@ -99,6 +101,7 @@ impl Scanner {
     pub fn new(plant: Arc<Plant>, mode: Mode, restored: Option<Restored>, now: Now) -> Self {
         let mut scanner = Self::blank(plant, mode, restored.is_some(), now);
         let restored = restored.unwrap_or_default();
+        scanner.services.journal_end = restored.last_event;
         scanner.first_values(restored.retained);
         scanner.first_health();
         scanner.generate();

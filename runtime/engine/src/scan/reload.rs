@@ -25,6 +25,8 @@ impl Scanner {
             std::mem::replace(self, Self::blank(loaded.plant.clone(), self.mode, true, self.now));
         (self.load, self.writes, self.out) =
             (old.load + 1, std::mem::take(&mut old.writes), std::mem::take(&mut old.out));
+        self.services = std::mem::take(&mut old.services);
+        self.drop_unnamed_feeds();
         self.scripts.inherit(&mut old.scripts, &old.plant);
         self.first_values(HashMap::new());
         self.first_health();

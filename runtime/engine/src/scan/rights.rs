@@ -8,7 +8,7 @@ use vigia_core::tag::Property;
 
 impl Scanner {
     /// Says why a command is not permitted. One that names nothing is left to fail as that.
-    pub(super) fn permit(&self, command: &Command, origin: &Origin) -> Result<(), String> {
+    pub fn permit(&self, command: &Command, origin: &Origin) -> Result<(), String> {
         let Origin::Client { rights, .. } = origin else { return Ok(()) };
         let plant = &self.plant;
         let (role, what, area): (_, _, Option<&str>) = match command {

@@ -1,7 +1,20 @@
 //! What servers report, and the health tags and alarms that follow from it.
 
 use super::Scanner;
+use crate::service::ServiceState;
+use crate::{AlarmFeed, Interest};
+use std::{collections::HashMap, sync::Arc};
 use vigia_core::plant::Service;
+
+/// What servers keep from one load to the next, by their names.
+#[derive(Default)]
+pub(super) struct Services {
+    pub journal_end: i64,
+    feeds: HashMap<Arc<str>, Arc<AlarmFeed>>,
+    states: HashMap<Arc<str>, Arc<ServiceState>>,
+    /// What each last said was refused.
+    refusals: HashMap<Arc<str>, String>,
+}
 
 impl Scanner {
     fn service(&self, name: &str) -> Option<Service> {
@@ -26,5 +39,40 @@ impl Scanner {
         };
         self.feed(tag, Ok((waiting.into(), false)));
         self.fault(alarm, trouble.map(|why| format!("server {name} is behind: {why}")));
+    }
+
+    pub fn service_refused(&mut self, name: &str, what: &str) {
+        let Some(service) = self.service(name) else { return };
+        let message = format!("server {name}: {what}");
+        let last = self.services.refusals.insert(service.name, message.clone());
+        if last.is_some_and(|last| last != message) {
+            self.warn(message.clone());
+        }
+        self.incident(service.refused, message);
+    }
+
+    /// The feed of a server that follows alarms.
+    pub fn alarm_feed(&mut self, name: &str) -> Option<Arc<AlarmFeed>> {
+        let service = self.service(name).filter(|service| service.follows_alarms)?;
+        if !self.services.feeds.contains_key(name) {
+            let alarms = Interest { tags: Some(Vec::new()), ..Interest::everything() };
+            let (live, journal_end) = (self.subscribe(alarms).ok()?, self.services.journal_end);
+            let mut feed = AlarmFeed { standing: Vec::new(), journal_end, live };
+            feed.standing = feed.drain();
+            self.services.feeds.insert(service.name, Arc::new(feed));
+        }
+        self.services.feeds.get(name).cloned()
+    }
+
+    pub(crate) fn service_state(&mut self, name: &Arc<str>) -> Arc<ServiceState> {
+        self.services.states.entry(name.clone()).or_default().clone()
+    }
+
+    /// Ends the feeds that nobody will read.
+    pub(super) fn drop_unnamed_feeds(&mut self) {
+        let services = &self.plant.services;
+        self.services.feeds.retain(|name, _| {
+            services.iter().any(|service| service.name == *name && service.follows_alarms)
+        });
     }
 }

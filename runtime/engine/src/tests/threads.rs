@@ -4,6 +4,7 @@ use super::*;
 use crate::{Handle, Settings};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
+use vigia_core::command::Answer;
 use vigia_core::{Quality, TagId, ValueType};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
 use vigia_links::{Context, Link, LinkConfig, LinkType, Outbox, Presence, Report};
@@ -104,7 +105,7 @@ impl Stage {
         );
     }
 
-    fn submit(&self, value: i32) -> Receiver<Result<(), WriteError>> {
+    fn submit(&self, value: i32) -> Receiver<Answer> {
         let (reply, answer) = crate::Reply::channel();
         self.handle.submit(Command::Write("out".into(), Property::Value, value.into()), reply);
         answer

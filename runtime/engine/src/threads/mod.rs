@@ -14,7 +14,7 @@ use service::ServiceThread;
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::{io, time::Duration};
-use vigia_core::command::{Origin, WriteError};
+use vigia_core::command::{Origin, Role, WriteError};
 use vigia_core::{Clock, lock, plant::Storage};
 use vigia_links::{SystemClock, Tracer};
 use vigia_store::{Archive, Store};
@@ -89,7 +89,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let handle = Handle {
         queue,
         ending: Arc::default(),
-        origin: Origin::client("program", "library"),
+        origin: Origin::program("program", "library", Role::Engineer),
         mode: settings.mode,
         loaded: Arc::new(Mutex::new(loaded.clone())),
     };

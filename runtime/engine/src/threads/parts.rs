@@ -2,7 +2,7 @@
 
 use super::link::{Assignment, LinkThread};
 use super::{Driver, service::ServiceThread};
-use crate::{Loaded, Mode, scan::LinkCommand};
+use crate::{Loaded, Mode, ServiceContext, scan::LinkCommand};
 use std::io;
 use vigia_links::{Context, Presence, Report};
 use vigia_store::{Book, Level};
@@ -28,6 +28,7 @@ impl Driver {
     pub(super) fn start_parts(&mut self, kept: &[Option<usize>]) -> io::Result<()> {
         let loaded = self.loaded.clone();
         let simulate = self.settings.mode == Mode::Simulate;
+        loaded.plant.warnings.iter().for_each(|warning| self.scanner.warn(warning.brief()));
         // Each assignment tells its link which tags are unscanned.
         self.scanner.out.links.retain(|(_, command)| !matches!(command, LinkCommand::Scan(..)));
         let mut old = std::mem::take(&mut self.links);
@@ -35,11 +36,9 @@ impl Driver {
         self.links = continued.map(|was| old.get_mut(was?).and_then(Option::take)).collect();
         let (services, retired): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.services).into_iter().partition(|thread| {
-                loaded
-                    .plant
-                    .services
-                    .iter()
-                    .any(|new| new.name == thread.info.name && new.summary == thread.info.summary)
+                loaded.plant.services.iter().zip(&loaded.services).any(|(new, config)| {
+                    new.name == thread.name && config.has_settings_of(&*thread.config)
+                })
             });
         self.services = services;
         let after: Vec<_> = old
@@ -90,12 +89,20 @@ impl Driver {
                 .filter(|line| !line.is_empty())
                 .for_each(|line| self.scanner.log(Book::Config, Level::Info, line.into()));
             for (info, config) in loaded.plant.services.iter().zip(&loaded.services) {
-                if !self.services.iter().any(|thread| thread.info.name == info.name) {
+                let is_running = self.services.iter().any(|thread| thread.name == info.name);
+                if !is_running && (info.serves_simulation || !simulate) {
+                    let context = ServiceContext {
+                        handle: self.handle.clone(),
+                        stop: Default::default(),
+                        simulate,
+                        alarms: self.scanner.alarm_feed(&info.name),
+                        name: info.name.clone(),
+                        state: self.scanner.service_state(&info.name),
+                    };
                     self.services.push(ServiceThread::start(
-                        info,
                         config.clone(),
+                        context,
                         after.clone(),
-                        &self.handle,
                     )?);
                 }
             }

@@ -1,37 +1,37 @@
 //! One thread for each server.
 
 use super::{Ending, spawn};
-use crate::{Handle, ServiceConfig, ServiceContext};
+use crate::{ServiceConfig, ServiceContext};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{sync::Arc, time::Duration};
-use vigia_core::plant::Service;
 
 /// A server that has failed is run again after this.
 const RETRY: Duration = Duration::from_secs(2);
 
 pub(super) struct ServiceThread {
-    pub info: Service,
+    pub name: Arc<str>,
+    pub config: Arc<dyn ServiceConfig>,
     stop: Arc<AtomicBool>,
     ending: Arc<Ending>,
 }
 
 impl ServiceThread {
+    /// Starts the server once the threads in `after`, which may hold its port, have ended or had their time.
     pub fn start(
-        info: &Service,
         config: Arc<dyn ServiceConfig>,
+        context: ServiceContext,
         after: Vec<Arc<Ending>>,
-        handle: &Handle,
     ) -> std::io::Result<Self> {
-        let (stop, ending) = (Arc::<AtomicBool>::default(), Arc::default());
-        let context = ServiceContext {
-            handle: handle.clone(),
-            stop: stop.clone(),
-            simulate: handle.is_simulated(),
-            name: info.name.clone(),
+        let thread = Self {
+            name: context.name.clone(),
+            config: config.clone(),
+            stop: context.stop.clone(),
+            ending: Arc::default(),
         };
-        spawn(&format!("server {}", info.name), &ending, move || {
+        spawn(&format!("server {}", thread.name), &thread.ending, move || {
             after.iter().for_each(|ending| _ = ending.wait(RETRY));
+            let _turn = vigia_core::lock(&context.state.running);
             while !context.stop.load(Relaxed) {
                 if let Err(why) = catch_unwind(AssertUnwindSafe(|| config.clone().run(&context)))
                     .unwrap_or_else(|_| Err("it crashed".into()))
@@ -41,7 +41,7 @@ impl ServiceThread {
                 context.pause(RETRY);
             }
         })?;
-        Ok(Self { info: info.clone(), stop, ending })
+        Ok(thread)
     }
 
     pub fn stop(&self) {

@@ -171,7 +171,7 @@ impl View {
         (lane.open, lane.sent) = (lane.open + 1, Instant::now());
         let answers = commands.answers.0.clone();
         let reply = Reply::new(move |answer| {
-            let _ = answers.send((key, what, answer));
+            let _ = answers.send((key, what, answer.map(drop)));
             wake();
         });
         self.note_activity();

@@ -140,10 +140,6 @@ impl ServiceConfig for Config {
     }
 
     fn run(self: std::sync::Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        // What asks a Modbus server is a device, and a simulation tells no device anything.
-        if context.sits_out_simulation() {
-            return Ok(());
-        }
         let served = |peer: String| Served {
             config: &self,
             handle: context.handle.acting_as(Origin::client("client", &format!("modbus {peer}"))),

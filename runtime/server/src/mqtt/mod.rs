@@ -220,9 +220,6 @@ impl ServiceConfig for Config {
     }
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        if context.sits_out_simulation() {
-            return Ok(());
-        }
         let interest = Interest {
             tags: Some(self.tags.iter().map(|(tag, _)| tag.name.clone()).collect()),
             alarms: self.alarms,

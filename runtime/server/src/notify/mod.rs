@@ -117,9 +117,6 @@ impl ServiceConfig for Config {
     }
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        if context.sits_out_simulation() {
-            return Ok(());
-        }
         let (clock, path) = (
             SystemClock::default(),
             context.folder().join(format!("{}.outbox.json", context.name())),

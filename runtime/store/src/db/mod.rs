@@ -175,6 +175,11 @@ impl Database {
         Ok(crate::Restored {
             alarms: journal::standing(&self.connection)?,
             retained: journal::retained(&self.connection)?,
+            last_event: self.connection.query_row(
+                "SELECT coalesce(max(id), 0) FROM events",
+                [],
+                |row| row.get(0),
+            )?,
         })
     }
 

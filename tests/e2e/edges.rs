@@ -1,0 +1,1 @@
+//! What happens at a stop, a reload or a limit.

@@ -1,0 +1,1 @@
+//! What released versions made and took, against today's code.

@@ -1,0 +1,1 @@
+//! One command and one check, by every way in.

@@ -1,0 +1,1 @@
+//! Saving a running plant's files, in every way that people do.
