@@ -1,1 +1,0 @@
-//! What released versions made and took, against today's code.

@@ -1,0 +1,2 @@
+write("pump", false);
+log(`stopped the pump for alarm ${event.alarm}`);
