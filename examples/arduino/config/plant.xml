@@ -21,7 +21,7 @@
   </tags>
 
   <adapters>
-    <continuous tag="knob" to="lamp" write-on-start="true"/>
+    <continuous tag="knob" to="lamp" write-on-start="true" hold="true"/>
   </adapters>
 
   <alarms>

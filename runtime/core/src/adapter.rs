@@ -147,6 +147,10 @@ pub struct TagAdapter {
     pub write_on_start: bool,
     /// Whether simulated values may be written to a device.
     pub write_simulated: bool,
+    /// Whether its value is written again when the device comes back without it.
+    pub hold: bool,
+    /// If it writes to a device, the alarm that says the device does not have its value.
+    pub differs: Option<usize>,
 }
 
 #[cfg(test)]

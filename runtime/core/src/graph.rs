@@ -83,6 +83,11 @@ impl Graph {
         Ok(Self { nodes: steps.into_iter().map(|step| step.0).collect(), readers })
     }
 
+    /// The nodes, each after all that feed it.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
     /// Whether any node reads this tag.
     #[inline]
     pub fn is_read(&self, tag: TagId) -> bool {
@@ -165,6 +170,8 @@ mod tests {
             mapping: Mapping::Continuous(None),
             write_on_start: false,
             write_simulated: false,
+            hold: false,
+            differs: None,
         };
         Graph::new(&vec![tag; tags], &edges.iter().map(adapter).collect::<Vec<_>>())
     }

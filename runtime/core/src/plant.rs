@@ -48,6 +48,8 @@ pub struct LinkInfo {
     pub load: TagId,
     /// Whether it brings another plant's alarms.
     pub mirrors_alarms: bool,
+    /// Whether opening it moves nothing and resets nothing.
+    pub opens_quietly: bool,
     /// The alarm for each fault that its type reports, by the fault's name.
     pub faults: Vec<(&'static str, usize)>,
 }
@@ -63,6 +65,8 @@ pub struct Device {
     pub health: Health,
     /// The alarm that says it is lost.
     pub lost: usize,
+    /// A hash of the attributes that say which device it is, and how its values are read. Timing is left out.
+    pub identity: u64,
 }
 
 /// Something that the plant offers to others, such as a server.
@@ -199,6 +203,8 @@ pub struct Plant {
     pub tags: Vec<Tag>,
     /// Tags by name.
     pub names: Names,
+    /// The tags that were renamed, by their old names.
+    pub renamed: Names,
     /// Adapters between tags.
     pub tag_adapters: Vec<TagAdapter>,
     /// Adapters to and from widgets.

@@ -21,6 +21,8 @@ pub enum Source {
     Link {
         /// Index into [`crate::plant::Plant::devices`].
         device: usize,
+        /// A hash of the attributes that say where it is on the device, and how it is read.
+        wiring: u32,
         /// What stands in for the device when simulating.
         generator: Option<Box<Generator>>,
     },
@@ -37,9 +39,10 @@ pub enum Source {
 impl PartialEq for Source {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Link { device, generator }, Self::Link { device: other, generator: others }) => {
-                (device, generator) == (other, others)
-            }
+            (
+                Self::Link { device, wiring, generator },
+                Self::Link { device: other, wiring: other_wiring, generator: other_generator },
+            ) => (device, wiring, generator) == (other, other_wiring, other_generator),
             (Self::Memory(first), Self::Memory(other)) => first == other,
             (Self::Generated(generator), Self::Generated(other)) => generator == other,
             (Self::Computed(expression), Self::Computed(other)) => {

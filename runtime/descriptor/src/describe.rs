@@ -78,6 +78,13 @@ pub fn describe(
     );
     let tags = plant.each_tag().filter(|(_, tag)| !matches!(tag.source, Source::System));
     section("tags", tags.map(|(id, tag)| tag_line(plant, id, tag, address)).collect());
+    let mut renamed: Vec<String> = plant
+        .renamed
+        .iter()
+        .map(|(old, id)| format!("{} was {old}", plant.tag(*id).name))
+        .collect();
+    renamed.sort();
+    section("renamed", renamed);
     section("adapters", adapter_lines(plant));
     let alarms =
         plant.alarms.iter().filter(|alarm| !matches!(alarm.rule.condition, Condition::Fault));
@@ -144,7 +151,7 @@ fn tag_line(
 ) -> String {
     let every = show_duration(tag.scan);
     let source = match &tag.source {
-        Source::Link { device, generator: stand_in } => {
+        Source::Link { device, generator: stand_in, .. } => {
             let device = &plant.devices[*device];
             let simulated =
                 stand_in.as_ref().map(|stand_in| format!(", simulated as {}", generator(stand_in)));
@@ -217,6 +224,7 @@ fn adapter_lines(plant: &Plant) -> Vec<String> {
     let between_tags = plant.tag_adapters.iter().map(|adapter| {
         Remarks::default()
             .flag(adapter.write_on_start, "writes on start")
+            .flag(adapter.hold, "holds")
             .flag(adapter.write_simulated, "writes simulated values")
             .after(format!(
                 "{} -> {}: {}",
@@ -273,6 +281,7 @@ fn alarm_line(plant: &Plant, alarm: &Alarm) -> String {
                 .map(|expression| format!("suppressed while {}", expression.text().trim())),
         )
         .labelled("area ", &rule.area)
+        .labelled("was ", rule.was.as_deref().unwrap_or_default())
         .labelled("", rule.message.as_deref().unwrap_or_default());
     hooks
         .iter()

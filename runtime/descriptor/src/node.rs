@@ -5,6 +5,7 @@ use crate::report::Report;
 use crate::vocabulary::note;
 use crate::xml::{Attribute, Element};
 use std::cell::{Cell, RefCell};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::{fmt::Display, ops::RangeInclusive, path::PathBuf, time::Duration};
 use vigia_core::code::Code;
 use vigia_core::diagnostic::{Diagnostic, Location, nearest, suggest};
@@ -331,6 +332,15 @@ impl<'a> Node<'a> {
             .take_while(|_| !report.is_over())
             .filter(move |child| names.contains(&child.name))
             .map(move |child| Node::new(child, kind, report))
+    }
+
+    /// A hash of the attributes that pass a test, whatever their order, to tell whether an edit has touched them.
+    pub(crate) fn fingerprint(&self, counts: impl Fn(&str) -> bool) -> u64 {
+        let hash = |given: &Attribute| {
+            BuildHasherDefault::<DefaultHasher>::new().hash_one((given.name, given.value.trim()))
+        };
+        let counted = self.element.attributes.iter().filter(|given| counts(given.name));
+        counted.map(hash).fold(0, u64::wrapping_add)
     }
 
     /// How many children have this name.

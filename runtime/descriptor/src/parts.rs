@@ -28,6 +28,8 @@ pub struct LinkShape {
     pub faults: Vec<&'static str>,
     /// Whether it brings another plant's alarms.
     pub mirrors_alarms: bool,
+    /// Whether opening it moves nothing and resets nothing. Only then may a run that just watches open it.
+    pub opens_quietly: bool,
     /// What it holds alone.
     pub claim: Option<Claim>,
 }

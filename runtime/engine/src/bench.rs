@@ -2,7 +2,7 @@
 
 use crate::scan::{Lane, LinkCommand, Mode, Run, Scanner, Write};
 use crate::script_host::{self, Access};
-use crate::{Command, Reply, TagStatus};
+use crate::{Command, Loaded, Reply, TagStatus};
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -45,7 +45,7 @@ impl World {
     fn settle(&mut self) {
         loop {
             self.scanner.finish();
-            let out = std::mem::take(&mut self.scanner.out);
+            let out = self.scanner.take_work();
             self.runs.extend(out.runs);
             let has_news = self.store(out.records);
             if out.links.is_empty() && !has_news {
@@ -194,9 +194,11 @@ pub struct Bench {
 
 impl Bench {
     /// Starts a plant at a wall-clock time. With `stored`, it keeps its logs and history on disk as usual.
-    pub fn start(plant: Arc<Plant>, mode: Mode, wall: Timestamp, stored: bool) -> Self {
+    pub fn start(loaded: &Loaded, mode: Mode, wall: Timestamp, stored: bool) -> Self {
         let now = Now { mono: Duration::ZERO, wall };
-        let (archive, restored) = stored.then(|| Archive::open(plant.storage.clone(), now)).unzip();
+        let plant = loaded.plant.clone();
+        let open = || Archive::open(plant.storage.clone(), crate::instance::tenant(loaded), now);
+        let (archive, restored) = stored.then(open).unzip();
         let mut periods: Vec<Duration> = plant
             .tags
             .iter()
@@ -206,7 +208,7 @@ impl Bench {
         periods.sort_unstable();
         periods.dedup();
         let mut world = World {
-            scanner: Scanner::new(plant.clone(), mode, restored, now),
+            scanner: Scanner::start(loaded, mode, restored.unwrap_or_default(), stored, now),
             now,
             registers: HashMap::new(),
             presence: vec![Presence::Unknown; plant.devices.len()],
@@ -279,10 +281,20 @@ impl Bench {
         });
     }
 
-    /// Loads the same plant again, as saving its file does.
+    /// Goes over to a new load with the same links, as saving the plant's file does.
     #[cfg(test)]
-    pub fn reload(&mut self, loaded: &crate::Loaded) {
-        self.with(|world| world.scanner.reload(loaded, loaded));
+    pub fn reload(&mut self, loaded: &Loaded) {
+        let before = std::mem::replace(&mut self.plant, loaded.plant.clone());
+        self.with(|world| {
+            let successor = |was: TagId| {
+                let name = &before.tag(was).name;
+                loaded.plant.names.get(name).or(loaded.plant.renamed.get(name)).copied()
+            };
+            let registers = std::mem::take(&mut world.registers).into_iter();
+            world.registers =
+                registers.filter_map(|(was, raw)| Some((successor(was)?, raw))).collect();
+            world.scanner.reload(loaded);
+        });
     }
 
     /// Has a link tag's device report a value in the plant's units, or bad quality.
@@ -366,6 +378,7 @@ impl Bench {
     /// Runs the stop scripts, and closes the store. Dropping a bench instead is like a power cut.
     pub fn stop(&mut self) {
         self.with(|world| world.scanner.run_stop_scripts());
+        self.with(|world| world.scanner.stop());
         let mut world = lock(&self.world.0);
         if let Some(mut archive) = world.archive.take() {
             archive.work(Records::default(), world.now, true);

@@ -2,6 +2,7 @@
 
 mod bench;
 mod handle;
+mod instance;
 mod load;
 mod scan;
 mod script_host;
@@ -19,6 +20,15 @@ pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
 pub use viewer::{Input, OpenViewer, Patch, Viewer};
 pub use vigia_script::Function;
+
+/// The scanner's own interface, for a driver other than [`start`] and [`Bench`].
+pub mod stepping {
+    pub use crate::instance::tenant;
+    pub use crate::scan::{
+        Ask, Demand, Lane, LinkCommand, Order, Run, Scanner, Ticket, Work, Write,
+    };
+    pub use crate::script_host::{Access, run as run_script};
+}
 
 /// The time of day, for what stands outside the scan and so is not given one.
 pub fn now() -> vigia_core::Timestamp {

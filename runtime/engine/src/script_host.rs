@@ -8,9 +8,12 @@ use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Sample, Value, tag::Property};
 
 /// A way to the scanner: through its queue, or directly when it is stepped.
-pub(crate) trait Access: Clone + Send + Sync + 'static {
+pub trait Access: Clone + Send + Sync + 'static {
+    /// A tag's sample.
     fn sample(&self, tag: &str) -> Option<Sample>;
+    /// Has the scanner take a write, and waits for the answer.
     fn write(&self, write: Write) -> Result<(), WriteError>;
+    /// Has the scanner do something.
     fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>);
 }
 
@@ -18,7 +21,8 @@ struct ScriptHost<A> {
     access: A,
     name: Arc<str>,
     chain: Chain,
-    is_periodic: bool,
+    /// The kind of event that it runs for.
+    kind: &'static str,
 }
 
 impl<A: Access> Host for ScriptHost<A> {
@@ -37,7 +41,8 @@ impl<A: Access> Host for ScriptHost<A> {
         self.access.write(Write {
             simulated,
             chain: self.chain.clone(),
-            routine: self.is_periodic,
+            is_periodic: self.kind == "timer",
+            is_routine: matches!(self.kind, "timer" | "change"),
             ..Write::new(tag, property, value, origin)
         })
     }
@@ -48,12 +53,13 @@ impl<A: Access> Host for ScriptHost<A> {
     }
 }
 
-pub(crate) fn run(access: &impl Access, run: Run, memory: &mut Memory) {
+/// Runs a script, and tells the scanner how it ended.
+pub fn run(access: &impl Access, run: Run, memory: &mut Memory) {
     let host = ScriptHost {
         access: access.clone(),
         name: run.lane.name.clone(),
         chain: run.chain.clone(),
-        is_periodic: run.trigger.kind == "timer",
+        kind: run.trigger.kind,
     };
     let ran =
         catch_unwind(AssertUnwindSafe(|| run.script.run(Arc::new(host), &run.trigger, memory)));

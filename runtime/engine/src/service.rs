@@ -121,7 +121,7 @@ impl ServiceContext {
     /// Says how far it has sent history on. The store keeps what follows.
     pub fn forwarded(&self, cursor: vigia_store::Cursor) {
         let name = self.name.clone();
-        self.handle.post(move |scanner| _ = scanner.out.records.forwarded.insert(name, cursor));
+        self.handle.post(move |scanner| _ = scanner.records.forwarded.insert(name, cursor));
     }
 
     /// The folder with the plant's history.

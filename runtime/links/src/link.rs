@@ -16,12 +16,26 @@ pub trait LinkConfig: Any + Send + Sync {
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point>;
     /// Where a tag is, for people.
     fn address(&self, tag: TagId) -> String;
+    /// Whether a reload has left its own settings as they were, so that it may stay connected. Its tags do not count.
+    /// A type whose settings cannot be compared goes by their description.
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        self.shape().summary == other.shape().summary
+    }
+    /// The step between the values that a real-valued tag's device can hold, if it is known.
+    fn resolution(&self, _tag: TagId) -> Option<f64> {
+        None
+    }
     /// What it will do to its bus, if it is one that can be planned.
     fn plan(&self) -> Option<Plan> {
         None
     }
     /// Makes the running link. It connects in [`Link::step`], not here.
     fn open(self: Arc<Self>, context: Context) -> Box<dyn Link>;
+}
+
+/// Another link's settings, if it is of this type.
+pub(crate) fn as_type<T: LinkConfig>(other: &dyn LinkConfig) -> Option<&T> {
+    (other as &dyn Any).downcast_ref()
 }
 
 /// A running link. It has a thread of its own, and may block for about one timeout at a time.
@@ -94,10 +108,14 @@ pub enum Report {
     Simulated(TagId, Value, Timestamp),
     /// A tag cannot be read, for this reason.
     Bad(TagId, Text),
+    /// A tag has no value yet, for this reason, and one may come at any moment.
+    Unread(TagId, Text),
     /// These tags were just read, whether or not they changed.
     Read(Arc<[TagId]>),
     /// A device came or went.
     Device(usize, Presence),
+    /// A device's connection broke and was made again at once, so it may have restarted.
+    Reconnected(usize),
     /// One of the members in the link's shape came or went. The link itself says what that does to tags.
     Member(usize, Presence),
     /// An exchange with a device failed.

@@ -188,7 +188,9 @@ impl Rig {
                         .values
                         .insert(*tag, self.plant.tag(*tag).scale(raw.clone()).to_string())
                 }
-                Report::Bad(tag, why) => _ = self.values.insert(*tag, format!("bad: {why}")),
+                Report::Bad(tag, why) | Report::Unread(tag, why) => {
+                    _ = self.values.insert(*tag, format!("bad: {why}"))
+                }
                 Report::Device(device, Presence::Down(why)) => {
                     self.values.extend(
                         self.plant

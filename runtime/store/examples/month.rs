@@ -24,7 +24,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         mono: Duration::from_secs(second as u64),
         wall: Timestamp::from_millis(START + second * 1000),
     };
-    let (mut archive, _) = Archive::open(storage, at(0));
+    let (mut archive, _) = Archive::open(storage, Default::default(), at(0));
     let (name, details) = (
         Arc::<str>::from("t"),
         Arc::new(Details { history: Some(Recording::default()), ..Details::default() }),

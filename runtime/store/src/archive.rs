@@ -1,17 +1,20 @@
 //! Everything that the store's thread does, with the time as an argument.
 
-use crate::db::{self, Commit, Cursor, Database, Fault};
+use crate::db::Cursor;
 use crate::logs::DailyLog;
 use crate::recorder::Recorder;
 use crate::records::{Book, Level, LogLine, MAX_SAMPLES, Records};
-use std::collections::{BTreeMap, HashMap};
-use std::{fs, sync::Arc, time::Duration};
-use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState, Backlog};
-use vigia_core::{Now, Sample, Timestamp, plant::Storage, time::millis};
+use crate::state::{Restored, State, StateStore};
+use crate::{Tenant, warnings::WarningList};
+use std::collections::HashMap;
+use std::{sync::Arc, time::Duration};
+use vigia_core::{Now, Timestamp, alarm, plant::Storage, time::millis};
 
 /// While nothing changes, this is how often the plant notes that it is alive.
 const ALIVE_PERIOD: Duration = Duration::from_secs(180);
 const RETRY: Duration = Duration::from_secs(2);
+/// While the disk fails, a command has it tried again at once, but no more often than this.
+const EAGER_RETRY: Duration = Duration::from_millis(100);
 const PURGE_PERIOD: Duration = Duration::from_secs(600);
 /// Batches are folded at this size. It bounds both a fold's length and what a reader must search.
 const FOLD_BYTES: usize = 1 << 20;
@@ -25,47 +28,36 @@ const STEP: i64 = 5000;
 /// What the store tells the scan thread.
 #[derive(Clone, Debug, PartialEq)]
 pub enum News {
-    /// Alarm events up to this number may be told to clients: they are on disk, or cannot be.
+    /// The alarm events and commands up to this number are on disk.
     Stored(u64),
-    /// The disk stopped taking data, or takes it again.
+    /// The disk did not take those up to this number. They are tried again, and nobody should wait for that.
+    NotStored(u64),
+    /// The disk stopped taking data, or takes it.
     Disk(Option<String>),
-    /// The database was damaged, and a new one has begun.
-    Replaced(String),
+    /// The database was damaged or missing. This says what was done about it.
+    Damaged(String),
     /// The database is not this plant's to use.
     Refused(String),
+    /// The state could not be read at the start, and now it has been.
+    Recovered(Box<State>),
+    /// A warning for the log.
+    Note(String),
     /// This many records were given up.
     Lost(u64),
-}
-
-/// What the last run left.
-#[derive(Default)]
-pub struct Restored {
-    /// The latest event of each alarm that was not normal.
-    pub alarms: Vec<AlarmEvent>,
-    /// The retained values.
-    pub retained: HashMap<Arc<str>, Sample>,
-    /// The id of the journal's last event.
-    pub last_event: i64,
 }
 
 /// A plant's logs folder.
 pub struct Archive {
     storage: Storage,
     logs: [DailyLog; 4],
-    lock: Option<fs::File>,
-    database: Option<Database>,
-    /// The database belongs to a newer release or another plant.
-    refused: bool,
+    store: StateStore,
+    warnings: WarningList,
     recorder: Recorder,
-    /// Not yet committed.
-    events: Backlog,
-    retained: HashMap<Arc<str>, Sample>,
     overflowed: Option<Timestamp>,
-    /// Kept to fill a new database after a damaged one, and for the list of warnings.
-    standing: BTreeMap<AlarmKey, AlarmEvent>,
-    all_retained: HashMap<Arc<str>, Sample>,
-    warnings_changed: bool,
-    failing: bool,
+    /// Whether the disk fails. It is `None` until the disk has been tried.
+    failing: Option<bool>,
+    /// Why the last commit failed, if it did.
+    commit_failure: Option<String>,
     last: Now,
     /// When the last commit, or attempt at one, was.
     committed: Duration,
@@ -79,9 +71,10 @@ pub struct Archive {
 
 impl Archive {
     /// Opens the folder. No fault stops this: each becomes [`News`], and the plant runs.
-    pub fn open(storage: Storage, now: Now) -> (Self, Restored) {
+    pub fn open(storage: Storage, tenant: Tenant, now: Now) -> (Self, Restored) {
         let log = |name, keep| DailyLog::new(storage.path.clone(), name, keep);
         let keep = Some(storage.keep_days);
+        let (store, restored) = StateStore::open(&storage.path, tenant, now.wall);
         let mut archive = Self {
             logs: [
                 log("vigia", keep),
@@ -89,18 +82,13 @@ impl Archive {
                 log("audit", keep),
                 log("config", keep),
             ],
+            warnings: WarningList::new(&storage.path),
             storage,
-            lock: None,
-            database: None,
-            refused: false,
+            store,
             recorder: Recorder::default(),
-            events: Backlog::default(),
-            retained: HashMap::new(),
             overflowed: None,
-            standing: BTreeMap::new(),
-            all_retained: HashMap::new(),
-            warnings_changed: true,
-            failing: false,
+            failing: None,
+            commit_failure: None,
             last: now,
             committed: now.mono,
             purge_at: now.mono + PURGE_PERIOD,
@@ -108,13 +96,12 @@ impl Archive {
             forwarded: HashMap::new(),
             news: Vec::new(),
         };
-        let mut restored = Restored::default();
-        let opened = archive
-            .with_database(now, |_, database| database.restore().map(|found| restored = found));
-        archive.judge(opened);
-        archive.standing =
-            restored.alarms.iter().map(|event| (alarm::key(event), event.clone())).collect();
-        archive.all_retained = restored.retained.clone();
+        archive.commit_failure = archive.store.with_database(now.wall, |_, _| Ok(())).err();
+        archive.hear_store(now);
+        archive.news.extend(archive.store.unreplaced().map(News::Damaged));
+        if let Some(why) = archive.commit_failure.clone() {
+            archive.judge(Err(why));
+        }
         (archive, restored)
     }
 
@@ -125,7 +112,7 @@ impl Archive {
 
     /// When [`Self::work`] should be called, even with no records.
     pub fn next_due(&self) -> Duration {
-        let period = if self.failing { RETRY } else { self.storage.history_commit };
+        let period = if self.is_failing() { RETRY } else { self.storage.history_commit };
         Some(self.committed + period)
             .filter(|due| *due > self.last.mono)
             .unwrap_or(self.last.mono + period)
@@ -133,39 +120,59 @@ impl Archive {
 
     /// Stores records. `closing` says that the plant is stopping, so nothing may wait.
     pub fn work(&mut self, mut records: Records, now: Now, closing: bool) {
-        let (urgent, sequence) =
-            (records.urgent || !records.events.events().is_empty(), records.sequence);
+        let Records { is_awaited, is_audited, sequence, .. } = records;
+        let has_events = !records.events.events().is_empty();
         self.take(&mut records, now);
         for import in records.imports {
             let mut added = Err("the database is not this plant's to use".to_owned());
-            let stored = self.with_database(now, |_, database| {
+            let stored = self.store.with_database(now.wall, |_, database| {
                 database.import(&import.records).map(|count| added = Ok(count))
             });
             let _ = import.done.try_send(stored.and(added));
         }
-        let waited = now.mono - self.committed;
-        let has_changes = !self.recorder.chosen.is_empty() || !self.retained.is_empty();
-        let due = match self.failing {
-            true => waited >= RETRY,
-            false if has_changes => {
-                urgent
-                    || waited >= self.storage.history_commit
-                    || self.recorder.chosen.len() >= BATCH
-            }
-            false => urgent || (waited >= ALIVE_PERIOD && self.recorder.is_recording()),
-        };
-        if self.failing && !due && !closing {
-            return self.news.push(News::Stored(sequence));
+        let has_changes = self.store.has_changes();
+        let is_due = closing || self.is_commit_due(is_awaited, now);
+        if is_due {
+            self.commit_failure = self.commit(now, closing).err();
         }
-        let committed = if due || closing { self.commit(now) } else { Ok(()) };
-        self.news.extend(urgent.then_some(News::Stored(sequence)));
-        let logged = self
-            .logs
-            .iter_mut()
-            .map(|log| log.flush(now.wall))
-            .fold(Ok(()), Result::and)
-            .and_then(|()| self.write_warnings());
-        self.judge(committed.and(logged.map_err(|error| error.to_string())));
+        self.hear_store(now);
+        let is_kept = self.commit_failure.is_none() && !(has_changes && self.store.is_refused());
+        if has_events || is_awaited {
+            let is_stored = is_kept && (!is_audited || self.sync_audit_log(now).is_ok());
+            self.news.push(if is_stored {
+                News::Stored(sequence)
+            } else {
+                News::NotStored(sequence)
+            });
+        }
+        if is_due || self.commit_failure.is_none() {
+            let logged = self.write_logs(now).map_err(|error| error.to_string());
+            self.judge(self.commit_failure.clone().map_or(logged, Err));
+        }
+    }
+
+    fn is_commit_due(&self, is_awaited: bool, now: Now) -> bool {
+        let waited = now.mono - self.committed;
+        if self.commit_failure.is_some() {
+            waited >= if is_awaited { EAGER_RETRY } else { RETRY }
+        } else if self.store.is_pressing() || (is_awaited && self.store.has_changes()) {
+            true
+        } else if self.store.has_changes() || !self.recorder.chosen.is_empty() {
+            waited >= self.storage.history_commit || self.recorder.chosen.len() >= BATCH
+        } else {
+            waited >= ALIVE_PERIOD && self.recorder.is_recording()
+        }
+    }
+
+    fn sync_audit_log(&mut self, now: Now) -> std::io::Result<()> {
+        let audit = &mut self.logs[Book::Audit as usize];
+        audit.flush(now.wall)?;
+        audit.sync()
+    }
+
+    fn write_logs(&mut self, now: Now) -> std::io::Result<()> {
+        self.logs.iter_mut().map(|log| log.flush(now.wall)).fold(Ok(()), Result::and)?;
+        if self.store.has_folder() { self.warnings.write(&self.store.state.alarms) } else { Ok(()) }
     }
 
     /// Folds and purges when that is due. It is apart from [`Self::work`] so that no alarm event waits for it.
@@ -174,8 +181,8 @@ impl Archive {
         // Only whole chunks are removed, so a quiet plant's must be made and closed in time too.
         let (span, ages) = (self.storage.history_keep / SLICES, now.mono >= self.purge_at);
         let limit = if ages && now.mono >= self.fold_at { 1 } else { limit };
-        let folds = self.database.as_ref().is_some_and(|database| database.unfolded >= limit);
-        if (folds || ages) && !self.failing {
+        let folds = self.store.unfolded() >= limit;
+        if (folds || ages) && !self.is_failing() {
             if ages {
                 self.purge_at = now.mono + PURGE_PERIOD;
             }
@@ -185,21 +192,42 @@ impl Archive {
             let before = ages.then(|| {
                 Timestamp::from_millis(now.wall.millis() - millis(self.storage.history_keep))
             });
-            let tidied = self.with_database(now, |archive, database| {
+            let sent = self.forwarded.values().fold(Cursor::END, Cursor::least);
+            let tidied = self.store.with_database(now.wall, |_, database| {
                 if folds {
                     database.fold(millis(span))?;
                 }
-                database.purge(
-                    before,
-                    archive.storage.history_size,
-                    archive.forwarded.values().fold(Cursor::END, Cursor::least),
-                )
+                database.purge(before, self.storage.history_size, sent)
             });
+            self.hear_store(now);
             self.judge(tidied);
         }
     }
 
+    /// Has all that is not yet committed go under the tags' latest names.
+    fn take_renames(&mut self, records: &mut Records) {
+        if records.renames.is_empty() {
+            return;
+        }
+        let mut new_names: HashMap<Arc<str>, Arc<str>> = HashMap::new();
+        for rename in records.renames.iter().rev() {
+            let latest = new_names.get(&rename.new).unwrap_or(&rename.new).clone();
+            new_names.insert(rename.old.clone(), latest);
+        }
+        self.recorder.rename(&new_names);
+        for (name, ..) in &mut records.samples {
+            if let Some(new) = new_names.get(name) {
+                *name = new.clone();
+            }
+        }
+        // Each load repeats its renames, and they must not pile up while the disk fails.
+        if !self.store.renames.ends_with(&records.renames) {
+            self.store.renames.append(&mut records.renames);
+        }
+    }
+
     fn take(&mut self, records: &mut Records, now: Now) {
+        self.take_renames(records);
         let expected =
             Timestamp::from_millis(self.last.wall.millis() + millis(now.mono - self.last.mono));
         let step = now.wall.millis() - expected.millis();
@@ -248,16 +276,11 @@ impl Archive {
         let mut lost = 0;
         for event in records.events.take() {
             self.recorder.alarm(&event);
-            self.warnings_changed = true;
-            match event.status.state {
-                AlarmState::Normal => self.standing.remove(&alarm::key(&event)),
-                _ => self.standing.insert(alarm::key(&event), event.clone()),
-            };
-            lost += u64::from(self.events.push(event));
+            self.warnings.note(alarm::key(&event));
+            lost += u64::from(self.store.add_event(event));
         }
         self.forwarded.extend(records.forwarded.drain());
-        self.all_retained.extend(records.retained.clone());
-        self.retained.extend(records.retained.drain());
+        records.changes.take().for_each(|change| self.store.change(change));
         if now.mono >= self.committed + self.storage.history_commit {
             self.recorder.tick(now.wall);
         }
@@ -270,119 +293,34 @@ impl Archive {
         self.news.extend((lost > 0).then_some(News::Lost(lost)));
     }
 
-    fn commit(&mut self, now: Now) -> Result<(), String> {
+    fn commit(&mut self, now: Now, closing: bool) -> Result<(), String> {
         self.committed = now.mono;
-        self.with_database(now, |archive, database| {
-            let events = archive.events.events();
-            database.commit(Commit {
-                events,
-                retained: &archive.retained,
-                samples: &archive.recorder.chosen,
-                alive: now.wall,
-            })
-        })?;
-        (self.events, self.retained, self.recorder.chosen) = Default::default();
+        let span = millis(self.storage.history_keep / SLICES);
+        self.store.commit(&mut self.recorder.chosen, span, now.wall, closing)?;
         if let Some(since) = self.overflowed.take() {
             self.recorder.interrupt(since, now.wall, "the disk took no data");
         }
         Ok(())
     }
 
-    /// Runs something on the database, which is opened if need be and replaced if it is damaged.
-    /// An error is the disk's. With a database that is not ours, nothing runs.
-    fn with_database(
-        &mut self,
-        now: Now,
-        mut act: impl FnMut(&Self, &mut Database) -> Result<(), Fault>,
-    ) -> Result<(), String> {
-        let path = self.storage.path.join(db::FILE);
-        for _ in 0..2 {
-            let acted = match self
-                .database
-                .take()
-                .map_or_else(|| self.connect(), |database| Ok(Some(database)))
-            {
-                Ok(Some(mut database)) => {
-                    let acted = act(self, &mut database);
-                    self.database = Some(database);
-                    acted
-                }
-                other => other.map(drop),
-            };
-            match acted {
-                Ok(()) => return Ok(()),
-                Err(Fault::Disk(why)) => return Err(why),
-                Err(newer @ Fault::Newer(_)) => {
-                    self.refuse(format!("{} is not used: {newer}", path.display()))
-                }
-                Err(Fault::Damaged(why)) => {
-                    self.database = None;
-                    let aside = db::set_aside(&self.storage.path, now.wall)
-                        .map_err(|error| error.to_string())?;
-                    let message = format!(
-                        "{} was damaged ({why}); it is kept as {}, and a new one has begun",
-                        path.display(),
-                        aside.display()
-                    );
-                    self.news.push(News::Replaced(message));
-                    self.standing.values().for_each(|event| _ = self.events.push(event.clone()));
-                    self.retained = self.all_retained.clone();
-                    self.forwarded.values_mut().for_each(|cursor| *cursor = Cursor::default());
-                    self.recorder.interrupt(now.wall, now.wall, "the database was replaced");
-                }
-            }
+    /// Follows up on what has happened to the database.
+    fn hear_store(&mut self, now: Now) {
+        if std::mem::take(&mut self.store.was_replaced) {
+            self.forwarded.values_mut().for_each(|cursor| *cursor = Cursor::default());
+            self.recorder.interrupt(now.wall, now.wall, "the database was replaced");
         }
-        Err("a new database is damaged too".into())
+        if self.store.news.iter().any(|news| matches!(news, News::Recovered(_))) {
+            self.warnings.forget();
+        }
+        self.news.append(&mut self.store.news);
     }
 
-    fn refuse(&mut self, why: String) {
-        self.refused = true;
-        self.news.push(News::Refused(why + ". History and alarm states are not stored"));
-    }
-
-    fn connect(&mut self) -> Result<Option<Database>, Fault> {
-        if self.lock.is_none() && !self.refused {
-            fs::create_dir_all(&self.storage.path)?;
-            let file = fs::File::options()
-                .create(true)
-                .append(true)
-                .open(self.storage.path.join(db::LOCK))?;
-            // A reader holds the lock for an instant, to see whether the plant runs.
-            let is_held = |tries: u32| {
-                std::thread::sleep(Duration::from_millis(20) * tries.min(1));
-                matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock))
-            };
-            if (0..6).all(is_held) {
-                self.refuse(format!(
-                    "another running plant uses {}; give this one its own <logs path>",
-                    self.storage.path.display()
-                ));
-            } else {
-                self.lock = Some(file);
-            }
-        }
-        if self.refused { Ok(None) } else { Database::open(&self.storage.path).map(Some) }
-    }
-
-    /// Rewrites `warnings.txt`: the alarms that are not normal now.
-    fn write_warnings(&mut self) -> std::io::Result<()> {
-        if self.warnings_changed && self.lock.is_some() {
-            let line = |event: &AlarmEvent| {
-                format!(
-                    "{}\n",
-                    LogLine { time: event.time, level: Level::Warning, text: event.to_string() }
-                )
-            };
-            let draft = self.storage.path.join("warnings.new");
-            fs::write(&draft, self.standing.values().map(line).collect::<String>())?;
-            fs::rename(draft, self.storage.path.join("warnings.txt"))?;
-            self.warnings_changed = false;
-        }
-        Ok(())
+    fn is_failing(&self) -> bool {
+        self.failing == Some(true)
     }
 
     fn judge(&mut self, outcome: Result<(), String>) {
-        if std::mem::replace(&mut self.failing, outcome.is_err()) != self.failing {
+        if self.failing.replace(outcome.is_err()) != self.failing {
             let explain = |why| {
                 format!(
                     "cannot write to {}: {why}; free some space or check the disk, and storing will resume",

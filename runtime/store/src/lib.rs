@@ -4,19 +4,24 @@ pub mod accounts;
 mod archive;
 mod db;
 mod doorman;
+mod files;
+mod lock;
 mod logs;
-mod private;
 mod recorder;
 mod records;
 mod reduce;
+mod state;
 mod thread;
+mod warnings;
 
-pub use archive::{Archive, News, Restored};
-pub use db::{Cursor, History, Lot};
+pub use archive::{Archive, News};
+pub use db::{Cursor, History, Lot, Rename};
 pub use doorman::Doorman;
-pub use private::replace_privately;
+pub use files::replace_privately;
+pub use lock::{Holder, Tenant, holder};
 pub use records::{Book, Import, Level, LogLine, Records};
 pub use reduce::{Bucket, Reducer, anomalies, anomaly_margin, extent};
+pub use state::{Change, Changes, DormantAlarm, Restored, State, peek};
 pub use thread::Store;
 
 #[cfg(test)]

@@ -21,11 +21,22 @@ pub(crate) struct DailyLog {
     /// The bytes that a full disk did not take, and their day.
     unwritten: Option<(NaiveDate, Vec<u8>)>,
     lost: u64,
+    /// The last day whose file is known to have its name on disk.
+    named: Option<NaiveDate>,
 }
 
 impl DailyLog {
     pub fn new(folder: PathBuf, name: &'static str, keep: Option<usize>) -> Self {
-        Self { folder, name, keep, open: None, waiting: VecDeque::new(), unwritten: None, lost: 0 }
+        Self {
+            folder,
+            name,
+            keep,
+            open: None,
+            waiting: VecDeque::new(),
+            unwritten: None,
+            lost: 0,
+            named: None,
+        }
     }
 
     pub fn add(&mut self, line: LogLine) {
@@ -44,6 +55,23 @@ impl DailyLog {
             self.open = None;
         }
         written
+    }
+
+    /// Makes what has been flushed survive a power cut.
+    pub fn sync(&mut self) -> io::Result<()> {
+        let Some((day, _)) = self.open else { return Ok(()) };
+        let path = self.folder.join(format!("{}.{day}.log", self.name));
+        let Ok(file) = std::fs::File::open(&path) else {
+            // Someone has removed it, so the next line begins a new one.
+            self.open = None;
+            return Ok(());
+        };
+        file.sync_data()?;
+        if self.named != Some(day) {
+            crate::files::sync_name(&path)?;
+            self.named = Some(day);
+        }
+        Ok(())
     }
 
     fn write_waiting(&mut self, now: Timestamp) -> io::Result<()> {

@@ -137,6 +137,20 @@ impl Recorder {
         self.tracks.iter_mut().for_each(|(name, track)| track.tick(name, now, &mut self.chosen));
     }
 
+    /// Goes on under new names, with what is not yet committed too.
+    pub fn rename(&mut self, new_names: &HashMap<Arc<str>, Arc<str>>) {
+        for (old, new) in new_names {
+            if let Some(track) = self.tracks.remove(old) {
+                self.tracks.insert(new.clone(), track);
+            }
+        }
+        for (name, _) in &mut self.chosen {
+            if let Some(new) = new_names.get(name) {
+                *name = new.clone();
+            }
+        }
+    }
+
     /// Ends one tag's history.
     pub fn end(&mut self, name: &Arc<str>, time: Timestamp) {
         if self.tracks.remove(name).is_some() {

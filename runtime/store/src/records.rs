@@ -73,14 +73,18 @@ pub struct Records {
     pub lines: Vec<(Book, LogLine)>,
     /// Alarm events.
     pub events: Backlog,
-    /// The number of the latest alarm event, counted from the start.
+    /// The number of the latest alarm event or awaited answer, counted from the start.
     pub sequence: u64,
     /// Changes of tags that have history.
     pub samples: Vec<(Arc<str>, Arc<Details>, Sample)>,
-    /// The latest values of retained tags.
-    pub retained: HashMap<Arc<str>, Sample>,
-    /// A person changed a retained value, so it should not wait for the next batch.
-    pub urgent: bool,
+    /// Changes of the state, but for those that the alarm events make.
+    pub changes: crate::Changes,
+    /// A command's answer waits for these, so they should not wait for the next batch.
+    pub is_awaited: bool,
+    /// That command is a person's, so its line in the audit log must be on disk too.
+    pub is_audited: bool,
+    /// Tags whose history goes on under another name, in order.
+    pub renames: Vec<crate::Rename>,
     /// Tags whose history stops here.
     pub ended: Vec<Arc<str>>,
     /// Controllers' records. A link has one pull at a time, which bounds them.
@@ -98,7 +102,8 @@ impl Records {
     pub(crate) fn is_pressing(&self) -> bool {
         /// Samples are encoded in lots of this many, which bounds their memory.
         const LOT: usize = 5000;
-        self.urgent
+        self.is_awaited
+            || !self.renames.is_empty()
             || !self.imports.is_empty()
             || !self.lines.is_empty()
             || !self.events.events().is_empty()
@@ -109,7 +114,7 @@ impl Records {
     pub fn is_empty(&self) -> bool {
         !self.is_pressing()
             && self.samples.is_empty()
-            && self.retained.is_empty()
+            && self.changes.is_empty()
             && self.ended.is_empty()
             && self.forwarded.is_empty()
     }
@@ -134,12 +139,14 @@ impl Records {
             self.lost_since.get_or_insert(sample.time);
             lost_samples += u64::from(self.latest.insert(name, (details, sample)).is_some());
         }
-        self.retained.extend(later.retained.drain());
+        later.changes.take().for_each(|change| self.changes.add(change));
+        self.renames.append(&mut later.renames);
         self.forwarded.extend(later.forwarded.drain());
         self.imports.append(&mut later.imports);
         self.ended.append(&mut later.ended);
         self.sequence = self.sequence.max(later.sequence);
-        self.urgent |= std::mem::take(&mut later.urgent);
+        self.is_awaited |= std::mem::take(&mut later.is_awaited);
+        self.is_audited |= std::mem::take(&mut later.is_audited);
         lost_lines + lost_events + lost_samples
     }
 }

@@ -54,7 +54,7 @@ impl Site {
     /// Starts again as after a power cut.
     fn restart(&mut self) -> Restored {
         self.archive = None;
-        let (archive, restored) = Archive::open(self.storage.clone(), self.now);
+        let (archive, restored) = Archive::open(self.storage.clone(), Default::default(), self.now);
         self.archive = Some(archive);
         restored
     }
@@ -343,7 +343,7 @@ fn retention_removes_old_data_a_little_at_a_time_and_spares_an_unacknowledged_al
         site.history().events(at(0), site.now.wall, 10).unwrap(),
         std::slice::from_ref(&standing)
     );
-    assert_eq!(site.restart().alarms, [standing]);
+    assert!(site.restart().state.alarms.into_values().eq([standing]));
 }
 
 #[test]
@@ -365,19 +365,20 @@ fn the_database_stays_near_its_size_and_keeps_the_newest() {
 fn retained_values_commit_with_each_alarm_event() {
     let mut site = Site::new();
     let sample = site.entry("target", Some(61.5)).2;
-    site.give(Records {
-        retained: [("target".into(), sample.clone())].into(),
-        ..Records::default()
-    });
-    assert!(site.history().retained().unwrap().is_empty());
+    site.wait(1);
+    let mut records = Records::default();
+    records.changes.add(crate::Change::Value("target".into(), Some(sample.clone())));
+    site.give(records);
+    assert!(crate::peek(&site.storage.path, &[], site.now.wall).state.values.is_empty());
     let event = site.alarm("high", AlarmChange::Raised, AlarmState::Unacked);
     assert!(
         fs::read_to_string(site.storage.path.join("warnings.txt"))
             .unwrap()
             .contains("alarm high raised")
     );
-    let restored = site.restart();
-    assert_eq!((restored.alarms, &restored.retained["target"]), (vec![event], &sample));
+    let restored = site.restart().state;
+    assert_eq!(restored.values["target"], sample);
+    assert!(restored.alarms.into_values().eq([event]));
 }
 
 #[test]
@@ -397,9 +398,7 @@ fn a_damaged_database_is_set_aside_whole_and_a_new_one_begins() {
         damage(&mut bytes);
         fs::write(&path, &bytes).unwrap();
         site.restart();
-        assert!(
-            matches!(&site.news()[..], [News::Replaced(why)] if why.contains("vigia.damaged-"))
-        );
+        assert!(matches!(&site.news()[..], [News::Damaged(why)] if why.contains("vigia.damaged-")));
         assert_eq!(fs::read(&site.files("vigia.damaged-")[0]).unwrap(), bytes);
         site.series(&[3.0], 1);
         assert_eq!(site.stored(), ["10=3"]);
@@ -423,7 +422,7 @@ fn a_newer_database_is_refused_untouched() {
 #[test]
 fn a_second_plant_leaves_the_firsts_database_alone() {
     let site = Site::new();
-    let (second, _) = Archive::open(site.storage.clone(), site.now);
+    let (second, _) = Archive::open(site.storage.clone(), Default::default(), site.now);
     assert!(
         matches!(&second.news[..], [News::Refused(why)] if why.contains("another running plant"))
     );

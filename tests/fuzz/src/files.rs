@@ -40,7 +40,7 @@ pub(crate) fn load(bytes: &[u8]) -> Option<Loaded> {
 /// A plant that loads must also start.
 fn start(loaded: Option<Loaded>) {
     if let Some(loaded) = loaded {
-        Bench::start(loaded.plant, Mode::Simulate, Timestamp::from_millis(0), false)
+        Bench::start(&loaded, Mode::Simulate, Timestamp::from_millis(0), false)
             .wait(Duration::from_millis(2));
     }
 }

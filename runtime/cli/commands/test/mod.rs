@@ -161,11 +161,11 @@ impl Play {
     }
 }
 
-fn play(scenario: &Scenario, plant: &Arc<Plant>) -> Result<(), Diagnostic> {
+fn play(scenario: &Scenario, loaded: &vigia_engine::Loaded) -> Result<(), Diagnostic> {
     let start = scenario.start.or("2026-01-05 12:00".parse().ok()).unwrap_or_default();
     let mut play = Play {
-        bench: Bench::start(plant.clone(), Mode::Live, start, false),
-        plant: plant.clone(),
+        bench: Bench::start(loaded, Mode::Live, start, false),
+        plant: loaded.plant.clone(),
         writes: Vec::new(),
         log: Vec::new(),
     };
@@ -225,7 +225,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         files.iter().map(read).collect::<Result<Vec<_>, _>>().map_err(LoadError::from)?;
     let (mut passed, mut failed) = (0, 0);
     for scenario in scenarios.iter().flatten() {
-        let outcome = play(scenario, &loaded.plant);
+        let outcome = play(scenario, &loaded);
         *if outcome.is_ok() { &mut passed } else { &mut failed } += 1;
         print(&outcome.map_or_else(
             |failure| format!("FAIL {}\n{failure}\n", scenario.title),

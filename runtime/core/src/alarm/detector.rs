@@ -25,6 +25,11 @@ impl Detector {
         Self { since: now, ..Self::default() }
     }
 
+    /// Forgets the values that it has seen, which an edit has made meaningless.
+    pub fn forget_values(&mut self) {
+        *self = Self::new(self.since);
+    }
+
     /// Notes that the tag's sample changed, and says whether a known value gave way to another.
     pub fn changed(&mut self, condition: &Condition, sample: &Sample, now: Duration) -> bool {
         match (condition, sample.current()) {

@@ -11,6 +11,7 @@ pub use board::{AlarmCommand, Board, label};
 pub use detector::ANOMALY_READINGS;
 pub use status::{
     AlarmChange, AlarmEvent, AlarmState, AlarmStatus, CHANGES, PRIORITIES, Priority, STATES,
+    awaits_acknowledgement,
 };
 
 use crate::code::{Expression, Script};
@@ -118,6 +119,8 @@ impl Condition {
 pub struct Rule {
     /// Its name.
     pub name: Arc<str>,
+    /// The name that it had before.
+    pub was: Option<Arc<str>>,
     /// What raises it.
     pub condition: Condition,
     /// How far back from the limit the value must go before it clears.
@@ -151,6 +154,7 @@ impl Rule {
     pub fn new(name: &str, condition: Condition, priority: Priority) -> Self {
         Self {
             name: name.into(),
+            was: None,
             condition,
             deadband: 0.0,
             delay: Duration::ZERO,
@@ -175,4 +179,17 @@ pub struct Alarm {
     pub rule: Arc<Rule>,
     /// The tag. An expression or a fault may have none.
     pub tag: Option<TagId>,
+}
+
+impl Alarm {
+    /// Every tag that its condition or its suppression reads.
+    pub fn inputs(&self) -> impl Iterator<Item = TagId> {
+        let others = match &self.rule.condition {
+            Condition::Expression(expression) => expression.inputs(),
+            Condition::Deviation(other, _) => std::slice::from_ref(other),
+            _ => &[],
+        };
+        let suppress = self.rule.suppress.iter().flat_map(|expression| expression.inputs());
+        self.tag.iter().chain(others).chain(suppress).copied()
+    }
 }

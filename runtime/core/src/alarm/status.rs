@@ -86,6 +86,10 @@ named! {
         OutOfService = "out of service",
         /// Someone put it back in service.
         InService = "in service",
+        /// It or its tag has a new name. It ends under the old one, and goes on under the new.
+        Renamed = "renamed",
+        /// It is in the descriptor again, with the state that it had.
+        Restored = "restored",
     }
 }
 
@@ -171,5 +175,18 @@ impl std::fmt::Display for AlarmEvent {
             write!(f, ", until {until}")?;
         }
         write!(f, ", now {}]", status.state.name())
+    }
+}
+
+/// Whether an alarm has been announced, and nobody has acknowledged it. A suppressed one may be so too.
+pub fn awaits_acknowledgement(status: &AlarmStatus) -> bool {
+    match status.state {
+        AlarmState::Unacked | AlarmState::Returned => true,
+        AlarmState::Suppressed => {
+            status.raised.is_some()
+                && status.acknowledged.is_none()
+                && status.shelved_until.is_none()
+        }
+        _ => false,
     }
 }

@@ -128,7 +128,16 @@ fn tag_adapter(reader: &Reader, node: &Node, from: Option<End>) -> Option<TagAda
     let mapping = mapping(node, from, to.map_or(ValueType::Any, End::kind));
     let (write_on_start, write_simulated) =
         (node.get("write-on-start").unwrap_or(false), node.get("write-simulated").unwrap_or(false));
+    let hold = node.get("hold").unwrap_or(false);
     let (from, to) = (from?, to?);
+    let is_inside = matches!(to.tag.source, Source::Memory(_)) && to.tag.kind != ValueType::Any;
+    if hold && (is_inside || to.property != Property::Value) {
+        node.error(
+            "hold",
+            "hold is for an adapter that writes the value of a link tag",
+            "remove it; what is inside the plant cannot lose its value",
+        );
+    }
     let takes_writes = match to.tag.source {
         Source::System => false,
         Source::Memory(_) => true,
@@ -160,6 +169,8 @@ fn tag_adapter(reader: &Reader, node: &Node, from: Option<End>) -> Option<TagAda
         mapping,
         write_on_start,
         write_simulated,
+        hold,
+        differs: None,
     })
 }
 

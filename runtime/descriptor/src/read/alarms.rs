@@ -1,8 +1,9 @@
 //! `<alarms>`.
 
+use super::renames::OldNames;
 use super::{Reader, Taken, scripts, system};
 use crate::{Node, limits};
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashSet, sync::Arc, time::Duration};
 use vigia_core::alarm::{Alarm, Condition, Limit, PRIORITIES, Priority, Rule};
 use vigia_core::tag::{Source, Tag};
 use vigia_core::{TagId, ValueType};
@@ -44,6 +45,8 @@ impl Kind {
 /// Reads every alarm, and says whether the horn may use the machine's audio.
 pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
     let (mut taken, mut sound) = (Taken::default(), true);
+    let mut old_names = OldNames::default();
+    let names = declared_names(root);
     for section in root.children(&["alarms"]) {
         sound &= section.get("sound").unwrap_or(true);
         let (area, life_gui) = (section.text("area"), section.get("life-gui"));
@@ -67,6 +70,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                 Priority::Medium
             });
             let mut rule = Rule::new(name, condition.unwrap_or(Condition::Fault), priority);
+            rule.was = old_names.read(&node, |old| names.contains(old)).map(Arc::from);
             if kind.is_none_or(Kind::measures) {
                 rule.deadband = node.amount("deadband").unwrap_or(0.0);
             }
@@ -103,6 +107,18 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
         }
     }
     sound
+}
+
+fn declared_names<'a>(root: &Node<'a>) -> HashSet<&'a str> {
+    let mut names = HashSet::new();
+    for section in root.children(&["alarms"]) {
+        section.excuse();
+        for alarm in section.children(&["alarm"]) {
+            alarm.excuse();
+            names.extend(alarm.text("name"));
+        }
+    }
+    names
 }
 
 fn check_deadband(node: &Node, rule: &Rule) {
@@ -142,7 +158,7 @@ fn watched(reader: &Reader, node: &Node, kind: Option<Kind>) -> Vec<TagId> {
     {
         node.error("tags", "the list of tags is empty", "name the tags, with commas between them");
     }
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     let mut tags = Vec::new();
     for (id, tag) in names.into_iter().filter_map(|name| reader.book.find(node, "tags", name)) {
         if !seen.insert(id) {

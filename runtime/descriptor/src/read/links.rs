@@ -10,6 +10,39 @@ use vigia_core::plant::{Device, LinkInfo};
 /// Types that a build may lack. One that it does is refused by name.
 const OPTIONAL_LINKS: [&str; 1] = ["mqtt"];
 
+/// The attributes that say how a device is talked to, and not which it is or what its values mean.
+const TUNING: [&str; 25] = [
+    "timeout",
+    "ack-timeout",
+    "retries",
+    "max-read",
+    "max-gap",
+    "pipeline",
+    "turnaround",
+    "request-delay",
+    "connect-delay",
+    "quiet",
+    "write-function",
+    "coil-function",
+    "echo",
+    "backup-host",
+    "baudrate",
+    "max-age",
+    "on-connect",
+    "alarms",
+    "user",
+    "password-file",
+    "password-env",
+    "tls",
+    "ca",
+    "pin",
+    "insecure",
+];
+
+fn identity(node: &Node) -> u64 {
+    node.fingerprint(|name| !TUNING.contains(&name))
+}
+
 /// What a tag's `link` may name.
 #[derive(Clone, Copy)]
 pub(super) enum Target {
@@ -28,6 +61,8 @@ pub(super) enum Target {
 pub(super) struct Wiring {
     pub targets: HashMap<String, Target>,
     pub links: Vec<(String, LinkShape)>,
+    /// By device.
+    identities: HashMap<String, u64>,
     claims: Vec<(Claim, String)>,
 }
 
@@ -65,8 +100,14 @@ impl Wiring {
             let devices = (!shape.devices.is_empty()).then(|| node.again().children(&["device"]));
             for device in devices.into_iter().flatten() {
                 device.excuse();
-                device.text("name").map(|name| taken.take(&device, "link or device", name));
+                if let Some(name) = device.text("name") {
+                    taken.take(&device, "link or device", name);
+                    wiring
+                        .identities
+                        .insert(name.into(), identity(&node).rotate_left(1) ^ identity(&device));
+                }
             }
+            wiring.identities.insert(name.into(), identity(&node));
             let link = wiring.links.len();
             wiring.targets.insert(name.into(), Target::Bus(link));
             if shape.devices.is_empty() {
@@ -108,7 +149,8 @@ impl Wiring {
                     Priority::High,
                     Some(health.up),
                 );
-                devices.push(Device { name: device.as_str().into(), link, health, lost });
+                let identity = self.identities.get(device).copied().unwrap_or_default();
+                devices.push(Device { name: device.as_str().into(), link, health, lost, identity });
             }
             let mut fault = |fault: &&'static str| {
                 (
@@ -157,6 +199,7 @@ impl Wiring {
                 members,
                 bypassed,
                 load,
+                opens_quietly: shape.opens_quietly,
                 mirrors_alarms: shape.mirrors_alarms,
                 name: name.as_str().into(),
                 summary: shape.summary.clone(),

@@ -4,6 +4,7 @@ mod adapters;
 mod alarms;
 mod generator;
 mod links;
+mod renames;
 mod scripts;
 mod servers;
 mod settings;
@@ -185,7 +186,9 @@ fn read_plant(
     reader.book.buttons = scripts::buttons(root);
     let services = wiring.read_services(&mut reader, root, access.is_some(), parts);
     tags::compile(&mut reader, &declared);
-    let (tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
+    let renamed = tags::renamed(&reader, &declared);
+    let (mut tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
+    system::output_alarms(&mut reader, &mut tag_adapters, &renamed);
     let sound = alarms::read(&mut reader, root);
     let jobs = scripts::read(&mut reader, root);
     let (screens, look) = settings::screens(root);
@@ -205,6 +208,7 @@ fn read_plant(
         services,
         tags: reader.book.tags,
         names: reader.book.names,
+        renamed,
         tag_adapters,
         widget_adapters,
         graph,

@@ -1,10 +1,11 @@
 //! The tags and alarms that the runtime adds to every plant.
 
 use super::Reader;
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
+use vigia_core::adapter::TagAdapter;
 use vigia_core::alarm::{Alarm, Condition, Priority, Rule};
-use vigia_core::plant::{Builtins, Health, RESERVED};
-use vigia_core::tag::{Details, Source, Tag};
+use vigia_core::plant::{Builtins, Health, Names, RESERVED};
+use vigia_core::tag::{Details, Property, Source, Tag};
 use vigia_core::{TagId, ValueType};
 
 pub(super) fn tag(
@@ -36,6 +37,28 @@ pub(super) fn fault(
         tag,
     });
     reader.alarms.len() - 1
+}
+
+/// Gives each device tag that an adapter writes its alarm.
+pub(super) fn output_alarms(reader: &mut Reader, adapters: &mut [TagAdapter], renamed: &Names) {
+    let name = |tag: &str| format!("{RESERVED}{tag}.differs");
+    let old_names: HashMap<TagId, &str> = renamed.iter().map(|(old, id)| (*id, &**old)).collect();
+    let mut made: HashMap<TagId, usize> = HashMap::new();
+    for adapter in adapters {
+        let (id, property) = adapter.to;
+        let tag = &reader.book.tags[id.index()];
+        if property != Property::Value || tag.device().is_none() {
+            continue;
+        }
+        let alarm = made.entry(id).or_insert_with(|| {
+            let mut rule = Rule::new(&name(&tag.name), Condition::Fault, Priority::High);
+            rule.was = old_names.get(&id).map(|old| name(old).into());
+            rule.area.clone_from(&tag.details.area);
+            reader.alarms.push(Alarm { rule: Arc::new(rule), tag: Some(id) });
+            reader.alarms.len() - 1
+        });
+        adapter.differs = Some(*alarm);
+    }
 }
 
 pub(super) fn builtins(reader: &mut Reader) -> Builtins {

@@ -1,11 +1,13 @@
 //! `<tags>`.
 
 use super::links::{Target, Wiring};
+use super::renames::OldNames;
 use super::{Reader, duplicate, generator};
 use crate::node::comma_cure;
 use crate::{Node, Parts, TagSlot, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::generator::Shape;
+use vigia_core::plant::Names;
 use vigia_core::tag::{Details, Recording, Scaling, Source, Tag};
 use vigia_core::{TagId, Value, ValueType, types::literal};
 
@@ -43,12 +45,26 @@ pub(super) fn read<'a>(
             tag.details = shared.cloned().unwrap_or_else(|| Arc::new(details));
             (tag.state, tag.provider) =
                 (node.get("state").unwrap_or(true), node.get("provider").unwrap_or(true));
+            node.has("was");
             check(&node, &tag);
             reader.book.add(tag);
             declared.push(node.again());
         }
     }
     declared
+}
+
+/// The tags that were renamed, by their old names.
+pub(super) fn renamed(reader: &Reader, declared: &[Node]) -> Names {
+    let mut old_names = OldNames::default();
+    let mut renamed = Names::new();
+    for (id, node) in (0..).map(TagId).zip(declared) {
+        if let Some(old) = old_names.read(&node.again(), |old| reader.book.names.contains_key(old))
+        {
+            renamed.insert(old.into(), id);
+        }
+    }
+    renamed
 }
 
 /// Compiles the expressions, which may name tags declared after them.
@@ -58,6 +74,29 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
             reader.book.tags[index].source = Source::Computed(expression);
         }
     }
+}
+
+/// Whether an attribute of a link tag says where its value is, or how that is decoded.
+fn says_where(attribute: &str) -> bool {
+    const OTHERS: [&str; 16] = [
+        "name",
+        "was",
+        "unit",
+        "description",
+        "area",
+        "min",
+        "max",
+        "decimals",
+        "scan",
+        "factor",
+        "offset",
+        "writable",
+        "state",
+        "provider",
+        "max-age",
+        "record",
+    ];
+    !OTHERS.contains(&attribute) && !attribute.starts_with("history")
 }
 
 fn recording(node: &Node, inherited: Option<Recording>) -> Option<Recording> {
@@ -144,7 +183,8 @@ fn read_source(
             }
             let generator = generator
                 .and_then(|node| generator::read(&node, Some(tag.shown_kind()), details, tag.scan));
-            tag.source = Source::Link { device, generator: generator.map(Box::new) };
+            let wiring = node.fingerprint(says_where) as u32;
+            tag.source = Source::Link { device, wiring, generator: generator.map(Box::new) };
         }
         Some("expr") => {
             // The expression is compiled later; until then the tag is marked as nobody's to write.

@@ -1,7 +1,6 @@
-//! Tag-to-tag adapters, and the writes that they send to devices.
+//! Tag-to-tag adapters: what each makes of its source, and when that is news.
 
-use super::{Mode, Scanner, Write};
-use vigia_core::command::{Origin, WriteError};
+use super::Scanner;
 use vigia_core::tag::Property;
 use vigia_core::{TagId, Value, ValueType};
 
@@ -9,33 +8,21 @@ use vigia_core::{TagId, Value, ValueType};
 type Outcome = Result<(Value, bool), String>;
 
 /// What a tag-to-tag adapter remembers.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Follower {
     /// Its last output. It acts only when that changes.
-    last: Option<Outcome>,
-    /// The last value that could have gone to a device. The first is only noted, unless it writes on start.
-    noted: Option<Value>,
-    /// Its start was in an earlier load.
-    started: bool,
-    /// It has one write on its way at most, and keeps the latest value behind it.
-    in_flight: bool,
-    waiting: Option<Value>,
-    /// Its last failure, so that the log gets one line and not one a change.
-    error: Option<String>,
+    pub last: Option<Outcome>,
+    /// The last value that could have gone to a device. The first is only noted.
+    pub noted: Option<Value>,
+    /// Whether that value still comes from a source that may be written to a device.
+    pub is_current: bool,
+    /// It writes on start, and has yet to do so.
+    pub owes_start: bool,
+    /// Its source is provisional, and so its target inside the plant is too.
+    pub is_provisional: bool,
 }
 
 impl Scanner {
-    /// After a reload, an adapter only notes its first value, even if it writes on start.
-    pub(super) fn inherit_adapters(&mut self, old: &Self) {
-        for (adapter, follower) in self.plant.tag_adapters.iter().zip(&mut self.derived.followers) {
-            let target = old.plant.names.get(&self.plant.tag(adapter.to.0).name);
-            let started =
-                target.is_some_and(|target| old.links.was_ever_up(old.plant.tag(*target).device()));
-            // What it has seen while the tags were being taken over was no value of the plant's.
-            *follower = Follower { started, ..Follower::default() };
-        }
-    }
-
     fn property(&self, (id, property): (TagId, Property)) -> Outcome {
         let (sample, flags) = (&self.tags.samples[id.index()], self.tags.flags[id.index()]);
         match (property, sample.current()) {
@@ -54,11 +41,32 @@ impl Scanner {
         let plant = self.plant.clone();
         let adapter = &plant.tag_adapters[index];
         let (id, property) = adapter.to;
-        let (tag, outcome) = (
-            plant.tag(id),
-            self.property(adapter.from)
-                .and_then(|(value, simulated)| Ok((adapter.mapping.forward(&value)?, simulated))),
-        );
+        let tag = plant.tag(id);
+        let is_provisional =
+            adapter.from.1 == Property::Value && self.is_provisional(adapter.from.0);
+        let outcome = self
+            .property(adapter.from)
+            .and_then(|(value, simulated)| Ok((adapter.mapping.forward(&value)?, simulated)));
+        if adapter.differs.is_some() && !self.gate.is_simulating() {
+            let usable =
+                outcome.ok().filter(|(_, simulated)| adapter.write_simulated || !simulated);
+            let value = usable
+                .filter(|_| !is_provisional)
+                .map(|(value, _)| tag.shown_kind().restate(value));
+            return self.follow_to_device(index, value, is_provisional);
+        }
+        if property == Property::Value {
+            self.pass_on_provisional(index, is_provisional);
+        }
+        if is_provisional && !self.shows_last_output(index) {
+            return;
+        }
+        let outcome = match outcome {
+            Ok(_) if is_provisional => {
+                Err(format!("{} is provisional", plant.tag(adapter.from.0).name))
+            }
+            outcome => outcome,
+        };
         if self.derived.followers[index].last.replace(outcome.clone()).as_ref() == Some(&outcome) {
             return;
         }
@@ -68,10 +76,6 @@ impl Scanner {
             {
                 self.switch(id, property, on);
             }
-        } else if tag.device().is_some() && self.mode != Mode::Simulate {
-            let allowed =
-                outcome.ok().filter(|(_, simulated)| adapter.write_simulated || !simulated);
-            self.follow_to_device(index, allowed.map(|(value, _)| tag.shown_kind().restate(value)));
         } else if self.tags.is_fed(id) {
             let is_stand_in = tag.device().is_some();
             let accept = |(value, simulated): (Value, bool)| {
@@ -85,65 +89,66 @@ impl Scanner {
         }
     }
 
-    fn follow_to_device(&mut self, index: usize, value: Option<Value>) {
-        let adapter = &self.plant.tag_adapters[index];
-        let writes_first = adapter.write_on_start && !self.derived.followers[index].started;
-        let awaits_device =
-            writes_first && !self.links.was_ever_up(self.plant.tag(adapter.to.0).device());
+    /// Whether an adapter's target inside the plant has nothing of anyone else's. If it has, a provisional
+    /// source leaves it alone: the adapter's next output must be news to take its place.
+    fn shows_last_output(&self, index: usize) -> bool {
+        let (id, property) = self.plant.tag_adapters[index].to;
+        let tag = self.plant.tag(id);
+        property == Property::Value
+            && match &self.derived.followers[index].last {
+                None => true,
+                Some(Err(_)) => self.tags.samples[id.index()].current().is_none(),
+                Some(Ok((value, _))) => {
+                    let given = tag.accept(&tag.shown_kind().restate(value.clone())).ok();
+                    given.as_ref() == self.tags.samples[id.index()].current()
+                }
+            }
+    }
+
+    fn pass_on_provisional(&mut self, index: usize, is_provisional: bool) {
         let follower = &mut self.derived.followers[index];
+        if std::mem::replace(&mut follower.is_provisional, is_provisional) == is_provisional {
+            return;
+        }
+        let target = self.plant.tag_adapters[index].to.0;
+        let count = self.derived.provisional_feeds.entry(target).or_default();
+        *count = if is_provisional { *count + 1 } else { *count - 1 };
+        let has_any = *count > 0;
+        self.set_provisional(target, has_any);
+    }
+
+    /// `value` is `None` while nothing may be written.
+    fn follow_to_device(&mut self, index: usize, value: Option<Value>, is_provisional: bool) {
+        let follower = &mut self.derived.followers[index];
+        follower.is_current = value.is_some();
         let Some(value) = value else {
-            follower.waiting = None;
+            if !is_provisional {
+                self.source_failed(index);
+            }
             return;
         };
-        let is_due =
-            follower.noted.replace(value.clone()).map_or(writes_first, |noted| noted != value);
-        if is_due || awaits_device {
-            follower.waiting = Some(value);
+        let before = follower.noted.replace(value.clone());
+        if follower.owes_start {
+            return self.write_on_start(index);
         }
-        if !awaits_device {
-            self.send_waiting(index);
-        }
-    }
-
-    /// Sends the writes on start that waited for this device.
-    pub(super) fn device_appeared(&mut self, device: usize) {
-        for index in 0..self.plant.tag_adapters.len() {
-            if self.plant.tag(self.plant.tag_adapters[index].to.0).device() == Some(device) {
-                self.send_waiting(index);
-            }
+        match before {
+            Some(before) if before == value => self.source_returned(index),
+            None if !self.tags.replaces_lost_value => self.note_first_value(index, value),
+            _ => self.command_output(index, value),
         }
     }
 
-    fn send_waiting(&mut self, index: usize) {
-        let (adapter, follower) =
-            (&self.plant.tag_adapters[index], &mut self.derived.followers[index]);
-        if let Some(value) = follower
-            .waiting
-            .take_if(|_| !follower.in_flight)
-            .filter(|_| self.tags.is_fed(adapter.to.0))
+    /// Makes an adapter's write on start, if it owes one, has a value for it, and its device answers.
+    pub(super) fn write_on_start(&mut self, index: usize) {
+        let device = self.plant.tag(self.plant.tag_adapters[index].to.0).device();
+        let is_up = device.is_some_and(|device| self.links.is_up(device));
+        let follower = &mut self.derived.followers[index];
+        if let Some(value) =
+            follower.noted.clone().filter(|_| follower.owes_start && follower.is_current && is_up)
         {
-            follower.in_flight = true;
-            let origin = Origin::Adapter(self.plant.tag(adapter.from.0).name.clone());
-            let write = Write {
-                chain: self.scripts.cause.clone(),
-                ..Write::new(&self.plant.tag(adapter.to.0).name, Property::Value, value, origin)
-            };
-            self.write_for_adapter(index, write);
+            follower.owes_start = false;
+            self.command_output(index, value);
         }
-    }
-
-    pub(super) fn adapter_answered(&mut self, index: usize, answer: Result<(), WriteError>) {
-        let (follower, error) =
-            (&mut self.derived.followers[index], answer.err().map(|error| error.to_string()));
-        follower.in_flight = false;
-        let is_new = std::mem::replace(&mut follower.error, error.clone()).is_none();
-        if let Some(error) = error.filter(|_| is_new) {
-            let [from, to] =
-                [self.plant.tag_adapters[index].from.0, self.plant.tag_adapters[index].to.0]
-                    .map(|tag| &self.plant.tag(tag).name);
-            self.warn(format!("the adapter from {from} cannot write to {to}: {error}"));
-        }
-        self.send_waiting(index);
     }
 
     /// Has the adapters that feed a tag give it their values again.

@@ -1,8 +1,8 @@
-//! Carries alarm events to the store, to scripts and, once they are on disk, to clients.
+//! People's commands to alarms, the alarms that have lost their declaration, and the horn.
 
-use super::Scanner;
-use crate::Reply;
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use super::{Scanner, Waiter};
+use crate::Command;
+use std::collections::{BTreeSet, HashMap};
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{
     self, AlarmChange, AlarmCommand, AlarmEvent, AlarmKey, AlarmState, Board, Condition,
@@ -11,174 +11,66 @@ use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Now, plant::Plant};
 use vigia_store::{Book, Level};
 
-/// How long clients are kept from an event while the disk stalls.
-const DISK_PATIENCE: Duration = Duration::from_millis(500);
 /// An alarm on the horn's own tag may make it chatter, but never faster than this.
 const HORN_PAUSE: Duration = Duration::from_millis(100);
 
-enum Held {
-    Event(Box<AlarmEvent>),
-    /// The answer to the command that caused the events before it.
-    Answer(Reply, Result<(), WriteError>),
-}
-
 pub(super) struct Alarms {
     pub board: Board,
-    /// What clients may not hear yet: each with the event number that must be stored, and when patience ends.
-    held: VecDeque<(u64, Duration, Held)>,
-    sequence: u64,
-    stored: u64,
-    /// The latest event that clients have heard of each alarm that is not normal.
-    told: BTreeMap<AlarmKey, AlarmEvent>,
-    /// The runtime's faults that last, so that one that is put back in service raises again.
-    faults: HashMap<usize, String>,
-    /// Faults that are over at once, and so stay active until they are acknowledged.
-    incidents: HashSet<usize>,
+    /// The alarms that are no longer declared, and stay listed until someone acknowledges them.
+    pub undeclared: BTreeSet<AlarmKey>,
     horn: Option<(bool, bool)>,
     horn_due: Option<Duration>,
-    lost: u64,
 }
 
 impl Alarms {
-    pub fn new(plant: &Arc<Plant>, has_store: bool, now: Now) -> Self {
+    pub fn new(plant: &Arc<Plant>, now: Now) -> Self {
         Self {
             board: Board::new(plant.clone(), now),
-            held: VecDeque::new(),
-            sequence: 0,
-            stored: if has_store { 0 } else { u64::MAX },
-            told: BTreeMap::new(),
-            faults: HashMap::new(),
-            incidents: HashSet::new(),
+            undeclared: BTreeSet::new(),
             horn: None,
             horn_due: None,
-            lost: 0,
         }
-    }
-
-    pub fn stored(&mut self, sequence: u64) {
-        self.stored = self.stored.max(sequence);
     }
 
     pub fn next_due(&self) -> Option<Duration> {
         let untaken = (!self.board.events.is_empty()).then_some(Duration::ZERO);
-        [self.board.next_due(), self.held.front().map(|held| held.1), self.horn_due, untaken]
-            .into_iter()
-            .flatten()
-            .min()
+        [self.board.next_due(), self.horn_due, untaken].into_iter().flatten().min()
     }
 }
 
-fn key(plant: &Plant, index: usize) -> AlarmKey {
+pub(super) fn key(plant: &Plant, index: usize) -> AlarmKey {
     let alarm = &plant.alarms[index];
     (alarm.rule.name.clone(), alarm.tag.map(|tag| plant.tag(tag).name.clone()))
 }
 
-fn indices(plant: &Plant) -> HashMap<AlarmKey, usize> {
+pub(super) fn indices(plant: &Plant) -> HashMap<AlarmKey, usize> {
     (0..plant.alarms.len()).map(|index| (key(plant, index), index)).collect()
 }
 
+/// Whether a command that names an alarm, and perhaps a tag, is meant for this one.
+pub(super) fn is_meant(key: &AlarmKey, name: &str, tag: Option<&str>) -> bool {
+    &*key.0 == name && (tag.is_none() || key.1.as_deref() == tag)
+}
+
 impl Scanner {
-    /// Takes over the alarms of the last load. The faults in `over` were of parts that start afresh.
-    pub(super) fn inherit_alarms(&mut self, old: &mut Self, over: &HashSet<usize>) {
-        let (indices, mut standing) = (indices(&self.plant), std::mem::take(&mut old.alarms.told));
-        let index = |was: usize| indices.get(&key(&old.plant, was)).copied();
-        // What clients have yet to hear is newer than what they were told.
-        self.alarms.held = std::mem::take(&mut old.alarms.held);
-        for (.., held) in &self.alarms.held {
-            if let Held::Event(event) = held {
-                standing.insert(alarm::key(event), (**event).clone());
-            }
+    /// The area of each alarm that a command names, and whether the alarm is one of the runtime's own.
+    pub(super) fn alarm_areas(&self, name: &str, tag: Option<&str>) -> Vec<(&str, bool)> {
+        let mut areas = Vec::new();
+        if let Some(&index) = self.alarms.board.find(name, tag).unwrap_or_default().first() {
+            let rule = &self.plant.alarms[index].rule;
+            areas.push((&*rule.area, matches!(rule.condition, Condition::Fault)));
         }
-        for was in 0..old.plant.alarms.len() {
-            if let Some(index) = index(was) {
-                self.alarms.board.inherit_timing(index, &mut old.alarms.board, was);
-            }
+        let undeclared =
+            self.undeclared_alarms().filter(|event| is_meant(&alarm::key(event), name, tag));
+        for event in undeclared {
+            areas.push((&event.status.area, event.status.kind == Condition::Fault.kind()));
         }
-        let lasting = old.alarms.faults.iter().filter(|(was, _)| !over.contains(was));
-        self.alarms.faults =
-            lasting.filter_map(|(was, message)| Some((index(*was)?, message.clone()))).collect();
-        self.alarms.incidents = old.alarms.incidents.iter().filter_map(|was| index(*was)).collect();
-        (self.alarms.sequence, self.alarms.stored, self.alarms.lost) =
-            (old.alarms.sequence, old.alarms.stored, old.alarms.lost);
-        self.start_alarms(
-            standing
-                .into_values()
-                .filter(|event| event.status.state != AlarmState::Normal)
-                .collect(),
-            false,
-        );
+        areas.extend(self.mirror.find(name, tag).map(|event| (&*event.status.area, false)));
+        areas
     }
 
-    pub(super) fn start_alarms(&mut self, standing: Vec<AlarmEvent>, restarted: bool) {
-        let indices = if standing.is_empty() { HashMap::new() } else { indices(&self.plant) };
-        for mut event in standing {
-            match indices.get(&alarm::key(&event)) {
-                Some(&index) => {
-                    self.alarms.board.restore(index, event.status.clone(), restarted, self.now);
-                    event.status = self.alarms.board.status(index).cloned().unwrap_or_default();
-                    if event.status.state != AlarmState::Normal {
-                        self.alarms.told.insert(alarm::key(&event), event);
-                    }
-                }
-                None if self.mirror.restore(&self.plant, &event) => {
-                    _ = self.alarms.told.insert(alarm::key(&event), event)
-                }
-                None => {
-                    (event.change, event.time, event.by) =
-                        (AlarmChange::OutOfService, self.now.wall, None);
-                    (event.status.state, event.status.reason) =
-                        (AlarmState::Normal, Some("it is no longer in the descriptor".into()));
-                    (event.status.active, event.status.alert) = (false, false);
-                    self.record_event(event);
-                }
-            }
-        }
-        self.alarms.board.start(&self.tags.samples, self.now);
-        self.tags.readings.clear();
-    }
-
-    /// Clears the faults from before a restart that nothing has reported again.
-    pub(super) fn clear_old_faults(&mut self) {
-        for (index, alarm) in self.plant.alarms.iter().enumerate() {
-            if matches!(alarm.rule.condition, Condition::Fault)
-                && !self.alarms.faults.contains_key(&index)
-            {
-                self.alarms.board.fault(index, None, self.now);
-            }
-        }
-    }
-
-    /// Raises one of the runtime's own alarms, or clears it.
-    pub(super) fn fault(&mut self, index: usize, message: Option<String>) {
-        self.alarms.board.fault(index, message.as_deref(), self.now);
-        match message {
-            Some(message) => self.alarms.faults.insert(index, message),
-            None => self.alarms.faults.remove(&index),
-        };
-    }
-
-    /// Raises one of the runtime's own alarms until it is acknowledged.
-    pub(super) fn incident(&mut self, index: usize, message: String) {
-        // Each failed release is news, since it may be of another output.
-        if self.alarms.incidents.insert(index) || index == self.plant.builtins.release {
-            self.alarms.board.fault(index, None, self.now);
-        }
-        self.fault(index, Some(message));
-    }
-
-    /// Counts records that a full queue gave up.
-    pub fn lost(&mut self, count: u64, reader: &str) {
-        self.alarms.lost += count;
-        if count > 0 {
-            self.incident(
-                self.plant.builtins.overflow,
-                format!("{reader} fell behind, and events were lost: {} so far", self.alarms.lost),
-            );
-        }
-    }
-
-    pub fn standing_alarms(&self) -> impl Iterator<Item = &AlarmEvent> {
-        self.alarms.told.values()
+    fn undeclared_alarms(&self) -> impl Iterator<Item = &AlarmEvent> {
+        self.alarms.undeclared.iter().filter_map(|key| self.state.alarms.get(key))
     }
 
     pub(super) fn command_alarm(
@@ -187,15 +79,28 @@ impl Scanner {
         tag: Option<&str>,
         command: &AlarmCommand,
         origin: &Origin,
-    ) -> Result<(), String> {
+        reply: Waiter,
+    ) {
         self.settle();
-        let found = self.alarms.board.find(name, tag);
-        let done = found.and_then(|indices| {
-            indices
+        let mirrored: Vec<AlarmKey> = self.mirror.find(name, tag).map(alarm::key).collect();
+        if !mirrored.is_empty() {
+            return self.command_mirrored(&mirrored, command, origin, reply);
+        }
+        let undeclared: Vec<AlarmKey> =
+            self.alarms.undeclared.iter().filter(|key| is_meant(key, name, tag)).cloned().collect();
+        let closes = matches!(command, AlarmCommand::Acknowledge | AlarmCommand::See);
+        let done = match self.alarms.board.find(name, tag) {
+            Ok(indices) => indices
                 .into_iter()
                 .map(|index| self.command_one(index, command, origin))
-                .fold(Ok(()), Result::and)
-        });
+                .fold(Ok(()), Result::and),
+            Err(why) if undeclared.is_empty() => Err(why),
+            Err(_) if closes => Ok(()),
+            Err(_) => Err("it is no longer in the descriptor; acknowledge it, and it goes".into()),
+        };
+        for key in undeclared {
+            self.command_undeclared(&key, command, origin);
+        }
         let verb = match command {
             AlarmCommand::Acknowledge => "acknowledged",
             AlarmCommand::See => "saw",
@@ -204,24 +109,50 @@ impl Scanner {
             AlarmCommand::OutOfService(_) => "took out of service",
             AlarmCommand::InService => "put in service",
         };
-        let (on, result) = (
-            tag.map(|tag| format!(" on {tag}")).unwrap_or_default(),
-            done.as_ref().map_or_else(|why| format!("failed: {why}"), |()| "done".into()),
-        );
+        let on = tag.map(|tag| format!(" on {tag}")).unwrap_or_default();
+        let done = done.map_err(WriteError::Failed);
+        let result = super::audit::outcome(&done);
         self.log(Book::Audit, Level::Info, format!("{origin} {verb} alarm {name}{on}: {result}"));
-        done
+        self.answers.push((reply, done));
     }
 
-    pub(super) fn acknowledge_all(&mut self, origin: &Origin) -> Result<(), String> {
-        self.log(Book::Audit, Level::Info, format!("{origin} acknowledged all alarms: done"));
-        // Only those that clients have been told of: nobody has seen the others.
+    /// Acknowledges those that the person may, and that clients have been told of: nobody has seen the others.
+    pub(super) fn acknowledge_all(&mut self, origin: &Origin, reply: Waiter) {
+        self.settle();
+        let command = AlarmCommand::Acknowledge;
+        let is_limited =
+            matches!(origin, Origin::Client { rights, .. } if !rights.areas.is_empty());
+        let mut verdicts: HashMap<(Arc<str>, &str), bool> = HashMap::new();
+        let mut permitted = Vec::new();
+        for ((name, tag), event) in &self.announcer.told {
+            let judge = || {
+                let one = Command::Alarm(
+                    name.to_string(),
+                    tag.as_deref().map(String::from),
+                    command.clone(),
+                );
+                !is_limited || self.permit(&one, origin).is_ok()
+            };
+            if *verdicts.entry((name.clone(), &event.status.area)).or_insert_with(judge) {
+                permitted.push((name.clone(), tag.clone()));
+            }
+        }
         let indices = indices(&self.plant);
-        let shown: Vec<usize> =
-            self.alarms.told.keys().filter_map(|key| indices.get(key).copied()).collect();
-        self.command_mirrored("", None, &AlarmCommand::Acknowledge, origin, Reply::new(drop));
-        shown
-            .into_iter()
-            .try_for_each(|index| self.command_one(index, &AlarmCommand::Acknowledge, origin))
+        let mut mirrored = Vec::new();
+        for key in permitted {
+            match indices.get(&key) {
+                Some(&index) => _ = self.command_one(index, &command, origin),
+                None if self.alarms.undeclared.contains(&key) => {
+                    self.command_undeclared(&key, &command, origin)
+                }
+                None => mirrored.push(key),
+            }
+        }
+        // The answer does not wait for other plants, whose links may be down.
+        self.command_mirrored(&mirrored, &command, origin, crate::Reply::new(drop).into());
+        let which = if is_limited { "the alarms of their areas" } else { "all alarms" };
+        self.log(Book::Audit, Level::Info, format!("{origin} acknowledged {which}: done"));
+        self.answers.push((reply, Ok(())));
     }
 
     fn command_one(
@@ -230,34 +161,33 @@ impl Scanner {
         command: &AlarmCommand,
         origin: &Origin,
     ) -> Result<(), String> {
-        self.alarms.board.command(
-            index,
-            command,
-            &origin.to_string(),
-            &self.tags.samples,
-            self.now,
-        )?;
-        if *command == AlarmCommand::Acknowledge && self.alarms.incidents.remove(&index) {
-            if index == self.plant.builtins.overflow {
-                self.warn(format!("{} events have been lost since the start", self.alarms.lost));
-            }
-            self.fault(index, None);
-        }
-        if *command == AlarmCommand::InService
-            && matches!(self.plant.alarms[index].rule.condition, Condition::Fault)
-        {
-            self.fault(index, self.alarms.faults.get(&index).cloned());
-        }
+        let by = origin.to_string();
+        self.alarms.board.command(index, command, &by, &self.tags.samples, self.now)?;
+        self.fault_commanded(index, command);
         Ok(())
     }
 
-    pub(super) fn answer_once_stored(&mut self, reply: Reply, answer: Result<(), WriteError>) {
-        self.take_alarm_events();
-        self.alarms.held.push_back((
-            self.alarms.sequence,
-            self.now.mono + DISK_PATIENCE,
-            Held::Answer(reply, answer),
-        ));
+    fn command_undeclared(&mut self, key: &AlarmKey, command: &AlarmCommand, origin: &Origin) {
+        let Some(mut event) = self.state.alarms.get(key).cloned() else { return };
+        let status = &mut event.status;
+        event.change = match command {
+            AlarmCommand::See if status.alert => AlarmChange::Seen,
+            AlarmCommand::Acknowledge => {
+                self.alarms.undeclared.remove(key);
+                status.state = AlarmState::Normal;
+                status.active = false;
+                status.acknowledged = Some(self.now.wall);
+                status.acknowledged_by = Some(origin.to_string());
+                status.reason = Some(super::load::UNDECLARED.into());
+                AlarmChange::Acknowledged
+            }
+            _ => return,
+        };
+        status.alert = false;
+        status.seen.get_or_insert(self.now.wall);
+        event.time = self.now.wall;
+        event.by = Some(origin.to_string());
+        self.record_event(event);
     }
 
     pub(super) fn take_alarm_events(&mut self) {
@@ -268,46 +198,15 @@ impl Scanner {
         }
     }
 
-    pub(super) fn record_event(&mut self, event: AlarmEvent) {
-        let is_trouble = matches!(
-            event.change,
-            AlarmChange::Raised | AlarmChange::Resumed | AlarmChange::NotSeen
-        );
-        let level = if is_trouble { Level::Warning } else { Level::Info };
-        [Book::Plant, Book::Alarms]
-            .into_iter()
-            .for_each(|book| self.log(book, level, event.to_string()));
-        self.alarms.sequence += 1;
-        self.out.records.sequence = self.alarms.sequence;
-        self.alarms.lost += u64::from(self.out.records.events.push(event.clone()));
-        self.alarms.held.push_back((
-            self.alarms.sequence,
-            self.now.mono + DISK_PATIENCE,
-            Held::Event(Box::new(event)),
-        ));
-    }
-
-    pub(super) fn release_alarm_events(&mut self) {
-        while self.alarms.held.front().is_some_and(|(sequence, until, _)| {
-            *sequence <= self.alarms.stored || *until <= self.now.mono
-        }) {
-            match self.alarms.held.pop_front().map(|held| held.2) {
-                Some(Held::Event(event)) => {
-                    match event.status.state {
-                        AlarmState::Normal => self.alarms.told.remove(&alarm::key(&event)),
-                        _ => self.alarms.told.insert(alarm::key(&event), (*event).clone()),
-                    };
-                    self.outlets.alarm(event);
-                }
-                Some(Held::Answer(reply, answer)) => self.answers.push((reply, answer)),
-                None => {}
-            }
-        }
-    }
-
     /// Whether the horn should sound, and whether only simulated values say so.
     fn horn(&self) -> (bool, bool) {
-        let sources = [self.alarms.board.horn(), self.mirrored_horn()];
+        let sounding = || {
+            self.undeclared_alarms()
+                .map(|event| &event.status)
+                .filter(|status| status.state == AlarmState::Unacked)
+        };
+        let undeclared = (sounding().next().is_some(), sounding().all(|status| status.simulated));
+        let sources = [self.alarms.board.horn(), self.mirrored_horn(), undeclared];
         let sounds = sources.iter().any(|source| source.0);
         (sounds, sounds && sources.iter().all(|(sounds, simulated)| !sounds || *simulated))
     }

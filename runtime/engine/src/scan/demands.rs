@@ -1,7 +1,6 @@
 //! What clients ask of a link besides writes: fresh values, stored records, and its port.
 
-use super::{LinkCommand, Mode, Scanner};
-use crate::Reply;
+use super::{LinkCommand, Scanner, Waiter, gate::Refusal};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, mpsc::SyncSender};
 use vigia_core::alarm::{AlarmCommand, AlarmKey};
@@ -12,11 +11,12 @@ use vigia_store::{Book, Import, Level};
 
 /// What is asked of a link.
 #[derive(Clone, PartialEq)]
-pub(crate) enum Ask {
+pub enum Ask {
     /// These tags, in order, and whether others that ask for the same may share the exchange.
     Fetch(Vec<TagId>, bool),
     /// The records of a device, counted within the link.
     Records(usize),
+    /// Pass a command on to the plant whose alarm this is.
     Alarm(AlarmKey, AlarmCommand),
     /// Open the port; or close it, with the reason.
     Port(Option<String>),
@@ -24,7 +24,9 @@ pub(crate) enum Ask {
 
 type Done = dyn FnOnce(&mut Scanner, Result<Vec<Record>, WriteError>) + Send;
 
-pub(crate) struct Demand {
+/// Something asked of a link, and who waits for it.
+pub struct Demand {
+    /// What is asked.
     pub ask: Ask,
     /// Clients take turns by this.
     pub client: String,
@@ -40,17 +42,17 @@ impl Scanner {
         origin: &Origin,
         done: impl FnOnce(&mut Self, Result<Vec<Record>, WriteError>) + Send + 'static,
     ) {
-        if self.mode == Mode::Simulate {
-            return done(self, Err(WriteError::Failed("a simulation opens no link".into())));
+        let demand = Demand { ask, client: origin.to_string(), done: Box::new(done) };
+        let passed = self.gate.pass(link, &self.plant.links[link], LinkCommand::Demand(demand));
+        if let Err(Refusal(command, why)) = passed
+            && let LinkCommand::Demand(demand) = *command
+        {
+            (demand.done)(self, Err(WriteError::Failed(why.into())));
         }
-        self.out.links.push((
-            link,
-            LinkCommand::Demand(Demand { ask, client: origin.to_string(), done: Box::new(done) }),
-        ));
     }
 
     /// Makes several demands, and answers once the last is done, with the first failure.
-    pub(super) fn demand_all(&mut self, asks: Vec<(usize, Ask)>, origin: &Origin, reply: Reply) {
+    pub(super) fn demand_all(&mut self, asks: Vec<(usize, Ask)>, origin: &Origin, reply: Waiter) {
         if asks.is_empty() {
             return self.answers.push((reply, Ok(())));
         }
@@ -67,7 +69,13 @@ impl Scanner {
         }
     }
 
-    pub(super) fn fetch(&mut self, names: &[Arc<str>], merge: bool, origin: &Origin, reply: Reply) {
+    pub(super) fn fetch(
+        &mut self,
+        names: &[Arc<str>],
+        merge: bool,
+        origin: &Origin,
+        reply: Waiter,
+    ) {
         let mut by_link: BTreeMap<usize, Vec<TagId>> = BTreeMap::new();
         for name in names {
             let id = match self.plant.find(name) {
@@ -78,7 +86,7 @@ impl Scanner {
                 .plant
                 .tag(id)
                 .device()
-                .filter(|_| self.tags.is_fed(id) && self.mode != Mode::Simulate)
+                .filter(|_| self.tags.is_fed(id) && !self.gate.is_simulating())
             else {
                 continue;
             };
@@ -119,7 +127,7 @@ impl Scanner {
         name: &str,
         stored: SyncSender<Result<usize, String>>,
         origin: &Origin,
-        reply: Reply,
+        reply: Waiter,
     ) {
         let ((link, device), plant) = match self.find_device(name) {
             Ok(found) => (found, self.plant.clone()),
@@ -136,7 +144,7 @@ impl Scanner {
                 (plant.tag(id).name.clone(), time, plant.tag(id).scale(raw))
             };
             let answer = outcome.map(|records| {
-                scanner.out.records.imports.push(Import {
+                scanner.records.imports.push(Import {
                     records: records.into_iter().map(named).collect(),
                     done: stored,
                 })
@@ -145,7 +153,7 @@ impl Scanner {
         });
     }
 
-    pub(super) fn switch_port(&mut self, name: &str, open: bool, origin: &Origin, reply: Reply) {
+    pub(super) fn switch_port(&mut self, name: &str, open: bool, origin: &Origin, reply: Waiter) {
         match self.find_device(name) {
             Ok((link, _)) => {
                 self.log(

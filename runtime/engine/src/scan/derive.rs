@@ -2,7 +2,8 @@
 
 use super::adapters::Follower;
 use super::{Mode, Scanner};
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
 use vigia_core::generator::Generator;
 use vigia_core::graph::{Agenda, Node};
 use vigia_core::tag::{Source, Tag};
@@ -13,6 +14,8 @@ pub(super) struct Derived {
     /// For each scan period, when it is next due and its generated tags.
     cycles: BTreeMap<Duration, (Duration, Vec<TagId>)>,
     pub followers: Vec<Follower>,
+    /// For each tag inside the plant, how many adapters feed it from a provisional source.
+    pub provisional_feeds: HashMap<TagId, usize>,
 }
 
 fn generator(tag: &Tag, mode: Mode) -> Option<&Generator> {
@@ -38,6 +41,7 @@ impl Derived {
             agenda: Agenda::all(&plant.graph),
             cycles,
             followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect(),
+            provisional_feeds: HashMap::new(),
         }
     }
 
@@ -59,7 +63,8 @@ impl Scanner {
 
     fn generate_tag(&mut self, id: TagId) {
         let tag = self.plant.tag(id);
-        let Some(generator) = generator(tag, self.mode).filter(|_| self.tags.is_fed(id)) else {
+        let Some(generator) = generator(tag, self.gate.mode()).filter(|_| self.tags.is_fed(id))
+        else {
             return;
         };
         let held = self.tags.samples[id.index()]
@@ -96,7 +101,11 @@ impl Scanner {
         let tag = self.plant.tag(id);
         if let (Source::Computed(expression), true) = (&tag.source, self.tags.is_fed(id)) {
             let outcome = expression.evaluate(&self.tags.samples);
-            self.feed(id, outcome.and_then(|(value, simulated)| Ok((fit(tag, value)?, simulated))));
+            let outcome = outcome.and_then(|(value, simulated)| Ok((fit(tag, value)?, simulated)));
+            let is_provisional =
+                expression.inputs().iter().any(|input| self.is_provisional(*input));
+            self.set_provisional(id, is_provisional);
+            self.feed(id, outcome);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What links report, and the health tags and alarms that follow from it.
 
-use super::{Mode, Scanner};
+use super::Scanner;
 use std::time::Duration;
 use vigia_core::plant::{Health, Plant};
 use vigia_core::{TagId, Text, Timestamp, Value};
@@ -8,9 +8,8 @@ use vigia_links::{Presence, Report};
 
 pub(super) struct Links {
     presence: Vec<Presence>,
-    ever_up: Vec<bool>,
     /// Each device's tags.
-    tags: Vec<Vec<TagId>>,
+    pub tags: Vec<Vec<TagId>>,
 }
 
 impl Links {
@@ -19,27 +18,18 @@ impl Links {
         plant.each_tag().for_each(|(id, tag)| {
             tag.device().into_iter().for_each(|device| tags[device].push(id))
         });
-        Self {
-            presence: vec![Presence::Unknown; tags.len()],
-            ever_up: vec![false; tags.len()],
-            tags,
-        }
+        Self { presence: vec![Presence::Unknown; tags.len()], tags }
     }
 
     pub fn is_up(&self, device: usize) -> bool {
         self.presence[device] == Presence::Up
-    }
-
-    pub fn was_ever_up(&self, device: Option<usize>) -> bool {
-        device.is_some_and(|device| self.ever_up[device])
     }
 }
 
 impl Scanner {
     /// Takes over what was known of a device whose link stays connected through a reload.
     pub(super) fn inherit_device(&mut self, device: usize, old: &Self, was: usize) {
-        (self.links.presence[device], self.links.ever_up[device]) =
-            (old.links.presence[was].clone(), old.links.ever_up[was]);
+        self.links.presence[device] = old.links.presence[was].clone();
         if let Some(why) = self.why_down(device).map(Text::from) {
             self.spoil_device(device, &why);
         }
@@ -51,9 +41,30 @@ impl Scanner {
         }
     }
 
+    /// The tags that say whether a link, its devices and its members are there.
+    pub(super) fn presence_tags(&self, link: usize) -> Vec<TagId> {
+        let link = &self.plant.links[link];
+        let devices =
+            self.plant.devices[link.devices.clone()].iter().map(|device| device.health.up);
+        let members = link.members.iter().map(|member| member.1);
+        devices.chain(members).chain([link.health.up]).chain(link.bypassed).collect()
+    }
+
+    /// If nothing is asked of a device any more, no news will end its being lost.
+    pub(super) fn retire_unasked_device(&mut self, device: usize) {
+        let alarm = self.plant.devices[device].lost;
+        if self.links.presence[device] == Presence::Unknown
+            && self.faults.lasting.contains_key(&alarm)
+            && !self.plant.links[self.plant.devices[device].link].mirrors_alarms
+            && !self.links.tags[device].iter().any(|tag| self.tags.is_fed(*tag))
+        {
+            self.retire_fault(alarm);
+        }
+    }
+
     pub(super) fn first_health(&mut self) {
         let (plant, simulated, time) =
-            (self.plant.clone(), self.mode == Mode::Simulate, self.now.wall);
+            (self.plant.clone(), self.gate.is_simulating(), self.now.wall);
         plant.links.iter().for_each(|link| self.set_bad(link.load, "it is not measured".into()));
         for link in plant.links.iter().filter(|_| simulated) {
             link.members
@@ -94,6 +105,17 @@ impl Scanner {
         device.and_then(|device| self.why_down(device)).map_or("not read yet".into(), Text::from)
     }
 
+    /// Takes what a link reported before it knew of a reload. Only what names no tag still means the same.
+    pub(crate) fn late_reports(&mut self, name: &str, mut reports: Vec<Report>) {
+        reports.retain(|report| {
+            matches!(report, Report::Fault(..) | Report::Alarm(_) | Report::Note(_))
+        });
+        if let Some(link) = self.plant.links.iter().position(|link| &*link.name == name) {
+            self.reports(link, reports);
+        }
+    }
+
+    /// Takes what a link reports.
     pub fn reports(&mut self, link: usize, reports: Vec<Report>) {
         let first_device = self.plant.links[link].devices.start;
         for report in reports {
@@ -109,6 +131,12 @@ impl Scanner {
                 Report::Alarm(event) => self.remote_alarm(link, *event),
                 Report::Standing(alarms) => self.remote_standing(link, alarms),
                 Report::Bad(tag, why) => self.link_bad(tag, why),
+                Report::Unread(tag, why) => {
+                    if self.takes_report(tag) {
+                        self.set_bad(tag, why);
+                    }
+                }
+                Report::Reconnected(device) => self.device_reconnected(first_device + device),
                 Report::Read(tags) if self.alarms.board.counts_readings() => {
                     let fed: Vec<TagId> =
                         tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
@@ -149,7 +177,7 @@ impl Scanner {
     #[inline]
     fn takes_report(&mut self, tag: TagId) -> bool {
         self.tags.flags[tag.index()].unread = false;
-        if self.tags.flags[tag.index()].dirty {
+        if self.tags.flags[tag.index()].dirty && !self.is_loading {
             self.settle();
         }
         self.tags.is_fed(tag)
@@ -162,19 +190,25 @@ impl Scanner {
         }
         match self.tags.scale(tag, raw) {
             Value::Real(x) if !x.is_finite() => {
-                self.set_bad(tag, format!("its value comes to {x}").into())
+                self.link_bad(tag, format!("its value comes to {x}").into())
             }
             value => match self.scripts.take_cause(tag, &value) {
-                Some(chain) => {
-                    self.caused_by(chain, |scanner| scanner.set_value(tag, value, simulated, time))
-                }
-                None => self.set_value(tag, value, simulated, time),
+                Some(chain) => self
+                    .caused_by(chain, |scanner| scanner.take_reading(tag, value, simulated, time)),
+                None => self.take_reading(tag, value, simulated, time),
             },
         }
     }
 
+    #[inline]
+    fn take_reading(&mut self, tag: TagId, value: Value, simulated: bool, time: Timestamp) {
+        self.set_provisional(tag, false);
+        self.set_value(tag, value, simulated, time);
+    }
+
     fn link_bad(&mut self, tag: TagId, why: Text) {
         if self.takes_report(tag) {
+            self.set_provisional(tag, false);
             self.set_bad(tag, why);
         }
     }
@@ -211,6 +245,9 @@ impl Scanner {
                 states.iter().any(|state| *state != Presence::Unknown),
                 states.contains(&Presence::Up),
             );
+            if is_up || !states.contains(&Presence::Unknown) {
+                self.set_provisional(health.up, false);
+            }
             self.feed(
                 health.up,
                 if is_known {
@@ -227,16 +264,18 @@ impl Scanner {
             self.spoil_device(index, &why);
             self.refuse_queued_writes(index, &why);
         }
-        let lost = if let Presence::Down(why) = &presence {
-            Some(format!("{} is lost: {why}", device.name))
-        } else {
-            None
-        };
-        self.fault(device.lost, lost);
-        if presence == Presence::Up && !was_up {
-            self.inform(format!("{} is up", device.name));
-            if !std::mem::replace(&mut self.links.ever_up[index], true) {
-                self.device_appeared(index);
+        match presence {
+            Presence::Unknown => self.retire_unasked_device(index),
+            Presence::Down(why) => {
+                self.fault(device.lost, Some(format!("{} is lost: {why}", device.name)));
+                self.device_changed(index, false);
+            }
+            Presence::Up => {
+                self.fault(device.lost, None);
+                if !was_up {
+                    self.inform(format!("{} is up", device.name));
+                    self.device_changed(index, true);
+                }
             }
         }
     }
@@ -248,10 +287,12 @@ impl Scanner {
         match presence {
             Presence::Unknown => self.set_bad(*up, "it is not known".into()),
             Presence::Up => {
+                self.set_provisional(*up, false);
                 self.feed(*up, Ok((true.into(), false)));
                 self.fault(*lost, None)
             }
             Presence::Down(why) => {
+                self.set_provisional(*up, false);
                 self.feed(*up, Ok((false.into(), false)));
                 self.fault(*lost, Some(format!("{name} of {} is lost: {why}", link.name)))
             }
@@ -263,6 +304,9 @@ impl Scanner {
             .collect();
         let count = known.iter().filter(|up| **up == 0.0).count() as u16;
         link.bypassed.into_iter().for_each(|tag| {
+            if known.len() == link.members.len() {
+                self.set_provisional(tag, false);
+            }
             self.feed(
                 tag,
                 if known.is_empty() {

@@ -1,7 +1,6 @@
 //! Other plants' alarms, as links bring them. Each is known here as `LINK/ALARM`, and its own plant judges it.
 
-use super::{Ask, Scanner};
-use crate::Reply;
+use super::{Ask, Scanner, Waiter};
 use std::collections::{BTreeMap, HashSet};
 use vigia_core::alarm::{self, AlarmChange, AlarmCommand, AlarmEvent, AlarmKey, AlarmState};
 use vigia_core::command::Origin;
@@ -27,12 +26,17 @@ fn source<'a>(plant: &Plant, name: &'a str) -> Option<(usize, &'a str)> {
 }
 
 impl Mirror {
-    pub fn has(&self, name: &str) -> bool {
-        self.area(name).is_some()
-    }
-
-    pub fn area(&self, name: &str) -> Option<&str> {
-        self.0.values().find(|event| &*event.status.alarm == name).map(|event| &*event.status.area)
+    /// The mirrored alarms that a command names.
+    pub fn find<'a>(
+        &'a self,
+        name: &str,
+        tag: Option<&str>,
+    ) -> impl Iterator<Item = &'a AlarmEvent> {
+        let from_name = self.0.range((name.into(), None)..);
+        let named = from_name.take_while(move |(key, _)| &*key.0 == name);
+        named
+            .filter(move |(key, _)| super::alarms::is_meant(key, name, tag))
+            .map(|(_, event)| event)
     }
 
     /// Takes up an event from before a restart or a reload, if it is of a mirrored alarm.
@@ -110,19 +114,14 @@ impl Scanner {
 
     pub(super) fn command_mirrored(
         &mut self,
-        name: &str,
-        tag: Option<&str>,
+        keys: &[AlarmKey],
         command: &AlarmCommand,
         origin: &Origin,
-        reply: Reply,
+        reply: Waiter,
     ) {
-        let is_meant = |event: &&AlarmEvent| {
-            (name.is_empty() || &*event.status.alarm == name)
-                && (tag.is_none() || event.status.tag.as_deref() == tag)
-        };
-        let (meant, mut asks): (Vec<AlarmEvent>, _) =
-            (self.mirror.0.values().filter(is_meant).cloned().collect(), Vec::new());
-        for mut event in meant {
+        let mut asks = Vec::new();
+        for key in keys {
+            let Some(mut event) = self.mirror.0.get(key).cloned() else { continue };
             if *command == AlarmCommand::See {
                 (event.change, event.by, event.status.alert) =
                     (AlarmChange::Seen, Some(origin.to_string()), false);

@@ -1,121 +1,97 @@
 //! The scanner: the one owner of tag state. It does no I/O and reads no clock.
 //!
 //! A driver calls [`Scanner::begin`] with the time, gives it what has arrived, calls
-//! [`Scanner::finish`], and then carries out what is in [`Scanner::out`].
+//! [`Scanner::finish`], and then carries out what [`Scanner::take_work`] gives.
 
 mod adapters;
 mod alarms;
+mod announcer;
+mod audit;
 mod demands;
 mod derive;
+mod faults;
+mod gate;
 mod links;
+mod load;
 mod mirror;
 mod outlets;
-mod reload;
+mod outputs;
+mod provisional;
 mod rights;
 mod scripts;
 mod services;
 mod tags;
 mod writes;
 
-pub(crate) use demands::{Ask, Demand};
-pub(crate) use scripts::{Chain, Lane, Run};
-pub(crate) use writes::{Order, Write};
+pub(crate) use announcer::Waiter;
+pub use demands::{Ask, Demand};
+pub use gate::{LinkCommand, Mode, Order, Ticket};
+pub(crate) use scripts::Chain;
+pub use scripts::{Lane, Run};
+pub use writes::Write;
 
-use crate::{Command, Reply};
+use crate::{Command, Loaded, Reply};
 use std::{sync::Arc, time::Duration};
 use vigia_core::command::{Origin, WriteError};
-use vigia_core::{Now, TagId, plant::Plant};
-use vigia_store::{Book, Level, LogLine, News, Records, Restored};
-
-/// How a plant treats its devices.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Mode {
-    /// It reads and writes them.
-    #[default]
-    Live,
-    /// It reads them, and refuses every write to them.
-    Watch,
-    /// It opens no port; generators stand in for them.
-    Simulate,
-}
-
-/// What a link is asked to do.
-pub(crate) enum LinkCommand {
-    Write(Order),
-    Scan(TagId, bool),
-    Demand(Demand),
-}
+use vigia_core::{Now, plant::Plant};
+use vigia_store::{Book, Change, Level, LogLine, News, Records, State};
 
 /// What the driver must carry out.
 #[derive(Default)]
-pub(crate) struct Outputs {
+pub struct Work {
+    /// What has passed the gate, each with its link.
     pub links: Vec<(usize, LinkCommand)>,
+    /// Scripts to run.
     pub runs: Vec<Run>,
+    /// What the store must get.
     pub records: Records,
 }
 
-pub(crate) struct Scanner {
+/// A running plant, without its threads.
+pub struct Scanner {
+    loaded: Loaded,
     plant: Arc<Plant>,
-    mode: Mode,
     /// How many reloads there have been. A link's report from an earlier load names other tags.
-    pub load: u64,
+    pub(crate) load: u64,
+    /// While a load is put in place, nothing is derived until all first values are there.
+    is_loading: bool,
     now: Now,
+
+    // These are made for each load, and take over what is still true from the last.
     tags: tags::Table,
+    awaited: provisional::Awaited,
     derived: derive::Derived,
+    outputs: outputs::Outputs,
     links: links::Links,
     alarms: alarms::Alarms,
+    faults: faults::Faults,
     mirror: mirror::Mirror,
-    writes: writes::Writes,
     scripts: scripts::Scripts,
     outlets: outlets::Outlets,
+
+    // These last for the whole run.
+    /// What outlives a load and a run. [`Self::keep`] alone changes it.
+    state: State,
+    /// The disk has yet to give up what the last run left, so a retained tag that `state` lacks is unknown.
+    is_state_unread: bool,
+    gate: gate::Gate,
+    announcer: announcer::Announcer,
+    audit: audit::Routines,
+    writes: writes::Writes,
     services: services::Services,
     /// Answers wait for the end of the step, so that a reader sees the change before the answer.
-    answers: Vec<(Reply, Result<(), WriteError>)>,
-    pub out: Outputs,
+    answers: Vec<(Waiter, Result<(), WriteError>)>,
+    runs: Vec<Run>,
+    pub(crate) records: Records,
 }
 
 impl Scanner {
-    fn blank(plant: Arc<Plant>, mode: Mode, has_store: bool, now: Now) -> Self {
-        let mut scanner = Self {
-            tags: tags::Table::new(&plant, now),
-            derived: derive::Derived::new(&plant, mode, now),
-            links: links::Links::new(&plant),
-            alarms: alarms::Alarms::new(&plant, has_store, now),
-            mirror: mirror::Mirror::default(),
-            writes: writes::Writes::default(),
-            scripts: scripts::Scripts::new(&plant, now),
-            outlets: outlets::Outlets::default(),
-            services: services::Services::default(),
-            answers: Vec::new(),
-            out: Outputs::default(),
-            plant,
-            mode,
-            load: 0,
-            now,
-        };
-        scanner.mark_followed_tags();
-        scanner
-    }
-
-    /// A scanner that has judged the plant's first values. With no `restored`, there is no store to wait for.
-    pub fn new(plant: Arc<Plant>, mode: Mode, restored: Option<Restored>, now: Now) -> Self {
-        let mut scanner = Self::blank(plant, mode, restored.is_some(), now);
-        let restored = restored.unwrap_or_default();
-        scanner.services.journal_end = restored.last_event;
-        scanner.first_values(restored.retained);
-        scanner.first_health();
-        scanner.generate();
-        scanner.derive();
-        scanner.start_alarms(restored.alarms, true);
-        scanner.start_recording();
-        scanner.finish();
-        scanner
-    }
-
+    /// The model of the load that is running.
     pub fn plant(&self) -> &Arc<Plant> {
         &self.plant
     }
 
+    /// Begins a step.
     pub fn begin(&mut self, now: Now) {
         self.now = now;
     }
@@ -124,22 +100,38 @@ impl Scanner {
     pub fn finish(&mut self) {
         self.generate();
         self.expire_writes();
+        self.give_up_awaited();
         self.settle();
+        self.check_due_outputs();
         self.alarms.board.tick(&self.tags.samples, self.now);
         self.run_due_scripts();
         self.take_alarm_events();
         self.sound_horn();
-        self.release_alarm_events();
-        self.publish();
-        self.answers.drain(..).for_each(|(reply, answer)| reply.give(answer));
+        self.sum_up_routines(self.now.mono);
+        self.announce();
+    }
+
+    /// Takes what the steps since the last call have left to do.
+    pub fn take_work(&mut self) -> Work {
+        Work {
+            links: self.gate.take(),
+            runs: std::mem::take(&mut self.runs),
+            records: std::mem::take(&mut self.records),
+        }
     }
 
     /// When there is work to do even if nothing arrives.
     pub fn next_due(&self) -> Option<Duration> {
+        let is_unsettled = !self.answers.is_empty() || !self.tags.dirty.is_empty();
         [
+            is_unsettled.then_some(Duration::ZERO),
             self.derived.next_due(),
+            self.awaited.next_due(),
+            self.outputs.next_due(),
             self.writes.next_due(),
             self.alarms.next_due(),
+            self.announcer.next_due(),
+            self.audit.next_due(),
             self.scripts.next_due(),
         ]
         .into_iter()
@@ -155,6 +147,9 @@ impl Scanner {
             self.tags.flags[tag.index()].dirty = false;
             self.alarms.board.changed(tag, &self.tags.samples, self.now);
             self.run_change_scripts(tag);
+            if self.tags.flags[tag.index()].output {
+                self.compare_output(tag);
+            }
         }
         self.tags.dirty.clear();
         for tag in self.tags.readings.drain(..) {
@@ -163,70 +158,88 @@ impl Scanner {
         self.take_alarm_events();
     }
 
+    /// Carries out a client's command, if it is permitted.
     pub fn command(&mut self, command: Command, origin: Origin, reply: Reply) {
+        let reply = Waiter::for_command(reply, &command, &origin);
         if let Err(why) = self.permit(&command, &origin) {
             self.log(Book::Audit, Level::Warning, format!("{origin} was denied: {why}"));
             return self.answers.push((reply, Err(WriteError::Denied(why))));
         }
-        let done = match command {
-            Command::Fetch(tags, merge) => return self.fetch(&tags, merge, &origin, reply),
-            Command::PullRecords(device, done) => {
-                return self.pull_records(&device, done, &origin, reply);
-            }
-            Command::Port(name, open) => return self.switch_port(&name, open, &origin, reply),
-            Command::Alarm(alarm, tag, command) if self.mirror.has(&alarm) => {
-                return self.command_mirrored(&alarm, tag.as_deref(), &command, &origin, reply);
-            }
+        match command {
+            Command::Fetch(tags, merge) => self.fetch(&tags, merge, &origin, reply),
+            Command::PullRecords(device, done) => self.pull_records(&device, done, &origin, reply),
+            Command::Port(name, open) => self.switch_port(&name, open, &origin, reply),
             Command::Write(tag, property, value) => {
-                return self.write(Write::new(&tag, property, value, origin), reply);
+                self.write_for(reply, Write::new(&tag, property, value, origin));
             }
             Command::Release(tag, property, value) => {
-                return self.write(
-                    Write { release: true, ..Write::new(&tag, property, value, origin) },
-                    reply,
-                );
+                let write = Write { release: true, ..Write::new(&tag, property, value, origin) };
+                self.write_for(reply, write);
             }
-            Command::Run(script, data) => return self.press(&script, data, &origin, reply),
+            Command::Run(script, data) => self.press(&script, data, &origin, reply),
             Command::Alarm(alarm, tag, command) => {
-                self.command_alarm(&alarm, tag.as_deref(), &command, &origin)
+                self.command_alarm(&alarm, tag.as_deref(), &command, &origin, reply);
             }
-            Command::AcknowledgeAll => self.acknowledge_all(&origin),
-        };
-        self.answer_once_stored(reply, done.map_err(WriteError::Failed));
+            Command::AcknowledgeAll => self.acknowledge_all(&origin, reply),
+        }
     }
 
+    /// Takes what the store has to say. After [`News::Recovered`], the same load must be applied again.
     pub fn news(&mut self, news: News) {
         let builtins = self.plant.builtins;
         match news {
-            News::Stored(sequence) => self.alarms.stored(sequence),
+            News::Stored(sequence) => self.announcer.stored(sequence),
+            News::NotStored(sequence) => self.announcer.not_stored(sequence),
             News::Disk(trouble) => self.fault(builtins.disk, trouble),
             News::Refused(why) => self.fault(builtins.database, Some(why)),
-            News::Replaced(why) => self.incident(builtins.database, why),
+            News::Damaged(why) => self.fresh_incident(builtins.database, why),
+            News::Recovered(found) => self.recover(&found),
+            News::Note(text) => self.warn(text),
             News::Lost(count) => self.lost(count, "the disk"),
         }
     }
 
-    pub fn inform(&mut self, text: String) {
+    /// Changes what outlives a load, here and on disk. An alarm's change goes to the disk with its event.
+    fn keep(&mut self, change: Change) {
+        if !matches!(change, Change::Alarm(_)) {
+            self.records.changes.add(change.clone());
+        }
+        self.state.apply(change);
+    }
+
+    pub(crate) fn inform(&mut self, text: String) {
         self.log(Book::Plant, Level::Info, text);
     }
 
-    pub fn warn(&mut self, text: String) {
+    pub(crate) fn warn(&mut self, text: String) {
         self.log(Book::Plant, Level::Warning, text);
     }
 
-    pub fn log(&mut self, book: Book, level: Level, text: String) {
+    pub(crate) fn log(&mut self, book: Book, level: Level, text: String) {
         let line = LogLine { time: self.now.wall, level, text };
         if book == Book::Plant {
             self.outlets.log(&line);
         }
-        self.out.records.lines.push((book, line));
+        self.records.lines.push((book, line));
     }
 
-    /// Answers whatever is still open, and ends every subscription.
-    pub fn close(&mut self) {
+    /// Whether a write or an answer is still open.
+    pub fn has_open_commands(&self) -> bool {
+        self.has_pending_writes() || self.announcer.holds_answers()
+    }
+
+    /// Ends the run: gives up what is still open, and leaves the last records for the store.
+    pub fn stop(&mut self) {
         self.abandon_writes();
-        self.alarms.stored(u64::MAX);
+        self.sum_up_routines(Duration::MAX);
+        self.inform("plant stopped".into());
         self.finish();
+    }
+
+    /// Tells clients whatever the store was still awaited for, and ends every subscription.
+    pub fn close(&mut self) {
+        self.announcer.not_stored(u64::MAX);
+        self.announce();
         self.outlets.close();
     }
 }

@@ -75,6 +75,13 @@ impl Outlets {
         self.pending.push((None, Event::Log(line.clone())));
     }
 
+    /// Takes over the log lines and alarm events of the last load, both the recent and the undelivered.
+    pub fn inherit_log(&mut self, old: &mut Self) {
+        self.recent = std::mem::take(&mut old.recent);
+        self.pending = std::mem::take(&mut old.pending);
+        self.pending.retain(|(tag, _)| tag.is_none());
+    }
+
     /// Forgets the subscriptions that nobody holds, and says whether there were any.
     fn forget_dropped(&mut self) -> bool {
         let before = self.subscribers.len();
@@ -106,6 +113,7 @@ impl Drop for Outlets {
 }
 
 impl Scanner {
+    /// Follows the plant, from its present state on.
     pub fn subscribe(&mut self, interest: Interest) -> Result<Subscription, String> {
         interest.tags.iter().flatten().try_for_each(|name| self.plant.find(name).map(drop))?;
         self.settle();
@@ -122,7 +130,6 @@ impl Scanner {
 
     /// Takes over the subscribers of the last load, and tells each the state of its tags.
     pub(super) fn inherit_subscribers(&mut self, old: &mut Outlets) {
-        self.outlets.recent = std::mem::take(&mut old.recent);
         for Subscriber { mailbox, interest, .. } in old.subscribers.drain(..) {
             let subscriber = Subscriber::new(mailbox, interest, &self.plant);
             subscriber.deliver(

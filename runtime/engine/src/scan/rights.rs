@@ -22,7 +22,7 @@ impl Scanner {
                     plant.names.get(tag.as_str()).map(|id| &*plant.tag(*id).details.area),
                 )
             }
-            Command::Alarm(name, _, action) => {
+            Command::Alarm(name, tag, action) => {
                 let role =
                     if matches!(action, AlarmCommand::OutOfService(_) | AlarmCommand::InService) {
                         Role::Engineer
@@ -37,7 +37,9 @@ impl Scanner {
                 (
                     role,
                     format!("commanding alarm {name}"),
-                    rule.map(|rule| &*rule.area).or(self.mirror.area(name)).filter(|_| !is_anyones),
+                    rule.map(|rule| &*rule.area)
+                        .or(self.alarm_areas(name, tag.as_deref()).first().map(|area| area.0))
+                        .filter(|_| !is_anyones),
                 )
             }
             Command::AcknowledgeAll => {

@@ -1,7 +1,6 @@
 //! Decides when scripts run, and notices those that fail or trigger each other for ever.
 
-use super::Scanner;
-use crate::Reply;
+use super::{Scanner, Waiter};
 use std::collections::HashMap;
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmChange, AlarmEvent};
@@ -21,10 +20,10 @@ const START_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Runs that share their `state` and go one after another: a script's, or an alarm's on one tag.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Lane {
-    pub name: Arc<str>,
-    pub tag: Option<Arc<str>>,
-    pub is_alarm: bool,
+pub struct Lane {
+    pub(crate) name: Arc<str>,
+    pub(crate) tag: Option<Arc<str>>,
+    pub(crate) is_alarm: bool,
 }
 
 /// The scripts whose writes led to something.
@@ -35,13 +34,15 @@ pub(crate) struct Chain {
 }
 
 /// One run of a script.
-pub(crate) struct Run {
+pub struct Run {
+    /// The runs that it shares its memory with.
     pub lane: Lane,
-    pub script: Arc<dyn Script>,
+    /// Why it runs.
     pub trigger: Trigger,
-    pub chain: Chain,
+    pub(crate) script: Arc<dyn Script>,
+    pub(crate) chain: Chain,
     /// The button that waits for it.
-    reply: Option<Reply>,
+    reply: Option<Waiter>,
 }
 
 pub(super) struct Scripts {
@@ -98,9 +99,29 @@ impl Scripts {
         self.has_started = old.has_started;
     }
 
-    /// The alarms of scripts that are failing.
-    pub fn failure_alarms(&self) -> impl Iterator<Item = usize> {
-        self.failing.keys().copied()
+    /// Goes on from the last values of the tags for which `successor` gives their new ids.
+    pub fn inherit_last_values(&mut self, old: &Self, successor: impl Fn(TagId) -> Option<TagId>) {
+        let inherited =
+            old.last.iter().filter_map(|(was, value)| Some((successor(*was)?, value.clone())));
+        self.last = inherited.filter(|(tag, _)| self.watches(*tag)).collect();
+    }
+
+    /// Takes over the failures behind an alarm of the last load.
+    pub fn inherit_failures(&mut self, alarm: usize, old: &Self, was: usize) {
+        self.failing.extend(old.failing.get(&was).map(|failures| (alarm, failures.clone())));
+    }
+
+    /// Has the next run that goes well end a failure alarm from an earlier run of the plant.
+    pub fn await_good_run(&mut self, alarm: usize) {
+        self.failing.entry(alarm).or_default();
+    }
+
+    pub fn is_failing(&self, alarm: usize) -> bool {
+        self.failing.contains_key(&alarm)
+    }
+
+    pub fn forget_failures(&mut self, alarm: usize) {
+        self.failing.remove(&alarm);
     }
 
     pub fn watches(&self, tag: TagId) -> bool {
@@ -144,8 +165,10 @@ impl Scanner {
         change(self);
         self.settle();
         self.scripts.cause = Chain::default();
+        self.tags.replaces_lost_value = false;
     }
 
+    /// Whether any script runs or waits to.
     pub fn has_running_scripts(&self) -> bool {
         !self.scripts.busy.is_empty()
     }
@@ -156,7 +179,7 @@ impl Scanner {
         Trigger { kind, time: self.now.wall, tag, alarm: None, by: None, data: Vec::new() }
     }
 
-    fn run_job(&mut self, index: usize, trigger: Trigger, reply: Option<Reply>) {
+    fn run_job(&mut self, index: usize, trigger: Trigger, reply: Option<Waiter>) {
         let job = &self.plant.jobs[index];
         let lane = Lane { name: job.name.clone(), tag: None, is_alarm: false };
         // A timer that is still busy skips a beat.
@@ -194,7 +217,7 @@ impl Scanner {
             );
             return self.script_ended(run, Err(why));
         }
-        self.out.runs.push(run);
+        self.runs.push(run);
     }
 
     pub(super) fn run_alarm_script(&mut self, index: usize, event: &AlarmEvent) {
@@ -223,12 +246,14 @@ impl Scanner {
     /// A tag's first value is no change, and nor is a change of quality alone.
     #[inline]
     pub(super) fn run_change_scripts(&mut self, tag: TagId) {
-        let Some(value) =
-            self.tags.samples[tag.index()].current().filter(|_| self.scripts.watches(tag))
+        let Some(value) = self.tags.samples[tag.index()]
+            .current()
+            .filter(|_| self.scripts.watches(tag) && !self.is_provisional(tag))
         else {
             return;
         };
-        if self.scripts.last.insert(tag, value.clone()).is_some_and(|last| last != *value)
+        let last = self.scripts.last.insert(tag, value.clone());
+        if last.map_or(self.tags.replaces_lost_value, |last| last != *value)
             && !self.scripts.stopping
         {
             for position in 0..self.scripts.by_change.get(tag).len() {
@@ -250,7 +275,6 @@ impl Scanner {
                 .filter(|_| now < patience);
             self.scripts.starting = unread.map(|offset| (patience, from + offset));
             if unread.is_none() {
-                self.clear_old_faults();
                 let beats = std::mem::take(&mut self.scripts.beats);
                 let due = |job: &vigia_core::plant::Job| {
                     beats
@@ -279,6 +303,7 @@ impl Scanner {
         }
     }
 
+    /// Begins a stop: from now on, no timer and no change runs a script.
     pub fn run_stop_scripts(&mut self) {
         (self.scripts.stopping, self.scripts.starting, self.scripts.timers) =
             (true, None, Vec::new());
@@ -290,7 +315,7 @@ impl Scanner {
     }
 
     /// Runs a script for a button. The answer comes when it has ended.
-    pub(super) fn press(&mut self, name: &str, data: Vec<Value>, origin: &Origin, reply: Reply) {
+    pub(super) fn press(&mut self, name: &str, data: Vec<Value>, origin: &Origin, reply: Waiter) {
         let jobs = &self.plant.jobs;
         let why = match jobs.iter().position(|job| &*job.name == name) {
             Some(index) if jobs[index].on_button => {

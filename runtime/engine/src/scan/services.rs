@@ -21,6 +21,7 @@ impl Scanner {
         self.plant.services.iter().find(|service| &*service.name == name).cloned()
     }
 
+    /// Takes a server's word that it works, or why it does not.
     pub fn service_status(&mut self, name: &str, status: Result<(), String>) {
         let Some(Service { up, failed, last_error, .. }) = self.service(name) else { return };
         self.feed(up, Ok((status.is_ok().into(), false)));
@@ -33,6 +34,7 @@ impl Scanner {
         self.fault(failed, status.err().map(|why| format!("server {name} does not work: {why}")));
     }
 
+    /// Takes how much a server has yet to send, and why that is too much if it is.
     pub fn service_backlog(&mut self, name: &str, waiting: u64, trouble: Option<String>) {
         let Some((tag, alarm)) = self.service(name).and_then(|service| service.backlog) else {
             return;
@@ -41,6 +43,7 @@ impl Scanner {
         self.fault(alarm, trouble.map(|why| format!("server {name} is behind: {why}")));
     }
 
+    /// Takes what the other end has refused a server.
     pub fn service_refused(&mut self, name: &str, what: &str) {
         let Some(service) = self.service(name) else { return };
         let message = format!("server {name}: {what}");

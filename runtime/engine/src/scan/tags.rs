@@ -1,10 +1,12 @@
 //! The tags' samples, and their `state` and `provider`.
 
-use super::{LinkCommand, Mode, Scanner};
+use super::{LinkCommand, Scanner};
 use crate::TagStatus;
-use std::{collections::HashMap, num::NonZeroU32, sync::Arc};
+use std::collections::{BTreeSet, HashMap};
+use std::num::NonZeroU32;
 use vigia_core::tag::{Property, Scaling, Source};
 use vigia_core::{Now, Quality, Sample, TagId, Text, Timestamp, Value, plant::Plant};
+use vigia_store::Change;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Flags {
@@ -14,10 +16,15 @@ pub(super) struct Flags {
     pub held: bool,
     /// Its link has yet to say anything about it.
     pub unread: bool,
-    /// The graph, an alarm or a script depends on it.
+    /// Its first reading is awaited, or that of a tag that it follows from.
+    pub provisional: bool,
+    /// The graph, an alarm, a script or an output's check depends on it.
     pub followed: bool,
-    /// It goes to history, or is retained.
-    pub stored: bool,
+    /// It is on a device, and adapters write it.
+    pub output: bool,
+    /// It goes to history.
+    pub recorded: bool,
+    pub retained: bool,
     /// It is in [`Table::dirty`].
     pub dirty: bool,
     /// Its place in [`Table::scalings`], if its value is scaled.
@@ -34,7 +41,10 @@ pub(super) struct Table {
     /// Tags that were read since then, if any alarm counts readings.
     pub readings: Vec<TagId>,
     /// The quality that each memory tag had when its scanning was switched off.
-    paused: HashMap<TagId, Quality>,
+    pub paused: HashMap<TagId, Quality>,
+    /// The change that is being settled gives a value to a retained tag whose own was lost.
+    /// So it is a change for adapters too, though they have had no value before it.
+    pub replaces_lost_value: bool,
 }
 
 impl Table {
@@ -62,6 +72,7 @@ impl Table {
             dirty: Vec::new(),
             readings: Vec::new(),
             paused: HashMap::new(),
+            replaces_lost_value: false,
         }
     }
 
@@ -83,10 +94,12 @@ impl Table {
 }
 
 impl Scanner {
+    /// A tag's sample, by its name.
     pub fn sample(&self, name: &str) -> Option<Sample> {
         self.plant.names.get(name).map(|tag| self.tags.samples[tag.index()].clone())
     }
 
+    /// A tag as it stands.
     pub fn status(&self, tag: TagId) -> TagStatus {
         let Flags { state, provider, .. } = self.tags.flags[tag.index()];
         TagStatus {
@@ -103,70 +116,16 @@ impl Scanner {
                 || self.alarms.board.watches(id)
                 || self.scripts.watches(id);
         }
-    }
-
-    pub(super) fn first_values(&mut self, mut retained: HashMap<Arc<str>, Sample>) {
-        let (plant, time) = (self.plant.clone(), self.now.wall);
-        for (id, tag) in plant.each_tag() {
-            let kept = retained.remove(&tag.name).filter(|_| tag.retain).and_then(|kept| {
-                let value = tag.accept(kept.value.as_ref()?);
-                let value = value
-                    .map_err(|why| {
-                        self.warn(format!("the retained value of {} is not used: {why}", tag.name))
-                    })
-                    .ok()?;
-                Some((value, kept.is_simulated()))
-            });
-            match (&tag.source, kept) {
-                (_, Some((value, simulated))) => self.set_value(id, value, simulated, time),
-                (Source::Memory(Some(value)), _) => self.set_value(id, value.clone(), false, time),
-                (Source::Memory(None), _) => {
-                    self.set_bad(id, "nothing has been written to it".into())
-                }
-                (Source::Link { generator: None, .. }, _) if self.mode == Mode::Simulate => {
-                    self.set_bad(id, "it has no <generator> to simulate it".into())
-                }
-                (Source::Link { .. }, _) => {
-                    self.tags.flags[id.index()].unread = self.mode != Mode::Simulate
-                }
-                _ => {}
-            }
-            self.switch(id, Property::State, tag.state);
-            self.switch(id, Property::Provider, tag.provider);
+        for id in self.outputs.tags() {
+            self.tags.flags[id.index()].followed = true;
+            self.tags.flags[id.index()].output = true;
         }
     }
 
-    /// Takes over a tag from the last load. What the descriptor says wins only where it was edited.
-    pub(super) fn inherit_tag(&mut self, id: TagId, old: &Self, was: TagId, same_source: bool) {
-        let plant = self.plant.clone();
-        let (tag, before, flags) = (plant.tag(id), old.plant.tag(was), old.tags.flags[was.index()]);
-        let kept =
-            |new: bool, declared: bool, running: bool| if new == declared { running } else { new };
-        let (state, provider) = (
-            kept(tag.state, before.state, flags.state),
-            kept(tag.provider, before.provider, flags.provider),
-        );
-        self.switch(id, Property::State, state);
-        self.switch(id, Property::Provider, provider);
-        if same_source && (state, provider) == (flags.state, flags.provider) {
-            self.tags.samples[id.index()] = old.tags.samples[was.index()].clone();
-            (self.tags.flags[id.index()].held, self.tags.flags[id.index()].unread) =
-                (flags.held, flags.unread);
-            self.tags.paused.extend(old.tags.paused.get(&was).map(|quality| (id, quality.clone())));
-        }
-    }
-
-    /// Gives history each tag's first sample. Until now, values were still being put in place.
-    pub(super) fn start_recording(&mut self) {
-        for (id, tag) in self.plant.each_tag() {
-            self.tags.flags[id.index()].stored = tag.retain || tag.details.history.is_some();
-            if tag.details.history.is_some() {
-                let sample = &self.tags.samples[id.index()];
-                let sample =
-                    Sample::new(sample.value.clone(), sample.quality.clone(), self.now.wall);
-                self.out.records.samples.push((tag.name.clone(), tag.details.clone(), sample));
-            }
-        }
+    /// A link's tags that it should not read.
+    pub fn unscanned(&self, link: usize) -> BTreeSet<TagId> {
+        let tags = self.links.tags[self.plant.links[link].devices.clone()].iter().flatten();
+        tags.copied().filter(|id| !self.tags.is_fed(*id)).collect()
     }
 
     #[inline]
@@ -204,31 +163,39 @@ impl Scanner {
         }
     }
 
+    /// Has all that follows a tag look at it again.
     #[inline]
-    fn changed(&mut self, id: TagId) {
+    pub(super) fn revisit(&mut self, id: TagId) {
         let flags = &mut self.tags.flags[id.index()];
-        if flags.followed && !std::mem::replace(&mut flags.dirty, true) {
-            self.tags.dirty.push(id);
-        }
-        let Flags { followed, stored, .. } = *flags;
-        if followed {
+        if flags.followed {
+            if !std::mem::replace(&mut flags.dirty, true) {
+                self.tags.dirty.push(id);
+            }
             self.derived.agenda.changed(&self.plant.graph, id);
         }
-        if stored {
-            self.store(id);
+    }
+
+    #[inline]
+    fn changed(&mut self, id: TagId) {
+        self.revisit(id);
+        let Flags { recorded, retained, .. } = self.tags.flags[id.index()];
+        if recorded {
+            let (tag, sample) = (self.plant.tag(id), &self.tags.samples[id.index()]);
+            self.records.samples.push((tag.name.clone(), tag.details.clone(), sample.clone()));
+        }
+        if retained {
+            self.retain(id);
         }
         if self.outlets.wants(id) {
             self.outlets.tag(id, self.status(id));
         }
     }
 
-    fn store(&mut self, id: TagId) {
-        let (tag, sample) = (self.plant.tag(id), &self.tags.samples[id.index()]);
-        if tag.details.history.is_some() {
-            self.out.records.samples.push((tag.name.clone(), tag.details.clone(), sample.clone()));
-        }
-        if tag.retain && sample.current().is_some() {
-            self.out.records.retained.insert(tag.name.clone(), sample.clone());
+    /// Stores a retained tag's value, unless it is bad.
+    pub(super) fn retain(&mut self, id: TagId) {
+        let sample = &self.tags.samples[id.index()];
+        if sample.current().is_some() {
+            self.keep(Change::Value(self.plant.tag(id).name.clone(), Some(sample.clone())));
         }
     }
 
@@ -261,10 +228,17 @@ impl Scanner {
         };
         let sample = &mut self.tags.samples[id.index()];
         (sample.quality, sample.time) = (quality, self.now.wall);
-        if let Some(device) =
-            tag.device().filter(|_| was_fed != is_fed && self.mode != Mode::Simulate)
-        {
-            self.out.links.push((plant.devices[device].link, LinkCommand::Scan(id, is_fed)));
+        if self.is_loading {
+            return;
+        }
+        if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {
+            let link = plant.devices[device].link;
+            // A link that is not open has nothing to start or stop.
+            let _ = self.gate.pass(link, &plant.links[link], LinkCommand::Scan(id, is_fed));
+            self.retire_unasked_device(device);
+        }
+        if !is_memory {
+            self.set_provisional(id, false);
         }
         if is_fed {
             self.refresh(id);

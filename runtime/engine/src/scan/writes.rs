@@ -1,38 +1,43 @@
 //! Writes. Each gets exactly one answer, and none is sent after its deadline.
 
-use super::{Chain, LinkCommand, Mode, Scanner};
+use super::gate::{Order, Refusal, Ticket};
+use super::{Chain, LinkCommand, Scanner, Waiter};
 use crate::Reply;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, time::Duration};
 use vigia_core::command::Origin;
 use vigia_core::command::WriteError::{self, Failed, Unknown};
 use vigia_core::diagnostic::quoted;
 use vigia_core::tag::{Property, Source};
 use vigia_core::{TagId, Value, ValueType};
-use vigia_store::{Book, Level};
+
+const EXPIRED: &str = "it expired before it could be sent";
 
 /// The most writes that wait for one link. Scripts have twice as much room, so that a flood from a
 /// client cannot crowd out a protective write.
 const MAX_QUEUED: usize = 256;
 
 /// A request to write.
-pub(crate) struct Write {
-    pub tag: String,
-    pub property: Property,
-    pub value: Value,
-    pub origin: Origin,
+pub struct Write {
+    pub(crate) tag: String,
+    pub(crate) property: Property,
+    pub(crate) value: Value,
+    pub(crate) origin: Origin,
     /// The value was worked out from a simulated one.
-    pub simulated: bool,
+    pub(crate) simulated: bool,
     /// The scripts that led to it.
-    pub chain: Chain,
+    pub(crate) chain: Chain,
     /// It comes from a timer, so it is computation, and is audited only if it fails or reaches a device.
-    pub routine: bool,
+    pub(crate) is_periodic: bool,
+    /// No person and no alarm is behind it, so many such are summed up in the audit log.
+    pub(crate) is_routine: bool,
     /// It ends the press of a momentary button.
-    pub release: bool,
+    pub(crate) release: bool,
+    /// When it expires, if it has been waiting already.
+    pub(crate) deadline: Option<Duration>,
 }
 
 impl Write {
-    pub fn new(tag: &str, property: Property, value: Value, origin: Origin) -> Self {
+    pub(crate) fn new(tag: &str, property: Property, value: Value, origin: Origin) -> Self {
         Self {
             tag: tag.into(),
             property,
@@ -40,68 +45,64 @@ impl Write {
             origin,
             simulated: false,
             chain: Chain::default(),
-            routine: false,
+            is_periodic: false,
+            is_routine: false,
             release: false,
+            deadline: None,
         }
     }
 }
 
-/// The right to send a write or to cancel it. The link and the scanner race for it, and one wins.
-#[derive(Clone, Default)]
-pub(crate) struct Ticket(Arc<AtomicBool>);
-
-impl Ticket {
-    pub fn take(&self) -> bool {
-        !self.0.swap(true, Ordering::AcqRel)
-    }
-}
-
-/// A write on its way to a link.
-pub(crate) struct Order {
-    pub id: u64,
-    pub tag: TagId,
-    pub raw: Value,
-    pub deadline: Duration,
-    pub ticket: Ticket,
-}
-
 enum Asker {
-    Waiting(Reply),
-    Adapter(usize),
-    /// An adapter of an earlier load.
+    Waiting(Waiter),
+    /// The adapters of this output.
+    Output(TagId),
+    /// An adapter whose output a reload has removed.
     Gone,
 }
 
-struct Pending {
+/// A write that has been handed to a link.
+pub(super) struct Pending {
     write: Write,
     asker: Asker,
     /// The value before, for the audit log.
     old: String,
-    device: usize,
-    link: usize,
-    /// It is `None` once the link has begun to send.
-    deadline: Option<Duration>,
+    /// Its tag, as the load that it was made in counts them.
+    pub tag: TagId,
+    /// Its link and its device, for as long as it may be waiting there.
+    queue: Option<(usize, usize)>,
     ticket: Ticket,
+}
+
+impl Pending {
+    pub fn is_an_adapters(&self) -> bool {
+        !matches!(self.asker, Asker::Waiting(_))
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        self.queue.and(self.write.deadline)
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Writes {
-    /// By id, which is also by deadline.
+    /// In the order in which they were made.
     pending: BTreeMap<u64, Pending>,
     next_id: u64,
 }
 
 impl Writes {
-    /// Before a reload, lets go of the adapters, whose indices will mean others.
-    pub fn detach_adapters(&mut self) {
-        self.pending
-            .values_mut()
-            .filter(|pending| matches!(pending.asker, Asker::Adapter(_)))
-            .for_each(|pending| pending.asker = Asker::Gone);
+    /// After a reload, has the answers to adapters' writes go to the outputs that `successor` gives.
+    pub fn follow_outputs(&mut self, successor: impl Fn(TagId) -> Option<TagId>) {
+        for pending in self.pending.values_mut() {
+            if let Asker::Output(was) = pending.asker {
+                pending.asker = successor(was).map_or(Asker::Gone, Asker::Output);
+            }
+        }
     }
 
     pub fn next_due(&self) -> Option<Duration> {
-        self.pending.values().find_map(|pending| pending.deadline)
+        self.pending.values().filter_map(Pending::deadline).min()
     }
 }
 
@@ -112,17 +113,22 @@ enum Route {
 }
 
 impl Scanner {
+    /// Takes a script's write.
     pub fn write(&mut self, write: Write, reply: Reply) {
+        self.write_for(reply.into(), write);
+    }
+
+    pub(super) fn write_for(&mut self, waiter: Waiter, write: Write) {
         self.caused_by(write.chain.clone(), |scanner| {
-            scanner.start_write(write, Asker::Waiting(reply))
+            scanner.start_write(write, Asker::Waiting(waiter))
         });
     }
 
-    pub(super) fn write_for_adapter(&mut self, index: usize, write: Write) {
-        self.start_write(write, Asker::Adapter(index));
+    pub(super) fn write_for_output(&mut self, id: TagId, write: Write) {
+        self.start_write(write, Asker::Output(id));
     }
 
-    pub fn has_pending_writes(&self) -> bool {
+    pub(super) fn has_pending_writes(&self) -> bool {
         !self.writes.pending.is_empty()
     }
 
@@ -130,30 +136,62 @@ impl Scanner {
         let old = self.shown(&write);
         match self.route(&write) {
             Err(why) => self.conclude(&write, asker, &old, Err(Failed(why))),
-            Ok(Route::Done) if write.routine => self.tell(asker, Ok(())),
-            Ok(Route::Done) => {
-                self.out.records.urgent |= !self.out.records.retained.is_empty()
-                    && matches!(write.origin, Origin::Client { .. });
-                self.conclude(&write, asker, &old, Ok(()));
+            Ok(Route::Done) if write.is_periodic => self.tell(asker, Ok(())),
+            Ok(Route::Done) => self.conclude(&write, asker, &old, Ok(())),
+            Ok(Route::Device(tag, device, raw)) => self.send(write, asker, old, (tag, device, raw)),
+        }
+    }
+
+    fn send(
+        &mut self,
+        mut write: Write,
+        asker: Asker,
+        old: String,
+        (tag, device, raw): (TagId, usize, Value),
+    ) {
+        let deadline = *write.deadline.get_or_insert(self.now.mono + self.plant.write_deadline);
+        if deadline <= self.now.mono {
+            return self.conclude(&write, asker, &old, Err(Failed(EXPIRED.into())));
+        }
+        let link = self.plant.devices[device].link;
+        let id = self.writes.next_id;
+        let ticket = Ticket::default();
+        let value = self.plant.tag(tag).scale(raw.clone());
+        let order =
+            Order { id, tag, raw, cause: write.origin.clone(), deadline, ticket: ticket.clone() };
+        if let Err(Refusal(_, why)) =
+            self.gate.pass(link, &self.plant.links[link], LinkCommand::Write(order))
+        {
+            return self.conclude(&write, asker, &old, Err(Failed(why.into())));
+        }
+        self.writes.next_id += 1;
+        self.scripts.expect_cause(tag, value, &write.chain);
+        let queue = Some((link, device));
+        self.writes.pending.insert(id, Pending { write, asker, old, tag, queue, ticket });
+    }
+
+    /// Before a reload, takes back from the links every write that they have not begun to send.
+    pub(super) fn recall_writes(&mut self) -> Vec<Pending> {
+        let unsent = |_: &u64, pending: &mut Pending| {
+            pending.queue.take().is_some() && pending.ticket.take()
+        };
+        self.writes.pending.extract_if(.., unsent).map(|(_, pending)| pending).collect()
+    }
+
+    /// After the reload, sends such a write to its tag as that is now named, if it `stands`, or else fails it.
+    pub(super) fn resume_write(&mut self, pending: Pending, target: Option<TagId>, stands: bool) {
+        let Pending { mut write, mut asker, old, .. } = pending;
+        if let Asker::Output(_) = asker {
+            asker = target.map_or(Asker::Gone, Asker::Output);
+        }
+        match target.filter(|id| stands && self.tags.is_fed(*id)) {
+            Some(id) => {
+                write.tag = self.plant.tag(id).name.to_string();
+                self.start_write(write, asker);
             }
-            Ok(Route::Device(tag, device, raw)) => {
-                let (id, link, ticket) =
-                    (self.writes.next_id, self.plant.devices[device].link, Ticket::default());
-                let deadline = self.now.mono + self.plant.write_deadline;
-                self.writes.next_id += 1;
-                self.scripts.expect_cause(
-                    tag,
-                    self.plant.tag(tag).scale(raw.clone()),
-                    &write.chain,
-                );
-                self.out.links.push((
-                    link,
-                    LinkCommand::Write(Order { id, tag, raw, deadline, ticket: ticket.clone() }),
-                ));
-                self.writes.pending.insert(
-                    id,
-                    Pending { write, asker, old, device, link, deadline: Some(deadline), ticket },
-                );
+            None => {
+                let why = "the plant was reloaded before it could be sent, and the edit touched it";
+                self.conclude(&write, asker, &old, Err(Failed(why.into())));
             }
         }
     }
@@ -195,10 +233,20 @@ impl Scanner {
             return Err(format!("{} is not scanned; switch its state on first", tag.name));
         }
         let raw = tag.accept(&write.value)?;
-        let Some(device) = tag.device().filter(|_| flags.provider && self.mode != Mode::Simulate)
+        let Some(device) = tag.device().filter(|_| flags.provider && !self.gate.is_simulating())
         else {
             self.tags.flags[id.index()].held = true;
+            let is_lost = self
+                .state
+                .values
+                .get(&tag.name)
+                .map_or(self.is_state_unread, |kept| kept.current().is_none());
+            self.tags.replaces_lost_value = tag.retain && is_lost;
             self.feed(id, Ok((tag.scale(raw), write.simulated || !is_memory)));
+            // A value that equals the default is no change, and yet it must outlast an edit of the default.
+            if tag.retain && !write.is_periodic {
+                self.retain(id);
+            }
             return Ok(Route::Done);
         };
         let link = plant.devices[device].link;
@@ -207,14 +255,11 @@ impl Scanner {
         } else {
             MAX_QUEUED
         };
+        let is_queued_there =
+            |pending: &&Pending| pending.queue.is_some_and(|queue| queue.0 == link);
         match self.why_down(device) {
-            _ if self.mode == Mode::Watch => {
-                Err("this run only watches, and writes to no device".into())
-            }
             Some(why) => Err(why),
-            None if self.writes.pending.values().filter(|pending| pending.link == link).count()
-                >= room =>
-            {
+            None if self.writes.pending.values().filter(is_queued_there).count() >= room => {
                 Err(format!("{room} writes already wait for link {}", plant.links[link].name))
             }
             None => Ok(Route::Device(id, device, raw)),
@@ -222,31 +267,11 @@ impl Scanner {
     }
 
     fn conclude(&mut self, write: &Write, asker: Asker, old: &str, answer: Result<(), WriteError>) {
-        let property = match write.property {
-            Property::State => " state",
-            Property::Provider => " provider",
-            _ => "",
-        };
-        let (level, result) = match &answer {
-            Ok(()) => (Level::Info, "done".into()),
-            Err(Failed(why)) => (Level::Warning, format!("failed: {why}")),
-            Err(unknown) => (Level::Warning, unknown.to_string()),
-        };
-        let line = format!(
-            "{} wrote {}{property} = {} (was {old}): {result}",
-            write.origin,
-            write.tag,
-            quoted(&write.value)
-        );
-        if matches!(write.origin, Origin::Script(_)) && !write.routine {
-            self.log(Book::Plant, level, line.clone());
-        }
-        self.log(Book::Audit, level, line);
+        self.audit_write(write, old, &answer);
         if write.release && answer.is_err() {
-            self.incident(
-                self.plant.builtins.release,
-                format!("{} may still be on; its button's release {result}", write.tag),
-            );
+            let outcome = super::audit::outcome(&answer);
+            let message = format!("{} may still be on; its button's release {outcome}", write.tag);
+            self.fresh_incident(self.plant.builtins.release, message);
         }
         self.tell(asker, answer);
     }
@@ -254,7 +279,7 @@ impl Scanner {
     fn tell(&mut self, asker: Asker, answer: Result<(), WriteError>) {
         match asker {
             Asker::Waiting(reply) => self.answers.push((reply, answer)),
-            Asker::Adapter(index) => self.adapter_answered(index, answer),
+            Asker::Output(id) => self.output_answered(id, answer),
             Asker::Gone => {}
         }
     }
@@ -270,7 +295,7 @@ impl Scanner {
     fn cancel(&mut self, why: &str, chosen: impl Fn(&Pending) -> bool) {
         let mut cancelled = Vec::new();
         for (id, pending) in self.writes.pending.iter_mut().filter(|(_, pending)| chosen(pending)) {
-            pending.deadline = None;
+            pending.queue = None;
             cancelled.extend(pending.ticket.take().then_some(*id));
         }
         cancelled.into_iter().for_each(|id| self.answered(id, Err(Failed(why.into()))));
@@ -279,14 +304,14 @@ impl Scanner {
     pub(super) fn expire_writes(&mut self) {
         let now = self.now.mono;
         if self.writes.next_due().is_some_and(|due| due <= now) {
-            self.cancel("it expired before it could be sent", |pending| {
-                pending.deadline.is_some_and(|deadline| deadline <= now)
+            self.cancel(EXPIRED, |pending| {
+                pending.deadline().is_some_and(|deadline| deadline <= now)
             });
         }
     }
 
     pub(super) fn refuse_queued_writes(&mut self, device: usize, why: &str) {
-        self.cancel(why, |pending| pending.device == device);
+        self.cancel(why, |pending| pending.queue.is_some_and(|queue| queue.1 == device));
     }
 
     /// Fails every write that is not yet sent.
@@ -294,7 +319,7 @@ impl Scanner {
         self.cancel(why, |_| true);
     }
 
-    pub fn abandon_writes(&mut self) {
+    pub(super) fn abandon_writes(&mut self) {
         // An adapter may follow an answer with the value that waited behind it.
         while let Some(&id) = self.writes.pending.keys().next() {
             self.cancel_writes("the plant has stopped");

@@ -3,6 +3,7 @@
 mod adapters;
 mod alarms;
 mod descriptor;
+mod outputs;
 mod reloads;
 mod scripts;
 mod tags;
@@ -25,6 +26,7 @@ fn try_load(folder: &Path, body: &str, extensions: &Extensions) -> Result<Loaded
 }
 
 struct Story {
+    body: String,
     loaded: Loaded,
     bench: Bench,
     changes: Subscription,
@@ -36,7 +38,7 @@ impl Story {
         let loaded =
             try_load(folder.unwrap_or(Path::new("")), body, &Extensions::default()).unwrap();
         let mut bench = Bench::start(
-            loaded.plant.clone(),
+            &loaded,
             mode,
             Timestamp::from_millis(1_767_614_400_000),
             folder.is_some(),
@@ -44,7 +46,7 @@ impl Story {
         let changes = bench.subscribe().unwrap();
         let events =
             changes.drain().into_iter().filter(|event| matches!(event, Event::Alarm(_))).collect();
-        Self { loaded, bench, changes, events }
+        Self { body: body.into(), loaded, bench, changes, events }
     }
 
     /// A plant with the link "plc", these tags, and more sections.
@@ -60,6 +62,15 @@ impl Story {
     fn reload(&mut self) -> &mut Self {
         self.bench.reload(&self.loaded);
         self
+    }
+
+    /// Replaces some of the descriptor's text, and reloads.
+    fn edit(&mut self, old: &str, new: &str) -> &mut Self {
+        assert!(self.body.contains(old), "{old} is not in {}", self.body);
+        self.body = self.body.replace(old, new);
+        let folder = self.loaded.path.parent().unwrap();
+        self.loaded = try_load(folder, &self.body, &Extensions::default()).unwrap();
+        self.reload()
     }
 
     /// Has the device report a value.

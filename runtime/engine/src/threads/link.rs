@@ -21,6 +21,7 @@ const RESTART_PAUSE: Duration = Duration::from_secs(5);
 pub(super) struct Assignment {
     pub load: u64,
     pub index: usize,
+    pub name: Arc<str>,
     pub config: Arc<dyn LinkConfig>,
     /// The tags that start unscanned, which it must know before it reads anything.
     pub unscanned: BTreeSet<TagId>,
@@ -86,10 +87,14 @@ impl LinkThread {
 
 fn outbox(assignment: &Assignment, handle: &Handle) -> Outbox {
     let (load, index, handle) = (assignment.load, assignment.index, handle.clone());
+    let name = assignment.name.clone();
     Outbox::new(move |reports| {
+        let name = name.clone();
         handle.post(move |scanner| {
             if scanner.load == load {
                 scanner.reports(index, reports);
+            } else {
+                scanner.late_reports(&name, reports);
             }
         });
     })
@@ -146,6 +151,8 @@ impl Worker {
                 now = self.context.clock.mono();
             }
             match arbiter.next(!self.writes.is_empty(), !self.demands.is_empty(), self.due <= now) {
+                // A write may come before the link's first step has opened it.
+                Some(Class::Urgent) if self.link.is_none() && self.due <= now => self.step(),
                 Some(Class::Urgent) => self.write(now),
                 Some(Class::Normal) => self.serve(now),
                 Some(Class::Periodic) => self.step(),

@@ -6,6 +6,7 @@ mod parts;
 mod pool;
 mod service;
 
+use crate::instance::{Instance, tenant};
 use crate::scan::{Mode, Scanner};
 use crate::{Command, Handle, Loaded, Reply};
 use link::LinkThread;
@@ -15,9 +16,9 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::{io, time::Duration};
 use vigia_core::command::{Origin, Role, WriteError};
-use vigia_core::{Clock, lock, plant::Storage};
+use vigia_core::{Clock, Now, lock, plant::Storage};
 use vigia_links::{SystemClock, Tracer};
-use vigia_store::{Archive, Store};
+use vigia_store::{Archive, News, Restored, Store};
 
 /// The most messages that wait for the scan thread. Then links and scripts wait, and commands are refused.
 const QUEUE: usize = 1024;
@@ -42,6 +43,7 @@ pub struct Settings {
 pub(crate) enum Message {
     Act(Box<dyn FnOnce(&mut Scanner) + Send>),
     Command(Command, Origin, Reply),
+    News(News),
     Reload(Loaded),
     Stop,
 }
@@ -82,6 +84,28 @@ fn spawn(name: &str, ending: &Arc<Ending>, work: impl FnOnce() + Send + 'static)
         .map(drop)
 }
 
+/// Opens the store, unless the run leaves no trace, and reads what the last run left.
+fn open_store(
+    loaded: &Loaded,
+    settings: &Settings,
+    storage: Storage,
+    now: Now,
+) -> (Option<Archive>, Restored) {
+    let mut tenant = tenant(loaded);
+    if settings.mode == Mode::Simulate {
+        // A simulation whose store is lost may as well begin afresh.
+        tenant.retained.clear();
+    }
+    match (settings.ephemeral, settings.mode) {
+        (true, Mode::Simulate) => (None, Restored::default()),
+        (true, _) => (None, vigia_store::peek(&storage.path, &tenant.retained, now.wall)),
+        (false, _) => {
+            let (archive, restored) = Archive::open(storage, tenant, now);
+            (Some(archive), restored)
+        }
+    }
+}
+
 /// Starts a plant. It runs until [`Handle::stop`].
 pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let clock: Arc<dyn Clock> = Arc::new(SystemClock::default());
@@ -97,9 +121,11 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         path: loaded.store_folder(settings.mode == Mode::Simulate),
         ..loaded.plant.storage.clone()
     };
-    let (mut archive, restored) =
-        (!settings.ephemeral).then(|| Archive::open(storage, clock.now())).unzip();
-    let mut scanner = Scanner::new(loaded.plant.clone(), settings.mode, restored, clock.now());
+    let is_live = settings.mode == Mode::Live && !settings.ephemeral;
+    let instance = is_live.then(|| Instance::claim(loaded)).transpose()?;
+    let (mut archive, restored) = open_store(loaded, &settings, storage, clock.now());
+    let mut scanner =
+        Scanner::start(loaded, settings.mode, restored, archive.is_some(), clock.now());
     let how = if settings.mode == Mode::Simulate { ", simulated" } else { "" };
     scanner.inform(format!(
         "plant {:?} started from {}{how}",
@@ -108,7 +134,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     ));
     archive
         .iter_mut()
-        .flat_map(|archive| archive.news.drain(..))
+        .flat_map(|archive| archive.news.extract_if(.., |news| !matches!(news, News::Recovered(_))))
         .for_each(|news| scanner.news(news));
     for service in loaded
         .plant
@@ -122,7 +148,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let store = archive
         .map(|archive| {
             Store::start(archive, clock.clone(), move |news| {
-                teller.post(|scanner| scanner.news(news))
+                _ = teller.queue.send(Message::News(news))
             })
         })
         .transpose()?;
@@ -139,7 +165,10 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         handle: handle.clone(),
     };
     driver.start_parts(&[])?;
-    spawn("vigia scan", &handle.ending, move || driver.run())?;
+    spawn("vigia scan", &handle.ending, move || {
+        driver.run();
+        drop(instance);
+    })?;
     Ok(handle)
 }
 
@@ -166,8 +195,7 @@ impl Driver {
         self.services.iter().for_each(ServiceThread::stop);
         self.wind_down(SCRIPT_PATIENCE, Scanner::has_running_scripts);
         self.scanner.cancel_writes("the plant has stopped");
-        self.wind_down(LINK_PATIENCE, Scanner::has_pending_writes);
-        self.scanner.inform("plant stopped".into());
+        self.wind_down(LINK_PATIENCE, Scanner::has_open_commands);
         let Self { mut scanner, inbox, links, services, store, clock, pool, .. } = self;
         drop((inbox, pool));
         let endings: Vec<_> = links
@@ -176,11 +204,10 @@ impl Driver {
             .map(LinkThread::stop)
             .chain(services.iter().map(ServiceThread::ending))
             .collect();
-        scanner.abandon_writes();
         // A release that went unanswered raises an alarm, which must still reach the disk.
-        scanner.finish();
+        scanner.stop();
         if let Some(store) = store {
-            store.send(&mut scanner.out.records);
+            store.send(&mut scanner.take_work().records);
             store.close(DISK_PATIENCE);
         }
         scanner.close();
@@ -207,6 +234,13 @@ impl Driver {
             match message {
                 Message::Reload(_) if stopping => {}
                 Message::Reload(loaded) => self.reload(loaded),
+                Message::News(news) => {
+                    let needs_reload = matches!(news, News::Recovered(_)) && !stopping;
+                    self.scanner.news(news);
+                    if needs_reload {
+                        self.reload(self.loaded.clone());
+                    }
+                }
                 Message::Act(act) => act(&mut self.scanner),
                 Message::Command(.., reply) if stopping => {
                     reply.give(Err(WriteError::Failed("the plant is stopping".into())))
@@ -223,16 +257,15 @@ impl Driver {
     }
 
     fn dispatch(&mut self) {
-        let out = &mut self.scanner.out;
-        for (link, command) in out.links.drain(..) {
+        let mut work = self.scanner.take_work();
+        for (link, command) in work.links {
             if let Some(Some(thread)) = self.links.get(link) {
                 thread.send(command);
             }
         }
-        out.runs.drain(..).for_each(|run| self.pool.run(run));
-        if !out.records.is_empty() {
-            let mut records = std::mem::take(&mut out.records);
-            let lost = self.store.as_ref().map_or(0, |store| store.send(&mut records));
+        work.runs.into_iter().for_each(|run| self.pool.run(run));
+        if !work.records.is_empty() {
+            let lost = self.store.as_ref().map_or(0, |store| store.send(&mut work.records));
             self.scanner.lost(lost, "the disk");
         }
     }

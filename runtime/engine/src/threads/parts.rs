@@ -2,7 +2,7 @@
 
 use super::link::{Assignment, LinkThread};
 use super::{Driver, service::ServiceThread};
-use crate::{Loaded, Mode, ServiceContext, scan::LinkCommand};
+use crate::{Loaded, Mode, ServiceContext};
 use std::io;
 use vigia_links::{Context, Presence, Report};
 use vigia_store::{Book, Level};
@@ -13,7 +13,7 @@ impl Driver {
         self.dispatch();
         *vigia_core::lock(&self.handle.loaded) = loaded.clone();
         let before = std::mem::replace(&mut self.loaded, loaded);
-        let kept = self.scanner.reload(&before, &self.loaded);
+        let kept = self.scanner.reload(&self.loaded);
         self.scanner.inform(format!("plant reloaded from {}", self.loaded.path.display()));
         if before.plant.storage != self.loaded.plant.storage {
             self.scanner
@@ -29,8 +29,6 @@ impl Driver {
         let loaded = self.loaded.clone();
         let simulate = self.settings.mode == Mode::Simulate;
         loaded.plant.warnings.iter().for_each(|warning| self.scanner.warn(warning.brief()));
-        // Each assignment tells its link which tags are unscanned.
-        self.scanner.out.links.retain(|(_, command)| !matches!(command, LinkCommand::Scan(..)));
         let mut old = std::mem::take(&mut self.links);
         let continued = (0..loaded.links.len()).map(|index| kept.get(index).copied().flatten());
         self.links = continued.map(|was| old.get_mut(was?).and_then(Option::take)).collect();
@@ -48,11 +46,13 @@ impl Driver {
             .chain(retired.into_iter().map(|thread| thread.ending()))
             .collect();
         let mut started = Ok(());
-        for (index, (info, config)) in
-            loaded.plant.links.iter().zip(&loaded.links).enumerate().filter(|_| !simulate)
-        {
+        for (index, (info, config)) in loaded.plant.links.iter().zip(&loaded.links).enumerate() {
+            if !self.scanner.may_open(index) {
+                continue;
+            }
             let assignment = Assignment {
                 load: self.scanner.load,
+                name: info.name.clone(),
                 index,
                 config: config.clone(),
                 unscanned: self.scanner.unscanned(index),
@@ -90,7 +90,7 @@ impl Driver {
                 .for_each(|line| self.scanner.log(Book::Config, Level::Info, line.into()));
             for (info, config) in loaded.plant.services.iter().zip(&loaded.services) {
                 let is_running = self.services.iter().any(|thread| thread.name == info.name);
-                if !is_running && (info.serves_simulation || !simulate) {
+                if !is_running && self.scanner.may_run(info) {
                     let context = ServiceContext {
                         handle: self.handle.clone(),
                         stop: Default::default(),

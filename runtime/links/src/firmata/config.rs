@@ -125,6 +125,19 @@ impl LinkConfig for Config {
         }
     }
 
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        crate::link::as_type::<Self>(other)
+            .is_some_and(|other| self.endpoint == other.endpoint && self.timeout == other.timeout)
+    }
+
+    /// No board's PWM has fewer than eight bits.
+    fn resolution(&self, tag: TagId) -> Option<f64> {
+        self.items
+            .iter()
+            .any(|item| item.tag == tag && item.mode == Mode::PWM)
+            .then_some(1.0 / 255.0)
+    }
+
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {
         node.has("on-connect");
         let (analog, number, mode) =

@@ -321,9 +321,19 @@ impl LinkConfig for Config {
             summary,
             devices,
             faults,
+            opens_quietly: true,
             claim: self.endpoints[0].claim(),
             ..LinkShape::default()
         }
+    }
+
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        crate::link::as_type::<Self>(other).is_some_and(|other| {
+            self.endpoints == other.endpoints
+                && self.framing == other.framing
+                && self.echo == other.echo
+                && self.devices == other.devices
+        })
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {

@@ -86,7 +86,11 @@ impl Config {
 
 impl LinkConfig for Config {
     fn shape(&self) -> LinkShape {
-        LinkShape { summary: self.remote.to_string(), ..LinkShape::default() }
+        LinkShape { summary: self.remote.to_string(), opens_quietly: true, ..LinkShape::default() }
+    }
+
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        crate::link::as_type::<Self>(other).is_some_and(|other| self.remote == other.remote)
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {
@@ -254,9 +258,10 @@ impl Listener {
             (self.unasked, self.asked) =
                 (self.config.by_topic.keys().cloned().collect(), VecDeque::new());
             self.set_presence(Presence::Up, out);
-            self.unasked
-                .iter()
-                .for_each(|topic| self.spoil(topic, "no message has come yet on", out));
+            for (tag, item) in &self.config.items {
+                let why = format!("no message has come yet on {}", item.topic);
+                out.push(Report::Unread(*tag, why.into()));
+            }
         }
         while let Some(topic) = self
             .unasked

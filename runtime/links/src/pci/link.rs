@@ -92,7 +92,17 @@ impl LinkConfig for Config {
             login.iter().map(|(user, secret)| format!(", as {user} with the password in {secret}")),
         );
         summary.extend((!self.alarms).then_some(", no alarms"));
-        LinkShape { summary, mirrors_alarms: self.alarms, ..LinkShape::default() }
+        LinkShape {
+            summary,
+            mirrors_alarms: self.alarms,
+            opens_quietly: true,
+            ..LinkShape::default()
+        }
+    }
+
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        crate::link::as_type::<Self>(other)
+            .is_some_and(|other| self.target == other.target && self.alarms == other.alarms)
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {

@@ -173,10 +173,21 @@ impl LinkConfig for Config {
         );
         LinkShape {
             summary,
+            // Sending the order forms the ring anew.
+            opens_quietly: self.preset,
             members: ids.iter().map(|id| self.member(*id)).collect(),
             claim: self.gateways[0].1.claim(),
             ..LinkShape::default()
         }
+    }
+
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        crate::link::as_type::<Self>(other).is_some_and(|other| {
+            self.order == other.order
+                && self.gateways == other.gateways
+                && self.preset == other.preset
+                && self.channel == other.channel
+        })
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {

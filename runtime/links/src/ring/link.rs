@@ -105,7 +105,7 @@ impl Host {
             out.push(Report::Device(0, self.presence.clone()));
             if self.presence == Presence::Up {
                 self.config.sensors.iter().for_each(|sensor| {
-                    out.push(Report::Bad(sensor.tag, "no reading has come yet".into()))
+                    out.push(Report::Unread(sensor.tag, "no reading has come yet".into()))
                 });
             }
             self.expiry.clear();

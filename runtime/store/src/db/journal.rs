@@ -1,11 +1,11 @@
-//! Alarm events and retained values in their tables.
+//! Alarm events and controllers' records in their tables.
 
 use rusqlite::{Connection, Params, Result, Row, params};
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 use vigia_core::alarm::{AlarmEvent, AlarmState, CHANGES, PRIORITIES, STATES};
 use vigia_core::{Quality, Sample, Timestamp, Value, ValueType};
 
-fn type_of(value: &Value) -> &'static str {
+pub(crate) fn type_of(value: &Value) -> &'static str {
     match value {
         Value::Bool(_) => ValueType::Bool,
         Value::Int(_) => ValueType::I64,
@@ -20,9 +20,12 @@ fn type_of(value: &Value) -> &'static str {
 pub(super) fn value(row: &Row) -> Result<Option<Value>> {
     let stored =
         row.get::<_, Option<String>>("value_type")?.zip(row.get::<_, Option<String>>("value")?);
-    Ok(stored.and_then(|(kind, text)| {
-        ValueType::NAMES.iter().find(|known| known.0 == kind)?.1.parse(&text).ok()
-    }))
+    Ok(stored.and_then(|(kind, text)| parse_value(&kind, &text)))
+}
+
+/// The value that was stored as the name of its type and its text.
+pub(crate) fn parse_value(kind: &str, text: &str) -> Option<Value> {
+    ValueType::NAMES.iter().find(|known| known.0 == kind)?.1.parse(text).ok()
 }
 
 pub(super) fn add(db: &Connection, event: &AlarmEvent) -> Result<()> {
@@ -36,16 +39,17 @@ pub(super) fn add(db: &Connection, event: &AlarmEvent) -> Result<()> {
         time(s.raised), time(s.seen), time(s.acknowledged), s.acknowledged_by, time(s.cleared),
         time(s.shelved_until), s.reason,
     ])?;
-    let (id, tag) = (db.last_insert_rowid(), tag.unwrap_or_default());
-    match s.state {
-        AlarmState::Normal => db
-            .prepare_cached("DELETE FROM standing WHERE alarm = ? AND tag = ?")?
-            .execute([alarm, tag]),
-        _ => db
-            .prepare_cached("REPLACE INTO standing VALUES (?, ?, ?)")?
-            .execute(params![alarm, tag, id]),
+    if s.state == AlarmState::Normal {
+        return end_standing(db, event);
     }
-    .map(drop)
+    let row = params![alarm, tag.unwrap_or_default(), db.last_insert_rowid()];
+    db.prepare_cached("REPLACE INTO standing VALUES (?, ?, ?)")?.execute(row).map(drop)
+}
+
+/// Takes an event's alarm off the list of those that are not normal.
+pub(super) fn end_standing(db: &Connection, event: &AlarmEvent) -> Result<()> {
+    let key = [&*event.status.alarm, event.status.tag.as_deref().unwrap_or_default()];
+    db.prepare_cached("DELETE FROM standing WHERE alarm = ? AND tag = ?")?.execute(key).map(drop)
 }
 
 pub(super) fn event(row: &Row) -> Result<AlarmEvent> {
@@ -82,31 +86,6 @@ pub(super) fn events(
 
 pub(super) fn standing(db: &Connection) -> Result<Vec<AlarmEvent>> {
     events(db, "id IN (SELECT event FROM standing) ORDER BY id", [])
-}
-
-pub(super) fn retain(db: &Connection, tag: &str, sample: &Sample) -> Result<()> {
-    let Some(value) = sample.current() else { return Ok(()) };
-    let row = params![
-        tag,
-        type_of(value),
-        value.to_string(),
-        sample.is_simulated(),
-        sample.time.millis()
-    ];
-    db.prepare_cached("REPLACE INTO retained VALUES (?, ?, ?, ?, ?)")?.execute(row).map(drop)
-}
-
-pub(super) fn retained(db: &Connection) -> Result<HashMap<Arc<str>, Sample>> {
-    let sample = |row: &Row| {
-        Result::<_>::Ok(Sample::new(
-            value(row)?,
-            Quality::usable(row.get("simulated")?),
-            Timestamp::from_millis(row.get("time")?),
-        ))
-    };
-    db.prepare("SELECT * FROM retained")?
-        .query_map([], |row| Ok((row.get("tag")?, sample(row)?)))?
-        .collect()
 }
 
 /// Adds the records that are not there yet, and counts them.

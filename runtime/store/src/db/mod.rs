@@ -1,25 +1,28 @@
-//! The SQLite database: opening it, and setting a damaged one aside.
+//! The SQLite database, and the one connection that writes to it.
 
 mod codec;
 mod feed;
+mod file;
 mod journal;
 mod read;
 mod retention;
 mod samples;
+mod state;
 
 pub use feed::{Cursor, Lot};
+pub(crate) use file::{Log, is_absent, log, set_aside};
+pub(crate) use journal::{parse_value, type_of};
 pub use read::History;
+pub use samples::Rename;
 
 use crate::recorder::{Chosen, gap};
-use rusqlite::{Connection, ErrorCode, OpenFlags};
+use crate::{Changes, State};
+use rusqlite::{Connection, ErrorCode};
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
-use std::{fs, io, sync::Arc, time::Duration};
-use vigia_core::{Sample, Timestamp, alarm::AlarmEvent, time::local};
+use std::{io, path::Path, sync::Arc};
+use vigia_core::{Timestamp, alarm::AlarmEvent};
 
 pub(crate) const FILE: &str = "vigia.db";
-/// The file that a running plant holds locked.
-pub(crate) const LOCK: &str = "vigia.lock";
 /// The schema's version, kept in SQLite's `user_version`.
 const VERSION: u32 = 1;
 
@@ -64,74 +67,43 @@ impl std::fmt::Display for Fault {
     }
 }
 
-/// Opens an existing database, if its version is ours.
-fn connect(path: &Path) -> Result<Connection, Fault> {
-    // The header is read first, since closing even an unused connection may rewrite a newer file.
-    let mut header = [0; 64];
-    match io::Read::read_exact(&mut fs::File::open(path)?, &mut header) {
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-            return Err(Fault::Damaged("the file is empty or cut short".into()));
-        }
-        read => read?,
+/// What a database says of the last run.
+pub(crate) struct Contents {
+    pub state: State,
+    /// The number of its last commit that changed the state.
+    pub generation: i64,
+    pub last_event: i64,
+}
+
+/// Reads a folder's database, if it has one, and changes nothing. See [`file::open_to_read`].
+pub(crate) fn inspect(folder: &Path, is_alone: bool) -> Result<Option<Contents>, Fault> {
+    let path = folder.join(FILE);
+    if path.metadata().is_err_and(|error| is_absent(&error)) {
+        return Ok(None);
     }
-    let version = u32::from_be_bytes([header[60], header[61], header[62], header[63]]);
-    if header.starts_with(b"SQLite format 3\0") && version > VERSION {
-        return Err(Fault::Newer(version));
-    }
-    open_checked(path, OpenFlags::SQLITE_OPEN_READ_WRITE)
-}
-
-fn open_checked(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
-    use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE as NO_CHECKPOINT;
-    let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-    connection.set_db_config(NO_CHECKPOINT, true)?;
-    connection.busy_timeout(Duration::from_secs(2))?;
-    match connection.query_row("PRAGMA user_version", [], |row| row.get(0))? {
-        VERSION => {}
-        0 => return Err(Fault::Damaged("it has none of Vigia's tables".into())),
-        newer => return Err(Fault::Newer(newer)),
-    }
-    connection.set_db_config(NO_CHECKPOINT, false)?;
-    Ok(connection)
-}
-
-fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
-
-/// Builds it under another name, so that a power cut never leaves half a database.
-fn create(path: &Path) -> Result<(), Fault> {
-    let draft = beside(path, ".new");
-    let _ = fs::remove_file(&draft);
-    let connection = Connection::open(&draft)?;
-    let schema = include_str!("schema.sql");
-    connection.execute_batch(&format!("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN; {schema} PRAGMA user_version = {VERSION}; COMMIT;"))?;
-    drop(connection);
-    fs::File::open(&draft)?.sync_all()?;
-    // A log left by a database that is gone belongs to no other.
-    let _ = fs::remove_file(beside(path, "-wal"));
-    Ok(fs::rename(draft, path)?)
-}
-
-/// Renames a damaged database, and gives its new name.
-pub(crate) fn set_aside(folder: &Path, now: Timestamp) -> io::Result<PathBuf> {
-    let (path, stamp) = (folder.join(FILE), local(now).format("%Y%m%d-%H%M%S"));
-    let names = (1..).map(|n| folder.join(format!("vigia.damaged-{stamp}-{n}.db")));
-    let aside =
-        names.take(10_000).find(|name| !name.exists()).ok_or(io::ErrorKind::AlreadyExists)?;
-    let _ = fs::rename(beside(&path, "-wal"), beside(&aside, "-wal"));
-    let _ = fs::remove_file(beside(&path, "-shm"));
-    fs::rename(path, &aside).map(|()| aside)
+    file::check_header(&path)?;
+    let connection = file::open_to_read(&path, is_alone)?;
+    let db = connection.unchecked_transaction()?;
+    let number = |sql| db.query_row(sql, [], |row| row.get(0));
+    Ok(Some(Contents {
+        state: state::read(&db)?,
+        generation: number("SELECT coalesce(max(value), 0) FROM meta WHERE key = 'generation'")?,
+        last_event: number("SELECT coalesce(max(id), 0) FROM events")?,
+    }))
 }
 
 /// What one commit stores.
 pub(crate) struct Commit<'a> {
     pub events: &'a std::collections::VecDeque<AlarmEvent>,
-    pub retained: &'a HashMap<Arc<str>, Sample>,
+    pub changes: &'a Changes,
+    /// The whole state, for a database that has lost some of it.
+    pub whole: Option<&'a State>,
+    pub renames: &'a [Rename],
     pub samples: &'a Chosen,
+    /// The most milliseconds that a chunk covers, should a rename have to fold.
+    pub span: i64,
     pub alive: Timestamp,
+    pub generation: i64,
 }
 
 /// The one connection that writes.
@@ -147,13 +119,10 @@ pub(crate) struct Database {
 
 impl Database {
     pub fn open(folder: &Path) -> Result<Self, Fault> {
-        let path = folder.join(FILE);
-        if !path.try_exists()? {
-            create(&path)?;
-        }
-        let connection = connect(&path)?;
+        let connection = file::open_to_write(&folder.join(FILE))?;
         // FULL makes each commit survive a power cut, and not only a crash.
         connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 4194304;")?;
+        connection.execute_batch(state::NOTES)?;
         let ended = Timestamp::from_millis(meta(&connection, "alive")? + 1);
         let gaps = {
             let mut open = connection.prepare("SELECT name FROM tags WHERE open")?;
@@ -170,40 +139,44 @@ impl Database {
         Ok(Self { connection, ids: HashMap::new(), gaps, unfolded: unfolded as usize })
     }
 
-    /// The alarms that are not normal, and the retained values.
-    pub fn restore(&self) -> Result<crate::Restored, Fault> {
-        Ok(crate::Restored {
-            alarms: journal::standing(&self.connection)?,
-            retained: journal::retained(&self.connection)?,
-            last_event: self.connection.query_row(
-                "SELECT coalesce(max(id), 0) FROM events",
-                [],
-                |row| row.get(0),
-            )?,
-        })
-    }
-
-    pub fn commit(&mut self, commit: Commit) -> Result<(), Fault> {
+    pub fn commit(&mut self, commit: &Commit) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
+        if commit.whole.is_some() {
+            state::skip_lost_ids(&transaction)?;
+        }
         commit.events.iter().try_for_each(|event| journal::add(&transaction, event))?;
-        commit
-            .retained
-            .iter()
-            .try_for_each(|(tag, sample)| journal::retain(&transaction, tag, sample))?;
+        match commit.whole {
+            Some(whole) => state::replace(&transaction, whole)?,
+            None => {
+                commit.changes.iter().try_for_each(|change| state::change(&transaction, change))?
+            }
+        }
         let mut new_ids = HashMap::new();
         if !self.gaps.is_empty() {
             samples::append(&transaction, &self.gaps, &HashMap::new(), &mut HashMap::new())?;
             transaction.execute("UPDATE tags SET open = 0", [])?;
         }
+        for rename in commit.renames {
+            self.ids.remove(&rename.old);
+            samples::rename(&transaction, rename, commit.span)?;
+        }
         let bytes = samples::append(&transaction, commit.samples, &self.ids, &mut new_ids)?;
         transaction
             .prepare_cached("UPDATE meta SET value = ? WHERE key = 'alive'")?
             .execute([commit.alive.millis()])?;
+        transaction
+            .prepare_cached("REPLACE INTO meta VALUES ('generation', ?)")?
+            .execute([commit.generation])?;
         transaction.commit()?;
         self.ids.extend(new_ids);
         self.gaps.clear();
         self.unfolded += bytes;
         Ok(())
+    }
+
+    /// Moves all of SQLite's log into the database's own file, if the disk and the readers allow that.
+    pub fn empty_log(&self) {
+        let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
     }
 
     /// Adds a controller's records, and counts those that are new.

@@ -1,10 +1,10 @@
 //! Reads history and the journal, whether or not the plant is running.
 
 use super::codec::Decoder;
-use super::{FILE, Fault, LOCK, journal, meta, samples};
+use super::{FILE, Fault, journal, meta, samples};
 use crate::recorder::gap;
 use crate::{Bucket, Reducer};
-use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension};
 use std::path::{Path, PathBuf};
 use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
 
@@ -61,8 +61,7 @@ impl History {
         if !path.exists() {
             return Err(format!("{} does not exist; run the plant first", path.display()));
         }
-        // SQLite's locks belong to the process, and closing any other handle on the file would drop them.
-        let connection = super::open_checked(&path, OpenFlags::SQLITE_OPEN_READ_ONLY);
+        let connection = super::file::open_to_read(&path, false);
         Ok(Self {
             connection: connection
                 .map_err(|fault| format!("cannot read {}: {fault}", path.display()))?,
@@ -173,13 +172,6 @@ impl History {
         journal::standing(&self.connection).map_err(|error| self.explain(error))
     }
 
-    /// The retained values.
-    pub fn retained(
-        &self,
-    ) -> Result<std::collections::HashMap<std::sync::Arc<str>, Sample>, String> {
-        journal::retained(&self.connection).map_err(|error| self.explain(error))
-    }
-
     /// The time up to which history is complete: a running plant has samples that it has yet to commit.
     pub fn complete_until(&self, now: Timestamp, commit: std::time::Duration) -> Timestamp {
         let committed = meta(&self.connection, "alive")
@@ -189,9 +181,7 @@ impl History {
     }
 
     fn is_running(&self) -> bool {
-        std::fs::File::open(self.folder.join(LOCK)).is_ok_and(|file| {
-            matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock))
-        })
+        crate::holder(&self.folder).is_some()
     }
 
     /// Gives, in order of time, at least the samples in a period and the one before it.

@@ -111,3 +111,35 @@ pub(super) fn fold(db: &Connection, span: i64) -> Result<()> {
     open.into_iter().try_for_each(|(tag, chunk)| chunk.store(db, tag))?;
     db.execute("UPDATE meta SET value = ? WHERE key = 'folded'", [last]).map(drop)
 }
+
+/// A tag that has a new name.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rename {
+    /// What it was called.
+    pub old: Arc<str>,
+    /// What it is called now.
+    pub new: Arc<str>,
+}
+
+/// Gives a tag's history to its new name. Doing so again changes nothing.
+pub(super) fn rename(db: &Connection, Rename { old, new }: &Rename, span: i64) -> Result<()> {
+    let id = |name: &str| {
+        db.prepare_cached("SELECT id FROM tags WHERE name = ?")?
+            .query_row([name], |row| row.get::<_, i64>(0))
+            .optional()
+    };
+    db.prepare_cached("UPDATE OR IGNORE records SET tag = ? WHERE tag = ?")?.execute([new, old])?;
+    match (id(old)?, id(new)?) {
+        (None, _) => {}
+        (Some(old), None) => {
+            _ = db.execute("UPDATE tags SET name = ? WHERE id = ?", params![new, old])?
+        }
+        // The old row stays, since batches that a server has yet to send on refer to it.
+        (Some(old), Some(new)) => {
+            fold(db, span)?;
+            db.execute("UPDATE chunks SET tag = ? WHERE tag = ?", [new, old])?;
+            db.execute("UPDATE tags SET open = 0 WHERE id = ?", [old])?;
+        }
+    }
+    Ok(())
+}

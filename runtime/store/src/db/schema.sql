@@ -1,6 +1,7 @@
 -- Version 1 of the database. Times are milliseconds since 1970 in UTC.
 
 -- `alive`: the last time that the plant is known to have run. `folded`: the last batch that is in chunks.
+-- `generation`, once it is there: the number of the last commit that changed retained values, alarms or notes.
 CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
 INSERT INTO meta VALUES ('alive', 0), ('folded', 0), ('id', lower(hex(randomblob(16))));
 
@@ -33,4 +34,8 @@ CREATE INDEX events_by_time ON events (time);
 -- The latest event of each alarm that is not normal. These events are never purged.
 CREATE TABLE standing (alarm TEXT NOT NULL, tag TEXT NOT NULL, event INTEGER NOT NULL, PRIMARY KEY (alarm, tag)) WITHOUT ROWID;
 
+-- A value that was stored and then lost has the type `lost`.
 CREATE TABLE retained (tag TEXT PRIMARY KEY, value_type TEXT NOT NULL, value TEXT NOT NULL, simulated INTEGER NOT NULL, time INTEGER NOT NULL) WITHOUT ROWID;
+
+-- The rest of the state, as lines of `vigia.state`: what lies dormant, and which outputs follow an adapter.
+CREATE TABLE notes (subject TEXT PRIMARY KEY, line TEXT NOT NULL) WITHOUT ROWID;

@@ -1,6 +1,7 @@
 //! Runs every alarm of a plant: conditions, delays and the horn.
 
 mod commands;
+mod load;
 
 pub use commands::AlarmCommand;
 
@@ -10,7 +11,6 @@ use super::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
 use crate::graph::TagIndex;
 use crate::plant::Plant;
 use crate::{Now, Sample, TagId};
-use commands::LONGEST_SHELVING;
 use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
 
 /// The running state of one alarm. Rare parts are boxed, since a plant may have 100,000.
@@ -19,7 +19,7 @@ struct Slot {
     machine: Machine,
     /// It was active before a restart, and its condition has not been judged since.
     resumed: bool,
-    /// Its detector and its delay go on from before a reload.
+    /// Its detector goes on from before a reload, with the values that it has seen.
     inherited: bool,
     /// When a delayed raise or clear takes effect.
     flips: Option<Duration>,
@@ -47,6 +47,8 @@ pub struct Board {
     by_change: TagIndex,
     /// The alarms that every reading of a tag concerns, changed or not.
     by_reading: TagIndex,
+    /// For each tag, whether its value is provisional. No alarm raises or clears by such a value.
+    provisional: Vec<bool>,
     timers: BTreeSet<(Duration, usize)>,
     /// How many alarms sound the horn: on real values, and on simulated ones.
     sounding: [usize; 2],
@@ -61,15 +63,10 @@ impl Board {
         let mut slots = vec![Slot::default(); plant.alarms.len()];
         for ((index, alarm), slot) in (0..).zip(&plant.alarms).zip(&mut slots) {
             let condition = &alarm.rule.condition;
-            let inputs = match condition {
-                Condition::Fault => continue,
-                Condition::Expression(expression) => expression.inputs(),
-                Condition::Deviation(other, _) => std::slice::from_ref(other),
-                _ => &[],
-            };
-            let suppress = alarm.rule.suppress.iter().flat_map(|expression| expression.inputs());
-            by_change
-                .extend(alarm.tag.iter().chain(inputs).chain(suppress).map(|tag| (*tag, index)));
+            if matches!(condition, Condition::Fault) {
+                continue;
+            }
+            by_change.extend(alarm.inputs().map(|tag| (tag, index)));
             let counts_readings = matches!(
                 condition,
                 Condition::Rate { .. } | Condition::Stale(_) | Condition::Anomaly(_)
@@ -84,6 +81,7 @@ impl Board {
             TagIndex::new(plant.tags.len(), by_reading),
         );
         Self {
+            provisional: vec![false; plant.tags.len()],
             plant,
             calm: vec![0.0..0.0; slots.len()],
             slots,
@@ -92,65 +90,6 @@ impl Board {
             timers: BTreeSet::new(),
             sounding: [0; 2],
             events: Vec::new(),
-        }
-    }
-
-    /// Takes up an alarm as it was before a restart, or before a reload.
-    pub fn restore(&mut self, index: usize, status: AlarmStatus, restarted: bool, now: Now) {
-        let left = status
-            .shelved_until
-            .map(|until| Duration::from_millis((until.millis() - now.wall.millis()).max(0) as u64));
-        let rule = &self.plant.alarms[index].rule;
-        let machine = Machine {
-            active: status.active,
-            unacked: status.raised.is_some()
-                && status.acknowledged.is_none()
-                && matches!(
-                    status.state,
-                    AlarmState::Unacked | AlarmState::Returned | AlarmState::Suppressed
-                ),
-            shelved: left.is_some(),
-            suppressed: status.state == AlarmState::Suppressed && rule.suppress.is_some(),
-            out_of_service: status.state == AlarmState::OutOfService,
-        };
-        let record = Record {
-            alert_ends: rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life),
-            // The wall clock may have stepped back since.
-            shelving_ends: left.map(|left| now.mono + left.min(LONGEST_SHELVING)),
-            status: AlarmStatus { state: machine.state(), priority: rule.priority, ..status },
-        };
-        self.sounding[usize::from(record.status.simulated)] +=
-            usize::from(machine.state() == AlarmState::Unacked);
-        let slot = &mut self.slots[index];
-        (slot.machine, slot.resumed, slot.record) =
-            (machine, machine.active && restarted, Some(Box::new(record)));
-        self.schedule(index, now);
-    }
-
-    /// Takes over the running times of an alarm that a reload has left as it was.
-    pub fn inherit_timing(&mut self, index: usize, old: &mut Self, was: usize) {
-        let essence = |plant: &Plant, index: usize| {
-            let rule = &plant.alarms[index].rule;
-            (rule.condition.describe(&plant.tags), rule.delay, rule.off_delay)
-        };
-        let before = &mut old.slots[was];
-        let is_timed = before.flips.is_some() || before.detector.is_some();
-        if is_timed && essence(&self.plant, index) == essence(&old.plant, was) {
-            let slot = &mut self.slots[index];
-            (slot.flips, slot.detector, slot.inherited) =
-                (before.flips, before.detector.take(), true);
-        }
-    }
-
-    /// Judges every alarm once, on the plant's first samples.
-    pub fn start(&mut self, samples: &[Sample], now: Now) {
-        for index in 0..self.slots.len() {
-            if let Some(tag) = self.plant.alarms[index].tag.filter(|_| !self.slots[index].inherited)
-            {
-                self.note_change(index, tag, samples, now);
-                self.note_reading(index, samples, now);
-            }
-            self.evaluate(index, samples, now);
         }
     }
 
@@ -163,6 +102,11 @@ impl Board {
     /// Whether any alarm cares about readings that change nothing.
     pub fn counts_readings(&self) -> bool {
         !self.by_reading.is_empty()
+    }
+
+    /// Says whether a tag's value is provisional. [`Self::changed`] must follow.
+    pub fn set_provisional(&mut self, tag: TagId, is_provisional: bool) {
+        self.provisional[tag.index()] = is_provisional;
     }
 
     /// A tag's value or quality changed.
@@ -249,7 +193,9 @@ impl Board {
 
     fn note_change(&mut self, index: usize, tag: TagId, samples: &[Sample], now: Now) -> bool {
         let alarm = &self.plant.alarms[index];
-        let detector = self.slots[index].detector.as_mut().filter(|_| alarm.tag == Some(tag));
+        let detector = self.slots[index].detector.as_mut();
+        let detector =
+            detector.filter(|_| alarm.tag == Some(tag) && !self.provisional[tag.index()]);
         detector.is_some_and(|detector| {
             detector.changed(&alarm.rule.condition, &samples[tag.index()], now.mono)
         })
@@ -257,13 +203,28 @@ impl Board {
 
     fn note_reading(&mut self, index: usize, samples: &[Sample], now: Now) {
         let alarm = &self.plant.alarms[index];
-        if let (Some(detector), Some(tag)) = (&mut self.slots[index].detector, alarm.tag) {
+        if let (Some(detector), Some(tag)) = (&mut self.slots[index].detector, alarm.tag)
+            && !self.provisional[tag.index()]
+        {
             detector.reading(&alarm.rule.condition, &samples[tag.index()], now.mono);
         }
     }
 
     fn evaluate(&mut self, index: usize, samples: &[Sample], now: Now) {
-        if let Some(expression) = &self.plant.alarms[index].rule.suppress {
+        let is_settled = |tags: &[TagId]| !tags.iter().any(|tag| self.provisional[tag.index()]);
+        let alarm = &self.plant.alarms[index];
+        let can_be_judged = match &alarm.rule.condition {
+            Condition::Expression(expression) => is_settled(expression.inputs()),
+            Condition::Deviation(other, _) => {
+                is_settled(alarm.tag.as_slice()) && is_settled(&[*other])
+            }
+            // It is about the very lack of a reading.
+            Condition::Stale(_) => true,
+            _ => is_settled(alarm.tag.as_slice()),
+        };
+        if let Some(expression) = &alarm.rule.suppress
+            && is_settled(expression.inputs())
+        {
             // An expression that cannot be judged hides nothing.
             let hide =
                 expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
@@ -278,7 +239,7 @@ impl Board {
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let active = slot.machine.active;
         let verdict = judge(alarm, slot.detector.as_deref(), active, samples, now.mono)
-            .filter(|_| slot.machine.is_watching());
+            .filter(|_| can_be_judged && slot.machine.is_watching());
         let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed);
         match verdict {
             Some((holds, simulated)) if holds != active => {
@@ -392,9 +353,12 @@ impl Board {
         self.calm[index] = 0.0..0.0;
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let scan = alarm.tag.map_or(Duration::ZERO, |tag| self.plant.tag(tag).scan);
+        let waits_for_tag = matches!(alarm.rule.condition, Condition::Rate { .. })
+            && alarm.tag.is_some_and(|tag| self.provisional[tag.index()]);
         let detector = slot
             .detector
             .as_ref()
+            .filter(|_| !waits_for_tag)
             .and_then(|detector| detector.due(&alarm.rule.condition, scan, now.mono));
         let record =
             slot.record.iter().flat_map(|record| [record.alert_ends, record.shelving_ends]);

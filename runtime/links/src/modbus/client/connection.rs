@@ -16,9 +16,9 @@ pub(super) struct Connection {
     /// Index into the link's endpoints.
     host: usize,
     /// The host that last gave a reply.
-    serving: usize,
-    /// This line has carried a reply.
-    proven: bool,
+    serving: Option<usize>,
+    /// How many replies this line has carried.
+    replies: usize,
     /// The other host has been tried since the last reply.
     switched: bool,
     /// Devices found silent on this line since the last reply.
@@ -42,26 +42,26 @@ impl Connection {
         Ok(())
     }
 
-    /// Closes the line, and says whether it had ever worked.
-    pub fn close(&mut self) -> bool {
+    /// Closes the line, and says how many replies it had carried.
+    pub fn close(&mut self) -> usize {
         (self.line, self.silent) = (None, 0);
-        std::mem::take(&mut self.proven)
+        std::mem::take(&mut self.replies)
     }
 
     /// Notes a reply.
     #[inline]
     pub fn proven(&mut self, config: &Config, out: &mut Outbox) {
-        (self.proven, self.switched, self.silent) = (true, false, 0);
-        if std::mem::replace(&mut self.serving, self.host) != self.host {
-            let (main, backup) = (&config.endpoints[0], &config.endpoints[1]);
-            out.push(Report::Note(
-                format!(
-                    "moved to the {} host, {}",
-                    ["main", "backup"][self.host],
-                    config.endpoints[self.host]
-                )
-                .into(),
-            ));
+        (self.replies, self.switched, self.silent) = (self.replies.saturating_add(1), false, 0);
+        let before = self.serving.replace(self.host);
+        // The first reply is reported too, since the alarm may stand from an earlier run.
+        if let [main, backup] = &config.endpoints[..]
+            && before != Some(self.host)
+        {
+            if before.unwrap_or(0) != self.host {
+                let (which, host) = (["main", "backup"][self.host], &config.endpoints[self.host]);
+                out.push(Report::Note(format!("moved to the {which} host, {host}").into()));
+                (0..config.devices.len()).for_each(|device| out.push(Report::Reconnected(device)));
+            }
             out.push(Report::Fault(
                 BACKUP,
                 (self.host == 1).then(|| {

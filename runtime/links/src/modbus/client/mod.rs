@@ -303,8 +303,11 @@ impl Client {
     fn broke(&mut self, device: usize, why: Text, out: &mut Outbox) {
         self.overrun.excuse();
         out.push(Report::Failure(device, why.clone()));
-        if !self.connection.close() {
-            self.unreachable(&why, out);
+        match self.connection.close() {
+            0 => self.unreachable(&why, out),
+            // A line that never lasts from one scan to the next is only dropped for being idle.
+            replies if replies <= self.blocks.len() => {}
+            _ => (0..self.units.len()).for_each(|device| out.push(Report::Reconnected(device))),
         }
     }
 

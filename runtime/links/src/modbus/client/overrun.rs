@@ -13,7 +13,8 @@ pub(super) struct Overrun {
     exchanges: u64,
     missed: u64,
     excused: bool,
-    raised: bool,
+    /// It is `None` until it has been reported, since the alarm may stand from an earlier run.
+    raised: Option<bool>,
     load: Option<u8>,
 }
 
@@ -45,12 +46,13 @@ impl Overrun {
             out.push(Report::Load(load));
         }
         let raised = self.missed > 0
-            && (self.raised
+            && (self.raised == Some(true)
                 || (!self.excused && (self.missed * 9 >= self.exchanges || load >= 90)));
-        if raised != self.raised {
+        let is_clear_cut = raised || self.missed == 0 || self.raised.is_some();
+        if is_clear_cut && self.raised.replace(raised) != Some(raised) {
             let message = "it misses scans, and its slowest tags give way first; `vigia plan` tells what would fit";
             out.push(Report::Fault(OVERRUN, raised.then(|| message.into())));
         }
-        *self = Self { began: now, raised, load: Some(load), ..Self::default() };
+        *self = Self { began: now, raised: self.raised, load: Some(load), ..Self::default() };
     }
 }

@@ -1,0 +1,168 @@
+//! Keeps alarm events and answers from clients until the disk has them.
+
+use super::Scanner;
+use crate::{Command, Reply};
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+use vigia_core::alarm::{self, AlarmChange, AlarmEvent, AlarmKey, AlarmState};
+use vigia_core::command::{Done, Origin, WriteError};
+use vigia_store::{Book, Change, Level};
+
+/// How long clients are kept waiting while the disk stalls.
+const DISK_PATIENCE: Duration = Duration::from_millis(500);
+
+/// What must be on disk before a command is answered.
+#[derive(Clone, Copy, PartialEq)]
+enum Needs {
+    Nothing,
+    /// The retained values and alarm states that changed in its own step, if any did.
+    OwnChanges,
+    /// All of those that have changed up to now.
+    State,
+    /// Those, and its line in the audit log.
+    Audit,
+}
+
+/// Someone who waits for an answer.
+pub(crate) struct Waiter {
+    reply: Reply,
+    needs: Needs,
+}
+
+impl From<Reply> for Waiter {
+    fn from(reply: Reply) -> Self {
+        Self { reply, needs: Needs::Nothing }
+    }
+}
+
+impl Waiter {
+    pub fn for_command(reply: Reply, command: &Command, origin: &Origin) -> Self {
+        let needs = match (command, origin) {
+            (Command::Fetch(..), _) => Needs::Nothing,
+            (_, Origin::Client { is_program: false, .. }) => Needs::Audit,
+            (Command::Write(..) | Command::Release(..), _) => Needs::OwnChanges,
+            _ => Needs::State,
+        };
+        Self { reply, needs }
+    }
+}
+
+enum Message {
+    Event(Box<AlarmEvent>),
+    Answer(Reply, Result<(), WriteError>),
+}
+
+struct Held {
+    /// The number that the store must have reached.
+    sequence: u64,
+    patience_ends: Duration,
+    message: Message,
+}
+
+#[derive(Default)]
+pub(super) struct Announcer {
+    held: VecDeque<Held>,
+    sequence: u64,
+    stored: u64,
+    /// The store has tried all up to this number, and failed.
+    not_stored: u64,
+    /// The latest event that clients have heard of each alarm that is not normal.
+    pub told: BTreeMap<AlarmKey, AlarmEvent>,
+}
+
+impl Announcer {
+    pub fn stored(&mut self, sequence: u64) {
+        self.stored = self.stored.max(sequence);
+    }
+
+    pub fn not_stored(&mut self, sequence: u64) {
+        self.not_stored = self.not_stored.max(sequence);
+    }
+
+    pub fn next_due(&self) -> Option<Duration> {
+        self.held.front().map(|held| held.patience_ends)
+    }
+
+    pub fn holds_answers(&self) -> bool {
+        self.held.iter().any(|held| matches!(held.message, Message::Answer(..)))
+    }
+
+    fn hold(&mut self, message: Message, now: Duration) {
+        let patience_ends = now + DISK_PATIENCE;
+        self.held.push_back(Held { sequence: self.sequence, patience_ends, message });
+    }
+
+    fn next_released(&mut self, now: Duration) -> Option<Held> {
+        let settled = self.stored.max(self.not_stored);
+        let first = self.held.front()?;
+        if first.sequence <= settled || first.patience_ends <= now {
+            self.held.pop_front()
+        } else {
+            None
+        }
+    }
+}
+
+impl Scanner {
+    /// The latest event that clients have heard of each alarm that is not normal.
+    pub fn standing_alarms(&self) -> impl Iterator<Item = &AlarmEvent> {
+        self.announcer.told.values()
+    }
+
+    /// Sends an alarm event on its way to the logs, the disk and then the clients.
+    pub(super) fn record_event(&mut self, event: AlarmEvent) {
+        let is_trouble = matches!(
+            event.change,
+            AlarmChange::Raised | AlarmChange::Resumed | AlarmChange::NotSeen
+        );
+        let level = if is_trouble { Level::Warning } else { Level::Info };
+        for book in [Book::Plant, Book::Alarms] {
+            self.log(book, level, event.to_string());
+        }
+        self.keep(Change::Alarm(Box::new(event.clone())));
+        self.announcer.sequence += 1;
+        self.records.sequence = self.announcer.sequence;
+        self.faults.lost += u64::from(self.records.events.push(event.clone()));
+        self.announcer.hold(Message::Event(Box::new(event)), self.now.mono);
+    }
+
+    /// Ends a step: tells the subscribers what has changed, and gives the answers that wait for nothing more.
+    pub(super) fn announce(&mut self) {
+        let mut ready = Vec::new();
+        let has_changes =
+            !self.records.changes.is_empty() || !self.records.events.events().is_empty();
+        for (Waiter { reply, needs }, outcome) in std::mem::take(&mut self.answers) {
+            if needs == Needs::Nothing || (needs == Needs::OwnChanges && !has_changes) {
+                ready.push((reply, outcome.map(|()| Done::new(true))));
+                continue;
+            }
+            // A refusal has changed nothing, and only keeps its place among the answers.
+            if outcome.is_ok() {
+                self.announcer.sequence += 1;
+                self.records.sequence = self.announcer.sequence;
+                self.records.is_awaited = true;
+                self.records.is_audited |= needs == Needs::Audit;
+            }
+            self.announcer.hold(Message::Answer(reply, outcome), self.now.mono);
+        }
+        while let Some(held) = self.announcer.next_released(self.now.mono) {
+            match held.message {
+                Message::Event(event) => {
+                    match event.status.state {
+                        AlarmState::Normal => self.announcer.told.remove(&alarm::key(&event)),
+                        _ => self.announcer.told.insert(alarm::key(&event), (*event).clone()),
+                    };
+                    self.outlets.alarm(event);
+                }
+                Message::Answer(reply, outcome) => {
+                    let is_stored = held.sequence <= self.announcer.stored;
+                    ready.push((reply, outcome.map(|()| Done::new(is_stored))));
+                }
+            }
+        }
+        self.publish();
+        for (reply, answer) in ready {
+            reply.answer(answer);
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! The one path by which a load takes effect, at a start and at a reload. Everything is matched by name.
+//!
+//! A reload first puts the new plant on the old readings. Whatever differs then, the edit has caused, and it
+//! becomes the value that later ones are compared with. Whatever differs afterwards is a real change.
+
+mod alarms;
+mod edits;
+mod retained;
+mod tags;
+
+pub(super) use alarms::UNDECLARED;
+
+use super::outputs::Succession;
+use super::{Mode, Scanner, adapters::Follower, announcer::Announcer, gate::Gate};
+use crate::Loaded;
+use edits::{Edit, Lineage};
+use std::mem::take;
+use vigia_core::Now;
+use vigia_store::{Restored, State};
+
+impl Scanner {
+    fn blank(loaded: &Loaded, mode: Mode, now: Now) -> Self {
+        let plant = loaded.plant.clone();
+        Self {
+            load: 0,
+            is_loading: true,
+            now,
+            tags: super::tags::Table::new(&plant, now),
+            awaited: Default::default(),
+            derived: super::derive::Derived::new(&plant, mode, now),
+            outputs: super::outputs::Outputs::new(&plant),
+            links: super::links::Links::new(&plant),
+            alarms: super::alarms::Alarms::new(&plant, now),
+            faults: Default::default(),
+            mirror: Default::default(),
+            scripts: super::scripts::Scripts::new(&plant, now),
+            outlets: Default::default(),
+            state: State::default(),
+            is_state_unread: false,
+            gate: Gate::new(mode),
+            announcer: Announcer::default(),
+            audit: Default::default(),
+            writes: Default::default(),
+            services: Default::default(),
+            answers: Vec::new(),
+            runs: Vec::new(),
+            records: Default::default(),
+            loaded: loaded.clone(),
+            plant,
+        }
+    }
+
+    /// A scanner that has judged the plant's first values. Without `has_store`, nothing waits for a disk.
+    pub fn start(
+        loaded: &Loaded,
+        mode: Mode,
+        restored: Restored,
+        has_store: bool,
+        now: Now,
+    ) -> Self {
+        let mut scanner = Self::blank(loaded, mode, now);
+        if !has_store {
+            scanner.announcer.stored(u64::MAX);
+        }
+        scanner.announcer.told = restored.state.alarms.clone();
+        scanner.services.journal_end = restored.last_event;
+        scanner.state = restored.state;
+        // A simulation that cannot read its store may as well begin afresh.
+        scanner.is_state_unread = restored.is_unread && mode != Mode::Simulate;
+        scanner.take_over(None, &Lineage::none(loaded));
+        scanner.finish();
+        scanner
+    }
+
+    /// Goes over to a new load, between two steps whose work has been taken.
+    /// Returns, for each new link, the old one that stays connected for it.
+    pub fn reload(&mut self, loaded: &Loaded) -> Vec<Option<usize>> {
+        let unsent = self.recall_writes();
+        let mut old = std::mem::replace(self, Self::blank(loaded, self.gate.mode(), self.now));
+        self.load = old.load + 1;
+        self.state = take(&mut old.state);
+        self.is_state_unread = old.is_state_unread;
+        self.announcer = take(&mut old.announcer);
+        self.audit = take(&mut old.audit);
+        self.writes = take(&mut old.writes);
+        self.services = take(&mut old.services);
+        self.answers = take(&mut old.answers);
+        self.runs = take(&mut old.runs);
+        self.records = take(&mut old.records);
+        self.faults.lost = old.faults.lost;
+        self.scripts.inherit(&mut old.scripts, &old.plant);
+        self.outlets.inherit_log(&mut old.outlets);
+        self.drop_unnamed_feeds();
+        let lineage = Lineage::between(&old, loaded);
+        self.writes.follow_outputs(|was| lineage.successors[was.index()]);
+        self.take_over(Some(&mut old), &lineage);
+        for write in unsent {
+            let was = write.tag;
+            let target = lineage.successors[was.index()];
+            let stands = target.filter(|id| {
+                lineage.is_same_target(&old, self, *id)
+                    && (!write.is_an_adapters()
+                        || self.is_led_by(*id, &lineage.adapters, &old, was))
+            });
+            self.resume_write(write, target, stands.is_some());
+        }
+        self.settle();
+        self.sound_horn();
+        self.inherit_subscribers(&mut old.outlets);
+        lineage.links
+    }
+
+    /// Takes in the state that could not be read at the start. It takes effect with the reload that must follow.
+    pub(super) fn recover(&mut self, found: &State) {
+        for (key, event) in
+            found.alarms.iter().filter(|(key, _)| !self.state.alarms.contains_key(key))
+        {
+            self.announcer.told.insert(key.clone(), event.clone());
+            self.outlets.alarm(Box::new(event.clone()));
+        }
+        self.state.recover(found);
+        self.is_state_unread = false;
+        self.inform("the stored values and alarm states can be read again".into());
+    }
+
+    fn take_over(&mut self, mut old: Option<&mut Self>, lineage: &Lineage) {
+        self.mark_followed_tags();
+        self.take_up_retained(old.as_deref(), lineage);
+        let mut edits = self.place_tags(old.as_deref(), lineage);
+        edits::spread(&self.plant, old.as_deref(), lineage, &mut edits);
+        self.take_up_adapters(old.as_deref(), lineage, &edits);
+        if let Some(old) = old.as_deref() {
+            let unedited = |was: vigia_core::TagId| {
+                lineage.successors[was.index()].filter(|id| edits[id.index()] == Edit::None)
+            };
+            self.scripts.inherit_last_values(&old.scripts, unedited);
+        }
+        self.take_up_alarms(old.as_deref_mut(), lineage, &edits);
+        self.is_loading = false;
+        self.start_retaining();
+        self.generate();
+        self.derive();
+        self.start_recording(old.as_deref(), lineage);
+        self.judge_first_values(old.as_deref(), lineage);
+        if old.is_some() {
+            self.reopen_links(lineage);
+        }
+        for device in 0..self.plant.devices.len() {
+            self.retire_unasked_device(device);
+        }
+    }
+
+    fn take_up_adapters(&mut self, old: Option<&Self>, lineage: &Lineage, edits: &[Edit]) {
+        let plant = self.plant.clone();
+        for (index, adapter) in plant.tag_adapters.iter().enumerate() {
+            let edit = edits::of_adapter(&plant, index, old, lineage, edits);
+            let earlier =
+                old.zip(lineage.adapters[index]).map(|(old, was)| &old.derived.followers[was]);
+            let follower = &mut self.derived.followers[index];
+            if let Some(earlier) = earlier {
+                *follower = Follower { is_provisional: false, ..earlier.clone() };
+            }
+            follower.owes_start = adapter.write_on_start
+                && edit != Edit::Displaced
+                && (old.is_none() || follower.owes_start);
+            if edit != Edit::None {
+                follower.noted = None;
+            }
+            if !lineage.keeps_sample(old, &plant, adapter.to.0) {
+                follower.last = None;
+            }
+        }
+        for id in self.outputs.tags() {
+            let succession = old.zip(lineage.tags[id.index()]).map(|(old, was)| Succession {
+                old,
+                was,
+                is_same_target: lineage.is_same_target(old, self, id),
+                adapters: &lineage.adapters,
+            });
+            self.take_up_output(id, succession);
+        }
+        // What was to be written on start is withheld, and that must not pass in silence.
+        for (index, adapter) in plant.tag_adapters.iter().enumerate().filter(|_| old.is_none()) {
+            if adapter.write_on_start
+                && adapter.differs.is_some()
+                && !self.derived.followers[index].owes_start
+            {
+                self.doubt(adapter.to.0, super::outputs::Doubt::Edited);
+            }
+        }
+    }
+
+    /// Has alarms, scripts and outputs see the load's first values.
+    fn judge_first_values(&mut self, old: Option<&Self>, lineage: &Lineage) {
+        self.alarms.board.start(&self.tags.samples, self.now);
+        self.tags.readings.clear();
+        for id in take(&mut self.tags.dirty) {
+            self.tags.flags[id.index()].dirty = false;
+        }
+        let plant = self.plant.clone();
+        for (id, _) in plant.each_tag() {
+            self.run_change_scripts(id);
+            // A generator, say, may have moved on while the plant was loaded.
+            let before =
+                old.zip(lineage.tags[id.index()]).map(|(old, was)| &old.tags.samples[was.index()]);
+            if before
+                .is_some_and(|before| before.current() != self.tags.samples[id.index()].current())
+            {
+                self.revisit(id);
+            }
+        }
+        for id in self.outputs.tags() {
+            self.follow_output_in_alarm(id);
+            self.compare_output(id);
+        }
+        self.settle();
+    }
+}

@@ -1,0 +1,123 @@
+//! Retained values across loads: they follow a rename, lie dormant while their name is gone, and come back with it.
+
+use super::{Lineage, Scanner};
+use std::sync::Arc;
+use vigia_core::tag::{Source, Tag};
+use vigia_core::time::millis;
+use vigia_core::{Timestamp, Value, diagnostic::quoted, types::same};
+use vigia_store::Change;
+
+/// A clock that is before this, the start of 2020, has not been set.
+const CLOCK_IS_SET: Timestamp = Timestamp::from_millis(1_577_836_800_000);
+
+/// A value as a memory tag would hold it, if the tag can hold it exactly.
+pub(super) fn fit(tag: &Tag, value: &Value) -> Result<Value, String> {
+    let held = tag.accept(value)?;
+    if same(&held, value) {
+        Ok(held)
+    } else {
+        Err(format!("{value} does not fit {}", tag.kind.name()))
+    }
+}
+
+impl Scanner {
+    /// Whether what has lain dormant since a time is too old to come back.
+    pub(super) fn has_expired(&self, since: Timestamp) -> bool {
+        since >= CLOCK_IS_SET
+            && self.now.wall.millis() - since.millis() > millis(self.plant.storage.history_keep)
+    }
+
+    /// Brings the stored values, and the notes on outputs, in line with the load's names.
+    pub(super) fn take_up_retained(&mut self, old: Option<&Self>, lineage: &Lineage) {
+        let expired =
+            self.state.dormant_values.iter().filter(|(_, since)| self.has_expired(**since));
+        for name in expired.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+            self.inform(format!(
+                "the retained value of {name} has lain dormant for history's keep, and is dropped"
+            ));
+            self.forget_value(name);
+        }
+        self.follow_renamed_tags();
+        if let Some(old) = old {
+            self.retain_running_values(old, lineage);
+        }
+        let plant = self.plant.clone();
+        for (name, sample) in self.state.values.clone() {
+            let is_named = plant.names.get(&name).is_some_and(|id| plant.tag(*id).retain);
+            let shown = sample.current().map_or("which is lost".into(), quoted);
+            match (is_named, self.state.dormant_values.contains_key(&name)) {
+                (true, true) => {
+                    self.inform(format!("{name} is back, and so is its retained value, {shown}"));
+                    self.keep(Change::DormantValue(name, None));
+                }
+                (false, false) => {
+                    self.inform(format!(
+                        "{name} is no longer a retained tag; its value, {shown}, lies dormant"
+                    ));
+                    self.keep(Change::DormantValue(name, Some(self.now.wall)));
+                }
+                _ => {}
+            }
+        }
+        for name in self.state.leaders.keys().cloned().collect::<Vec<_>>() {
+            if !plant.names.get(&name).is_some_and(|id| self.tags.flags[id.index()].output) {
+                self.keep(Change::Leader(name, None));
+            }
+        }
+    }
+
+    fn forget_value(&mut self, name: Arc<str>) {
+        self.keep(Change::Value(name.clone(), None));
+        self.keep(Change::DormantValue(name, None));
+    }
+
+    /// What a tag has under its new name already is newer, and stays.
+    fn follow_renamed_tags(&mut self) {
+        let plant = self.plant.clone();
+        let mut renamed: Vec<_> = plant.renamed.iter().collect();
+        renamed.sort();
+        for (old_name, id) in renamed {
+            let name = &plant.tag(*id).name;
+            if let Some(sample) = self.state.values.get(old_name).cloned() {
+                let is_dormant = |name| self.state.dormant_values.contains_key(name);
+                let has_own =
+                    self.state.values.get(name).is_some_and(|own| own.current().is_some());
+                if !has_own || (is_dormant(name) && !is_dormant(old_name)) {
+                    self.inform(format!("{name} takes over the retained value of {old_name}"));
+                    self.keep(Change::Value(name.clone(), Some(sample)));
+                    self.keep(Change::DormantValue(name.clone(), None));
+                }
+                self.forget_value(old_name.clone());
+            }
+            if let Some(leader) = self.state.leaders.get(old_name).cloned() {
+                self.keep(Change::Leader(name.clone(), Some(leader)));
+            }
+            self.records
+                .renames
+                .push(vigia_store::Rename { old: old_name.clone(), new: name.clone() });
+        }
+        for (target, leader) in self.state.leaders.clone() {
+            if let Some(id) = plant.renamed.get(&leader) {
+                self.keep(Change::Leader(target, Some(plant.tag(*id).name.clone())));
+            }
+        }
+    }
+
+    /// A memory tag that has just been given `retain` keeps what was written to it while it had none.
+    fn retain_running_values(&mut self, old: &Self, lineage: &Lineage) {
+        let plant = self.plant.clone();
+        for (id, tag) in plant.each_tag().filter(|(_, tag)| tag.retain) {
+            let Some(was) = lineage.tags[id.index()] else { continue };
+            let Tag { source: Source::Memory(first), retain: false, .. } = old.plant.tag(was)
+            else {
+                continue;
+            };
+            let sample = &old.tags.samples[was.index()];
+            let is_written = old.tags.flags[was.index()].held || sample.value != *first;
+            if is_written && sample.current().is_some() {
+                self.keep(Change::Value(tag.name.clone(), Some(sample.clone())));
+                self.keep(Change::DormantValue(tag.name.clone(), None));
+            }
+        }
+    }
+}

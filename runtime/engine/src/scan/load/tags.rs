@@ -1,0 +1,251 @@
+//! Each tag's first sample in a load.
+
+use super::retained::fit;
+use super::{Edit, Lineage, Scanner};
+use std::collections::HashMap;
+use vigia_core::tag::{Property, Source, Tag};
+use vigia_core::{Sample, TagId, Value, ValueType, types::same};
+
+/// A link tag's reading under its new scaling, if the number on the wire can be told exactly.
+fn rescaled(value: &Value, before: &Tag, tag: &Tag) -> Option<Value> {
+    let raw = before.unscale(value).ok()?;
+    match (tag.kind, &raw) {
+        (ValueType::F32, Value::Real(x)) => Some(tag.scale((*x as f32).into())),
+        (_, Value::Int(n)) if n.unsigned_abs() < 1 << 48 => Some(tag.scale(raw)),
+        _ if before.scaling.is_none() => Some(tag.scale(raw)),
+        _ => None,
+    }
+}
+
+impl Scanner {
+    /// Gives each tag its first sample, and says what the edit has done to each.
+    pub(super) fn place_tags(&mut self, old: Option<&Self>, lineage: &Lineage) -> Vec<Edit> {
+        let plant = self.plant.clone();
+        let awaited = old.map(Self::awaited_tags).unwrap_or_default();
+        self.first_health();
+        let mut edits = Vec::with_capacity(plant.tags.len());
+        for (id, tag) in plant.each_tag() {
+            let mut edit = self.place_first_value(id);
+            match old.zip(lineage.tags[id.index()]) {
+                Some((old, was)) => {
+                    edit = edit.max(self.carry_over(id, old, was, lineage, &awaited))
+                }
+                None => {
+                    self.switch(id, Property::State, tag.state);
+                    self.switch(id, Property::Provider, tag.provider);
+                    edit = edit.max(if old.is_some() { Edit::Changed } else { Edit::None });
+                }
+            }
+            edits.push(edit);
+        }
+        for (index, link) in plant.links.iter().enumerate() {
+            let stays = lineage.links[index].zip(old);
+            if let Some((was, old)) = stays {
+                for (device, was) in link.devices.clone().zip(old.plant.links[was].devices.clone())
+                {
+                    self.inherit_device(device, old, was);
+                }
+            }
+            let is_other = old.is_some() && lineage.devices[link.devices.clone()].contains(&None);
+            for tag in self.presence_tags(index) {
+                if is_other {
+                    edits[tag.index()] = Edit::Changed;
+                }
+                if lineage.tags[tag.index()].is_none() && self.may_open(index) {
+                    self.await_reading(tag, None);
+                }
+            }
+        }
+        for (id, _) in plant.each_tag() {
+            // One that was given up on before the reload is not awaited again.
+            let was = lineage.tags[id.index()].filter(|_| lineage.is_same_place(id));
+            let was_unread =
+                old.zip(was).is_some_and(|(old, was)| old.tags.flags[was.index()].unread);
+            if self.tags.flags[id.index()].unread && !was_unread {
+                self.await_reading(id, None);
+            }
+        }
+        edits
+    }
+
+    /// Gives a tag what the descriptor or the store has for it.
+    fn place_first_value(&mut self, id: TagId) -> Edit {
+        let plant = self.plant.clone();
+        let tag = plant.tag(id);
+        let stored = self.state.values.get(&tag.name).filter(|_| tag.retain).cloned();
+        let mut edit = Edit::None;
+        if tag.retain && stored.is_none() && self.is_state_unread {
+            self.set_bad(id, "its stored value cannot be read now; the alarms say why".into());
+            return edit;
+        }
+        if let Some(sample) = stored {
+            match sample.current().map(|value| fit(tag, value)) {
+                Some(Ok(value)) => {
+                    self.set_value(id, value, sample.is_simulated(), self.now.wall);
+                    return edit;
+                }
+                None => {
+                    self.set_bad(id, sample.quality.reason().unwrap_or_default().into());
+                    return edit;
+                }
+                Some(Err(why)) => {
+                    self.warn(format!("the retained value of {} is not used: {why}", tag.name));
+                    edit = Edit::Displaced;
+                }
+            }
+        }
+        match &tag.source {
+            Source::Memory(Some(value)) => self.set_value(id, value.clone(), false, self.now.wall),
+            Source::Memory(None) => self.set_bad(id, "nothing has been written to it".into()),
+            Source::Link { generator: None, .. } if self.gate.is_simulating() => {
+                self.set_bad(id, "it has no <generator> to simulate it".into());
+            }
+            Source::Link { .. } if self.gate.is_simulating() => {}
+            Source::Link { device, .. } => {
+                match self.gate.bars(&plant.links[plant.devices[*device].link]) {
+                    Some(why) => self.set_bad(id, why.into()),
+                    None => self.tags.flags[id.index()].unread = true,
+                }
+            }
+            _ => {}
+        }
+        edit
+    }
+
+    /// Takes over a tag from the last load. What the descriptor says wins only where it was edited.
+    fn carry_over(
+        &mut self,
+        id: TagId,
+        old: &Self,
+        was: TagId,
+        lineage: &Lineage,
+        awaited: &HashMap<TagId, std::time::Duration>,
+    ) -> Edit {
+        let plant = self.plant.clone();
+        let (tag, before) = (plant.tag(id), old.plant.tag(was));
+        let flags = old.tags.flags[was.index()];
+        let state = if tag.state == before.state { flags.state } else { tag.state };
+        let provider = if tag.provider == before.provider { flags.provider } else { tag.provider };
+        let first = self.tags.samples[id.index()].value.clone();
+        self.switch(id, Property::State, state);
+        self.switch(id, Property::Provider, provider);
+        let is_switched_alike = (state, provider) == (flags.state, flags.provider);
+        let Some(sample) =
+            self.old_sample(id, first, old, was, lineage).filter(|_| is_switched_alike)
+        else {
+            return Edit::Changed;
+        };
+        self.tags.samples[id.index()] = sample;
+        self.tags.flags[id.index()].held = flags.held;
+        self.tags.flags[id.index()].unread = flags.unread;
+        self.tags.paused.extend(old.tags.paused.get(&was).map(|quality| (id, quality.clone())));
+        if let Some(until) = awaited.get(&was) {
+            self.await_reading(id, Some(*until));
+        }
+        let is_same = match tag.source {
+            Source::Memory(_) => tag.kind == before.kind,
+            Source::Link { .. } if self.gate.is_simulating() => tag.scaling == before.scaling,
+            _ => lineage.keeps_sample(Some(old), &plant, id),
+        };
+        if is_same { Edit::None } else { Edit::Changed }
+    }
+
+    /// A tag's sample from before a reload, as far as it is still true. `first` is the value that it has otherwise.
+    fn old_sample(
+        &self,
+        id: TagId,
+        first: Option<Value>,
+        old: &Self,
+        was: TagId,
+        lineage: &Lineage,
+    ) -> Option<Sample> {
+        let (tag, before) = (self.plant.tag(id), old.plant.tag(was));
+        let mut sample = old.tags.samples[was.index()].clone();
+        match (&tag.source, &before.source) {
+            (Source::Memory(declared), Source::Memory(declared_before)) => {
+                let is_alike = |a: &Option<Value>, b: &Option<Value>| match (a, b) {
+                    (Some(a), Some(b)) => same(a, b),
+                    _ => a == b,
+                };
+                let goes_on = match (tag.retain, &sample.value) {
+                    (true, value) => is_alike(value, &first),
+                    (false, None) => declared.is_none(),
+                    (false, Some(_)) => is_alike(declared, declared_before),
+                };
+                sample.value = sample.value.map(|value| fit(tag, &value)).transpose().ok()?;
+                goes_on.then_some(sample)
+            }
+            (Source::Link { .. }, Source::Link { .. }) if !lineage.is_same_place(id) => None,
+            (Source::Link { .. }, Source::Link { .. }) if tag.scaling == before.scaling => {
+                Some(sample)
+            }
+            (Source::Link { .. }, Source::Link { .. }) if self.tags.is_fed(id) => {
+                if let Some(value) = &sample.value {
+                    sample.value = Some(rescaled(value, before, tag)?);
+                    sample.time = self.now.wall;
+                }
+                Some(sample)
+            }
+            (Source::Generated(_), Source::Generated(_))
+            | (Source::Computed(_), Source::Computed(_))
+            | (Source::System, Source::System) => (tag.kind == before.kind).then_some(sample),
+            _ => None,
+        }
+    }
+
+    /// The links that a reload closes and opens again know nothing until they have read again.
+    pub(super) fn reopen_links(&mut self, lineage: &Lineage) {
+        let plant = self.plant.clone();
+        for (index, link) in plant.links.iter().enumerate() {
+            if lineage.links[index].is_some() || !self.may_open(index) {
+                continue;
+            }
+            let mut tags = self.presence_tags(index);
+            for device in link.devices.clone() {
+                for id in self.links.tags[device]
+                    .iter()
+                    .filter(|id| self.tags.is_fed(**id))
+                    .copied()
+                    .collect::<Vec<_>>()
+                {
+                    self.tags.flags[id.index()].unread = true;
+                    tags.push(id);
+                }
+                self.set_bad(plant.devices[device].health.rtt, "not read yet".into());
+            }
+            self.set_bad(link.health.rtt, "not read yet".into());
+            for id in tags {
+                self.await_reading(id, None);
+                self.set_bad(id, "not read yet".into());
+            }
+        }
+    }
+
+    /// From here on, a change of a retained tag is stored. Its first value is not: it is stored already, or a default.
+    pub(super) fn start_retaining(&mut self) {
+        for (flags, tag) in self.tags.flags.iter_mut().zip(&self.plant.tags) {
+            flags.retained = tag.retain;
+        }
+    }
+
+    /// Gives history each tag's first sample, and ends that of the tags that no longer have any.
+    pub(super) fn start_recording(&mut self, old: Option<&Self>, lineage: &Lineage) {
+        let plant = self.plant.clone();
+        for (id, tag) in plant.each_tag() {
+            if tag.details.history.is_some() {
+                self.tags.flags[id.index()].recorded = true;
+                let sample = &self.tags.samples[id.index()];
+                let sample =
+                    Sample::new(sample.value.clone(), sample.quality.clone(), self.now.wall);
+                self.records.samples.push((tag.name.clone(), tag.details.clone(), sample));
+            }
+        }
+        let Some(old) = old else { return };
+        for (was, before) in old.plant.each_tag().filter(|(_, tag)| tag.details.history.is_some()) {
+            match lineage.successors[was.index()].map(|id| plant.tag(id)) {
+                Some(tag) if tag.details.history.is_some() => {}
+                tag => self.records.ended.push(tag.unwrap_or(before).name.clone()),
+            }
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! When a device differs from its adapter.
+
+use super::*;
+
+const DIFFERS: &str = "vigia.out.differs";
+
+/// A set point that feeds a register, which starts at 0.
+fn fed(register: &str, adapter: &str) -> Story {
+    let mut story = Story::new(
+        &format!(
+            "<tag name='sp' value='0'/><tag name='out' link='plc' holding='0' writable='true' {register}/>"
+        ),
+        &format!("<adapters><continuous tag='sp' to='out' {adapter}/></adapters>"),
+    );
+    story.set("out", 0);
+    story
+}
+
+#[test]
+fn nothing_is_compared_before_the_adapters_first_write() {
+    let mut story = fed("", "hold='true'");
+    story.set("out", 7).link(false).link(true).wait(60_000);
+    assert!(story.sent().is_empty() && story.history(DIFFERS).is_empty());
+}
+
+#[test]
+fn values_are_compared_as_the_wire_has_them() {
+    let mut story = fed("factor='0.1'", "hold='true'");
+    assert_eq!(story.write("sp", 25.04).wait(60_000).sent(), ["out=25"]);
+    assert_eq!(story.history(DIFFERS), NOTHING);
+}
+
+#[test]
+fn a_register_that_clears_itself_is_a_fault_only_with_hold() {
+    for (adapter, state) in [("", "normal"), ("hold='true'", "unacked")] {
+        let mut story = fed("", adapter);
+        story.write("sp", 1).wait(500).set("out", 0).wait(60_000);
+        assert_eq!((story.state(DIFFERS), story.sent().len()), (state, 1));
+        if adapter.is_empty() {
+            assert_eq!(story.link(false).link(true).wait(60_000).state(DIFFERS), "normal");
+        }
+    }
+}
+
+#[test]
+fn hold_gives_up_on_a_value_that_does_not_stay() {
+    let mut story = fed("", "hold='true'");
+    story.write("sp", 25).wait(5000).sent();
+    for _ in 0..6 {
+        story.link(false).set("out", 0).link(true).wait(500);
+    }
+    assert_eq!(story.wait(60_000).sent(), ["out=25"; 3]);
+    assert!(story.alarm(DIFFERS).message.contains("after 3 more writes"));
+
+    // Once a value has stayed, the count begins again.
+    story.write("out", 25).wait(5000).sent();
+    for _ in 0..6 {
+        story.link(false).set("out", 0).link(true).wait(5000);
+    }
+    assert_eq!(story.sent(), ["out=25"; 6]);
+}
+
+#[test]
+fn hold_never_writes_from_a_bad_source() {
+    let mut story = Story::new(
+        "<tag name='knob' link='plc' holding='1'/><tag name='out' link='plc' holding='0' writable='true'/>",
+        "<adapters><continuous tag='knob' to='out' hold='true'/></adapters>",
+    );
+    story.set("out", 0).set("knob", 1).set("knob", 96).wait(5000).sent();
+    story.link(false).set("out", 0).spoil("knob").link(true).wait(60_000);
+    assert_eq!((story.sent().len(), story.state(DIFFERS)), (0, "unacked"));
+    assert_eq!(story.set("knob", 96).wait(100).sent(), ["out=96"]);
+    assert_eq!(story.state(DIFFERS), "returned");
+}
+
+#[test]
+fn what_an_edit_changes_is_not_written_even_by_hold() {
+    let mut story = fed("factor='1'", "hold='true'");
+    story.write("sp", 20).wait(5000).sent();
+    story.edit("factor='1'", "factor='0.1'").link(false).link(true).wait(60_000);
+    assert_eq!(story.sent(), NOTHING);
+    assert!(story.alarm(DIFFERS).message.contains("out is 2,"));
+}
+
+#[test]
+fn a_heartbeat_is_summed_up_in_the_audit_log() {
+    let site = tempfile::tempdir().unwrap();
+    let body = format!(
+        "{PLC}<tags><tag name='beat' link='plc' holding='0' writable='true'/></tags>
+        <scripts><script name='heart' every='1s'>write(\"beat\", 1);</script></scripts>"
+    );
+    let mut story = Story::start(&body, Mode::Live, Some(site.path()));
+    story.set("beat", 0).wait(1_500_000).write("beat", 7).bench.stop();
+    let files =
+        std::fs::read_dir(site.path().join("logs")).unwrap().map(|file| file.unwrap().path());
+    let audits =
+        files.filter(|path| path.file_name().unwrap().to_string_lossy().starts_with("audit."));
+    let log: String = audits.map(|path| std::fs::read_to_string(path).unwrap()).collect();
+    let summed =
+        |line: &str| line.split_once(" more times")?.0.rsplit(' ').next()?.parse::<usize>().ok();
+    let count: usize = log.lines().map(|line| summed(line).unwrap_or(1)).sum();
+    assert_eq!((log.lines().count(), count), (9, story.sent().len()), "{log}");
+}

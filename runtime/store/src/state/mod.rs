@@ -1,0 +1,149 @@
+//! What outlives a load of the plant, by name, and its two places on disk: the database and a copy.
+
+mod copy;
+pub(crate) mod json;
+mod recovery;
+mod store;
+
+pub use recovery::{Restored, peek};
+pub(crate) use store::StateStore;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState};
+use vigia_core::{Quality, Sample, Timestamp};
+
+const LOST: &str = "its stored value cannot be read back; set it, or restore a backup";
+
+/// The state of an alarm that no load names, and since when that is so.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DormantAlarm {
+    /// Its latest event.
+    pub event: AlarmEvent,
+    /// When its name went away.
+    pub since: Timestamp,
+}
+
+/// Everything that is kept by name.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct State {
+    /// The retained values. A bad one was stored, and is lost.
+    pub values: BTreeMap<Arc<str>, Sample>,
+    /// For each value whose tag is gone, since when.
+    pub dormant_values: BTreeMap<Arc<str>, Timestamp>,
+    /// The latest event of each alarm that is not normal.
+    pub alarms: BTreeMap<AlarmKey, AlarmEvent>,
+    /// The alarms that are no longer declared, and wait for nobody.
+    pub dormant_alarms: BTreeMap<AlarmKey, DormantAlarm>,
+    /// For each output that should agree with an adapter, the tag that the adapter follows.
+    pub leaders: BTreeMap<Arc<str>, Arc<str>>,
+}
+
+/// One entry of a [`State`] as it now is. `None` removes it.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs, reason = "each is a field of State")]
+pub enum Change {
+    Value(Arc<str>, Option<Sample>),
+    DormantValue(Arc<str>, Option<Timestamp>),
+    Alarm(Box<AlarmEvent>),
+    DormantAlarm(AlarmKey, Option<Box<DormantAlarm>>),
+    Leader(Arc<str>, Option<Arc<str>>),
+}
+
+/// A change's kind and names. A later change with the same subject replaces it.
+type Subject = (&'static str, Arc<str>, Option<Arc<str>>);
+
+impl Change {
+    pub(crate) fn subject(&self) -> Subject {
+        match self {
+            Self::Value(tag, _) => ("value", tag.clone(), None),
+            Self::DormantValue(tag, _) => ("dormant-value", tag.clone(), None),
+            Self::Alarm(event) => ("alarm", event.status.alarm.clone(), event.status.tag.clone()),
+            Self::DormantAlarm((alarm, tag), _) => ("dormant-alarm", alarm.clone(), tag.clone()),
+            Self::Leader(tag, _) => ("leader", tag.clone(), None),
+        }
+    }
+}
+
+/// The latest change of each subject.
+#[derive(Debug, Default)]
+pub struct Changes(BTreeMap<Subject, Change>);
+
+impl Changes {
+    /// Adds a change, in place of an earlier one of its subject.
+    pub fn add(&mut self, change: Change) {
+        self.0.insert(change.subject(), change);
+    }
+
+    /// Whether there is none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Change> {
+        self.0.values()
+    }
+
+    pub(crate) fn take(&mut self) -> impl Iterator<Item = Change> + use<> {
+        std::mem::take(&mut self.0).into_values()
+    }
+}
+
+fn set<K: Ord, V>(map: &mut BTreeMap<K, V>, key: K, value: Option<V>) {
+    match value {
+        Some(value) => map.insert(key, value),
+        None => map.remove(&key),
+    };
+}
+
+impl State {
+    /// Makes a change.
+    pub fn apply(&mut self, change: Change) {
+        match change {
+            Change::Value(tag, sample) => set(&mut self.values, tag, sample),
+            Change::DormantValue(tag, since) => set(&mut self.dormant_values, tag, since),
+            Change::Alarm(event) => {
+                let stands = event.status.state != AlarmState::Normal;
+                set(&mut self.alarms, alarm::key(&event), stands.then_some(*event));
+            }
+            Change::DormantAlarm(key, dormant) => {
+                set(&mut self.dormant_alarms, key, dormant.map(|dormant| *dormant));
+            }
+            Change::Leader(tag, leader) => set(&mut self.leaders, tag, leader),
+        }
+    }
+
+    /// Takes in what a database holds that could not be read at the start. What has happened since then wins.
+    pub fn recover(&mut self, found: &Self) {
+        let own = std::mem::replace(self, found.clone());
+        for change in own.as_changes() {
+            self.apply(change);
+        }
+    }
+
+    /// The changes that make an empty state into this one.
+    pub(crate) fn as_changes(&self) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for (tag, sample) in &self.values {
+            changes.push(Change::Value(tag.clone(), Some(sample.clone())));
+        }
+        for (tag, since) in &self.dormant_values {
+            changes.push(Change::DormantValue(tag.clone(), Some(*since)));
+        }
+        for event in self.alarms.values() {
+            changes.push(Change::Alarm(Box::new(event.clone())));
+        }
+        for (key, dormant) in &self.dormant_alarms {
+            changes.push(Change::DormantAlarm(key.clone(), Some(Box::new(dormant.clone()))));
+        }
+        for (tag, leader) in &self.leaders {
+            changes.push(Change::Leader(tag.clone(), Some(leader.clone())));
+        }
+        changes
+    }
+}
+
+/// What stands for a retained value that cannot be read back.
+pub(crate) fn lost(time: Timestamp) -> Sample {
+    Sample::new(None, Quality::Bad(LOST.into()), time)
+}
