@@ -4,11 +4,14 @@ use super::codec::Decoder;
 use super::{History, journal};
 use rusqlite::{Connection, Result};
 use std::{collections::HashMap, sync::Arc};
-use vigia_core::{Sample, alarm::AlarmEvent};
+use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
 
-/// A lot is closed once it has this many samples, or this many events.
+/// A lot is closed once it has this many samples, unless its reader asks for fewer.
 const LOT: usize = 20_000;
-const EVENTS: usize = 2000;
+/// An event takes about as much room as this many samples.
+const EVENT_WEIGHT: usize = 10;
+/// The ids of a mended database jump ahead by this much.
+const JUMP: i64 = 1 << 32;
 
 /// The last batch of samples, alarm event and controller's record that a reader has dealt with.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,6 +26,13 @@ pub struct Cursor {
 
 impl Cursor {
     pub(crate) const END: Self = Self { batch: i64::MAX, event: i64::MAX, record: i64::MAX };
+
+    /// How many rows are missing between two ids. The jump of a mended database is no loss.
+    pub fn skipped(from: i64, to: i64) -> i64 {
+        let gap = (to - from - 1).max(0);
+        let jumps = (gap + JUMP / 2) / JUMP;
+        (gap - jumps * JUMP).max(0)
+    }
 
     /// What neither of two readers needs.
     pub(crate) fn least(self, other: &Self) -> Self {
@@ -47,14 +57,14 @@ pub struct Lot {
     pub dropped: i64,
 }
 
-fn lot(db: &Connection, after: Cursor) -> Result<Lot> {
+fn lot(db: &Connection, after: Cursor, size: usize) -> Result<Lot> {
     let db = db.unchecked_transaction()?;
     let (mut lot, mut names) =
         (Lot { end: after, ..Lot::default() }, HashMap::<u64, Arc<str>>::new());
     let mut batches = db.prepare("SELECT id, samples FROM batches WHERE id > ? ORDER BY id")?;
     let mut rows = batches.query([after.batch])?;
-    while let Some(row) = rows.next()?.filter(|_| lot.samples.len() < LOT) {
-        lot.dropped += row.get::<_, i64>(0)? - lot.end.batch - 1;
+    while let Some(row) = rows.next()?.filter(|_| lot.samples.len() < size) {
+        lot.dropped += Cursor::skipped(lot.end.batch, row.get(0)?);
         lot.end.batch = row.get(0)?;
         let mut decoder = Decoder::new(row.get_ref(1)?.as_blob()?);
         while !decoder.is_done() {
@@ -73,7 +83,7 @@ fn lot(db: &Connection, after: Cursor) -> Result<Lot> {
         }
     }
     let mut records = db.prepare("SELECT * FROM records WHERE id > ? ORDER BY id LIMIT ?")?;
-    let mut rows = records.query([after.record, LOT as i64])?;
+    let mut rows = records.query([after.record, size as i64])?;
     while let Some(row) = rows.next()? {
         lot.end.record = row.get("id")?;
         lot.samples.push((
@@ -81,12 +91,12 @@ fn lot(db: &Connection, after: Cursor) -> Result<Lot> {
             Sample::new(
                 journal::value(row)?,
                 vigia_core::Quality::Good,
-                vigia_core::Timestamp::from_millis(row.get("time")?),
+                Timestamp::from_millis(row.get("time")?),
             ),
         ));
     }
     let mut events = db.prepare("SELECT * FROM events WHERE id > ? ORDER BY id LIMIT ?")?;
-    let mut rows = events.query([after.event, EVENTS as i64])?;
+    let mut rows = events.query([after.event, size.div_ceil(EVENT_WEIGHT) as i64])?;
     while let Some(row) = rows.next()? {
         lot.end.event = row.get("id")?;
         lot.events.push(journal::event(row)?);
@@ -97,7 +107,45 @@ fn lot(db: &Connection, after: Cursor) -> Result<Lot> {
 impl History {
     /// The next lot.
     pub fn after(&self, cursor: Cursor) -> std::result::Result<Lot, String> {
-        lot(&self.connection, cursor).map_err(|error| self.explain(error))
+        self.lot_after(cursor, LOT)
+    }
+
+    /// The next lot, of about this many samples. A batch is never parted, so it may have more.
+    pub fn lot_after(&self, cursor: Cursor, size: usize) -> std::result::Result<Lot, String> {
+        lot(&self.connection, cursor, size.clamp(1, LOT)).map_err(|error| self.explain(error))
+    }
+
+    /// The first alarm events that follow an id and are not older than a time, each with its own id.
+    pub fn events_after(
+        &self,
+        id: i64,
+        since: Timestamp,
+        limit: usize,
+    ) -> std::result::Result<Vec<(i64, AlarmEvent)>, String> {
+        // The plus sign keeps SQLite from using the index on time, and then sorting.
+        let sql = "SELECT * FROM events WHERE id > ? AND +time >= ? ORDER BY id LIMIT ?";
+        let read = || {
+            self.connection
+                .prepare_cached(sql)?
+                .query_map([id, since.millis(), limit as i64], |row| {
+                    Ok((row.get("id")?, journal::event(row)?))
+                })?
+                .collect::<Result<_>>()
+        };
+        read().map_err(|error| self.explain(error))
+    }
+
+    /// The latest event of each alarm, among the journal's last `limit` events.
+    pub fn latest_events(&self, limit: usize) -> std::result::Result<Vec<AlarmEvent>, String> {
+        let clause = "id IN (SELECT max(id) FROM (SELECT id, alarm, tag FROM events ORDER BY id DESC LIMIT ?) GROUP BY alarm, tag)";
+        journal::events(&self.connection, clause, [limit as i64])
+            .map_err(|error| self.explain(error))
+    }
+
+    /// The id of the last alarm event that this database has ever had.
+    pub fn last_event(&self) -> std::result::Result<i64, String> {
+        let sql = "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'events'";
+        self.connection.query_row(sql, [], |row| row.get(0)).map_err(|error| self.explain(error))
     }
 
     /// This database's own random name, and the number of the last batch that it has ever had.
@@ -115,5 +163,19 @@ impl History {
             .query_row(sql, [cursor.batch, cursor.event, cursor.record], |row| row.get::<_, f64>(0))
             .map(|bytes| bytes as u64)
             .map_err(|error| self.explain(error))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_jump_of_a_mended_database_is_not_counted_as_dropped() {
+        assert_eq!(Cursor::skipped(7, 8), 0);
+        assert_eq!(Cursor::skipped(7, 11), 3);
+        assert_eq!(Cursor::skipped(7, JUMP + 8), 0);
+        assert_eq!(Cursor::skipped(7, 2 * JUMP + 11), 3);
+        assert_eq!(Cursor::skipped(7, JUMP + 5), 0, "the mending lost rows that had been sent");
     }
 }
