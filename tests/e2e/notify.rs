@@ -1,11 +1,20 @@
 //! Mail through aiosmtpd, and webhooks, both over TLS.
 
+mod outbox;
+mod refusals;
+mod ways;
+
 use crate::support::*;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
 /// A plant with the alarms a1 to a30, and a way to start what receives its messages.
 fn site(servers: &str) -> (Site, impl Fn() -> Process + use<>) {
+    site_with(servers, "starttls")
+}
+
+/// The same, with a mail server that has this kind of security.
+fn site_with(servers: &str, security: &'static str) -> (Site, impl Fn() -> Process + use<>) {
     let [mail, hook] = [free_port(), free_port()].map(|port| port.to_string());
     let servers = servers
         .replace("MAIL", &format!("mail host='127.0.0.1:{mail}' ca='vigia.crt' user='plant' password-file='password' from='plant@example.org'"))
@@ -20,11 +29,30 @@ fn site(servers: &str) -> (Site, impl Fn() -> Process + use<>) {
     site.write("config/password", "secret").vigia(&["certificate"]).ok();
     let [certificate, key] = ["config/vigia.crt", "config/vigia.key"]
         .map(|name| site.path(name).to_string_lossy().into_owned());
-    (site, move || python("mailbox_peer.py", &[&mail, &hook, &certificate, &key]))
+    (site, move || python("mailbox_peer.py", &[&mail, &hook, &certificate, &key, security]))
 }
 
 fn message(peer: &Process) -> Value {
     serde_json::from_str(&peer.line()).unwrap()
+}
+
+/// Reads a webhook's messages up to the one that tells of an alarm, and gives the alarms of all their events.
+fn alarms_until(peer: &Process, last: &str) -> Vec<String> {
+    let mut alarms: Vec<String> = Vec::new();
+    while !alarms.iter().any(|alarm| alarm == last) {
+        for event in message(peer)["hook"]["events"].as_array().unwrap() {
+            alarms.push(event["alarm"].as_str().unwrap().into());
+        }
+    }
+    alarms
+}
+
+/// Edits the descriptor of a running plant, and waits until that applies.
+fn reload(site: &Site, old: &str, new: &str) {
+    let reloads = || site.log("vigia").matches("plant reloaded").count();
+    let before = reloads();
+    site.edit("config/plant.xml", old, new);
+    until("the plant is reloaded", || reloads() > before);
 }
 
 #[test]

@@ -22,9 +22,17 @@ pub fn run(arguments: Arguments) -> Outcome {
         Some((&service.name, config.send_test(&loaded.plant.name)?))
     }) {
         count += 1;
-        match sent {
-            Ok(()) => print(&format!("{name}: sent\n"))?,
-            Err(why) => failures.push(format!("{name}: {why}")),
+        #[cfg(feature = "notify")]
+        let stuck = vigia_server::stuck_outbox(&loaded.store_folder(false), name);
+        #[cfg(not(feature = "notify"))]
+        let stuck: Option<String> = None;
+        match (sent, stuck) {
+            (Ok(()), None) => print(&format!("{name}: sent\n"))?,
+            (Ok(()), Some(stuck)) => {
+                failures.push(format!("{name}: the test message left, but {stuck}"))
+            }
+            (Err(why), None) => failures.push(format!("{name}: {why}")),
+            (Err(why), Some(stuck)) => failures.push(format!("{name}: {why}. Also, {stuck}")),
         }
     }
     failures

@@ -1,7 +1,6 @@
 //! Where a service that the plant connects to is, how it is trusted, and the login for it.
 
 use crate::{tls, transport::host_and_port};
-use rustls::pki_types::CertificateDer;
 use std::{fmt, path::PathBuf};
 use vigia_descriptor::{Node, Secret};
 
@@ -14,24 +13,66 @@ pub struct Remote {
     pub port: u16,
     /// Whether the connection uses TLS.
     pub tls: bool,
-    /// The certificates to trust, in place of the system's.
-    pub ca: Option<PathBuf>,
+    /// Which certificates it may show.
+    pub trust: Trust,
     /// The user.
     pub user: Option<String>,
     /// Where the password is.
     pub password: Option<Secret>,
 }
 
-/// The certificates in a file, or else the system's.
-pub fn roots(ca: Option<&PathBuf>) -> Result<Vec<CertificateDer<'static>>, String> {
-    ca.map_or_else(
-        || Ok(rustls_native_certs::load_native_certs().certs),
-        |file| tls::certificates(file),
-    )
+/// Which certificates a service may show. With neither field, it is those of the system's authorities.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Trust {
+    /// A file of certificates: authorities, or the server's own.
+    pub ca: Option<PathBuf>,
+    /// The fingerprint of the server's own certificate.
+    pub pin: Option<String>,
+}
+
+impl Trust {
+    /// Reads `ca` and `pin`.
+    pub fn read(node: &Node) -> Self {
+        let parse_pin = |text: &str| {
+            tls::parse_pin(text).map_err(|_| {
+                "write the certificate's SHA-256, which `openssl x509 -noout -fingerprint -sha256` prints".into()
+            })
+        };
+        Self { ca: node.path("ca"), pin: node.parse("pin", parse_pin) }
+    }
+
+    /// Whether the descriptor says what to trust.
+    pub fn is_given(&self) -> bool {
+        self.ca.is_some() || self.pin.is_some()
+    }
+
+    /// The client's side of TLS. The file is read each time, so it can be changed while the plant runs.
+    pub fn client(&self) -> Result<rustls::ClientConfig, String> {
+        let mut pins = Vec::from_iter(self.pin.clone());
+        let mut authorities = Vec::new();
+        if let Some(file) = &self.ca {
+            authorities = tls::certificates(file)?;
+            pins.extend(authorities.iter().map(|certificate| tls::fingerprint(certificate)));
+        } else if self.pin.is_none() {
+            authorities = rustls_native_certs::load_native_certs().certs;
+        }
+        tls::client(pins, authorities)
+    }
+}
+
+impl fmt::Display for Trust {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match (&self.ca, &self.pin) {
+            (Some(ca), Some(pin)) => write!(f, "{} and {pin}", ca.display()),
+            (Some(ca), None) => write!(f, "{}", ca.display()),
+            (None, Some(pin)) => f.write_str(pin),
+            (None, None) => f.write_str("the system's authorities"),
+        }
+    }
 }
 
 impl Remote {
-    /// Reads `host`, `tls`, `ca`, `user` and the password. The usual ports are without TLS and with it.
+    /// Reads `host`, `tls`, `ca`, `pin`, `user` and the password. The usual ports are without TLS and with it.
     pub fn read(node: &Node, ports: [u16; 2]) -> Self {
         let address = |port| {
             node.required("host").and_then(|_| node.parse("host", |text| host_and_port(text, port)))
@@ -42,14 +83,15 @@ impl Remote {
                 host: String::new(),
                 port: 0,
                 tls: false,
-                ca: None,
+                trust: Trust::default(),
                 user: None,
                 password: None,
             };
         };
-        let (ca, password) = (node.path("ca"), Secret::password(node));
+        let trust = Trust::read(node);
+        let password = Secret::password(node);
         let is_exposed = !tls::opts_out(node) && password.is_some() && !tls::is_loopback(&plain);
-        let tls = node.get("tls").unwrap_or(ca.is_some() || is_exposed);
+        let tls = node.get("tls").unwrap_or(trust.is_given() || is_exposed);
         if is_exposed && !tls {
             node.error(
                 "tls",
@@ -66,7 +108,7 @@ impl Remote {
             host: tls::host_of(&address).into(),
             port,
             tls,
-            ca,
+            trust,
             user: node.text("user").map(String::from),
             password,
         }
@@ -76,28 +118,14 @@ impl Remote {
     pub fn password(&self) -> Result<String, String> {
         self.password.as_ref().map_or(Ok(String::new()), Secret::reveal)
     }
-
-    /// The client's side of TLS.
-    pub fn trust(&self) -> Result<rustls::ClientConfig, String> {
-        let mut store = rustls::RootCertStore::empty();
-        store.add_parsable_certificates(if self.tls {
-            roots(self.ca.as_ref())?
-        } else {
-            Vec::new()
-        });
-        let builder = rustls::ClientConfig::builder_with_provider(tls::provider())
-            .with_safe_default_protocol_versions();
-        Ok(builder
-            .map_err(|error| error.to_string())?
-            .with_root_certificates(store)
-            .with_no_client_auth())
-    }
 }
 
 impl fmt::Display for Remote {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}:{}{}", self.host, self.port, if self.tls { ", TLS" } else { "" })?;
-        self.ca.iter().try_for_each(|ca| write!(f, " trusting {}", ca.display()))?;
+        if self.trust.is_given() {
+            write!(f, " trusting {}", self.trust)?;
+        }
         self.user.iter().try_for_each(|user| write!(f, ", as {user}"))?;
         self.password.iter().try_for_each(|password| write!(f, " with the password in {password}"))
     }

@@ -1,14 +1,16 @@
 //! TLS: a certificate made by one command, and clients that pin it.
 
+mod verifier;
+
+pub use verifier::distrust;
+
 use crate::transport::Port;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject};
-use rustls::{
-    ClientConfig, ClientConnection, DigitallySignedStruct, ServerConfig, SignatureScheme,
-};
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject};
+use rustls::{ClientConfig, ClientConnection, ServerConfig};
 use std::io::{self, Read, Write};
 use std::{net::IpAddr, path::Path, sync::Arc, time::Duration};
+use verifier::Verifier;
 use vigia_descriptor::Node;
 
 /// The words by which a descriptor does without TLS and accounts beyond loopback.
@@ -94,59 +96,27 @@ pub fn server(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>, Strin
         .map_err(|error| format!("the certificate and its key do not work: {error}"))
 }
 
-/// Trusts one certificate, whatever its names and dates: a Pi with no clock must still connect.
-#[derive(Debug)]
-struct Pinned(String, Arc<CryptoProvider>);
-
-impl ServerCertVerifier for Pinned {
-    fn verify_server_cert(
-        &self,
-        own: &CertificateDer,
-        _: &[CertificateDer],
-        _: &ServerName,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        match fingerprint(own) {
-            seen if seen == self.0 => Ok(ServerCertVerified::assertion()),
-            seen => Err(rustls::Error::General(format!(
-                "the server's certificate is {seen}, and not the pinned one"
-            ))),
-        }
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        own: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, own, signed, &self.1.signature_verification_algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        own: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, own, signed, &self.1.signature_verification_algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.1.signature_verification_algorithms.supported_schemes()
-    }
-}
-
 /// A client's side, which trusts the certificate with this fingerprint alone.
 pub fn pinned(pin: &str) -> Result<ClientConfig, String> {
+    client(vec![pin.into()], Vec::new())
+}
+
+/// A client's side, which trusts the certificates with these fingerprints, and those that these authorities issued.
+pub fn client(
+    pins: Vec<String>,
+    authorities: Vec<CertificateDer<'static>>,
+) -> Result<ClientConfig, String> {
     let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
         .map_err(|error| error.to_string())?;
-    Ok(builder
-        .dangerous()
-        .with_custom_certificate_verifier(Arc::new(Pinned(pin.into(), provider())))
-        .with_no_client_auth())
+    let verifier = Arc::new(Verifier::new(pins, authorities));
+    Ok(builder.dangerous().with_custom_certificate_verifier(verifier).with_no_client_auth())
+}
+
+/// Begins a client's side of a connection to a host.
+pub fn connection(config: Arc<ClientConfig>, host: &str) -> io::Result<ClientConnection> {
+    let name = ServerName::try_from(host.trim_matches(['[', ']']).to_owned());
+    ClientConnection::new(config, name.map_err(io::Error::other)?).map_err(io::Error::other)
 }
 
 /// A line with TLS over it. The handshake happens as it is used.

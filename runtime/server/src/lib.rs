@@ -8,6 +8,12 @@ mod modbus;
 mod mqtt;
 #[cfg(feature = "notify")]
 mod notify;
+#[cfg(any(feature = "mqtt", feature = "notify"))]
+#[cfg_attr(
+    not(all(feature = "mqtt", feature = "notify")),
+    allow(unused, reason = "each uses a part")
+)]
+mod outbox;
 mod outlet;
 mod pci;
 #[cfg(feature = "postgres")]
@@ -16,6 +22,11 @@ mod queries;
 pub mod sim;
 #[cfg(feature = "web")]
 mod web;
+
+#[cfg(feature = "notify")]
+pub use notify::{Delivery, Letter, Notifier, NotifierReport, Rejection};
+#[cfg(feature = "notify")]
+pub use outbox::{Closing, Notices, OutboxMemory, OutboxPlace, stuck_outbox};
 
 use std::sync::Arc;
 use vigia_engine::ServiceType;
@@ -38,14 +49,11 @@ pub fn built_in<S: Screens>() -> Vec<ServiceType> {
         #[cfg(feature = "postgres")]
         ServiceType { element: "postgres", read: |node, _| Arc::new(postgres::Config::read(node)) },
         #[cfg(feature = "notify")]
-        ServiceType {
-            element: "mail",
-            read: |node, _| Arc::new(notify::Config::read(node, notify::Mail::read(node))),
-        },
+        ServiceType { element: "mail", read: |node, _| Arc::new(notify::Config::read_mail(node)) },
         #[cfg(feature = "notify")]
         ServiceType {
             element: "webhook",
-            read: |node, _| Arc::new(notify::Config::read(node, notify::Webhook::read(node))),
+            read: |node, _| Arc::new(notify::Config::read_webhook(node)),
         },
     ]
 }

@@ -80,7 +80,7 @@ impl Config {
             SslMode::Disable
         });
         let (client, connection) = settings
-            .connect(tokio_postgres_rustls::MakeRustlsConnect::new(remote.trust()?))
+            .connect(tokio_postgres_rustls::MakeRustlsConnect::new(remote.trust.client()?))
             .await
             .map_err(explain)?;
         tokio::spawn(connection);

@@ -1,6 +1,6 @@
 //! Mosquitto and PostgreSQL on loopback, with TLS and passwords.
 
-use super::{Process, Ran, Site, free_port, root, until};
+use super::{Process, Ran, Site, assert_has, free_port, root, until};
 use std::{net::TcpStream, process::Command};
 
 pub struct Mosquitto {
@@ -125,5 +125,35 @@ impl Postgres {
         ])
         .env("PGPASSWORD", "secret");
         String::from_utf8(psql.output().unwrap().stdout).unwrap().trim().into()
+    }
+}
+
+/// Certificates as the manuals of services make them. Each is `vigia.crt` with `vigia.key`, in a folder of the site.
+impl Site {
+    fn openssl(&self, folder: &str, words: &str) {
+        Ran::of(Command::new("openssl").args(words.split(' ')).current_dir(self.path(folder))).ok();
+    }
+
+    /// As PostgreSQL's manual says: self-signed, marked as an authority, and with no subjectAltName.
+    pub fn make_self_signed_certificate(&self, folder: &str) {
+        self.openssl(folder, "req -new -x509 -nodes -subj /CN=db -out vigia.crt -keyout vigia.key");
+    }
+
+    /// As mosquitto-tls(7) says: of version 1 with no extensions, and issued by `ca.crt`.
+    pub fn make_version_1_certificate(&self, folder: &str) {
+        self.openssl(folder, "req -new -x509 -nodes -subj /CN=ca -out ca.crt -keyout ca.key");
+        self.openssl(folder, "req -new -nodes -subj /CN=127.0.0.1 -out csr -keyout vigia.key");
+        self.openssl(
+            folder,
+            "x509 -req -in csr -CA ca.crt -CAkey ca.key -CAcreateserial -out vigia.crt",
+        );
+    }
+
+    /// Replaces an attribute of the descriptor with the `pin` that a message says to write.
+    #[track_caller]
+    pub fn pin_as_told(&self, attribute: &str, message: &str) {
+        assert_has(message, &["write pin=\"sha256:"]);
+        let pin = message.rsplit('"').nth(1).unwrap();
+        self.edit("config/plant.xml", attribute, &format!("pin='{pin}'"));
     }
 }

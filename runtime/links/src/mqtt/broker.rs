@@ -1,8 +1,10 @@
 //! One connection to a broker. It never reconnects by itself, so nothing is ever sent twice behind its owner's back.
 
-use crate::remote::Remote;
-use rumqttc::v5::mqttbytes::v5::{Filter, LastWill, Packet, PubAckReason, SubscribeReasonCode};
-use rumqttc::v5::{Client, ConnectionError, Event, MqttOptions, mqttbytes::QoS};
+use crate::{remote::Remote, tls};
+use rumqttc::v5::mqttbytes::v5::{
+    ConnectReturnCode, Filter, LastWill, Packet, PubAckReason, SubscribeReasonCode,
+};
+use rumqttc::v5::{Client, ConnectionError, Event, MqttOptions, StateError, mqttbytes::QoS};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -10,6 +12,10 @@ use std::time::Duration;
 const MAX_PACKET: u32 = 256 << 10;
 /// How many messages may wait in each direction.
 const QUEUE: usize = 256;
+/// The largest packet that MQTT can carry.
+const PROTOCOL_LIMIT: usize = 256 << 20;
+/// The most bytes in a packet besides its topic and its message.
+const OVERHEAD: usize = 10;
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const PATIENCE: Duration = Duration::from_secs(6);
 
@@ -31,14 +37,15 @@ pub enum Heard {
     Taken(Result<(), String>),
     /// It answered the oldest subscription: whether it is granted.
     Subscribed(bool),
-    /// It accepted the connection.
-    Connected,
+    /// It accepted the connection, and takes packets of up to this many bytes.
+    Connected(Option<u32>),
 }
 
 /// An open connection.
 pub struct Broker {
     client: Client,
     heard: mpsc::Receiver<Result<Heard, String>>,
+    max_packet: usize,
 }
 
 /// Reads the name of one topic.
@@ -51,7 +58,9 @@ pub fn parse_topic(text: &str) -> Result<String, String> {
 fn interpret(event: Event) -> Option<Heard> {
     let Event::Incoming(packet) = event else { return None };
     Some(match packet {
-        Packet::ConnAck(_) => Heard::Connected,
+        Packet::ConnAck(answer) => {
+            Heard::Connected(answer.properties.and_then(|limits| limits.max_packet_size))
+        }
         Packet::Publish(message) => Heard::Message(Message {
             topic: String::from_utf8_lossy(&message.topic).into(),
             payload: message.payload.into(),
@@ -68,6 +77,50 @@ fn interpret(event: Event) -> Option<Heard> {
         ),
         _ => return None,
     })
+}
+
+/// Why a broker turned a connection away, and the cure.
+fn refusal(code: ConnectReturnCode) -> (&'static str, &'static str) {
+    use ConnectReturnCode as Code;
+    match code {
+        Code::BadUserNamePassword | Code::NotAuthorized | Code::BadAuthenticationMethod => {
+            ("refused the login", "check the user and the password")
+        }
+        Code::RetainNotSupported => (
+            "keeps no retained messages",
+            "allow them there, in Mosquitto with retain_available true",
+        ),
+        Code::QoSNotSupported => {
+            ("does not take QoS 1", "allow it there, in Mosquitto with max_qos 1")
+        }
+        Code::RefusedProtocolVersion | Code::UnsupportedProtocolVersion => {
+            ("does not speak MQTT 5", "use a broker that does")
+        }
+        Code::ServiceUnavailable
+        | Code::ServerUnavailable
+        | Code::ServerBusy
+        | Code::QuotaExceeded
+        | Code::ConnectionRateExceeded => ("is too busy", "check its load and its limits"),
+        _ => ("refused the connection", "look in its log"),
+    }
+}
+
+fn explain(place: &str, error: ConnectionError) -> String {
+    match error {
+        ConnectionError::ConnectionRefused(code) => {
+            let (cause, cure) = refusal(code);
+            format!("the broker at {place} {cause} ({code:?}); {cure}")
+        }
+        ConnectionError::MqttState(StateError::ServerDisconnect { reason_code, .. }) => {
+            format!("the broker at {place} ended the connection ({reason_code:?}); look in its log")
+        }
+        other => {
+            let why = tls::distrust(&other).unwrap_or_else(|| {
+                format!("{other}; check that it runs, speaks MQTT 5, and agrees about TLS")
+            });
+            format!("no connection to the broker at {place}: {why}")
+        }
+    }
 }
 
 impl Broker {
@@ -95,7 +148,7 @@ impl Broker {
         }
         if remote.tls {
             options.set_transport(rumqttc::Transport::Tls(rumqttc::TlsConfiguration::Rustls(
-                Arc::new(remote.trust()?),
+                Arc::new(remote.trust.client()?),
             )));
         }
         will.into_iter().for_each(|(topic, text)| {
@@ -104,19 +157,10 @@ impl Broker {
         let ((client, mut connection), (tell, heard)) =
             (Client::new(options, QUEUE), mpsc::sync_channel(QUEUE));
         let place = format!("{}:{}", remote.host, remote.port);
-        let explain = move |error| match error {
-            ConnectionError::ConnectionRefused(code) => format!(
-                "the broker at {place} refused the login ({code:?}); check the user and the password"
-            ),
-            other => format!(
-                "no connection to the broker at {place}: {other}; check that it runs, speaks MQTT 5, and agrees about TLS"
-            ),
-        };
         let relay = move || {
-            for news in connection
-                .iter()
-                .filter_map(|event| event.map(interpret).map_err(&explain).transpose())
-            {
+            for news in connection.iter().filter_map(|event| {
+                event.map(interpret).map_err(|error| explain(&place, error)).transpose()
+            }) {
                 let is_last = news.is_err();
                 if tell.send(news).is_err() || is_last {
                     break;
@@ -127,8 +171,18 @@ impl Broker {
             .name("mqtt".into())
             .spawn(relay)
             .map_err(|error| error.to_string())?;
-        let broker = Self { client, heard };
-        broker.next(PATIENCE)?.map(|_| broker).ok_or_else(|| "the broker does not answer".into())
+        let mut broker = Self { client, heard, max_packet: PROTOCOL_LIMIT };
+        match broker.next(PATIENCE)? {
+            Some(Heard::Connected(Some(limit))) => broker.max_packet = limit as usize,
+            Some(_) => {}
+            None => return Err("the broker does not answer".into()),
+        }
+        Ok(broker)
+    }
+
+    /// The most bytes that the broker takes in a message on a topic, if it takes any.
+    pub fn room(&self, topic: &str) -> Option<usize> {
+        self.max_packet.checked_sub(topic.len() + OVERHEAD)
     }
 
     /// The next thing heard, if one comes in time. After an error the connection is of no more use.
@@ -152,9 +206,21 @@ impl Broker {
 
     /// Queues a message, which [`Heard::Taken`] will answer.
     pub fn publish(&self, topic: &str, payload: &str, retain: bool) -> Result<(), String> {
+        if self.room(topic) < Some(payload.len()) {
+            return Err(format!(
+                "the message is above the broker's Maximum Packet Size of {} bytes; raise that",
+                self.max_packet
+            ));
+        }
         self.client
             .try_publish(topic, QoS::AtLeastOnce, retain, payload.to_owned())
-            .map_err(|_| "the broker takes no more messages".into())
+            .map_err(|_| self.ending())
+    }
+
+    /// Why no more can be sent. If the connection has ended, the cause waits behind what was heard before.
+    fn ending(&self) -> String {
+        let cause = self.heard.try_iter().find_map(Result::err);
+        cause.unwrap_or_else(|| "the broker takes no more messages".into())
     }
 }
 

@@ -1,92 +1,162 @@
 //! A message as mail.
 
+use super::smtp::{Security, Session, SmtpError, broken};
 use super::wording::{self, Letter};
-use super::{PATIENCE, Way};
-use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
-use lettre::{SmtpTransport, Transport, message::Mailbox, message::header::ContentType};
+use super::{Delivery, Rejection};
+use lettre::Address;
+use lettre::message::{Mailbox, header::ContentType};
+use lettre::transport::smtp::commands;
+use lettre::transport::smtp::extension::{Extension, MailBodyParameter, MailParameter};
 use std::fmt;
 use vigia_descriptor::Node;
 use vigia_links::remote::Remote;
-use vigia_links::tls;
 
+const IMPLICIT_TLS_PORT: u16 = 465;
+const MAX_SUBJECT: usize = 200;
+/// The answers that are about the session or the login, whichever command they follow.
+const ABOUT_THE_SESSION: [u16; 5] = [421, 530, 534, 535, 538];
+
+#[derive(Clone, PartialEq)]
 pub struct Mail {
     remote: Remote,
-    /// Whether TLS begins at once, and not after STARTTLS.
-    is_wrapped: bool,
+    security: Security,
     from: Option<Mailbox>,
     to: Vec<Mailbox>,
     subject: String,
 }
 
-impl Mail {
-    pub fn read(node: &Node) -> Self {
-        let address = |text: &str| {
-            text.trim()
-                .parse::<Mailbox>()
-                .map_err(|_| "write an address, such as plant@example.org".to_owned())
-        };
-        let from = node.required("from").and_then(|_| node.parse("from", address));
-        let to = node
-            .required("to")
-            .and_then(|_| node.parse("to", |text| text.split(',').map(address).collect()))
-            .unwrap_or_default();
-        let (subject, starts) =
-            (wording::read(node, "subject", "{plant}: {message}"), node.get::<bool>("starttls"));
-        let mut remote = Remote::read(node, [25, 587]);
-        remote.tls |= starts == Some(true) && !node.has("tls");
-        Self { is_wrapped: !starts.unwrap_or(remote.port != 465), remote, from, to, subject }
-    }
-
-    fn deliver(&self, letter: &Letter, line: &str) -> Result<(), Box<dyn std::error::Error>> {
-        let Remote { host, port, ca, user, .. } = &self.remote;
-        let mut mailer = SmtpTransport::builder_dangerous(host).port(*port).timeout(Some(PATIENCE));
-        if self.remote.tls || self.is_wrapped {
-            let mut trust = TlsParameters::builder(host.clone());
-            for certificate in ca
-                .iter()
-                .map(|file| tls::certificates(file))
-                .collect::<Result<Vec<_>, _>>()?
-                .concat()
-            {
-                trust = trust
-                    .certificate_store(lettre::transport::smtp::client::CertificateStore::None)
-                    .add_root_certificate(Certificate::from_der(certificate.to_vec())?);
-            }
-            mailer = mailer.tls(if self.is_wrapped {
-                Tls::Wrapper(trust.build_rustls()?)
-            } else {
-                Tls::Required(trust.build_rustls()?)
-            });
-        }
-        if let Some(user) = user {
-            mailer = mailer.credentials((user, self.remote.password()?).into());
-        }
-        let subject: String = letter
-            .write(&self.subject, line, str::to_owned)
-            .replace(char::is_control, " ")
-            .chars()
-            .take(200)
-            .collect();
-        let head = lettre::Message::builder()
-            .from(self.from.clone().ok_or("it has no sender")?)
-            .subject(subject)
-            .message_id(None)
-            .header(ContentType::TEXT_PLAIN);
-        let message = self
-            .to
-            .iter()
-            .cloned()
-            .fold(head, |head, to| head.to(to))
-            .body(letter.write("{text}\n", line, str::to_owned))?;
-        Ok(mailer.build().send(&message).map(drop)?)
-    }
+fn parse_address(text: &str) -> Result<Mailbox, String> {
+    text.trim().parse().map_err(|_| "write an address, such as plant@example.org".into())
 }
 
-impl Way for Mail {
-    fn send(&self, letter: &Letter, line: &str) -> Result<(), String> {
-        self.deliver(letter, line).map_err(|error| {
-            format!("the mail did not leave: {error}; check host, tls, the login and the addresses")
-        })
+/// Reads where the server is, and how `tls`, `starttls` and the port say that it is reached.
+fn read_server(node: &Node) -> (Remote, Security) {
+    let starttls = node.get::<bool>("starttls");
+    let is_off = node.get::<bool>("tls") == Some(false);
+    let is_implicit = starttls == Some(false) && !is_off;
+    let mut remote =
+        Remote::read(node, if is_implicit { [IMPLICIT_TLS_PORT; 2] } else { [25, 587] });
+    let security = match starttls {
+        Some(_) if is_off => Security::Plain,
+        Some(true) => Security::StartTls,
+        Some(false) => Security::Implicit,
+        None if remote.port == IMPLICIT_TLS_PORT => Security::Implicit,
+        None if remote.tls => Security::StartTls,
+        None => Security::Plain,
+    };
+    if is_off && starttls == Some(true) {
+        node.warn(
+            "starttls",
+            "with tls=\"false\" the mail goes as plain text",
+            "remove one of the two",
+        );
+    } else if is_off && security == Security::Implicit {
+        node.warn(
+            "tls",
+            "port 465 is spoken to in TLS",
+            "remove it, or add starttls=\"false\" for plain text",
+        );
+    }
+    remote.tls = security != Security::Plain;
+    (remote, security)
+}
+
+impl Mail {
+    pub fn read(node: &Node) -> Self {
+        let from = node.required("from").and_then(|_| node.parse("from", parse_address));
+        let to = node
+            .required("to")
+            .and_then(|_| node.parse("to", |text| text.split(',').map(parse_address).collect()))
+            .unwrap_or_default();
+        let subject = wording::read(node, "subject", "{plant}: {message}");
+        let (remote, security) = read_server(node);
+        Self { remote, security, from, to, subject }
+    }
+
+    pub fn has_recipient(&self, address: &str) -> bool {
+        self.to.iter().any(|to| to.email.to_string() == address)
+    }
+
+    pub fn send(&self, letter: &Letter) -> Delivery {
+        let delivered = Session::open(&self.remote, self.security).and_then(|mut session| {
+            let delivery = self.deliver(&mut session, letter)?;
+            session.quit();
+            Ok(delivery)
+        });
+        let Remote { host, port, .. } = &self.remote;
+        let why = match delivered {
+            Ok(delivery) => return delivery,
+            Err(SmtpError::Distrust(why)) => why,
+            Err(error) => format!("{error}; check host, tls, the login and the addresses"),
+        };
+        Delivery::NotReached {
+            why: format!("the mail did not leave by {host}:{port}: {why}"),
+            wait: None,
+        }
+    }
+
+    fn compose(&self, from: &Mailbox, letter: &Letter) -> Result<Vec<u8>, SmtpError> {
+        let subject = letter.write(&self.subject, str::to_owned).replace(char::is_control, " ");
+        let mut head = lettre::Message::builder()
+            .from(from.clone())
+            .subject(subject.chars().take(MAX_SUBJECT).collect::<String>())
+            .message_id(None)
+            .header(ContentType::TEXT_PLAIN);
+        for to in &self.to {
+            head = head.to(to.clone());
+        }
+        Ok(head.body(letter.text() + "\n").map_err(broken)?.formatted())
+    }
+
+    fn deliver(&self, session: &mut Session, letter: &Letter) -> Result<Delivery, SmtpError> {
+        let from = self.from.as_ref().ok_or_else(|| broken("it has no sender"))?;
+        let message = self.compose(from, letter)?;
+        let mut options = Vec::new();
+        // Only an address can be other than ASCII: the subject and the text are encoded.
+        if !message.is_ascii() && session.offers(Extension::SmtpUtfEight) {
+            options.push(MailParameter::SmtpUtfEight);
+            options.push(MailParameter::Body(MailBodyParameter::EightBitMime));
+        }
+        session.command(commands::Mail::new(Some(from.email.clone()), options))?;
+        let mut recipients: Vec<&Address> = Vec::new();
+        for Mailbox { email, .. } in &self.to {
+            let is_meant = letter.only_to.is_none_or(|only| only == email.to_string());
+            if is_meant && !recipients.contains(&email) {
+                recipients.push(email);
+            }
+        }
+        let mut rejections = Vec::new();
+        for &address in &recipients {
+            match session.command(commands::Rcpt::new(address.clone(), Vec::new())) {
+                Ok(_) => {}
+                Err(error @ SmtpError::Answer(code, _)) if !ABOUT_THE_SESSION.contains(&code) => {
+                    let address = address.to_string();
+                    rejections.push(Rejection {
+                        address,
+                        why: error.to_string(),
+                        is_final: code >= 500,
+                    });
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        if rejections.len() == recipients.len() {
+            return Ok(Delivery::Partly { is_taken: false, rejections });
+        }
+        session.begin_data()?;
+        match session.data(&message) {
+            Ok(()) if rejections.is_empty() => Ok(Delivery::Taken),
+            Ok(()) => Ok(Delivery::Partly { is_taken: true, rejections }),
+            Err(error @ SmtpError::Answer(code @ 500.., _))
+                if !ABOUT_THE_SESSION.contains(&code) =>
+            {
+                let host = &self.remote.host;
+                Ok(Delivery::Refused(format!(
+                    "{host} answered {error}; check its limits and filters"
+                )))
+            }
+            Err(error) => Err(error),
+        }
     }
 }
 
@@ -99,7 +169,7 @@ impl fmt::Display for Mail {
             "to {} by {}{}\nfrom {}, subject {}",
             list(&self.to),
             self.remote,
-            if self.is_wrapped { ", no STARTTLS" } else { "" },
+            if self.security == Security::Implicit { ", no STARTTLS" } else { "" },
             list(self.from.as_slice()),
             self.subject
         )

@@ -1,193 +1,162 @@
 //! `<mail>` and `<webhook>`: messages about alarms.
 
+mod escalation;
+mod https;
 mod mail;
-mod outbox;
+mod notifier;
+mod pace;
+mod smtp;
 mod webhook;
 mod wording;
 
-pub(crate) use mail::Mail;
-pub(crate) use webhook::Webhook;
+pub use notifier::{Delivery, Notifier, NotifierReport, Rejection};
+pub use wording::Letter;
 
-use outbox::{Kept, Outbox, Rule, VERSION};
-use std::{path::Path, sync::Arc, time::Duration};
+use crate::outbox::{Closing, OutboxMemory, OutboxPlace, Rule};
+use mail::Mail;
+use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmChange, AlarmEvent, CHANGES, PRIORITIES, Priority};
-use vigia_core::{Clock, Timestamp, time::show_duration};
+use vigia_core::{Clock, lock, time::show_duration};
 use vigia_descriptor::{Node, ServiceShape};
-use vigia_engine::{Event, Interest, ServiceConfig, ServiceContext};
+use vigia_engine::{ServiceConfig, ServiceContext, same_settings};
 use vigia_links::{SystemClock, json};
-use wording::Letter;
+use webhook::Webhook;
 
+/// How long the other end may take to answer.
 const PATIENCE: Duration = Duration::from_secs(15);
+const TICK: Duration = Duration::from_millis(250);
+/// The most events that wait.
+const MAX_WAITING: usize = 1000;
 
-pub trait Way: std::fmt::Display + Send + Sync {
-    /// Sends a letter, whose `{text}` has this `line` for each event.
-    fn send(&self, letter: &Letter, line: &str) -> Result<(), String>;
+#[derive(Clone, PartialEq)]
+enum Way {
+    Mail(Mail),
+    Webhook(Webhook),
 }
 
-const TICK: Duration = Duration::from_millis(250);
-
+#[derive(Clone, PartialEq)]
 pub(crate) struct Config {
-    way: Box<dyn Way>,
+    way: Way,
     rule: Rule,
     /// The template for each event.
     line: String,
 }
 
-impl Config {
-    pub fn read(node: &Node, way: impl Way + 'static) -> Self {
-        let change =
-            |name: &str| {
-                CHANGES.iter().find(|known| known.0 == name.trim()).map(|known| known.1).ok_or_else(
-                    || "list some of raised, cleared, acknowledged and shelved".to_owned(),
-                )
-            };
-        let (changes, after) =
-            (node.parse("on", |text| text.split(',').map(change).collect()), node.period("after"));
-        if after.is_some() {
-            node.forbid(&["on"], "does not go with after");
-        }
-        let areas = node.list("areas").into_iter().map(String::from).collect();
-        let rule = Rule {
-            priority: node.choice("priority", PRIORITIES).unwrap_or(Priority::Low),
-            areas,
-            changes: changes.unwrap_or(vec![AlarmChange::Raised]),
-            after,
-        };
-        Self {
-            way: Box::new(way),
-            rule,
-            line: wording::read(
-                node,
-                "line",
-                "{time} {priority} alarm {alarm} {change}: {message}",
-            ),
-        }
+fn parse_change(name: &str) -> Result<AlarmChange, String> {
+    match CHANGES.iter().find(|(known, _)| *known == name.trim()) {
+        Some((_, change)) => Ok(*change),
+        None => Err("list some of raised, cleared, acknowledged and shelved".into()),
     }
 }
 
-fn load(path: &Path, context: &ServiceContext) -> Result<Kept, String> {
-    match std::fs::read(path)
-        .map(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).unwrap_or_default())
-    {
-        Ok(kept) if kept["version"].as_u64() > Some(VERSION.into()) => Err(format!(
-            "{} is from a newer Vigia; use that, or move the file away",
-            path.display()
-        )),
-        Ok(kept) => Ok(serde_json::from_value(kept).unwrap_or_else(|_| {
-            context.handle.warn(format!(
-                "{} is damaged, so only the alarms that stand now are sent",
-                path.display()
-            ));
-            Kept::default()
-        })),
-        Err(_) => Ok(Kept::default()),
+impl Config {
+    pub fn read_mail(node: &Node) -> Self {
+        Self::read(node, Way::Mail(Mail::read(node)))
+    }
+
+    pub fn read_webhook(node: &Node) -> Self {
+        Self::read(node, Way::Webhook(Webhook::read(node)))
+    }
+
+    fn read(node: &Node, way: Way) -> Self {
+        let changes = node.parse("on", |text| text.split(',').map(parse_change).collect());
+        let after = node.period("after");
+        if after.is_some() {
+            node.forbid(&["on"], "does not go with after");
+        }
+        let rule = Rule {
+            areas: node.list("areas").into_iter().map(String::from).collect(),
+            priority: node.choice("priority", PRIORITIES).unwrap_or(Priority::Low),
+            changes: Some(changes.unwrap_or(vec![AlarmChange::Raised])),
+            after,
+            limit: MAX_WAITING,
+        };
+        let line =
+            wording::read(node, "line", "{time} {priority} alarm {alarm} {change}: {message}");
+        Self { way, rule, line }
+    }
+
+    fn send(&self, letter: &Letter) -> Delivery {
+        match &self.way {
+            Way::Mail(mail) => mail.send(letter),
+            Way::Webhook(webhook) => webhook.send(letter),
+        }
+    }
+
+    fn has_recipient(&self, address: &str) -> bool {
+        matches!(&self.way, Way::Mail(mail) if mail.has_recipient(address))
     }
 }
 
 impl ServiceConfig for Config {
     fn shape(&self) -> ServiceShape {
-        let Rule { priority, areas, changes, after } = &self.rule;
-        let when = after.map_or(
-            changes.iter().map(|change| change.name()).collect::<Vec<_>>().join(", "),
-            |after| format!("unacknowledged for {}", show_duration(after)),
-        );
+        let Rule { priority, areas, changes, after, .. } = &self.rule;
+        let changes: Vec<&str> = changes.iter().flatten().map(|change| change.name()).collect();
+        let when = match after {
+            Some(after) => format!("unacknowledged for {}", show_duration(*after)),
+            None => changes.join(", "),
+        };
         let areas = if areas.is_empty() { "all areas".into() } else { areas.join(", ") };
+        let way = match &self.way {
+            Way::Mail(mail) => mail.to_string(),
+            Way::Webhook(webhook) => webhook.to_string(),
+        };
+        let priority = priority.name();
         ServiceShape {
             summary: format!(
-                "{}\nfrom priority {}, in {areas}, when {when}: {}",
-                self.way,
-                priority.name(),
+                "{way}\nfrom priority {priority}, in {areas}, when {when}: {}",
                 self.line
             ),
             waiting: Some("events"),
+            follows_alarms: true,
             ..ServiceShape::default()
         }
     }
 
+    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
+        same_settings(self, other)
+    }
+
     fn send_test(&self, plant: &str) -> Option<Result<(), String>> {
         let mut event = AlarmEvent::default();
-        (event.time, event.status.alarm, event.status.message) =
-            (crate::queries::now(), "test".into(), "This is a test. Nothing is wrong.".into());
-        Some(
-            self.way.send(
-                &Letter { plant, events: &[json::from_alarm(&event)], omitted: 0 },
-                &self.line,
-            ),
-        )
+        event.time = vigia_engine::now();
+        event.status.alarm = "test".into();
+        event.status.message = "This is a test. Nothing is wrong.".into();
+        let letter = Letter {
+            plant,
+            events: &[json::from_alarm(&event)],
+            omitted: 0,
+            only_to: None,
+            line: &self.line,
+            time: event.time,
+        };
+        Some(match self.send(&letter) {
+            Delivery::Taken => Ok(()),
+            Delivery::Refused(why) | Delivery::NotReached { why, .. } => Err(why),
+            Delivery::Partly { rejections, .. } => Err(Rejection::list(&rejections)),
+        })
     }
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        let (clock, path) = (
-            SystemClock::default(),
-            context.folder().join(format!("{}.outbox.json", context.name())),
-        );
-        let mut saved = load(&path, context)?;
-        // Events come live, so that a full disk is told of too. The journal has what came since the last run's last.
-        let live = context
-            .handle
-            .subscribe_with(Interest { tags: Some(Vec::new()), ..Interest::everything() })
-            .map_err(|error| error.to_string())?;
-        let missed = if saved.version == 0 || self.rule.after.is_some() {
-            Vec::new()
-        } else {
-            crate::queries::journal(context, Timestamp::from_millis(saved.seen))
-        };
-        let mut outbox = Outbox::new(self.rule.clone(), saved.clone());
-        missed.iter().for_each(|event| outbox.take(event, true, clock.now()));
-        let (mut is_first, mut shown) = (true, None);
-        context.report(Ok(()));
+        let clock = SystemClock::default();
+        let place = OutboxPlace::of(context)?;
+        let state = context.state::<OutboxMemory>();
+        let memory = std::mem::take(&mut *lock(&state));
+        let mut notifier = Notifier::open(&*self, place, memory, clock.now())?;
         loop {
-            let goes_on = is_first || context.pause(TICK);
-            let mut events: Vec<_> = live
-                .drain()
-                .into_iter()
-                .filter_map(
-                    |event| if let Event::Alarm(event) = event { Some(event) } else { None },
-                )
-                .collect();
-            if is_first {
-                events.sort_by_key(|event| event.time);
+            let plant = context.handle.plant();
+            let report = notifier.step(&plant.name, clock.now(), |letter| self.send(letter));
+            if let Some(status) = report.status {
+                context.report(status);
             }
-            events.iter().for_each(|event| outbox.take(event, is_first, clock.now()));
-            if is_first && saved.version == 0 {
-                outbox.kept.seen = outbox.kept.seen.max(clock.now().wall.millis() - 1000);
+            if let Some((waiting, trouble)) = report.backlog {
+                context.backlog(waiting, trouble);
             }
-            if outbox.is_due(clock.now()) && goes_on {
-                let sent = self.way.send(
-                    &Letter {
-                        plant: &context.handle.plant().name,
-                        events: &outbox.kept.waiting,
-                        omitted: outbox.kept.omitted,
-                    },
-                    &self.line,
-                );
-                outbox.answered(sent.is_ok(), clock.now());
-                context.report(sent);
-            }
-            // A disk that takes nothing has its own alarm, and stops no message.
-            if outbox.kept != saved
-                && vigia_store::replace_privately(
-                    &path,
-                    &serde_json::to_vec(&outbox.kept).unwrap_or_default(),
-                )
-                .is_ok()
-            {
-                saved = outbox.kept.clone();
-            }
-            let (waiting, omitted) = (outbox.kept.waiting.len() as u64, outbox.kept.omitted);
-            if shown != Some(waiting + omitted) {
-                shown = Some(waiting + omitted);
-                context.backlog(
-                    waiting + omitted,
-                    (omitted > 0).then(|| {
-                        "over 1000 events wait, so the next message only counts the rest".into()
-                    }),
-                );
-            }
-            if !goes_on {
+            report.notices.tell(context);
+            if !context.pause(TICK) {
+                *lock(&state) = notifier.close(Closing::of(context), clock.now());
                 return Ok(());
             }
-            is_first = false;
         }
     }
 }

@@ -1,26 +1,34 @@
 //! A message as an HTTP POST.
 
 use super::wording::{self, Letter};
-use super::{PATIENCE, Way};
-use std::{fmt, path::PathBuf};
+use super::{Delivery, https};
+use std::fmt;
+use std::io::ErrorKind;
+use std::time::{Duration, SystemTime};
+use ureq::http::{HeaderValue, Uri};
 use vigia_descriptor::{Node, Secret};
-use vigia_links::remote::roots;
+use vigia_links::remote::Trust;
 use vigia_links::{json, tls};
 
+/// The statuses that are about one message. Every other is about the address, the login or the service.
+const REFUSALS: [u16; 6] = [400, 406, 409, 413, 422, 451];
+/// A server may hang up on a body above this size without an answer, and a slow line may not carry it in time.
+const LARGE: usize = 32 << 10;
+
+#[derive(Clone, PartialEq)]
 pub struct Webhook {
     /// Many services put a secret in the address, so it may be kept like one.
-    url: Result<ureq::http::Uri, Secret>,
+    url: Result<Uri, Secret>,
     token: Option<Secret>,
-    ca: Option<PathBuf>,
+    trust: Trust,
     is_insecure: bool,
     body: Option<String>,
     content_type: String,
 }
 
-fn parse_url(text: &str) -> Result<ureq::http::Uri, String> {
-    let is_whole = |url: &ureq::http::Uri| {
-        matches!(url.scheme_str(), Some("http" | "https")) && url.host().is_some()
-    };
+fn parse_url(text: &str) -> Result<Uri, String> {
+    let is_whole =
+        |url: &Uri| matches!(url.scheme_str(), Some("http" | "https")) && url.host().is_some();
     text.parse()
         .ok()
         .filter(is_whole)
@@ -49,71 +57,110 @@ impl Webhook {
         Self {
             url,
             token,
-            ca: node.path("ca"),
+            trust: Trust::read(node),
             is_insecure: tls::opts_out(node),
             body,
             content_type: node.text("content-type").unwrap_or("application/json").into(),
         }
     }
-}
 
-impl Way for Webhook {
-    fn send(&self, letter: &Letter, line: &str) -> Result<(), String> {
+    fn body(&self, letter: &Letter) -> String {
+        let Some(template) = &self.body else {
+            let whole = serde_json::json!({
+                "plant": letter.plant, "text": letter.text(), "events": letter.events, "omitted": letter.omitted,
+            });
+            return whole.to_string();
+        };
+        letter.write(template, escape_for(&self.content_type))
+    }
+
+    pub fn send(&self, letter: &Letter) -> Delivery {
+        self.post(&self.body(letter)).unwrap_or_else(|why| Delivery::NotReached { why, wait: None })
+    }
+
+    fn post(&self, body: &str) -> Result<Delivery, String> {
         let url = self.url.clone().or_else(|secret| parse_url(secret.reveal()?.trim()))?;
-        let (host, is_plain) =
-            (url.host().unwrap_or_default().to_owned(), url.scheme_str() == Some("http"));
-        if is_plain
-            && self.token.is_some()
-            && !self.is_insecure
-            && !tls::is_loopback(&format!("{host}:0"))
-        {
-            return Err(format!(
-                "the token would cross the network unprotected; {}",
-                tls::opt_out_cure("use https")
-            ));
+        let host = url.host().unwrap_or_default().to_owned();
+        let is_plain = url.scheme_str() == Some("http");
+        let is_exposed = is_plain && !self.is_insecure && !tls::is_loopback(&format!("{host}:0"));
+        if is_exposed && self.token.is_some() {
+            let cure = tls::opt_out_cure("use https");
+            return Err(format!("the token would cross the network unprotected; {cure}"));
         }
-        let roots = if is_plain { Vec::new() } else { roots(self.ca.as_ref())? };
-        let trust = ureq::tls::TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(tls::provider())
-            .root_certs(
-                roots.iter().map(|root| ureq::tls::Certificate::from_der(root).to_owned()).into(),
-            );
-        let agent = ureq::Agent::config_builder()
-            .timeout_global(Some(PATIENCE))
-            .max_redirects(0)
-            .http_status_as_error(false)
-            .proxy(None)
-            .tls_config(trust.build())
-            .build()
-            .new_agent();
+        let agent = https::agent(if is_plain { None } else { Some(self.trust.client()?) });
         let mut request = agent.post(url).content_type(&self.content_type);
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {}", token.reveal()?));
         }
-        let whole = || {
-            serde_json::json!({"plant": letter.plant, "text": letter.write("{text}", line, str::to_owned), "events": letter.events, "omitted": letter.omitted}).to_string()
-        };
-        let escape =
-            if self.content_type.contains("json") { json::within_quotes } else { str::to_owned };
-        match request
-            .send(self.body.as_ref().map_or_else(whole, |body| letter.write(body, line, escape)))
-        {
-            Ok(response) if response.status().is_success() => Ok(()),
-            Ok(response) => Err(format!(
-                "{host} answered {}; check the address, the token and the body",
-                response.status()
-            )),
-            Err(error) => {
-                Err(format!("{host} was not reached: {error}; check the address and the network"))
+        let response = match request.send(body) {
+            Ok(response) => response,
+            Err(error) if body.len() > LARGE && is_cut_off(&error) => {
+                let size = body.len();
+                return Ok(Delivery::Refused(format!("{host} did not take {size} bytes: {error}")));
             }
+            Err(error) => {
+                return Err(tls::distrust(&error).unwrap_or_else(|| {
+                    format!("{host} was not reached: {error}; check the address and the network")
+                }));
+            }
+        };
+        let status = response.status();
+        Ok(if status.is_success() {
+            Delivery::Taken
+        } else if REFUSALS.contains(&status.as_u16()) {
+            Delivery::Refused(format!(
+                "{host} answered {status}; check the body, and its limits there"
+            ))
+        } else {
+            Delivery::NotReached {
+                why: format!(
+                    "{host} answered {status}; check the address, the token and the service"
+                ),
+                wait: response.headers().get("retry-after").and_then(retry_after),
+            }
+        })
+    }
+}
+
+/// Whether the connection was made, and ended before an answer.
+fn is_cut_off(error: &ureq::Error) -> bool {
+    match error {
+        ureq::Error::Io(error) => {
+            matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::ConnectionReset)
         }
+        ureq::Error::Timeout(phase) => *phase == ureq::Timeout::SendBody,
+        _ => false,
+    }
+}
+
+/// Reads `Retry-After`, which is seconds or a date.
+fn retry_after(header: &HeaderValue) -> Option<Duration> {
+    let text = header.to_str().ok()?.trim();
+    if let Ok(seconds) = text.parse() {
+        return Some(Duration::from_secs(seconds));
+    }
+    httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok()
+}
+
+/// What keeps a field's text from being read as part of a body of this type.
+fn escape_for(content_type: &str) -> fn(&str) -> String {
+    let kind = content_type.to_ascii_lowercase();
+    if kind.contains("json") {
+        json::within_quotes
+    } else if kind.contains("x-www-form-urlencoded") {
+        |text| form_urlencoded::byte_serialize(text.as_bytes()).collect()
+    } else if kind.contains("xml") || kind.contains("html") {
+        // HTML 4 has no name for the apostrophe.
+        |text| quick_xml::escape::escape(text).replace("&apos;", "&#39;")
+    } else {
+        str::to_owned
     }
 }
 
 impl fmt::Display for Webhook {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match &self.url {
-            // The rest may be a secret. Its hash lets a reload see that it has changed.
+            // The rest may be a secret. Its hash shows in the log when it has changed.
             Ok(url) => write!(
                 f,
                 "to {} (address {})",
@@ -123,7 +170,9 @@ impl fmt::Display for Webhook {
             Err(secret) => write!(f, "to the address in {secret}")?,
         }
         self.token.iter().try_for_each(|token| write!(f, ", with the token in {token}"))?;
-        self.ca.iter().try_for_each(|ca| write!(f, ", trusting {}", ca.display()))?;
+        if self.trust.is_given() {
+            write!(f, ", trusting {}", self.trust)?;
+        }
         write!(
             f,
             "{}\n{} {}",

@@ -1,7 +1,7 @@
 //! A message's words, from a template and the events that it tells of.
 
-use serde_json::Value as Json;
-use vigia_core::{Timestamp, alarm::PRIORITIES, diagnostic::one_line, time::local};
+use serde_json::{Value as Json, json};
+use vigia_core::{Timestamp, diagnostic::one_line, time::local};
 use vigia_descriptor::Node;
 
 const FIELDS: [&str; 12] = [
@@ -13,10 +13,17 @@ const MAX_LISTED: usize = 100;
 
 /// One message's events.
 pub struct Letter<'a> {
+    /// The plant's name.
     pub plant: &'a str,
+    /// The events as their `--stdio` lines, the most urgent first. There are none if it only tells a count.
     pub events: &'a [Json],
-    /// How many more there were.
+    /// How many more there were, which no message will have.
     pub omitted: u64,
+    /// The one recipient of a mail that the others have had already.
+    pub only_to: Option<&'a str>,
+    /// The template for each event.
+    pub(super) line: &'a str,
+    pub(super) time: Timestamp,
 }
 
 /// The pieces of a template: text, and the name of the field after it. Other braces are text.
@@ -51,7 +58,7 @@ impl Letter<'_> {
         let field = |name: &str| {
             own(name).unwrap_or_else(|| match (name, &event[name]) {
                 ("plant", _) => self.plant.into(),
-                ("count", _) => (self.events.len() as u64 + self.omitted).to_string(),
+                ("count", _) => self.count().to_string(),
                 ("time", Json::String(time)) => time
                     .parse::<Timestamp>()
                     .map(|time| local(time).format("%Y-%m-%d %H:%M:%S %:z").to_string())
@@ -71,30 +78,34 @@ impl Letter<'_> {
             .collect()
     }
 
-    /// Fills a template in for the whole message. `{text}` has a `line` for each event, and the rest is of the most urgent.
-    pub fn write(&self, template: &str, line: &str, escape: fn(&str) -> String) -> String {
-        let mut events: Vec<&Json> = self.events.iter().collect();
-        events.sort_by_key(|event| {
-            std::cmp::Reverse(PRIORITIES.iter().position(|known| event["priority"] == known.0))
-        });
-        let (count, worst) =
-            (events.len() as u64 + self.omitted, events.first().copied().unwrap_or_default());
-        let mut lines: Vec<String> = events
-            .iter()
-            .take(MAX_LISTED)
-            .map(|event| self.fill(line, event, &|_| None, str::to_owned))
-            .collect();
-        lines
-            .extend((count > lines.len() as u64).then(|| {
-                format!("and {} more, which the journal has", count - lines.len() as u64)
-            }));
+    /// The message as text: a line for each event.
+    pub fn text(&self) -> String {
+        let line = |event| self.fill(self.line, event, &|_| None, str::to_owned);
+        let mut lines: Vec<String> = self.events.iter().take(MAX_LISTED).map(line).collect();
+        let rest = self.count() - lines.len() as u64;
+        if lines.is_empty() {
+            lines.push(format!("{rest} alarm events were left out, which the journal has"));
+        } else if rest > 0 {
+            lines.push(format!("and {rest} more, which the journal has"));
+        }
+        lines.join("\n")
+    }
+
+    fn count(&self) -> u64 {
+        self.omitted.saturating_add(self.events.len() as u64)
+    }
+
+    /// Fills a template in for the whole message. Its fields, but for `{text}`, are of the most urgent event.
+    pub(super) fn write(&self, template: &str, escape: fn(&str) -> String) -> String {
+        let text = self.text();
+        let only_count = json!({"message": text, "time": self.time.to_string()});
+        let worst = self.events.first().unwrap_or(&only_count);
         let own = |name: &str| match name {
-            "text" => Some(lines.join("\n")),
-            "message" if count > 1 => Some(format!(
-                "{} (and {} more)",
-                self.fill("{message}", worst, &|_| None, str::to_owned),
-                count - 1
-            )),
+            "text" => Some(text.clone()),
+            "message" if !self.events.is_empty() && self.count() > 1 => {
+                let message = self.fill("{message}", worst, &|_| None, str::to_owned);
+                Some(format!("{message} (and {} more)", self.count() - 1))
+            }
             _ => None,
         };
         self.fill(template, worst, &own, escape)
