@@ -1,8 +1,36 @@
 //! The MQTT link and publisher against Mosquitto, with TLS, passwords and an access list.
 
+mod edits;
+mod limits;
+
 use crate::support::*;
 use rustix::process::Signal;
 use serde_json::{Value, json};
+
+impl Mosquitto {
+    /// The topics under a filter on which the broker retains something.
+    fn retained_topics(&self, filter: &str) -> Vec<String> {
+        // The broker answers the subscriptions in order, so the second one's message marks the end.
+        self.publish("end", "!", true);
+        let words = ["-F", "%t", "-t", filter, "-t", "end"];
+        let watcher = Process::start(&mut self.client("mosquitto_sub", &words));
+        let mut topics: Vec<String> =
+            std::iter::repeat_with(|| watcher.line()).take_while(|topic| topic != "end").collect();
+        topics.sort();
+        topics
+    }
+
+    /// Adds lines to the broker's settings.
+    fn configure(&self, lines: &str) {
+        self.site.write("broker.conf", &format!("{}{lines}\n", self.site.read("broker.conf")));
+    }
+}
+
+/// A command with these fields, dated this many seconds ahead.
+fn command_in(seconds: i64, mut fields: Value) -> String {
+    fields["time"] = (chrono::Utc::now() + chrono::Duration::seconds(seconds)).to_rfc3339().into();
+    fields.to_string()
+}
 
 #[test]
 fn a_link_reads_topics_writes_once_and_is_bad_without_its_broker() {

@@ -1,30 +1,135 @@
-//! Which messages count as commands.
+//! Which messages count as commands, and the marks that keep one from being obeyed twice.
 
+use super::Config;
+use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
-use vigia_core::{Timestamp, Value};
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+use vigia_core::command::{Origin, Role};
+use vigia_core::{Timestamp, lock, tag::Property};
+use vigia_engine::{Command, Handle, Reply, ServiceContext, now};
 use vigia_links::json;
 use vigia_links::mqtt::Message;
 
 /// A command's own time must be within this many milliseconds of the plant's.
 const FRESH: i64 = 10_000;
+/// The fields that a sender may add for its own records. Any other might change what the command means.
+const LABELS: [&str; 8] = ["id", "by", "user", "sender", "source", "reason", "note", "comment"];
+/// A flood of ignored commands must not fill the disk, so the log has one line in this time.
+const QUIET: Duration = Duration::from_secs(1);
+const VERSION: u32 = 1;
 
-/// A command's value and time, if it is neither retained, old, nor a repetition.
-pub(super) fn judge(
-    message: &Message,
-    after: Timestamp,
-    now: Timestamp,
-) -> Result<(Value, Timestamp), String> {
-    let command: Json = serde_json::from_slice(&message.payload).unwrap_or_default();
-    let time: Option<Timestamp> = command["time"].as_str().and_then(|time| time.parse().ok());
+/// For each tag, the time in milliseconds that its next command must be later than.
+#[derive(Default)]
+struct Marks(HashMap<Arc<str>, i64>);
+
+/// `NAME.commands.json`: the marks that were ahead of the plant's clock. The time of a start covers all others.
+#[derive(Default, Serialize, Deserialize)]
+struct MarksAhead {
+    version: u32,
+    marks: BTreeMap<String, i64>,
+}
+
+pub struct Commands {
+    /// The tag of each command topic.
+    tags: HashMap<String, Arc<str>>,
+    marks: Arc<Mutex<Marks>>,
+    path: PathBuf,
+    handle: Handle,
+    warned: Option<Instant>,
+}
+
+/// The command in a message's body.
+fn parse(tag: &str, body: &Json) -> Result<Command, String> {
+    for (field, content) in body.as_object().into_iter().flatten() {
+        let is_understood = match field.as_str() {
+            "value" | "time" => true,
+            "property" => content == "value",
+            "tag" => content == tag,
+            other => LABELS.contains(&other),
+        };
+        if !is_understood {
+            let field: String = field.chars().take(40).collect();
+            return Err(format!(
+                "its {field:?} may ask for more than a write of this tag's value; leave it out"
+            ));
+        }
+    }
+    Ok(Command::Write(tag.into(), Property::Value, json::to_value(&body["value"])?))
+}
+
+/// A command's time, if it is neither retained, old, nor a repetition.
+fn judge(message: &Message, body: &Json, mark: i64, now: i64) -> Result<i64, String> {
+    let time = body["time"].as_str().and_then(|time| time.parse().ok()).map(Timestamp::millis);
     match time {
         _ if message.retained => Err("it is retained".into()),
         None => Err(r#"write it as {"value": 1, "time": "2026-01-31T12:00:00.000Z"}"#.into()),
-        Some(time) if (time.millis() - now.millis()).abs() > FRESH => {
+        Some(time) if (time - now).abs() > FRESH => {
             Err("its time is not within 10 s of the plant's; check both clocks".into())
         }
-        Some(time) if time <= after => {
+        Some(time) if time <= mark => {
             Err("its time is not after the last command's, or the plant's start".into())
         }
-        Some(time) => Ok((json::to_value(&command["value"])?, time)),
+        Some(time) => Ok(time),
+    }
+}
+
+impl Commands {
+    pub fn new(config: &Config, context: &ServiceContext) -> Self {
+        let path = context.folder().join(format!("{}.commands.json", context.name()));
+        let stored: Option<MarksAhead> =
+            std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        let ahead = stored.unwrap_or_default().marks;
+        let start = now().millis();
+        let marks = context.state::<Marks>();
+        let mut tags = HashMap::new();
+        for tag in config.tags.iter().filter(|tag| tag.takes_commands) {
+            let first = ahead.get(&*tag.name).map_or(start, |mark| start.max(*mark));
+            let mut marks = lock(&marks);
+            let mark = marks.0.entry(tag.name.clone()).or_insert(first);
+            // No fresh command is so far ahead, so the clock has been set back, and the mark would refuse them all.
+            if *mark > start + FRESH {
+                *mark = start;
+            }
+            tags.insert(config.topic("set", &tag.name), tag.name.clone());
+        }
+        let handle = context.handle.acting_as(Origin::program("client", "mqtt", Role::Operator));
+        Self { tags, marks, path, handle, warned: None }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.tags.is_empty()
+    }
+
+    pub fn obey(&mut self, message: &Message) {
+        let Some(tag) = self.tags.get(&message.topic) else { return };
+        match self.admit(tag, message) {
+            Ok(command) => self.handle.submit(command, Reply::new(drop)),
+            Err(_) if self.warned.is_some_and(|at| at.elapsed() < QUIET) => {}
+            Err(why) => {
+                self.warned = Some(Instant::now());
+                self.handle.warn(format!("a command on {} was ignored: {why}", message.topic));
+            }
+        }
+    }
+
+    fn admit(&self, tag: &Arc<str>, message: &Message) -> Result<Command, String> {
+        let body: Json = serde_json::from_slice(&message.payload).unwrap_or_default();
+        let now = now().millis();
+        let marks = &mut lock(&self.marks).0;
+        let time = judge(message, &body, marks.get(tag).copied().unwrap_or(now), now)?;
+        let command = parse(tag, &body)?;
+        marks.insert(tag.clone(), time);
+        if time > now {
+            let ahead = marks.iter().filter(|(_, mark)| **mark > now);
+            let marks = ahead.map(|(tag, mark)| (tag.to_string(), *mark)).collect();
+            // A disk that takes nothing has its own alarm, and stops no command.
+            if let Ok(bytes) = serde_json::to_vec(&MarksAhead { version: VERSION, marks }) {
+                let _ = vigia_store::replace_privately(&self.path, &bytes);
+            }
+        }
+        Ok(command)
     }
 }
