@@ -100,3 +100,79 @@ fn an_alarm_comes_before_retention_drops_what_is_unsent() {
     let _server = postgres.start();
     site.logs("vigia", "were dropped before PostgreSQL got them");
 }
+
+#[test]
+fn a_backlog_gets_through_256_kbit_a_second_and_catches_up_when_the_line_is_fast_again() {
+    let postgres = Postgres::new();
+    let site = postgres.plant("north", 200, "1GB");
+    let port = free_port().to_string();
+    site.edit("config/plant.xml", &format!(":{}'", postgres.1), &format!(":{port}'"));
+    let _plant = Process::start(&mut site.command(&["run", "--headless"]));
+    let _server = postgres.start();
+    let local = |sql: &str| {
+        let read_only = rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY;
+        rusqlite::Connection::open_with_flags(site.path("logs/vigia.db"), read_only)
+            .and_then(|database| database.query_row(sql, [], |row| row.get(0)))
+            .unwrap_or(0_i64)
+    };
+    until("more waits than the line carries in 30 s", || {
+        local("SELECT sum(length(samples)) FROM batches") > 400_000
+    });
+    let backlog = local("SELECT max(id) FROM batches");
+    let mut line = python("slow_line.py", &[&port, &postgres.1.to_string(), "32000"]);
+    until("some arrives", || postgres.ask("SELECT batch > 0 FROM vigia_progress") == "t");
+    line.say("fast");
+    let has_caught_up = format!("SELECT batch > {backlog} FROM vigia_progress");
+    until("all arrives", || postgres.ask(&has_caught_up) == "t");
+}
+
+#[test]
+fn a_character_that_the_database_cannot_hold_is_replaced() {
+    let postgres = Postgres::new();
+    let _server = postgres.start();
+    postgres.ask("CREATE DATABASE old ENCODING 'WIN1252' TEMPLATE template0");
+    let site = postgres.plant("Ωmega", 1, "1GB");
+    site.edit("config/plant.xml", "database='postgres'", "database='old'");
+    site.edit("config/plant.xml", "value='0.9'", "value='0' message='Δp é 5 €'");
+    let mut plant = site.run(&[]);
+    plant.set("note", "Δt é\0");
+    let ask = |sql: &str| {
+        let place =
+            format!("postgresql://vigia:secret@127.0.0.1:{}/old?client_encoding=UTF8", postgres.1);
+        Ran::of(std::process::Command::new("psql").args(["-XAt", "-c", sql, &place])).out
+    };
+    until("the sample arrives", || {
+        ask("SELECT plant, text FROM vigia_samples WHERE tag = 'note'").contains("?mega|?t é?")
+    });
+    until("the event arrives", || ask("SELECT message FROM vigia_events").contains("?p é 5 €"));
+}
+
+#[test]
+fn a_row_that_is_refused_for_good_is_named_and_holds_up_no_other() {
+    let postgres = Postgres::new();
+    let _server = postgres.start();
+    let site = postgres.plant("north", 5, "1GB");
+    let mut plant = site.run(&[]);
+    plant.has("vigia.server.postgres.up", true);
+    postgres.ask("ALTER TABLE vigia_samples ADD CONSTRAINT polite CHECK (text <> 'rude')");
+    plant.set("note", "before").set("note", "rude").set("note", "after");
+    let notes =
+        "SELECT text FROM vigia_samples WHERE tag = 'note' AND text <> '' ORDER BY text DESC";
+    until("the others arrive", || postgres.ask(notes) == "before\nafter");
+    let alarm = plant.latest("alarm", "vigia.server.postgres.refused", |_| true);
+    assert_has(alarm["message"].as_str().unwrap(), &["the sample of note", "set aside,", "polite"]);
+}
+
+#[test]
+fn a_certificate_made_as_the_manual_of_postgresql_says_is_trusted_by_its_file() {
+    let postgres = Postgres::new();
+    postgres.0.make_self_signed_certificate("");
+    let _server = postgres.start();
+    let site = postgres.plant("north", 1, "1GB");
+    let mut plant = site.run(&[]);
+    plant.has("vigia.server.postgres.up", true);
+    site.edit("config/plant.xml", "ca='ca'", "tls='true'");
+    let alarm = plant.latest("alarm", "vigia.server.postgres.failed", |_| true);
+    site.pin_as_told("tls='true'", alarm["message"].as_str().unwrap());
+    plant.alarm("vigia.server.postgres.failed", "returned");
+}
