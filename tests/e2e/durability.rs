@@ -4,7 +4,6 @@ use crate::support::*;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use std::collections::HashSet;
-use std::process::Command;
 
 fn busy_plant() -> String {
     let tags: String = (0..20).map(|n| format!("<tag name='t{n}' scan='{}ms' history='true'><generator shape='random' seed='{n}'/></tag>", 20 + n)).collect();
@@ -73,22 +72,10 @@ fn fifty_kills_lose_no_alarm_event_that_was_printed() {
     );
 }
 
-/// Makes every write to a file fail while the file `full` exists, as it does on a full disk.
-const FULL_DISK: &str = "tests/peers/full_disk.c";
-
 #[test]
 fn a_full_disk_raises_one_alarm_and_storing_resumes_by_itself() {
     let site = Site::new(&busy_plant());
-    Ran::of(
-        Command::new("cc")
-            .args(["-Wall", "-Werror", "-shared", "-fPIC", "-o"])
-            .arg(site.path("full_disk.so"))
-            .arg(root().join(FULL_DISK)),
-    )
-    .ok();
-    let mut plant = Running::start(
-        site.command(&["run", "--headless", "--stdio"]).env("LD_PRELOAD", "./full_disk.so"),
-    );
+    let mut plant = site.run_on_small_disk();
     plant.alarm("noisy", "unacked");
     site.write("full", "");
     plant.alarm("vigia.disk", "unacked");

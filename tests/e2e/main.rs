@@ -16,6 +16,7 @@ mod notify;
 mod pci;
 mod plan;
 mod postgres;
+mod promises;
 mod released;
 mod rights;
 mod ring;

@@ -2,6 +2,7 @@
 
 usage: device.py FRAMING (PORT | PATH)
 stdin:  set UNIT TABLE ADDRESS VALUE... | get UNIT TABLE ADDRESS COUNT
+        writes (prints each write that has come, as ADDRESS=VALUE) | slow SECONDS (for each write)
 stdout: ready, and then one line for each command
 
 Each table has addresses 0 to 299. The holding table also has 11174, 11176 and 11177.
@@ -9,13 +10,30 @@ Each table has addresses 0 to 299. The holding table also has 11174, 11176 and 1
 
 import asyncio
 import sys
+import time
 
 from pymodbus import FramerType
+from pymodbus.pdu import ModbusPDU
 from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 FRAMERS = {"tcp": FramerType.SOCKET, "rtu": FramerType.RTU, "ascii": FramerType.ASCII}
+
+
+class WriteLog:
+    """The device's own record of the writes that it gets."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.delay = 0.0
+
+    def trace(self, is_sending: bool, pdu: ModbusPDU) -> ModbusPDU:
+        if not is_sending and pdu.function_code in (5, 6, 15, 16):
+            values = pdu.registers or pdu.bits
+            self.lines.append(f"{pdu.address}=" + ",".join(str(int(value)) for value in values))
+            time.sleep(self.delay)
+        return pdu
 
 
 def registers(address: int, count: int) -> SimData:
@@ -28,7 +46,12 @@ def unit(number: int) -> SimDevice:
     return SimDevice(id=number, simdata=(coils, discretes, holding, [registers(0, 300)]))
 
 
-async def obey(server: ModbusBaseServer, line: str) -> str:
+async def obey(server: ModbusBaseServer, log: WriteLog, line: str) -> str:
+    if line.startswith("writes"):
+        return " ".join(log.lines)
+    if line.startswith("slow"):
+        log.delay = float(line.split()[1])
+        return "ok"
     verb, number, table, address, *rest = line.split()
     place = (int(number), FUNCTIONS[table], int(address))
     if verb == "get":
@@ -41,15 +64,20 @@ async def obey(server: ModbusBaseServer, line: str) -> str:
 
 async def main(framing: str, where: str) -> None:
     units, framer = [unit(1), unit(2)], FRAMERS[framing]
+    log = WriteLog()
     server: ModbusBaseServer
     if where.isdigit():
-        server = ModbusTcpServer(units, framer=framer, address=("127.0.0.1", int(where)), ignore_missing_devices=True)
+        server = ModbusTcpServer(
+            units, framer=framer, address=("127.0.0.1", int(where)), ignore_missing_devices=True, trace_pdu=log.trace
+        )
     else:
-        server = ModbusSerialServer(units, framer=framer, port=where, baudrate=9600, ignore_missing_devices=True)
+        server = ModbusSerialServer(
+            units, framer=framer, port=where, baudrate=9600, ignore_missing_devices=True, trace_pdu=log.trace
+        )
     await server.serve_forever(background=True)
     print("ready", flush=True)
     while line := await asyncio.to_thread(sys.stdin.readline):
-        print(await obey(server, line), flush=True)
+        print(await obey(server, log, line), flush=True)
 
 
 if __name__ == "__main__":

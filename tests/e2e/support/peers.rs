@@ -72,6 +72,16 @@ impl Device {
         self.0.signal(rustix::process::Signal::STOP);
     }
 
+    /// Each write that it has had, as `ADDRESS=VALUE`, with spaces between them.
+    pub fn writes(&mut self) -> String {
+        self.0.ask("writes")
+    }
+
+    /// Has each write take this long.
+    pub fn slow_down(&mut self, seconds: f64) {
+        assert_eq!(self.0.ask(&format!("slow {seconds}")), "ok");
+    }
+
     pub fn get(&mut self, place: &str, count: usize) -> String {
         self.0.ask(&format!("get 1 {place} {count}"))
     }

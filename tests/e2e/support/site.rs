@@ -107,6 +107,27 @@ impl Site {
         assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
     }
 
+    /// Like [`Self::run`], on a disk that takes no write while the site has a file named `full`.
+    pub fn run_on_small_disk(&self) -> Running {
+        if !self.path("full_disk.so").exists() {
+            let mut cc = Command::new("cc");
+            cc.args(["-Wall", "-Werror", "-shared", "-fPIC", "-o"]).arg(self.path("full_disk.so"));
+            Ran::of(cc.arg(root().join("tests/peers/full_disk.c"))).ok();
+        }
+        Running::start(
+            self.command(&["run", "--headless", "--stdio"]).env("LD_PRELOAD", "./full_disk.so"),
+        )
+    }
+
+    /// Edits the descriptor of a plant that is running, and waits until that is applied.
+    #[track_caller]
+    pub fn apply(&self, plant: &Running, old: &str, new: &str) {
+        let reloads = || plant.process.messages().matches("plant reloaded").count();
+        let before = reloads();
+        self.edit("config/plant.xml", old, new);
+        until("the edit is applied", || reloads() > before);
+    }
+
     /// Starts `vigia run --headless --stdio`.
     pub fn run(&self, more: &[&str]) -> Running {
         Running::start(self.command(&["run", "--headless", "--stdio"]).args(more))

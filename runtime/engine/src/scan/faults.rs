@@ -2,7 +2,7 @@
 
 use super::Scanner;
 use std::collections::{HashMap, HashSet};
-use vigia_core::alarm::{AlarmCommand, AlarmState};
+use vigia_core::alarm::{AlarmCommand, AlarmState, Condition};
 
 #[derive(Default)]
 pub(super) struct Faults {
@@ -71,7 +71,9 @@ impl Scanner {
                 }
                 self.fault(index, None);
             }
-            AlarmCommand::InService => {
+            AlarmCommand::InService
+                if matches!(self.plant.alarms[index].rule.condition, Condition::Fault) =>
+            {
                 let message = self.faults.lasting.get(&index).map(String::as_str);
                 self.alarms.board.fault(index, message, self.now);
             }

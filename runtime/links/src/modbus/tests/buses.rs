@@ -15,6 +15,7 @@ fn two_blocks() -> (Plc, String) {
     (plc, tag("a", "holding='0'") + tag("b", "holding='200'").as_str())
 }
 
+/// What was reported of a fault, from its first beginning on.
 fn faults(rig: &Rig, name: &str) -> Vec<bool> {
     rig.reports
         .iter()
@@ -25,6 +26,7 @@ fn faults(rig: &Rig, name: &str) -> Vec<bool> {
                 None
             }
         })
+        .skip_while(|is_on| !is_on)
         .collect()
 }
 
@@ -267,6 +269,24 @@ fn a_gateways_exception_is_a_lost_unit() {
     let mut rig = plc.rig(TCP, &tag("x", "holding='0'"));
     assert!(rig.run(100).get("x").contains("did not answer the gateway"));
     assert_eq!(rig.run(1200).presence(0), [false, true]);
+}
+
+#[test]
+fn a_new_link_says_when_it_has_no_fault_since_an_alarm_may_stand_from_before() {
+    let mut rig = Plc::holding(0, &[5])
+        .rig("<modbus name='plc' host='main' backup-host='spare'/>", &tag("x", "holding='0'"));
+    for fault in ["backup", "overrun"] {
+        assert!(rig.run(6000).reports.contains(&Report::Fault(fault, None)), "{fault}");
+    }
+}
+
+#[test]
+fn a_connection_that_breaks_and_is_made_again_at_once_is_reported() {
+    let mut rig =
+        Plc::holding(0, &[5]).rig("<modbus name='plc' host='main'/>", &tag("x", "holding='0'"));
+    rig.run(5000).wire().break_lines();
+    assert!(rig.run(2000).reports.contains(&Report::Reconnected(0)));
+    assert_eq!(rig.presence(0), [true]);
 }
 
 #[test]

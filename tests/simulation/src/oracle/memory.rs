@@ -1,0 +1,187 @@
+//! Memory tags show what was last written to them, and retained ones do so after any restart.
+
+use super::{Moment, Oracle, Turn};
+use crate::design::{self, Design, MEMORIES, Slot};
+use crate::{Verdict, ensure};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The retained values by name, with those that lie dormant.
+type Values = BTreeMap<String, i32>;
+
+pub struct Memory {
+    /// Each state that the plant may be in. After a crash there are several, until the tags show which it is.
+    possible: BTreeSet<Values>,
+    /// The states that a crash could still bring back, each with when it was left.
+    pub past: Vec<(Moment, Values)>,
+    /// What the tags that are not retained hold.
+    plain: BTreeMap<Slot, i32>,
+    /// Once both places of the state have been damaged: the names that have been set and stored since.
+    known_again: Option<BTreeSet<String>>,
+    /// The names that lay dormant then, of which nothing at all may be left.
+    forgotten: BTreeSet<String>,
+    /// The commands that set retained tags.
+    commands: BTreeMap<u64, String>,
+}
+
+impl Default for Memory {
+    fn default() -> Self {
+        Self {
+            possible: [Values::new()].into(),
+            past: Vec::new(),
+            plain: BTreeMap::new(),
+            known_again: None,
+            forgotten: BTreeSet::new(),
+            commands: BTreeMap::new(),
+        }
+    }
+}
+
+fn shown(values: &Values, name: &str, tag: design::Memory) -> i32 {
+    values.get(name).copied().filter(|value| *value <= tag.max).unwrap_or(tag.default)
+}
+
+impl Memory {
+    /// Makes a change in every possible state. Unless it `is_certain`, it may also not have been made.
+    fn change(&mut self, now: Moment, is_certain: bool, change: impl Fn(&mut Values)) {
+        for before in std::mem::take(&mut self.possible) {
+            let mut after = before.clone();
+            change(&mut after);
+            if !is_certain {
+                self.possible.insert(before);
+            } else if after != before {
+                self.past.push((now, before));
+            }
+            self.possible.insert(after);
+        }
+    }
+
+    pub fn may_be_lost(&mut self) {
+        self.known_again = Some(BTreeSet::new());
+    }
+
+    /// A command was answered as stored.
+    pub fn answered(&mut self, number: u64) {
+        if let Some(name) = self.commands.remove(&number) {
+            self.forgotten.remove(&name);
+            if let Some(known) = &mut self.known_again {
+                known.insert(name);
+            }
+        }
+    }
+
+    /// Whether a tag surely shows its default only because its stored value does not fit.
+    pub fn is_displaced(&self, design: &Design, slot: Slot) -> bool {
+        let Some(tag) = design.memory(slot).filter(|tag| tag.retain) else { return false };
+        let name = design.name(slot);
+        !self.forgotten.contains(name)
+            && self
+                .possible
+                .iter()
+                .all(|values| values.get(name).is_some_and(|value| *value > tag.max))
+    }
+}
+
+impl Oracle {
+    pub(super) fn set_memory(&mut self, number: u64, slot: Slot, value: i32) {
+        let Some(tag) = self.design.memory(slot).filter(|tag| value <= tag.max) else { return };
+        self.facts.is_rescue = self.facts.memory.get(&slot) == Some(&None);
+        if tag.retain {
+            let name = self.design.name(slot);
+            let next = Moment { turn: self.now.turn + 1, ..self.now };
+            self.memory.change(next, true, |values| _ = values.insert(name.into(), value));
+            self.memory.commands.insert(number, name.into());
+        } else {
+            self.memory.plain.insert(slot, value);
+        }
+    }
+
+    pub(super) fn load_memory(&mut self, before: &Design, is_start: bool) {
+        let (memory, design) = (&mut self.memory, &self.design);
+        if is_start {
+            memory.possible.extend(memory.past.drain(..).map(|past| past.1));
+        }
+        if self.disk.may_have_lost_state() {
+            let is_retained = |name: &&String| {
+                MEMORIES.iter().any(|slot| {
+                    design.name(*slot) == **name
+                        && design.memory(*slot).is_some_and(|tag| tag.retain)
+                })
+            };
+            let names = memory.possible.iter().flat_map(Values::keys);
+            memory.forgotten.extend(names.filter(|name| !is_retained(name)).cloned());
+        }
+        memory.plain.clear();
+        for slot in MEMORIES {
+            let Some((declared, tag)) = design.tag(slot).zip(design.memory(slot)) else { continue };
+            let name = &declared.name;
+            if let Some(was) = &declared.was {
+                memory.change(self.now, !self.disk.is_blind, |values| {
+                    if let Some(value) = values.remove(was) {
+                        values.entry(name.clone()).or_insert(value);
+                    }
+                });
+                if memory.forgotten.contains(was) {
+                    memory.forgotten.insert(name.clone());
+                }
+            }
+            let earlier =
+                before.memory(slot).filter(|_| !is_start && design.continues(slot, before));
+            let running = earlier.zip(self.facts.memory.get(&slot).copied().flatten());
+            match running {
+                Some((earlier, value)) if tag.retain && !earlier.retain => {
+                    memory.change(self.now, value != earlier.default, |values| {
+                        _ = values.insert(name.clone(), value)
+                    });
+                }
+                Some((earlier, value)) if earlier.default == tag.default && value <= tag.max => {
+                    memory.plain.insert(slot, value);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn check_memory(&mut self, turn: &Turn) -> Verdict {
+        let memory = &mut self.memory;
+        self.facts.memory.clear();
+        for slot in MEMORIES {
+            let Some(tag) = self.design.memory(slot) else { continue };
+            let name = self.design.name(slot);
+            let value = (turn.sample)(name).number().map(|value| value as i32);
+            self.facts.memory.insert(slot, value);
+            match value {
+                _ if !tag.retain => {
+                    let right = memory.plain.get(&slot).copied().unwrap_or(tag.default);
+                    ensure!(
+                        value == Some(right),
+                        "a memory tag holds what was written",
+                        "{name} is {value:?}, not {right}"
+                    );
+                }
+                None => {
+                    let may_be_lost =
+                        memory.known_again.as_ref().is_some_and(|known| !known.contains(name));
+                    ensure!(
+                        may_be_lost || self.disk.is_blind,
+                        "a retained value survives damage to one file",
+                        "{name} is bad"
+                    );
+                }
+                Some(value) if value == tag.default && memory.forgotten.contains(name) => {}
+                Some(value) => {
+                    let right: BTreeSet<i32> =
+                        memory.possible.iter().map(|values| shown(values, name, tag)).collect();
+                    ensure!(
+                        right.contains(&value),
+                        "a retained tag shows its stored value",
+                        "{name} is {value}, and not one of {right:?}"
+                    );
+                    let others =
+                        memory.possible.extract_if(.., |values| shown(values, name, tag) != value);
+                    memory.past.extend(others.map(|values| (self.now, values)));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,237 @@
+//! Says whether the runtime keeps its promises, from what goes into it and what comes out.
+//!
+//! It works from the design and from the manual's rules. Of the runtime it uses only the types that it is shown.
+
+mod alarms;
+mod durability;
+mod memory;
+mod sink;
+mod truth;
+mod writes;
+
+use crate::design::{Design, Slot};
+use crate::disk::Damage;
+use crate::{Tally, Verdict, ensure};
+use std::collections::BTreeMap;
+use std::{path::Path, time::Duration};
+use vigia_core::Sample;
+use vigia_core::alarm::AlarmEvent;
+use vigia_core::command::Answer;
+use vigia_engine::stepping::Run;
+
+/// What one step of the scanner has put out.
+pub struct Turn<'a> {
+    pub sample: &'a dyn Fn(&str) -> Sample,
+    /// The alarm events on their way to the disk, and those that clients were told of.
+    pub recorded: Vec<&'a AlarmEvent>,
+    pub announced: Vec<AlarmEvent>,
+    pub runs: &'a [Run],
+    /// By the numbers of their commands.
+    pub answers: Vec<(u64, Answer)>,
+}
+
+/// A point in the history: the number of a step of the scanner, and its time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+struct Moment {
+    turn: u64,
+    time: Duration,
+}
+
+/// A load that the next turn is the first of.
+struct Load {
+    design: Design,
+    is_start: bool,
+}
+
+#[derive(Default)]
+pub struct Oracle {
+    pub tally: Tally,
+    now: Moment,
+    /// The design that is running, or that ran last.
+    design: Design,
+    load: Option<Load>,
+    disk: durability::DiskHealth,
+    facts: truth::Facts,
+    memory: memory::Memory,
+    writes: writes::Writes,
+    alarms: alarms::Alarms,
+    sink: sink::Expected,
+    /// The commands that have no answer yet, each with when it was given.
+    open: BTreeMap<u64, Moment>,
+    /// The commands that were answered as stored.
+    stored: Vec<u64>,
+}
+
+impl Oracle {
+    pub fn count(&mut self, what: &'static str) {
+        *self.tally.entry(what).or_default() += 1;
+    }
+
+    /// Time has passed, or the disk's condition has changed.
+    pub fn tick(&mut self, time: Duration, is_disk_troubled: bool) {
+        self.now.time = time;
+        self.disk.note(time, is_disk_troubled);
+        if let Some(time) = self.disk.surely_stored_until(time) {
+            self.is_stored(|moment| moment.time <= time);
+        }
+        self.sink.tick(time, &self.disk, self.design.webhook.is_some());
+        self.follow_outputs();
+    }
+
+    /// All that happened at the chosen moments is on disk.
+    fn is_stored(&mut self, is_chosen: impl Fn(Moment) -> bool) {
+        self.memory.past.retain(|past| !is_chosen(past.0));
+        self.alarms.past.retain(|past| !is_chosen(past.0));
+        self.writes.mark_stored(is_chosen);
+    }
+
+    pub fn starts(&mut self, design: &Design, is_unreadable: bool) {
+        self.load = Some(Load { design: design.clone(), is_start: true });
+        self.disk.starts(self.now.time, is_unreadable);
+        self.note_losses();
+    }
+
+    pub fn reloads(&mut self, design: &Design) {
+        self.load = Some(Load { design: design.clone(), is_start: false });
+        self.disk.is_blind &= !std::mem::take(&mut self.disk.is_recovering);
+    }
+
+    /// The process has died.
+    pub fn ended(&mut self, is_power_cut: bool) {
+        self.disk.ends(is_power_cut);
+        self.open.clear();
+        self.sink.ends();
+        self.writes.ends();
+        self.alarms.ends();
+    }
+
+    /// The plant has stopped of its own accord.
+    pub fn stopped(&mut self, is_disk_sound: bool) {
+        if is_disk_sound && !self.disk.is_blind {
+            self.is_stored(|_| true);
+        }
+        self.ended(false);
+    }
+
+    pub fn allows(&self, damage: Damage) -> bool {
+        self.disk.allows(damage)
+    }
+
+    pub fn damaged(&mut self, damage: Damage) {
+        self.count("damaged files");
+        self.disk.damaged(damage);
+        self.sink.damaged(damage);
+        if durability::hits_database(damage) {
+            self.alarms.journal.clear();
+        }
+    }
+
+    /// With both of its places damaged, the state may be gone.
+    fn note_losses(&mut self) {
+        if self.disk.may_have_lost_state() {
+            self.memory.may_be_lost();
+            self.writes.forget_outputs();
+        }
+    }
+
+    pub fn commands(&mut self, number: u64) {
+        self.open.insert(number, Moment { turn: self.now.turn + 1, ..self.now });
+    }
+
+    /// A person with the right to do so is about to write a tag.
+    pub fn sets(&mut self, number: u64, tag: Slot, value: i32) {
+        match self.design.memory(tag) {
+            Some(_) => self.set_memory(number, tag, value),
+            None => self.permit_person(number, tag, value),
+        }
+    }
+
+    pub fn judge(&mut self, turn: &Turn) -> Verdict {
+        self.now.turn += 1;
+        let mut truths = Vec::new();
+        let load = self.load.take();
+        if let Some(Load { design, is_start }) = &load {
+            let before = std::mem::replace(&mut self.design, design.clone());
+            let memory_before = self.facts.memory.clone();
+            self.load_memory(&before, *is_start);
+            self.check_memory(turn)?;
+            self.facts.load(&before, design, *is_start, &memory_before, self.now.time);
+            self.load_writes(&before, *is_start);
+            truths.push(self.facts.truths(design, self.now.time));
+            self.facts.reopen(&before, design, self.now.time);
+        } else {
+            self.check_memory(turn)?;
+        }
+        truths.push(self.facts.truths(&self.design, self.now.time));
+        self.facts.check_shown(&self.design, turn)?;
+        let changes = self.facts.take_changes(&self.design, self.now.time);
+        self.permit_adapters(&changes);
+        self.check_alarms(turn, &truths, &changes, load.is_some())?;
+        self.check_runs(turn, &changes)?;
+        self.check_answers(turn)
+    }
+
+    fn check_answers(&mut self, turn: &Turn) -> Verdict {
+        for (number, answer) in &turn.answers {
+            let given = self.open.remove(number);
+            ensure!(
+                given.is_some(),
+                "each command has one answer",
+                "command {number} has a second"
+            );
+            match (answer, given) {
+                (Ok(done), Some(given)) if done.is_stored => {
+                    self.is_stored(|moment| moment.turn <= given.turn);
+                    self.memory.answered(*number);
+                    self.stored.push(*number);
+                }
+                (Ok(_), _) => {
+                    self.count("answers that were not stored");
+                    let is_sound = self.disk.is_dependable(self.now.time);
+                    ensure!(
+                        !is_sound,
+                        "a sound disk stores each command",
+                        "command {number} is not stored"
+                    );
+                }
+                (Err(_), _) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Looks into the files of a plant that is not running.
+    pub fn check_files(&mut self, folder: &Path) -> Verdict {
+        self.check_journal(folder)?;
+        let files = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        let audits = files.filter(|file| file.file_name().to_string_lossy().starts_with("audit."));
+        let days: Vec<Vec<u8>> =
+            audits.filter_map(|file| std::fs::read(file.path()).ok()).collect();
+        // A clock that leaps about may have made so many days that the oldest is purged.
+        if days.len() < 7 {
+            let text = String::from_utf8_lossy(&days.concat()).into_owned();
+            for number in &self.stored {
+                let is_there = text.contains(&format!("person{number} "));
+                ensure!(
+                    is_there,
+                    "a stored command is in the audit log",
+                    "command {number} is not"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// What must hold once the plant has come to rest.
+    pub fn check_rest(&self) -> Verdict {
+        ensure!(self.open.is_empty(), "each command has one answer", "{:?} have none", self.open);
+        ensure!(
+            !self.disk.is_blind,
+            "the state is read once the disk allows it",
+            "it is still unread"
+        );
+        let disk = self.alarms.is_active("vigia.disk");
+        ensure!(!disk, "storing resumes by itself", "vigia.disk is still active");
+        Ok(())
+    }
+}

@@ -1,0 +1,273 @@
+//! What each tag truly is, by what the links have said, and which changes of that are real.
+
+use super::Turn;
+use crate::design::{DRIVEN, Design, Slot, Source};
+use crate::{Verdict, ensure};
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+/// How long a first reading is awaited.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Reading {
+    AwaitedUntil(Duration),
+    Bad,
+    Raw(i32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Truth {
+    Provisional,
+    Bad,
+    Known(f64),
+}
+
+impl Truth {
+    pub fn known(self) -> Option<f64> {
+        if let Self::Known(value) = self { Some(value) } else { None }
+    }
+}
+
+pub type Truths = BTreeMap<Slot, Truth>;
+
+/// Something that acts on a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Watcher {
+    Adapter(Slot),
+    Alarm(u8),
+    Script,
+}
+
+/// A real change, as one watcher sees it.
+#[derive(Debug)]
+pub struct Change {
+    pub watcher: Watcher,
+    pub value: f64,
+    /// If not, the rules leave it open whether the watcher acts.
+    pub must_act: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Baseline {
+    value: f64,
+    is_certain: bool,
+}
+
+/// How far an edit has touched a tag.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Touch {
+    Not,
+    /// Its declaration is worded differently.
+    InForm,
+    InMeaning,
+}
+
+#[derive(Default)]
+pub struct Facts {
+    readings: BTreeMap<Slot, Reading>,
+    pub is_link_down: [bool; 2],
+    /// What the memory tags show, which has been checked.
+    pub memory: BTreeMap<Slot, Option<i32>>,
+    baselines: BTreeMap<Watcher, Baseline>,
+    /// The command of this turn gives a value to a tag whose own was lost.
+    pub is_rescue: bool,
+}
+
+/// Each watcher, with its tag and what it multiplies that by.
+fn watchers(design: &Design) -> BTreeMap<Watcher, (Slot, i32)> {
+    let mut all = BTreeMap::new();
+    for output in DRIVEN {
+        all.extend(
+            design
+                .adapter(output)
+                .map(|adapter| (Watcher::Adapter(output), (adapter.from, adapter.gain))),
+        );
+    }
+    for (number, alarm) in design.alarms().filter(|(_, alarm)| alarm.limit.is_none()) {
+        all.insert(Watcher::Alarm(number), (alarm.tag, 1));
+    }
+    all.extend(design.on_change().map(|slot| (Watcher::Script, (slot, 1))));
+    all
+}
+
+/// A computed tag's value, from those of its inputs, where `None` is bad.
+fn compute(source: Source, input: impl Fn(Slot) -> Option<f64>) -> Option<f64> {
+    match source {
+        Source::Sum(a, b) => Some(input(a)? + input(b)?),
+        Source::Fallback(a, b) => input(a).or(input(b)),
+        Source::Double(a) => Some(input(a)? * 2.0),
+        Source::Register(_) | Source::Memory(_) => None,
+    }
+}
+
+impl Facts {
+    pub fn read(&mut self, slot: Slot, raw: i32) {
+        self.readings.insert(slot, Reading::Raw(raw));
+    }
+
+    pub fn link_found(&mut self, design: &Design, link: usize, is_up: Option<bool>) {
+        self.is_link_down[link] = is_up == Some(false);
+        for (slot, _) in
+            crate::devices::tags_on(design, link).into_iter().filter(|_| is_up == Some(false))
+        {
+            self.readings.insert(slot, Reading::Bad);
+        }
+    }
+
+    pub fn truths(&self, design: &Design, now: Duration) -> Truths {
+        let mut truths = Truths::new();
+        for (slot, tag) in design.tags() {
+            let truth = match tag.source {
+                Source::Register(register) => match self.readings[&slot] {
+                    Reading::AwaitedUntil(end) if now < end => Truth::Provisional,
+                    Reading::AwaitedUntil(_) | Reading::Bad => Truth::Bad,
+                    Reading::Raw(raw) => Truth::Known(f64::from(raw) * register.factor),
+                },
+                Source::Memory(_) => {
+                    self.memory[&slot].map_or(Truth::Bad, |value| Truth::Known(value.into()))
+                }
+                source
+                    if source.inputs().iter().any(|input| truths[input] == Truth::Provisional) =>
+                {
+                    Truth::Provisional
+                }
+                source => {
+                    compute(source, |input| truths[&input].known()).map_or(Truth::Bad, Truth::Known)
+                }
+            };
+            truths.insert(slot, truth);
+        }
+        truths
+    }
+
+    /// Every value that is shown as good was read, or rightly computed from what is shown.
+    pub fn check_shown(&self, design: &Design, turn: &Turn) -> Verdict {
+        let shown = |slot| (turn.sample)(design.name(slot)).number();
+        for (slot, tag) in design.tags() {
+            let right = match (tag.source, self.readings.get(&slot)) {
+                (Source::Memory(_), _) => continue,
+                (Source::Register(register), Some(Reading::Raw(raw))) => {
+                    Some(f64::from(*raw) * register.factor)
+                }
+                (source, _) => compute(source, shown),
+            };
+            let is_right = shown(slot).is_none() || shown(slot) == right;
+            ensure!(
+                is_right,
+                "a good value was read or rightly computed",
+                "{} shows {:?}, not {right:?}",
+                tag.name,
+                shown(slot)
+            );
+        }
+        Ok(())
+    }
+
+    /// Puts a new design on the old readings. What that changes is the edit's doing, and no real change.
+    pub fn load(
+        &mut self,
+        before: &Design,
+        design: &Design,
+        is_start: bool,
+        memory: &BTreeMap<Slot, Option<i32>>,
+        now: Duration,
+    ) {
+        let mut touches: BTreeMap<Slot, Touch> = BTreeMap::new();
+        if is_start {
+            self.is_link_down = [false; 2];
+        }
+        for (slot, tag) in design.tags() {
+            let earlier = before.tag(slot).filter(|_| !is_start && design.continues(slot, before));
+            let is_same_place = earlier.is_some() && design.place(slot) == before.place(slot);
+            let own = match (earlier, tag.source) {
+                (Some(earlier), Source::Memory(_))
+                    if memory.get(&slot) == self.memory.get(&slot) =>
+                {
+                    if earlier == tag {
+                        Touch::Not
+                    } else {
+                        Touch::InForm
+                    }
+                }
+                (_, Source::Memory(_)) => Touch::InMeaning,
+                (Some(earlier), source) if earlier.source == source && is_same_place => {
+                    if earlier.name == tag.name { Touch::Not } else { Touch::InForm }
+                }
+                _ => Touch::InMeaning,
+            };
+            let touch =
+                tag.source.inputs().iter().map(|input| touches[input]).fold(own, Touch::max);
+            touches.insert(slot, touch);
+            if let Source::Register(register) = tag.source
+                && !is_same_place
+            {
+                let stays_down = self.is_link_down[register.link]
+                    && design.links[register.link] == before.links[register.link];
+                self.readings.insert(
+                    slot,
+                    if stays_down { Reading::Bad } else { Reading::AwaitedUntil(now + PATIENCE) },
+                );
+            }
+        }
+        let truths = self.truths(design, now);
+        let earlier = watchers(before);
+        let old_baselines = std::mem::take(&mut self.baselines);
+        for (watcher, (slot, gain)) in watchers(design) {
+            let is_same_output =
+                !matches!(watcher, Watcher::Adapter(output) if !design.continues(output, before));
+            let goes_on = is_same_output && earlier.get(&watcher) == Some(&(slot, gain));
+            let baseline = match (
+                truths[&slot],
+                touches[&slot],
+                old_baselines.get(&watcher).filter(|_| goes_on),
+            ) {
+                (Truth::Known(value), ..) => {
+                    Baseline { value: value * f64::from(gain), is_certain: true }
+                }
+                (_, Touch::Not, Some(old)) => *old,
+                (_, Touch::InForm, Some(old)) => Baseline { is_certain: false, ..*old },
+                _ => continue,
+            };
+            self.baselines.insert(watcher, baseline);
+        }
+    }
+
+    /// A link whose settings were edited knows nothing until it has read again.
+    pub fn reopen(&mut self, before: &Design, design: &Design, now: Duration) {
+        for link in (0..2).filter(|link| design.links[*link] != before.links[*link]) {
+            self.is_link_down[link] = false;
+            for (slot, _) in crate::devices::tags_on(design, link) {
+                if !matches!(self.readings[&slot], Reading::AwaitedUntil(end) if now < end) {
+                    self.readings.insert(slot, Reading::AwaitedUntil(now + PATIENCE));
+                }
+            }
+        }
+    }
+
+    pub fn baseline(&self, watcher: Watcher) -> Option<f64> {
+        self.baselines.get(&watcher).map(|baseline| baseline.value)
+    }
+
+    pub fn take_changes(&mut self, design: &Design, now: Duration) -> Vec<Change> {
+        let truths = self.truths(design, now);
+        let is_rescue = std::mem::take(&mut self.is_rescue);
+        let mut changes = Vec::new();
+        for (watcher, (slot, gain)) in watchers(design) {
+            let Some(value) = truths[&slot].known().map(|value| value * f64::from(gain)) else {
+                continue;
+            };
+            match self.baselines.insert(watcher, Baseline { value, is_certain: true }) {
+                Some(before) if before.value != value => {
+                    changes.push(Change { watcher, value, must_act: before.is_certain })
+                }
+                Some(before) if is_rescue && !before.is_certain => {
+                    changes.push(Change { watcher, value, must_act: false })
+                }
+                None if is_rescue => changes.push(Change { watcher, value, must_act: false }),
+                _ => {}
+            }
+        }
+        changes
+    }
+}

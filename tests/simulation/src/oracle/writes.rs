@@ -1,0 +1,323 @@
+//! Each write that a link sends has a cause that the rules allow, and comes once and in time.
+//! In the end each device agrees with its adapter, or an alarm stands.
+
+use super::truth::{Change, Watcher};
+use super::{Moment, Oracle, Turn};
+use crate::design::{DRIVEN, Design, Slot, WRITE_DEADLINE};
+use crate::devices::Place;
+use crate::{Verdict, ensure};
+use std::collections::BTreeMap;
+use std::time::Duration;
+use vigia_core::{code::Trigger, command::Origin};
+
+/// For this long after a new connection, a difference may be taken for a restart of the device.
+const SUSPICION: Duration = Duration::from_secs(6);
+const RESTORES: u8 = 3;
+
+#[derive(Debug, PartialEq)]
+enum Cause {
+    Person(String),
+    Script,
+    Adapter,
+}
+
+/// Leave for one write.
+#[derive(Debug)]
+struct Permit {
+    tag: Slot,
+    cause: Cause,
+    value: f64,
+    until: Duration,
+}
+
+/// What an adapter may do besides following a change, in this run.
+#[derive(Default)]
+struct Rights {
+    owes_start: bool,
+    /// The values that its source has given, each with until when a write of it may still be on its way.
+    recent: Vec<(f64, Option<Duration>)>,
+    /// Its value was due in this run, or the device was seen to have it.
+    is_asked_for: bool,
+    /// When its device came back, if it has not agreed since, and how many writes `hold` has left.
+    comeback: Option<(Duration, u8)>,
+}
+
+#[derive(Default)]
+pub struct Writes {
+    permits: Vec<Permit>,
+    rights: BTreeMap<Slot, Rights>,
+    /// The outputs that must agree with their adapters, each with since when, unless the disk surely knows of it.
+    followed: BTreeMap<Slot, Option<Moment>>,
+}
+
+impl Writes {
+    pub fn ends(&mut self) {
+        self.permits.clear();
+        self.rights.clear();
+        self.followed.retain(|_, unstored| unstored.is_none());
+    }
+
+    pub fn forget_outputs(&mut self) {
+        self.followed.clear();
+    }
+
+    pub fn mark_stored(&mut self, is_stored: impl Fn(Moment) -> bool) {
+        for since in self.followed.values_mut() {
+            since.take_if(|since| is_stored(*since));
+        }
+    }
+}
+
+fn depends_on(design: &Design, slot: Slot, is_chosen: &impl Fn(Slot) -> bool) -> bool {
+    let inputs = design.tag(slot).map(|tag| tag.source.inputs()).unwrap_or_default();
+    is_chosen(slot) || inputs.into_iter().any(|input| depends_on(design, input, is_chosen))
+}
+
+impl Oracle {
+    fn permit(&mut self, tag: Slot, cause: Cause, value: f64) {
+        self.writes.permits.push(Permit {
+            tag,
+            cause,
+            value,
+            until: self.now.time + WRITE_DEADLINE,
+        });
+    }
+
+    pub(super) fn permit_person(&mut self, number: u64, tag: Slot, value: i32) {
+        self.permit(tag, Cause::Person(format!("person{number}")), value.into());
+    }
+
+    /// A script is about to run, whose run has been found right.
+    pub fn script_writes(&mut self, trigger: &Trigger) {
+        let number = match trigger.kind {
+            "raise" => 1.0,
+            "change" => 2.0,
+            _ => 3.0,
+        };
+        self.permit(Slot::Relay, Cause::Script, number);
+    }
+
+    pub(super) fn check_runs(&mut self, turn: &Turn, changes: &[Change]) -> Verdict {
+        let runs = |kind| turn.runs.iter().filter(|run| run.trigger.kind == kind).count();
+        let change = changes.iter().find(|change| change.watcher == Watcher::Script);
+        let allowed = usize::from(change.is_some());
+        ensure!(
+            runs("change") <= allowed,
+            "only a real change runs a script",
+            "{} ran",
+            runs("change")
+        );
+        let must_run = change.is_some_and(|change| change.must_act) && !self.alarms.is_stopping;
+        ensure!(
+            runs("change") > 0 || !must_run,
+            "a real change runs its script",
+            "{change:?} ran none"
+        );
+        let raises = turn
+            .recorded
+            .iter()
+            .filter(|event| matches!(event.change.name(), "raised" | "resumed"));
+        ensure!(
+            runs("raise") <= raises.count(),
+            "only an alarm runs its script",
+            "{} ran",
+            runs("raise")
+        );
+        Ok(())
+    }
+
+    pub(super) fn permit_adapters(&mut self, changes: &[Change]) {
+        for change in changes {
+            let Watcher::Adapter(output) = change.watcher else { continue };
+            self.permit(output, Cause::Adapter, change.value);
+            let rights = self.writes.rights.entry(output).or_default();
+            rights.is_asked_for = true;
+            rights.comeback = rights.comeback.map(|(since, _)| (since, RESTORES));
+            if change.must_act && !rights.owes_start {
+                self.writes.followed.entry(output).or_insert(Some(self.now));
+            }
+        }
+        self.follow_outputs();
+    }
+
+    /// Notes what each adapter gives now, and whether its device agrees.
+    pub(super) fn follow_outputs(&mut self) {
+        if self.writes.rights.is_empty() {
+            return;
+        }
+        let now = self.now.time;
+        let truths = self.facts.truths(&self.design, now);
+        for (output, rights) in &mut self.writes.rights {
+            let Some(adapter) = self.design.adapter(*output) else { continue };
+            let value = truths[&adapter.from].known().map(|value| value * f64::from(adapter.gain));
+            rights.recent.retain(|(_, until)| until.is_none_or(|until| now < until));
+            match rights.recent.last_mut() {
+                Some((last, None)) if Some(*last) == value => {}
+                last => {
+                    if let Some((_, until)) = last {
+                        until.get_or_insert(now + WRITE_DEADLINE);
+                    }
+                    rights.recent.extend(value.map(|value| (value, None)));
+                }
+            }
+            let wanted = self.facts.baseline(Watcher::Adapter(*output));
+            if wanted.is_some() && truths[output].known() == wanted {
+                rights.is_asked_for = true;
+                rights.comeback.take_if(|(since, _)| now > *since + SUSPICION + WRITE_DEADLINE);
+            }
+        }
+    }
+
+    pub(super) fn load_writes(&mut self, before: &Design, is_start: bool) {
+        let (design, writes) = (&self.design, &mut self.writes);
+        let is_same_target = |slot| {
+            design.continues(slot, before)
+                && design.register(slot) == before.register(slot)
+                && design.place(slot) == before.place(slot)
+        };
+        let is_same_adapter = |output| {
+            let both = design.adapter(output).zip(before.adapter(output));
+            design.continues(output, before)
+                && both.is_some_and(|(new, old)| {
+                    new.from == old.from && design.continues(new.from, before)
+                })
+        };
+        writes.permits.retain(|permit| {
+            is_same_target(permit.tag)
+                && (permit.cause != Cause::Adapter || is_same_adapter(permit.tag))
+        });
+        for output in DRIVEN {
+            let Some(adapter) = design.adapter(output) else {
+                writes.rights.remove(&output);
+                writes.followed.remove(&output);
+                continue;
+            };
+            let rights = writes.rights.entry(output).or_default();
+            let is_displaced =
+                depends_on(design, adapter.from, &|slot| self.memory.is_displaced(design, slot));
+            rights.owes_start = adapter.write_on_start
+                && !is_displaced
+                && (is_start || (rights.owes_start && is_same_adapter(output)));
+            rights.is_asked_for &= is_same_target(output) && is_same_adapter(output);
+            let has_given_up_hold =
+                before.adapter(output).is_some_and(|old| old.hold && !adapter.hold);
+            if !design.continues(output, before) || has_given_up_hold || self.disk.is_blind {
+                writes.followed.remove(&output);
+            } else if design.name(output) != before.name(output) {
+                writes.followed.entry(output).and_modify(|since| *since = Some(self.now));
+            }
+        }
+    }
+
+    /// A link has found its device there (again), gone, or with `None` of no interest.
+    pub fn link_found(&mut self, link: usize, is_up: Option<bool>) {
+        self.facts.link_found(&self.design, link, is_up);
+        self.alarms.link_news.push((link, is_up));
+        for (output, rights) in &mut self.writes.rights {
+            if is_up == Some(true)
+                && self.design.register(*output).is_some_and(|register| register.link == link)
+            {
+                rights.comeback = Some((self.now.time, RESTORES));
+            }
+        }
+    }
+
+    pub fn read(&mut self, slot: Slot, raw: i32) {
+        self.facts.read(slot, raw);
+    }
+
+    /// A register was changed by something other than its adapter, which is a fault only if that has `hold`.
+    pub fn changed_locally(&mut self, place: Place) {
+        for output in DRIVEN {
+            let holds = self.design.adapter(output).is_some_and(|adapter| adapter.hold);
+            if self.design.place(output) == Some(place) && !holds {
+                self.writes.followed.remove(&output);
+            }
+        }
+    }
+
+    /// A link puts a write on the wire.
+    pub fn sent(&mut self, tag: Slot, raw: i32, origin: &Origin) -> Verdict {
+        let now = self.now.time;
+        let value =
+            f64::from(raw) * self.design.register(tag).map_or(1.0, |register| register.factor);
+        let (cause, mut kind) = match origin {
+            Origin::Client { user, .. } => (Cause::Person(user.to_string()), "writes by people"),
+            Origin::Script(_) => (Cause::Script, "writes by scripts"),
+            Origin::Adapter(_) => (Cause::Adapter, "writes by adapters"),
+        };
+        let permits = &mut self.writes.permits;
+        permits.retain(|permit| now < permit.until);
+        match permits
+            .iter()
+            .position(|permit| (permit.tag, &permit.cause, permit.value) == (tag, &cause, value))
+        {
+            Some(index) => {
+                // An older value of the same writer must not follow a newer one.
+                permits
+                    .extract_if(..=index, |permit| (permit.tag, &permit.cause) == (tag, &cause))
+                    .for_each(drop);
+            }
+            None => {
+                let other = self.use_other_right(tag, value).filter(|_| cause == Cause::Adapter);
+                let name = self.design.name(tag);
+                ensure!(
+                    other.is_some(),
+                    "no output moves unasked",
+                    "{origin} wrote {value} to {name} at {now:?}"
+                );
+                kind = other.unwrap_or(kind);
+            }
+        }
+        self.count(kind);
+        if cause == Cause::Adapter {
+            let rights = self.writes.rights.entry(tag).or_default();
+            rights.owes_start &= kind == "writes by hold";
+            rights.is_asked_for = true;
+            self.writes
+                .followed
+                .entry(tag)
+                .or_insert(Some(Moment { turn: self.now.turn + 1, ..self.now }));
+        } else if let Some(place) = self.design.place(tag) {
+            self.changed_locally(place);
+        }
+        Ok(())
+    }
+
+    /// Lets an adapter write on start, or by its `hold`.
+    fn use_other_right(&mut self, tag: Slot, value: f64) -> Option<&'static str> {
+        let rights = self.writes.rights.get_mut(&tag)?;
+        rights.recent.iter().find(|recent| recent.0 == value)?;
+        if rights.owes_start {
+            return Some("writes on start");
+        }
+        let (_, left) = rights.comeback.as_mut().filter(|_| rights.is_asked_for)?;
+        *left = left.checked_sub(1)?;
+        self.design.adapter(tag)?.hold.then_some("writes by hold")
+    }
+
+    pub fn check_output(&mut self, output: Slot, raw: i32) -> Verdict {
+        let Some((adapter, register)) =
+            self.design.adapter(output).zip(self.design.register(output))
+        else {
+            return Ok(());
+        };
+        let source = self.facts.truths(&self.design, self.now.time)[&adapter.from].known();
+        let Some(wanted) = source.map(|value| value * f64::from(adapter.gain)) else {
+            return Ok(());
+        };
+        let has = f64::from(raw) * register.factor;
+        let name = self.design.name(output);
+        let stands = self.alarms.is_active(&format!("vigia.{name}.differs"));
+        ensure!(has != wanted || !stands, "a device that agrees has no alarm", "{name} is {has}");
+        if self.writes.followed.contains_key(&output) {
+            ensure!(
+                has == wanted || stands,
+                "no device differs from its adapter in silence",
+                "{name} is {has}, not {wanted}"
+            );
+            self.count("outputs checked at the end");
+        }
+        Ok(())
+    }
+}

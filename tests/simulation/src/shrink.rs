@@ -1,0 +1,52 @@
+//! Makes a failing history short enough to read.
+
+use crate::design::Design;
+use crate::history::Step;
+use crate::{Violation, play};
+use std::fmt::Write;
+
+/// Leaves out ever smaller runs of steps, for as long as the same promise is broken without them.
+fn shrink(mut steps: Vec<Step>, mut violation: Violation) -> (Vec<Step>, Violation) {
+    let mut size = steps.len().div_ceil(2);
+    loop {
+        let before = steps.len();
+        let mut end = steps.len();
+        while end > 0 {
+            let start = end.saturating_sub(size);
+            let shorter = [&steps[..start], &steps[end..]].concat();
+            if let Some(same) =
+                play(&shorter).err().filter(|found| found.promise == violation.promise)
+            {
+                steps = shorter;
+                violation = same;
+            }
+            end = start;
+        }
+        if size == 1 && steps.len() == before {
+            return (steps, violation);
+        }
+        size = size.div_ceil(2);
+    }
+}
+
+pub fn report(seed: u64, steps: Vec<Step>, violation: Violation) -> String {
+    let length = steps.len();
+    let (steps, Violation { promise, details }) = shrink(steps, violation);
+    let mut text = format!("seed {seed} breaks the promise that {promise}:\n  {details}\n\n");
+    let mut design = Design::default();
+    let first_start =
+        steps.iter().position(|step| matches!(step, Step::Start)).unwrap_or(steps.len());
+    for step in &steps[..first_start] {
+        if let Step::Edit(edit) = step {
+            design.apply(edit);
+        }
+    }
+    let _ = writeln!(text, "The plant at its first start:\n{}", design.to_xml());
+    let _ = writeln!(text, "What happens, shrunk from {length} steps:");
+    for (index, step) in steps.iter().enumerate() {
+        if index >= first_start || !matches!(step, Step::Edit(_)) {
+            let _ = writeln!(text, "  {step}");
+        }
+    }
+    text + "  all faults stop"
+}

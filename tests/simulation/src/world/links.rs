@@ -1,0 +1,112 @@
+//! The exchanges between the links and the devices.
+
+use super::World;
+use crate::Verdict;
+use crate::design::{INPUTS, Slot};
+use crate::devices::{Behaviour, Exchange, tags_on};
+use std::time::Duration;
+use vigia_core::TagId;
+use vigia_core::command::WriteError::{Failed, Unknown};
+use vigia_links::{Presence, Report};
+
+const SCAN: Duration = Duration::from_secs(1);
+const ROUND_TRIP: Duration = Duration::from_millis(3);
+const SLOW_WRITE: Duration = Duration::from_millis(1500);
+
+impl World {
+    pub(super) fn reboot(&mut self, device: usize) {
+        let first_output = (INPUTS.len() * 4) as u16;
+        self.devices[device].registers.retain(|address, _| *address < first_output);
+        let Some(process) = &mut self.process else { return };
+        for (link, settings) in process.links.iter_mut().zip(process.design.links) {
+            link.is_broken |= settings.device == device;
+        }
+    }
+
+    /// Ends the exchange that is over, or begins the next.
+    pub(super) fn work_link(&mut self, index: usize) -> Verdict {
+        let Some(process) = &mut self.process else { return Ok(()) };
+        let settings = process.design.links[index];
+        let device = &mut self.devices[settings.device];
+        let link = &mut process.links[index];
+        let now = self.now.mono;
+        match link.busy.take() {
+            Some((_, Exchange::Poll)) => return self.poll(index),
+            Some((_, Exchange::Write(id, answer))) => {
+                link.poll_at = now;
+                return self.turn(|scanner| scanner.answered(id, answer));
+            }
+            None => {}
+        }
+        let Some((order, tag)) = link.orders.pop_front() else {
+            let takes =
+                if device.behaviour == Behaviour::Silent { settings.timeout } else { ROUND_TRIP };
+            link.busy = Some((now + takes, Exchange::Poll));
+            return Ok(());
+        };
+        if now >= order.deadline || !order.ticket.take() {
+            return Ok(());
+        }
+        let (takes, answer) = match device.behaviour {
+            Behaviour::Sound => (ROUND_TRIP, Ok(())),
+            Behaviour::Slow => (SLOW_WRITE, Ok(())),
+            Behaviour::Absent => (ROUND_TRIP, Err(Failed("connection refused".into()))),
+            Behaviour::Refusing => (ROUND_TRIP, Err(Failed("exception 04".into()))),
+            Behaviour::Silent | Behaviour::Mute => {
+                (settings.timeout, Err(Unknown("no reply".into())))
+            }
+        };
+        let raw = order.raw.as_f64().expect("every tag is a number") as i32;
+        let place =
+            process.design.place(tag).expect("an order that can still be taken is of this load");
+        if matches!(device.behaviour, Behaviour::Sound | Behaviour::Slow | Behaviour::Mute) {
+            device.registers.insert(place.1, raw);
+        }
+        link.busy = Some((now + takes, Exchange::Write(order.id, answer)));
+        self.oracle.sent(tag, raw, &order.cause)
+    }
+
+    fn poll(&mut self, index: usize) -> Verdict {
+        let Some(process) = &mut self.process else { return Ok(()) };
+        let device = &self.devices[process.design.links[index].device];
+        let link = &mut process.links[index];
+        let tags = tags_on(&process.design, index);
+        link.poll_at = self.now.mono + SCAN;
+        if tags.is_empty() {
+            if link.is_up.take().is_none() {
+                return Ok(());
+            }
+            self.oracle.link_found(index, None);
+            return self.turn(|scanner| {
+                scanner.reports(index, vec![Report::Device(0, Presence::Unknown)])
+            });
+        }
+        let is_up = !matches!(device.behaviour, Behaviour::Absent | Behaviour::Silent);
+        let mut reports = Vec::new();
+        if std::mem::take(&mut link.is_broken) && is_up && link.is_up == Some(true) {
+            reports.push(Report::Reconnected(0));
+            self.oracle.link_found(index, Some(true));
+        }
+        if link.is_up.replace(is_up) != Some(is_up) {
+            link.reported.clear();
+            reports.push(Report::Device(
+                0,
+                if is_up { Presence::Up } else { Presence::Down("no answer".into()) },
+            ));
+            self.oracle.link_found(index, Some(is_up));
+        }
+        let id = |slot: Slot| -> TagId { process.loaded.plant.names[process.design.name(slot)] };
+        for (slot, address) in tags.into_iter().filter(|_| is_up) {
+            let raw = device.get(address);
+            if link.reported.insert(slot, raw) != Some(raw) {
+                reports.push(Report::Value(id(slot), raw.into(), self.now.wall));
+                self.oracle.read(slot, raw);
+            }
+        }
+        if reports.is_empty() {
+            Ok(())
+        } else {
+            self.turn(|scanner| scanner.reports(index, reports))
+        }
+    }
+}

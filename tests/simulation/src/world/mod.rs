@@ -1,0 +1,425 @@
+//! Plays a history: it moves the clock, passes messages between the real parts, and shows the oracle everything.
+
+mod links;
+mod process;
+mod sink;
+
+use crate::design::{DRIVEN, Design, Slot, alarm_name};
+use crate::devices::{Behaviour, Device};
+use crate::disk::{Condition, Disk};
+use crate::history::{AlarmAction, Sink, Step};
+use crate::oracle::{Oracle, Turn};
+use crate::{Tally, Verdict, ensure};
+use process::{Process, SharedScanner};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+use vigia_core::alarm::AlarmCommand;
+use vigia_core::command::{Origin, Role};
+use vigia_core::{Now, Timestamp, lock, tag::Property, time::millis};
+use vigia_engine::stepping::{LinkCommand, Scanner, run_script, tenant};
+use vigia_engine::{Command, Event, Interest, Mode, Reply};
+use vigia_server::Closing;
+use vigia_store::{Archive, News, Records};
+
+/// 2026-01-05, at noon in UTC.
+const START: i64 = 1_767_614_400_000;
+/// How long records take to reach the store, so that a kill can fall in between.
+const HANDOVER: Duration = Duration::from_millis(1);
+/// Once the faults have stopped, the plant gets at least the first to come to rest, and its sink at most the second.
+const HEALING: (Duration, Duration) = (Duration::from_secs(40), Duration::from_secs(1200));
+
+pub struct World {
+    /// It comes before the disk, so that it closes its files before they go.
+    process: Option<Process>,
+    disk: Disk,
+    now: Now,
+    /// The descriptor as it is saved.
+    design: Design,
+    devices: [Device; 4],
+    sink: Sink,
+    stalled_until: Duration,
+    /// The crash that is coming, with the seed of its power cut if it is one.
+    crash: Option<Option<u64>>,
+    commands: u64,
+    oracle: Oracle,
+}
+
+impl World {
+    pub fn new() -> Self {
+        Self {
+            process: None,
+            disk: Disk::new(),
+            now: Now { mono: Duration::ZERO, wall: Timestamp::from_millis(START) },
+            design: Design::default(),
+            devices: Default::default(),
+            sink: Sink::Works,
+            stalled_until: Duration::ZERO,
+            crash: None,
+            commands: 0,
+            oracle: Oracle::default(),
+        }
+    }
+
+    pub fn play(mut self, steps: &[Step]) -> Verdict<Tally> {
+        for step in steps {
+            self.step(step)?;
+        }
+        self.heal()?;
+        Ok(std::mem::take(&mut self.oracle.tally))
+    }
+
+    fn step(&mut self, step: &Step) -> Verdict {
+        match *step {
+            Step::Edit(ref edit) => self.design.apply(edit),
+            Step::Reload => self.reload(self.design.clone())?,
+            Step::Start => self.start()?,
+            Step::Stop => self.stop()?,
+            Step::Crash { after, power_cut } => {
+                self.crash = Some(power_cut);
+                self.disk.set_fuse(Some(after));
+            }
+            Step::Wait(time) => {
+                self.pass(time)?;
+                if self.crash.is_some() {
+                    self.die();
+                }
+            }
+            Step::Change(tag, raw) => {
+                let design = self.process.as_ref().map_or(&self.design, |process| &process.design);
+                if let Some(place) = design.place(tag) {
+                    self.devices[place.0].registers.insert(place.1, raw);
+                    self.oracle.changed_locally(place);
+                }
+            }
+            Step::Set { tag, value, is_permitted } => self.set(tag, value, is_permitted)?,
+            Step::Alarm(number, action) => self.command_alarm(number, action)?,
+            Step::AcknowledgeAll => {
+                self.oracle.commands_alarms(None);
+                self.command(Command::AcknowledgeAll, Role::Operator)?;
+            }
+            Step::Device(device, behaviour) => self.devices[device].behaviour = behaviour,
+            Step::Reboot(device) => self.reboot(device),
+            Step::Disk(condition) => self.disk.set_condition(condition),
+            Step::Stall(time) => self.stalled_until = self.now.mono + time,
+            Step::Damage(damage) => {
+                if self.process.is_none() && self.oracle.allows(damage) && self.disk.damage(damage)
+                {
+                    self.oracle.damaged(damage);
+                }
+            }
+            Step::Sink(sink) => self.sink = sink,
+            Step::Clock(seconds) => {
+                self.now.wall = Timestamp::from_millis(self.now.wall.millis() + seconds * 1000);
+            }
+        }
+        self.note_disk();
+        self.has_died();
+        Ok(())
+    }
+
+    fn note_disk(&mut self) {
+        let is_troubled =
+            self.disk.condition() != Condition::Sound || self.now.mono < self.stalled_until;
+        self.oracle.tick(self.now.mono, is_troubled);
+    }
+
+    /// Ends the process if the disk has seen it die, so that nothing that it did afterwards counts.
+    fn has_died(&mut self) -> bool {
+        let has_died = self.disk.has_killed();
+        if has_died {
+            self.oracle.count("crashes within a disk operation");
+            self.die();
+        }
+        has_died
+    }
+
+    fn die(&mut self) {
+        let power_cut = self.crash.take().flatten();
+        self.disk.kill();
+        self.process = None;
+        self.disk.settle(power_cut);
+        self.oracle.count(if power_cut.is_some() { "power cuts" } else { "kills" });
+        self.oracle.ended(power_cut.is_some());
+    }
+
+    fn start(&mut self) -> Verdict {
+        if self.process.is_some() {
+            return Ok(());
+        }
+        let loaded = process::load(&self.design, self.disk.site());
+        let is_unreadable = self.disk.condition() == Condition::Unreadable;
+        self.oracle.starts(&self.design, is_unreadable);
+        self.disk.unseen(|folder| self.oracle.check_files(folder))?;
+        let (mut archive, restored) =
+            Archive::open(loaded.plant.storage.clone(), tenant(&loaded), self.now);
+        if self.disk.has_killed() {
+            return Ok(());
+        }
+        let is_unread = restored.is_unread;
+        ensure!(
+            is_unreadable || !is_unread,
+            "the state is read if the disk allows it",
+            "it is not"
+        );
+        let mut scanner = Scanner::start(&loaded, Mode::Live, restored, true, self.now);
+        let alarms = Interest { tags: Some(Vec::new()), ..Interest::everything() };
+        let announcements = scanner.subscribe(alarms).expect("it names no tag");
+        announcements.drain();
+        self.oracle.restored(scanner.standing_alarms(), is_unread)?;
+        let news = std::mem::take(&mut archive.news);
+        let mut process = Process {
+            design: self.design.clone(),
+            loaded,
+            scanner: SharedScanner(Arc::new(Mutex::new(scanner))),
+            announcements,
+            answers: mpsc::channel(),
+            links: Default::default(),
+            runs: Default::default(),
+            memories: Default::default(),
+            archive,
+            records: [(self.now.mono + HANDOVER, Records::default())].into(),
+            notifier: None,
+            outbox_memory: Default::default(),
+            notify_at: self.now.mono,
+        };
+        process.links.iter_mut().for_each(|link| link.reload(false, self.now.mono));
+        self.process = Some(process);
+        self.open_notifier();
+        self.turn(|_| ())?;
+        self.hear(news)
+    }
+
+    fn reload(&mut self, design: Design) -> Verdict {
+        self.turn(|_| ())?;
+        let Some(process) = &mut self.process else { return Ok(()) };
+        self.oracle.count("reloads");
+        process.loaded = process::load(&design, self.disk.site());
+        let before = std::mem::replace(&mut process.design, design.clone());
+        self.oracle.reloads(&design);
+        let kept = lock(&process.scanner.0).reload(&process.loaded);
+        for (index, link) in process.links.iter_mut().enumerate() {
+            let is_same = design.links[index] == before.links[index];
+            ensure!(
+                kept[index].is_some() == is_same,
+                "exactly the unchanged links stay connected",
+                "link{index}"
+            );
+            link.reload(is_same, self.now.mono);
+        }
+        if design.webhook != before.webhook {
+            self.close_notifier(if design.webhook.is_some() {
+                Closing::Pause
+            } else {
+                Closing::Removal
+            });
+            self.open_notifier();
+        }
+        self.turn(|_| ())
+    }
+
+    /// Stops as the runtime's own thread does: what is on the wire gets two seconds.
+    fn stop(&mut self) -> Verdict {
+        self.close_notifier(Closing::Pause);
+        if self.process.is_some() {
+            self.oracle.stops();
+        }
+        self.turn(Scanner::run_stop_scripts)?;
+        self.pass(Duration::ZERO)?;
+        self.turn(|scanner| scanner.cancel_writes("the plant has stopped"))?;
+        for _ in 0..20 {
+            if self
+                .process
+                .as_ref()
+                .is_some_and(|process| lock(&process.scanner.0).has_open_commands())
+            {
+                self.pass(Duration::from_millis(100))?;
+            }
+        }
+        self.turn(Scanner::stop)?;
+        let Some(process) = &mut self.process else { return Ok(()) };
+        for (_, records) in process.records.drain(..) {
+            process.archive.work(records, self.now, false);
+        }
+        process.archive.work(Records::default(), self.now, true);
+        self.process = None;
+        if !self.disk.has_killed() {
+            self.oracle.stopped(self.disk.condition() == Condition::Sound);
+        }
+        Ok(())
+    }
+
+    fn command(&mut self, command: Command, role: Role) -> Verdict {
+        let Some(process) = &self.process else { return Ok(()) };
+        self.commands += 1;
+        let (number, answers) = (self.commands, process.answers.0.clone());
+        let reply = Reply::new(move |answer| _ = answers.send((number, answer)));
+        let origin = Origin::account(&format!("person{number}"), "simulation", role.into());
+        self.oracle.commands(number);
+        self.turn(|scanner| scanner.command(command, origin, reply))
+    }
+
+    fn set(&mut self, tag: Slot, value: i32, is_permitted: bool) -> Verdict {
+        let Some(name) = self.process.as_ref().and_then(|process| process.design.tag(tag)) else {
+            return Ok(());
+        };
+        let command = Command::Write(name.name.clone(), Property::Value, value.into());
+        if is_permitted {
+            self.oracle.sets(self.commands + 1, tag, value);
+        }
+        self.command(command, if is_permitted { Role::Operator } else { Role::Viewer })
+    }
+
+    fn command_alarm(&mut self, number: u8, action: AlarmAction) -> Verdict {
+        let command = match action {
+            AlarmAction::Acknowledge => AlarmCommand::Acknowledge,
+            AlarmAction::Shelve => AlarmCommand::Shelve(Duration::from_secs(20), "noisy".into()),
+            AlarmAction::OutOfService => AlarmCommand::OutOfService("repair".into()),
+            AlarmAction::InService => AlarmCommand::InService,
+        };
+        self.oracle.commands_alarms(Some(alarm_name(number)));
+        self.command(Command::Alarm(alarm_name(number), None, command), Role::Engineer)
+    }
+
+    /// Takes one step of the scanner, has the oracle judge it, and hands its work on.
+    fn turn(&mut self, act: impl FnOnce(&mut Scanner)) -> Verdict {
+        let Some(process) = self.process.as_mut().filter(|_| !self.disk.has_killed()) else {
+            return Ok(());
+        };
+        let mut scanner = lock(&process.scanner.0);
+        scanner.begin(self.now);
+        act(&mut scanner);
+        scanner.finish();
+        let work = scanner.take_work();
+        let alarm = |event| if let Event::Alarm(event) = event { Some(*event) } else { None };
+        self.oracle.judge(&Turn {
+            sample: &|name| scanner.sample(name).expect("the tag is declared"),
+            recorded: work.records.events.events().iter().collect(),
+            announced: process.announcements.drain().into_iter().filter_map(alarm).collect(),
+            runs: &work.runs,
+            answers: process.answers.1.try_iter().collect(),
+        })?;
+        for (link, command) in work.links {
+            if let LinkCommand::Write(order) = command {
+                let name = &scanner.plant().tag(order.tag).name;
+                let tag = process
+                    .design
+                    .tags()
+                    .find(|(_, tag)| *tag.name == **name)
+                    .expect("it is declared")
+                    .0;
+                process.links[link].orders.push_back((order, tag));
+            }
+        }
+        process.runs.extend(work.runs);
+        if !work.records.is_empty() {
+            process.records.push_back((self.now.mono + HANDOVER, work.records));
+        }
+        Ok(())
+    }
+
+    fn hear(&mut self, news: Vec<News>) -> Verdict {
+        for news in news {
+            let is_recovery = matches!(news, News::Recovered(_));
+            if let Some(process) = self.process.as_ref().filter(|_| is_recovery) {
+                let (scanner, design) = (process.scanner.clone(), process.design.clone());
+                self.turn(|scanner| scanner.news(news))?;
+                self.oracle.recovered(lock(&scanner.0).standing_alarms())?;
+                self.reload(design)?;
+            } else {
+                self.turn(|scanner| scanner.news(news))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn store_due(&self, process: &Process) -> Duration {
+        let waiting = process.records.front().map(|lot| lot.0);
+        waiting.unwrap_or(process.archive.next_due()).max(self.stalled_until)
+    }
+
+    fn store(&mut self) -> Verdict {
+        let Some(process) = &mut self.process else { return Ok(()) };
+        let records = process.records.pop_front().map(|lot| lot.1).unwrap_or_default();
+        process.archive.work(records, self.now, false);
+        process.archive.tidy(self.now);
+        let news = std::mem::take(&mut process.archive.news);
+        self.hear(news)
+    }
+
+    fn run_script(&mut self) -> Verdict {
+        let Some(process) = &mut self.process else { return Ok(()) };
+        let Some(run) = process.runs.pop_front() else { return Ok(()) };
+        self.oracle.script_writes(&run.trigger);
+        lock(&process.scanner.0).begin(self.now);
+        let memory = process.memories.entry(run.lane.clone()).or_default();
+        run_script(&process.scanner, run, memory);
+        self.turn(|_| ())
+    }
+
+    /// Lets time pass, and has each part do what falls due.
+    fn pass(&mut self, time: Duration) -> Verdict {
+        const MOST_AT_ONE_TIME: u32 = 10_000;
+        type Job = fn(&mut World) -> Verdict;
+        let end = self.now.mono + time;
+        let mut at_this_time = 0;
+        while let Some(process) = &self.process {
+            let jobs: [(Option<Duration>, Job); 6] = [
+                (lock(&process.scanner.0).next_due(), |world| world.turn(|_| ())),
+                (process.runs.front().map(|_| Duration::ZERO), Self::run_script),
+                (Some(process.links[0].next_due()), |world| world.work_link(0)),
+                (Some(process.links[1].next_due()), |world| world.work_link(1)),
+                (Some(self.store_due(process)), Self::store),
+                (process.notifier.as_ref().map(|_| process.notify_at), Self::notify),
+            ];
+            let timed =
+                jobs.into_iter().filter_map(|(due, job)| Some((due?.max(self.now.mono), job)));
+            let Some((due, job)) = timed.min_by_key(|job| job.0).filter(|job| job.0 <= end) else {
+                break;
+            };
+            at_this_time = if due == self.now.mono { at_this_time + 1 } else { 0 };
+            ensure!(
+                at_this_time < MOST_AT_ONE_TIME,
+                "the runtime comes to rest",
+                "it spins at {due:?}"
+            );
+            self.move_to(due);
+            job(self)?;
+            self.has_died();
+        }
+        self.move_to(end);
+        Ok(())
+    }
+
+    fn move_to(&mut self, mono: Duration) {
+        self.note_disk();
+        let wall = self.now.wall.millis() + millis(mono) - millis(self.now.mono);
+        self.now = Now { mono, wall: Timestamp::from_millis(wall) };
+        self.note_disk();
+    }
+
+    /// Ends every fault, and checks what must hold in the end.
+    fn heal(&mut self) -> Verdict {
+        self.crash = None;
+        self.disk.set_fuse(None);
+        self.disk.set_condition(Condition::Sound);
+        self.devices.iter_mut().for_each(|device| device.behaviour = Behaviour::Sound);
+        self.sink = Sink::Works;
+        self.design.webhook.get_or_insert(0);
+        self.reload(self.design.clone())?;
+        self.start()?;
+        let end = self.now.mono + HEALING.1;
+        self.pass(HEALING.0)?;
+        while self.oracle.check_sink().is_err() && self.now.mono < end {
+            self.pass(HEALING.0)?;
+        }
+        self.oracle.check_sink()?;
+        for output in DRIVEN {
+            if let Some((device, address)) = self.design.place(output) {
+                self.oracle.check_output(output, self.devices[device].get(address))?;
+            }
+        }
+        self.oracle.check_rest()?;
+        self.stop()?;
+        self.start()
+    }
+}

@@ -1,0 +1,63 @@
+//! One run of the runtime: its real parts, and what stands in for their threads.
+
+use crate::design::Design;
+use crate::devices::Link;
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex, mpsc};
+use std::{path::Path, time::Duration};
+use vigia_core::command::{Answer, WriteError};
+use vigia_core::{Sample, code::Memory, diagnostic::Location, lock};
+use vigia_engine::stepping::{Access, Lane, Run, Scanner, Write};
+use vigia_engine::{Extensions, Loaded, OpenViewer, Reply, Subscription};
+use vigia_server::{Notifier, OutboxMemory};
+use vigia_store::{Archive, Records};
+
+pub fn load(design: &Design, site: &Path) -> Loaded {
+    struct NoScreens;
+    impl vigia_server::Screens for NoScreens {
+        const OPEN: Option<OpenViewer> = None;
+    }
+    let extensions =
+        Extensions { services: vigia_server::built_in::<NoScreens>(), ..Extensions::default() };
+    let file = Location::whole(site.join("plant.xml"), design.to_xml());
+    Loaded::from_source(&file, &extensions, |_| Vec::new())
+        .expect("every design is a right descriptor")
+}
+
+#[derive(Clone)]
+pub struct SharedScanner(pub Arc<Mutex<Scanner>>);
+
+impl Access for SharedScanner {
+    fn sample(&self, tag: &str) -> Option<Sample> {
+        lock(&self.0).sample(tag)
+    }
+
+    /// With no thread of its own, a script cannot wait for the device. Its write goes on without it.
+    fn write(&self, write: Write) -> Result<(), WriteError> {
+        lock(&self.0).write(write, Reply::new(drop));
+        Ok(())
+    }
+
+    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {
+        act(&mut lock(&self.0));
+    }
+}
+
+pub struct Process {
+    pub design: Design,
+    pub loaded: Loaded,
+    pub scanner: SharedScanner,
+    /// A client's view of the alarms.
+    pub announcements: Subscription,
+    /// Answers, by the numbers of their commands.
+    pub answers: (mpsc::Sender<(u64, Answer)>, mpsc::Receiver<(u64, Answer)>),
+    pub links: [Link; 2],
+    pub runs: VecDeque<Run>,
+    pub memories: HashMap<Lane, Memory>,
+    pub archive: Archive,
+    /// What waits for the store's thread, and when each lot reaches it.
+    pub records: VecDeque<(Duration, Records)>,
+    pub notifier: Option<Notifier>,
+    pub outbox_memory: OutboxMemory,
+    pub notify_at: Duration,
+}
