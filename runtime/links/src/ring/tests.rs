@@ -1,12 +1,14 @@
 //! The ring on the simulated medium. `tests/bench/run ring` runs the long ones, which print the manual's figures.
 
 use super::{encode, medium::Medium, merge::Merger, take_messages};
-use crate::testing::{hex, read, seeded};
+use crate::testing::{Rig, hex, ms, read, seeded};
+use crate::{LinkConfig, Outbox};
 use proptest::{collection::vec, prelude::*};
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
 use std::time::Duration;
 use vigia_core::generator::mix;
-use vigia_ring::wire::Message;
+use vigia_ring::wire::{Message, Status};
 use vigia_ring::{Frame, Order, Slot, function};
 
 const SECOND: u64 = 1_000_000;
@@ -414,6 +416,43 @@ fn a_loop_is_scaled_from_4_to_20_ma_and_bad_outside() {
             [..11],
         hex("A5 01 02 00 06 07 12 02 80 00 09")
     );
+}
+
+/// Gateways in the field speak these bytes.
+#[test]
+fn each_kind_of_message_keeps_its_released_bytes() {
+    let order = Order::new(&[255, 7, 8, 9], 1, 2).unwrap();
+    let reading = Slot { node: 7, function: 1, sensor: 2, data: 640, sequence: 9 };
+    let status = Status { id: 255, failures: 2, rotation: 196, silence: 25 };
+    for (message, bytes) in [
+        (Message::Order(11, order), "A5 01 01 00 07 0B 01 02 FF 07 08 09 A2 F2"),
+        (Message::Slot(reading), "A5 01 02 00 06 07 12 02 80 00 09 B9 55"),
+        (Message::Status(status), "A5 01 03 00 06 FF 02 00 C4 00 19 F4 E6"),
+    ] {
+        assert_eq!(encode(&message), hex(bytes));
+        assert_eq!(take_messages(&mut hex(bytes)), [message]);
+    }
+}
+
+#[test]
+fn a_reading_is_no_younger_for_a_reload() {
+    const LINK: &str = "<ring name='r' host='a' nodes='7'/>";
+    const TAG: &str = "<tag name='t' link='r' node='7' sensor='0' min='0' max='16' scan='10s'/>";
+    let mut rig = Rig::new(LINK, TAG, |_, _| Vec::new());
+    rig.run(100);
+    let status = Message::Status(Status { id: 255, failures: 0, rotation: 25, silence: 0 });
+    for second in 1..100 {
+        rig.wire().deliver(ms(second * 1000), encode(&status));
+    }
+    let reading = Slot { node: 7, function: 0, sensor: 0, data: 1920, sequence: 1 };
+    rig.wire().deliver(ms(1500), encode(&Message::Slot(reading)));
+
+    // It lives for three scans and a margin, which is 38 s.
+    assert_eq!(rig.run(30_000).get("t"), "8");
+    let config = Arc::<dyn LinkConfig>::from(read(LINK, TAG).1.links.remove(0));
+    assert!(rig.link.adopt(config, &mut Outbox::new(drop)));
+    assert_eq!(rig.run(5000).get("t"), "8");
+    assert_eq!(rig.run(10_000).get("t"), "bad: no reading has come for 38s");
 }
 
 proptest! {

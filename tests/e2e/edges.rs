@@ -1,1 +1,0 @@
-//! What happens at a stop, a reload or a limit.
