@@ -164,3 +164,28 @@ fn an_edit_on_a_full_disk_loses_nothing() {
     let peer = start();
     assert_eq!(message(&peer)["hook"]["text"], "a1!\na2!");
 }
+
+#[test]
+fn a_wider_rule_brings_no_old_event_back() {
+    let (site, start) = site("<HOOK priority='critical'/>");
+    let peer = start();
+    let mut plant = site.run(&[]);
+    plant.has("vigia.server.webhook.up", true).set("other", 1).alarm("odd", "unacked").stop();
+    site.edit("config/plant.xml", "priority='critical'", "priority='high'");
+    let mut plant = site.run(&[]);
+    plant.set("level", 1);
+    assert_eq!(alarms_until(&peer, "a1"), ["a1"]);
+}
+
+#[test]
+fn an_alarm_escalates_only_once_across_a_restart() {
+    let (site, start) = site("<HOOK priority='high' after='1s'/>");
+    let peer = start();
+    let mut plant = site.run(&[]);
+    plant.set("other", 1);
+    assert_eq!(alarms_until(&peer, "odd"), ["odd"]);
+    plant.has("vigia.server.webhook.waiting", 0).stop();
+    let mut plant = site.run(&[]);
+    plant.set("level", 1);
+    assert_eq!(alarms_until(&peer, "a1"), ["a1"]);
+}
