@@ -47,6 +47,9 @@ pub(crate) fn cause(error: &EvalAltResult) -> String {
             "it ran too many operations; look for an endless loop".into()
         }
         EvalAltResult::ErrorStackOverflow(_) => "its functions call each other too deeply".into(),
+        EvalAltResult::ErrorDataTooLarge(what, _) if what.contains("string") => {
+            "a text is too large; the strings in one array or map count together".into()
+        }
         other => other.to_string().split(" (line ").next().unwrap_or_default().into(),
     }
 }

@@ -3,6 +3,7 @@
 mod compile;
 mod expression;
 mod language;
+mod memory;
 mod names;
 mod script;
 

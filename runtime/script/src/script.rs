@@ -1,8 +1,8 @@
 //! Event scripts, which run off the scan thread.
 
-use crate::Function;
 use crate::compile::Dialect;
 use crate::language::{self, Outcome, cause, from_dynamic, to_dynamic, usable};
+use crate::{Function, memory};
 use rhai::{AST, Dynamic, Engine, Map, NativeCallContext, Scope};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
@@ -15,6 +15,8 @@ const MAX_OPERATIONS: u64 = 1_000_000;
 /// This counts the waits for devices too.
 const MAX_TIME: Duration = Duration::from_secs(30);
 const MAX_LOG_LINES: usize = 100;
+/// The most bytes in a log line or an error's message. The rest is left out.
+const MAX_MESSAGE: usize = 64 << 10;
 const MAX_WRITES: usize = 1000;
 
 /// The script that this thread is running.
@@ -74,11 +76,15 @@ fn write(
     })
 }
 
+fn clipped(text: &str) -> &str {
+    &text[..text.floor_char_boundary(MAX_MESSAGE)]
+}
+
 fn log(text: &str) {
     let _ = with(|current| {
         current.lines += 1;
         match current.lines {
-            ..=MAX_LOG_LINES => current.host.log(text),
+            ..=MAX_LOG_LINES => current.host.log(clipped(text)),
             lines if lines == MAX_LOG_LINES + 1 => current
                 .host
                 .log(&format!("more than {MAX_LOG_LINES} lines in one run; the rest are left out")),
@@ -139,6 +145,7 @@ fn offer(engine: &mut Engine, function: Function) {
 
 pub(crate) fn dialect(functions: &[Function]) -> Dialect {
     let mut engine = language::engine(MAX_OPERATIONS, sample);
+    memory::limit(&mut engine);
     for (function, property) in [
         ("write", Property::Value),
         ("set_state", Property::State),
@@ -219,14 +226,15 @@ impl Script for Compiled {
         let ran = engine.run_ast_with_scope(&mut scope, &self.ast);
         let failed_write = CURRENT.take().and_then(|current| current.failure);
         let state = scope.remove::<Dynamic>("state").unwrap_or_default();
-        let fits = engine.ensure_data_size_within_limits(&state);
+        let fits = engine.ensure_data_size_within_limits(&state).and(memory::check([&state]));
         *memory = fits.is_ok().then(|| Box::new(state) as _);
         let error = ran.and(fits).err().map(|error| {
             (error.unwrap_inner().position().line().or(error.position().line()), cause(&error))
         });
         match error.or(failed_write) {
             Some((line, cause)) => {
-                Err(format!("{}:{}: {cause}", self.file, self.first_line + line.unwrap_or(1) - 1))
+                let line = self.first_line + line.unwrap_or(1) - 1;
+                Err(format!("{}:{line}: {}", self.file, clipped(&cause)))
             }
             None => Ok(()),
         }

@@ -169,6 +169,15 @@ fn a_runaway_script_is_stopped_with_its_line() {
     for (text, cause) in [
         ("\nloop {}", "too many operations"),
         ("\nlet s = \"x\"; loop { s += s; }", "too large"),
+        ("\nlet s = \"\"; s.pad(500000, 'x'); s.replace(\"x\", s + \"\");", "too large"),
+        (
+            "\nlet s = \"\"; s.pad(500000, 'x'); let m = #{}; for n in 0..999 { m[s + n] = 1; }",
+            "16 MiB",
+        ),
+        (
+            "\nlet s = \"\"; s.pad(500000, 'x'); let a = []; for n in 0..999 { let t = s + n; a.push(|| t); }",
+            "16 MiB",
+        ),
         ("\nfn f() { f() } f()", "too deeply"),
         ("\nlet x = lost + 1;", "lost is bad: no reply"),
     ] {
@@ -189,4 +198,11 @@ fn a_bool_equals_either_kind_of_number_and_no_division_drops_a_remainder() {
     assert_eq!(evaluate("0 < burner"), Err("a bool is not a number; test it as it is".into()));
     let engine = crate::script::dialect(&[]).engine;
     assert_eq!(engine.eval::<f64>("let x = 235; x /= 10; x").unwrap(), 23.5);
+}
+
+#[test]
+fn an_array_holds_as_many_short_strings_as_it_may_have_items() {
+    let script = r#"let line = ""; line.pad(100, 'x'); line.replace('x', "y");
+        let all = []; all.pad(10000, line); state.n = all.len(); log(`${state.n} ${all[9999][0]}`);"#;
+    assert_eq!(run(script, 1), (Ok(()), vec!["10000 y".into()]));
 }
