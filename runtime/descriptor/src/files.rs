@@ -1,5 +1,9 @@
 //! The one place where users' text files are read and decoded.
 
+mod record;
+
+pub use record::{Record, Stamp, add_to_record, record};
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::{ErrorKind, Read};
 use std::path::{Component, Path, PathBuf};
@@ -17,6 +21,7 @@ pub fn read(path: &Path, named_at: Option<Location>) -> Result<Location, Diagnos
         at: named_at.clone(),
         cure,
     };
+    add_to_record([(path.into(), Stamp::of(path))]);
     let mut bytes = Vec::new();
     if let Err(error) =
         std::fs::File::open(path).and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))

@@ -11,6 +11,7 @@ use std::{
     rc::{Rc, Weak},
     time::Duration,
 };
+use vigia_descriptor::files;
 use vigia_engine::{LoadError, Loaded};
 
 /// Changes are gathered for this long before they are drawn.
@@ -153,7 +154,8 @@ impl Remote {
     }
 
     /// Compiles a new load's screens and, if they are right, takes the plant and the window over to it.
-    /// It gives the screens' files, or `None` if the window has closed.
+    /// It gives the screens' files, or `None` if the window has closed. What the window's thread reads,
+    /// or fails to, goes into the calling thread's record of files.
     pub fn reload(loaded: Loaded) -> Option<Result<Vec<PathBuf>, String>> {
         let (send, receive) = mpsc::channel();
         let reload = move |old: Rc<View>| {
@@ -167,14 +169,22 @@ impl Remote {
             VIEW.set(Some(view));
             Ok(files)
         };
-        slint::invoke_from_event_loop(move || _ = current().map(|old| send.send(reload(old))))
-            .ok()?;
+        slint::invoke_from_event_loop(move || {
+            if let Some(old) = current() {
+                let _ = send.send(files::record(|| reload(old)));
+            }
+        })
+        .ok()?;
         loop {
             match receive.recv_timeout(Duration::from_secs(1)) {
                 Err(mpsc::RecvTimeoutError::Timeout) => {
                     slint::invoke_from_event_loop(|| ()).ok()?
                 }
-                answer => return answer.ok(),
+                answer => {
+                    let (outcome, read) = answer.ok()?;
+                    files::add_to_record(read);
+                    return Some(outcome);
+                }
             }
         }
     }

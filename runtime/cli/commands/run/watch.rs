@@ -1,154 +1,221 @@
 //! Applies the plant's files when they are saved, or on SIGHUP. A broken save changes nothing.
+//!
+//! What is watched is every path that the last load tried to read, whether or not it led to a file.
+
+mod settle;
+mod writers;
 
 use super::window;
 use crate::commands::tell;
-use notify::event::{AccessKind, AccessMode, ModifyKind};
-use notify::{EventKind, RecursiveMode, Watcher};
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, SyncSender};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, SystemTime};
+use vigia_descriptor::files::{self, Record, Stamp};
 use vigia_engine::{Handle, Loaded};
+use writers::Writers;
 
-/// An editor saves in several steps. They are over once nothing has happened for this long.
-const SETTLE: Duration = Duration::from_millis(80);
+/// How often the files are looked at. That finds what the system does not tell of: a folder that was made
+/// or replaced, a link that leads elsewhere, a save on a network drive.
+const LOOK: Duration = Duration::from_secs(1);
+/// For each this many files, the looks are that much further apart.
+const FILES_A_LOOK: usize = 1000;
 
-pub struct Reloader(SyncSender<()>);
+enum Wake {
+    /// Reload if a file has changed.
+    Look,
+    Reload,
+}
+
+#[derive(Clone)]
+pub struct Reloader {
+    /// One wake that already waits will do for all.
+    wakes: SyncSender<()>,
+    is_asked: Arc<AtomicBool>,
+}
 
 impl Reloader {
-    /// Asks for a reload. One that already waits will do for both.
+    /// Asks for a reload, whether or not a file has changed.
     pub fn reload(&self) {
-        let _ = self.0.try_send(());
+        self.wake(Wake::Reload);
+    }
+
+    fn wake(&self, why: Wake) {
+        self.is_asked.fetch_or(matches!(why, Wake::Reload), SeqCst);
+        let _ = self.wakes.try_send(());
     }
 }
 
-fn files(loaded: &Loaded, screen_files: &[PathBuf]) -> BTreeSet<PathBuf> {
-    let plant = &loaded.plant;
-    let hooks = plant
-        .alarms
-        .iter()
-        .flat_map(|alarm| [&alarm.rule.on_raise, &alarm.rule.on_clear, &alarm.rule.on_ack])
-        .flatten();
-    let scripts: BTreeSet<&Path> = hooks
-        .chain(plant.jobs.iter().map(|job| &job.script))
-        .map(|script| Path::new(script.place()))
-        .collect();
-    let files = scripts
-        .into_iter()
-        .chain(screen_files.iter().chain(&plant.includes).map(PathBuf::as_path))
-        .chain([loaded.path.as_path()]);
-    files.filter_map(|file| file.canonicalize().ok()).collect()
+fn stamped(path: PathBuf) -> (PathBuf, Option<Stamp>) {
+    let stamp = Stamp::of(&path);
+    (path, stamp)
 }
 
-fn watch(
-    loaded: &Loaded,
-    screen_files: &[PathBuf],
-    reloader: Reloader,
-) -> notify::Result<impl Watcher + use<>> {
-    let files = files(loaded, screen_files);
-    let known = files.clone();
-    let is_ours = move |path: &PathBuf| {
-        let is_hidden =
-            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        known.contains(path)
-            || (!is_hidden
-                && path
-                    .extension()
-                    .is_some_and(|extension| extension == "slint" || extension == "rhai"))
-    };
-    let mut watcher = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
-        let is_save = |kind| {
-            matches!(
-                kind,
-                EventKind::Create(_)
-                    | EventKind::Modify(
-                        ModifyKind::Data(_) | ModifyKind::Name(_) | ModifyKind::Any
-                    )
-                    | EventKind::Access(AccessKind::Close(AccessMode::Write))
-            )
-        };
-        if event.is_ok_and(|event| is_save(event.kind) && event.paths.iter().any(&is_ours)) {
-            reloader.reload();
+/// The screens, and those beside them that they may import. A web server shows them, though no window may.
+fn screen_files(loaded: &Loaded) -> Record {
+    let mut found = Record::new();
+    for screen in &loaded.plant.screens {
+        found.extend([stamped(screen.file.clone())]);
+        let beside = std::fs::read_dir(screen.file.with_file_name("."));
+        for entry in beside.into_iter().flatten().flatten() {
+            let path = screen.file.with_file_name(entry.file_name());
+            let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
+            if !is_hidden && path.extension().is_some_and(|extension| extension == "slint") {
+                found.extend([stamped(path)]);
+            }
         }
-    })?;
-    // Folders are watched, because editors replace files.
-    files
-        .iter()
-        .filter_map(|file| file.parent())
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .try_for_each(|folder| watcher.watch(folder, RecursiveMode::NonRecursive))?;
-    Ok(watcher)
+    }
+    found
 }
 
-/// A file with a mistake is added to `others`: it may be new to the plant, and its mending must be noticed.
-fn reload(
-    path: &Path,
-    handle: &Handle,
-    others: &mut Vec<PathBuf>,
-) -> Result<(Loaded, Vec<PathBuf>), String> {
-    let loaded = Loaded::load(path, &vigia::extensions(), |_| Vec::new()).map_err(|error| {
-        others.extend(error.files());
-        others.sort();
-        others.dedup();
-        error.to_string()
-    })?;
-    let screen_files = window::reload(&loaded).unwrap_or_else(|| {
-        handle.reload(&loaded).map(|()| Vec::new()).map_err(|error| error.to_string())
-    })?;
-    Ok((loaded, screen_files))
+/// The files of the load that the plant started with, as they are now.
+fn first_files(loaded: &Loaded, window_files: Vec<PathBuf>) -> Record {
+    let plant = &loaded.plant;
+    let rules = plant.alarms.iter().map(|alarm| &alarm.rule);
+    let hooks = rules.flat_map(|rule| [&rule.on_raise, &rule.on_clear, &rule.on_ack]).flatten();
+    let scripts = hooks.chain(plant.jobs.iter().map(|job| &job.script));
+    let places: std::collections::BTreeSet<&str> = scripts.map(|script| script.place()).collect();
+    let mut found = screen_files(loaded);
+    // The place of a script inside the descriptor is no file.
+    found.extend(places.into_iter().map(PathBuf::from).filter(|place| place.exists()).map(stamped));
+    found.extend(plant.includes.iter().cloned().chain(window_files).map(stamped));
+    found.extend([stamped(loaded.path.clone())]);
+    found
+}
+
+struct Watch {
+    handle: Handle,
+    descriptor: PathBuf,
+    /// The name that the current folder had at the start.
+    home: Option<PathBuf>,
+    reloader: Reloader,
+    /// What the last load read, whether or not it was applied.
+    files: Record,
+    writers: Option<Writers>,
+}
+
+impl Watch {
+    fn is_on(&self) -> bool {
+        self.handle.plant().watch
+    }
+
+    fn follow_files(&mut self) {
+        if !self.is_on() {
+            self.writers = None;
+            return;
+        }
+        if self.writers.is_none() {
+            match Writers::start(self.reloader.clone()) {
+                Ok(writers) => self.writers = Some(writers),
+                Err(error) => self.handle.warn(format!(
+                    "cannot watch the plant's files: {error}; they are still looked at each second"
+                )),
+            }
+        }
+        if let Some(writers) = &mut self.writers {
+            writers.follow(self.files.keys());
+        }
+    }
+
+    /// Relative paths start at the current folder. If another plant's folder has taken its name, that one is meant.
+    fn return_home(&self) {
+        if let Some(home) = &self.home
+            && self.descriptor.is_relative()
+            && std::env::current_dir().ok().as_ref() != Some(home)
+            && home.join(&self.descriptor).exists()
+        {
+            let _ = std::env::set_current_dir(home);
+        }
+    }
+
+    fn run(mut self, wakes: &Receiver<()>) {
+        loop {
+            let looks_apart = LOOK * (1 + self.files.len() / FILES_A_LOOK) as u32;
+            let _ = wakes.recv_timeout(if self.is_on() { looks_apart } else { Duration::MAX });
+            self.return_home();
+            let is_asked = self.reloader.is_asked.swap(false, SeqCst);
+            if is_asked || (self.is_on() && settle::has_changed(&self.files)) {
+                self.reload();
+            }
+        }
+    }
+
+    /// Loads until no file has changed under the load, and then applies it or tells its mistakes.
+    fn reload(&mut self) {
+        loop {
+            std::thread::sleep(settle::STEPS);
+            self.return_home();
+            let (loaded, read) = files::record(|| load(&self.descriptor));
+            self.files = read;
+            self.follow_files();
+            if !self.wait_until_whole(loaded.is_ok()) {
+                continue;
+            }
+            match loaded.and_then(|loaded| self.apply(&loaded)) {
+                Ok(()) => return super::memory::release(),
+                Err(mistakes) if self.wait_until_whole(false) => return self.report(&mistakes),
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn wait_until_whole(&self, is_right: bool) -> bool {
+        settle::wait_until_whole(&self.files, self.writers.as_ref(), is_right)
+    }
+
+    fn apply(&mut self, loaded: &Loaded) -> Result<(), String> {
+        let (applied, read) = files::record(|| match window::reload(loaded) {
+            Some(shown) => shown.map(drop),
+            None => self.handle.reload(loaded).map_err(|error| error.to_string()),
+        });
+        self.files.extend(read);
+        self.follow_files();
+        applied
+    }
+
+    fn report(&self, mistakes: &str) {
+        tell(mistakes);
+        window::show_error(mistakes);
+        let gist: Vec<&str> = mistakes.lines().take(2).map(str::trim).collect();
+        self.handle.warn(format!(
+            "the saved files were not applied, and the plant runs on as it was: {}",
+            gist.join(" at ")
+        ));
+    }
+}
+
+fn load(descriptor: &Path) -> Result<Loaded, String> {
+    let loaded = Loaded::load(descriptor, &vigia::extensions(), |_| Vec::new());
+    let loaded = loaded.map_err(|mistakes| mistakes.to_string())?;
+    files::add_to_record(screen_files(&loaded));
+    Ok(loaded)
 }
 
 /// `began` is when the plant's files began to be read. One that was saved since then is applied at once.
 pub fn start(
     began: SystemTime,
-    mut loaded: Loaded,
-    mut screen_files: Vec<PathBuf>,
+    loaded: Loaded,
+    window_files: Vec<PathBuf>,
     handle: Handle,
 ) -> Reloader {
-    let (ask, asked) = mpsc::sync_channel(1);
-    let reloader = Reloader(ask.clone());
-    let rewatch = move |loaded: &Loaded, screen_files: &[PathBuf], handle: &Handle| {
-        let watcher =
-            loaded.plant.watch.then(|| watch(loaded, screen_files, Reloader(ask.clone())))?;
-        watcher
-            .map_err(|error| {
-                handle.warn(format!(
-                    "cannot watch the plant's files: {error}; SIGHUP still applies them"
-                ))
-            })
-            .ok()
+    let (wakes, woken) = mpsc::sync_channel(1);
+    let reloader = Reloader { wakes, is_asked: Arc::default() };
+    let mut watch = Watch {
+        handle,
+        files: first_files(&loaded, window_files),
+        descriptor: loaded.path,
+        home: std::env::current_dir().ok(),
+        reloader: reloader.clone(),
+        writers: None,
     };
-    let mut watcher = rewatch(&loaded, &screen_files, &handle);
-    let is_newer = |file: &PathBuf| {
-        file.metadata()
-            .and_then(|file| file.modified())
-            .is_ok_and(|saved| (began..SystemTime::now()).contains(&saved))
-    };
-    if loaded.plant.watch && files(&loaded, &screen_files).iter().any(is_newer) {
+    watch.follow_files();
+    let since_start = began..SystemTime::now();
+    let is_newer = |stamp: &Stamp| since_start.contains(&stamp.changed);
+    if watch.is_on() && watch.files.values().flatten().any(is_newer) {
         reloader.reload();
     }
-    let work = move || {
-        while asked.recv().is_ok() {
-            while asked.recv_timeout(SETTLE).is_ok() {}
-            let outcome = reload(&loaded.path, &handle, &mut screen_files)
-                .map(|applied| (loaded, screen_files) = applied);
-            // The old one goes only once the new one watches, so no save falls between them.
-            drop(std::mem::replace(&mut watcher, rewatch(&loaded, &screen_files, &handle)));
-            match outcome {
-                Ok(()) => super::memory::release(),
-                Err(mistakes) => {
-                    tell(&mistakes);
-                    window::show_error(&mistakes);
-                    let gist: Vec<&str> = mistakes.lines().take(2).map(str::trim).collect();
-                    handle.warn(format!(
-                        "the saved files were not applied, and the plant runs on as it was: {}",
-                        gist.join(" at ")
-                    ));
-                }
-            }
-        }
-    };
-    let _ = std::thread::Builder::new().name("vigia reload".into()).stack_size(8 << 20).spawn(work);
+    let thread = std::thread::Builder::new().name("vigia reload".into()).stack_size(8 << 20);
+    let _ = thread.spawn(move || watch.run(&woken));
     reloader
 }
