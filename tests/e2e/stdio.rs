@@ -18,8 +18,10 @@ fn lines_are_as_documented() {
             && first.ends_with("Z\"}"),
         "{first}"
     );
+    let second = plant.process.line();
+    plant.seen.push(serde_json::from_str(&second).unwrap());
     assert_has(
-        &plant.process.line(),
+        &second,
         &[
             r#"{"event":"tag","tag":"burner","value":null,"quality":"bad","time":""#,
             r#""reason":""#,
@@ -179,4 +181,31 @@ fn with_watching_off_only_sighup_applies_a_save() {
     assert_eq!(plant.values("x"), [1.0]);
     plant.process.signal(Signal::HUP);
     plant.has("x", 2.0);
+}
+
+#[test]
+fn a_script_keeps_3000_short_strings() {
+    let site = Site::new(
+        "<tags><tag name='count' value='0'/></tags><scripts><script name='fill' on='button'>
+            state.lines = []; for n in 0..3000 { state.lines.push(`the reading numbered ${n} was good`); }
+            write(\"count\", state.lines.len());</script></scripts>",
+    );
+    site.run(&[]).send(json!({"run": "fill"})).has("count", 3000.0);
+}
+
+#[test]
+fn no_text_in_a_message_can_steer_the_terminal() {
+    let site = Site::new(
+        "<history commit='100ms'/><tags><tag name='note' type='string' value='' history='true' description='a&#x9B;2J'/></tags>",
+    );
+    let mut plant = site.run(&[]);
+    plant.set("note", "\u{1b}[2J\u{9b}\nforged");
+    let told = || site.vigia(&["history", "--tag", "note", "--from", "2999-01-01"]).err;
+    until("the text is in history", || told().contains("forged"));
+    assert_has(&told(), &["it has been \\u{1b}[2J\\u{9b}\\nforged since"]);
+    let others =
+        [site.vigia(&["history", "--tag", "no\u{1b}[2J"]).refused(), site.vigia(&["check"]).ok()];
+    for text in others {
+        assert!(!text.contains(['\u{1b}', '\u{9b}']), "{text:?}");
+    }
 }

@@ -1,8 +1,10 @@
 //! `vigia history`.
 
 use super::period::{self, Period};
-use super::{Outcome, PlantFile, tell};
+use super::{Outcome, PlantFile, printable, tell};
+use std::io::IsTerminal;
 use std::time::Duration;
+use vigia_core::diagnostic::one_line;
 use vigia_core::time::{millis, parse_duration};
 use vigia_core::{Sample, Timestamp, Value};
 use vigia_store::History;
@@ -57,7 +59,7 @@ fn raw(history: &History, tag: &str, period: &Period, row: Row) -> Outcome {
     if let Some(before) = before.filter(|_| rows == 0) {
         tell(&format!(
             "{tag} did not change in this period: it has been {} since {}",
-            before.current().map_or("bad".into(), Value::to_string),
+            before.current().map_or("bad".into(), |value| one_line(&value.to_string())),
             before.time
         ));
     }
@@ -103,9 +105,12 @@ pub fn run(arguments: Arguments) -> Outcome {
     let history = period.open(&loaded)?;
     arguments.tag.iter().try_for_each(|tag| period::check_recorded(&loaded, &history, tag))?;
     let (mut csv, mut written) = (csv::Writer::from_writer(std::io::stdout().lock()), Ok(()));
+    // A file or a pipe gets each text as it was stored.
+    let is_terminal = std::io::stdout().is_terminal();
+    let shown = |cell: &&str| if is_terminal { printable(cell) } else { (*cell).to_owned() };
     let mut row = |cells: &[&str]| {
         if written.is_ok() {
-            written = csv.write_record(cells);
+            written = csv.write_record(cells.iter().map(shown));
         }
     };
     row(&COLUMNS[..if arguments.every.is_some() { 7 } else { 4 }]);

@@ -1,6 +1,6 @@
 //! `vigia pci`.
 
-use super::{Outcome, print};
+use super::{Outcome, print, printable};
 use serde_json::{Value as Json, json};
 use std::time::{Duration, Instant};
 use std::{path::PathBuf, sync::Arc};
@@ -106,8 +106,10 @@ fn watch(client: &mut Client) -> Outcome {
     loop {
         let lines =
             client.warnings(Duration::from_secs(1)).map_err(|failure| failure.to_string())?;
-        if lines.iter().try_for_each(|line| writeln!(std::io::stdout(), "{line}")).is_err() {
-            return Ok(());
+        for line in lines {
+            if writeln!(std::io::stdout(), "{}", printable(&line.to_string())).is_err() {
+                return Ok(());
+            }
         }
         if pinged.elapsed().as_secs() >= 2 {
             client.call(PING, 0, &Json::Null).map_err(|failure| failure.to_string())?;
