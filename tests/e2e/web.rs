@@ -29,7 +29,7 @@ fn serve(site: &Site) -> Running {
 }
 
 /// The status and the whole response. Of a stream, that is its beginning.
-fn http(port: u16, route: &str, headers: &str, body: &str) -> (u16, String) {
+pub fn http(port: u16, route: &str, headers: &str, body: &str) -> (u16, String) {
     let mut socket = TcpStream::connect(("127.0.0.1", port)).unwrap();
     let host = if headers.contains("Host:") { "" } else { "Host: localhost\r\n" };
     let kind =
@@ -50,7 +50,7 @@ fn body(response: &(u16, String)) -> &str {
     response.1.split_once("\r\n\r\n").unwrap().1
 }
 
-fn parsed(response: &(u16, String)) -> Value {
+pub fn parsed(response: &(u16, String)) -> Value {
     serde_json::from_str(body(response)).unwrap()
 }
 
@@ -235,4 +235,67 @@ fn an_operator_works_from_a_phone_and_sees_at_once_that_the_server_is_lost() {
         1,
         "the cancelled command was not sent"
     );
+}
+
+/// Real nginx on this port, with the manual's recipe and the site's certificate.
+fn nginx(site: &Site, port: u16, web: u16) -> Process {
+    let recipe = manual_blocks("nginx")[0]
+        .replace("listen 443", &format!("listen 127.0.0.1:{port}"))
+        .replace("8080", &web.to_string())
+        .replace("/etc/nginx/", "config/");
+    let folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+        .map(|kind| format!("{kind}_temp_path nginx-{kind};"));
+    let alone = "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}";
+    site.write(
+        "nginx.conf",
+        &format!("{alone} http {{ access_log off; {} {recipe} }}", folders.concat()),
+    );
+    let mut command = Command::new(peer("nginx"));
+    let nginx = Process::start(command.arg("-p").arg(site.path("")).args(["-c", "nginx.conf"]));
+    until("nginx listens", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    nginx
+}
+
+#[test]
+fn behind_nginx_as_the_manual_says_each_client_is_itself_and_the_stream_flows() {
+    let (port, web) = (free_port(), free_port());
+    let blocks = manual_blocks("xml");
+    let settings = blocks.iter().find(|block| block.contains("trusted-proxies")).unwrap();
+    let settings = settings.replace("8080", &web.to_string());
+    let site = Site::new(&format!("{settings}<tags><tag name='level' value='40'/></tags>"));
+    site.add_user("ana --role operator");
+    site.vigia(&["certificate"]).ok();
+    let _plant = serve(&site);
+    let _nginx = nginx(&site, port, web);
+    let mut people = Command::new(peer("python/bin/python"));
+    people.arg(root().join("tests/peers/proxied.py")).arg(port.to_string());
+    assert_eq!(Ran::of(people.arg(site.path("config/vigia.crt"))).ok(), "passed\n");
+    site.logs("audit", "guest (web 127.0.0.3) failed to log in");
+    site.logs("audit", "ana (web 127.0.0.2) wrote level = 41");
+
+    // One client's flood through the proxy uses up no other's requests.
+    let mut eager = TcpStream::connect(("127.0.0.1", web)).unwrap();
+    let request = "GET /none HTTP/1.1\r\nHost: localhost\r\nX-Forwarded-For: 127.0.0.3\r\n";
+    let requests = format!("{request}\r\n").repeat(1000);
+    write!(
+        eager,
+        "{requests}GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
+    )
+    .unwrap();
+    let mut answers = String::new();
+    eager.read_to_string(&mut answers).unwrap();
+    assert_has(&answers, &["429 Too Many Requests", "200 OK"]);
+}
+
+#[test]
+fn forwarded_headers_are_ignored_unless_their_proxy_is_trusted() {
+    let port = free_port();
+    let site = site(port, "");
+    let _plant = serve(&site);
+    let write = |headers| http(port, "PUT /api/v1/tags/level", headers, r#"{"value": 1}"#);
+    let made_up =
+        "Host: localhost\r\nOrigin: https://plant.example\r\nX-Forwarded-Host: plant.example\r\n";
+    assert_has(&write(made_up).1, &["403", "trusted-proxies"]);
+    write("X-Forwarded-For: 127.0.0.9\r\n");
+    site.logs("audit", "guest (web 127.0.0.1:");
 }

@@ -374,6 +374,30 @@ fn a_locked_screen_takes_commands_only_between_a_login_and_its_idle_end() {
 }
 
 #[test]
+fn a_locked_screen_hides_an_alert_for_itself_alone_and_obeys_a_changed_account_at_once() {
+    let site = Site::new(&format!(
+        "<accounts lock-screen='true'/><tags><tag name='x' value='0'/><tag name='pump' value='false'/></tags>
+        <alarms><alarm name='high' tags='x' type='maxmax' value='5'/></alarms>{ONE_SCREEN}"
+    ));
+    screen(&site, "a", &format!("Switch {{ tag: \"pump\"; {} }}", at(0, 200, 180, 80)));
+    site.add_user("ana --role operator");
+    let display = Display::start(&site);
+    let (mut plant, alert) = (display.show(&site), [410, 300, 800, 432]);
+    plant.set("x", 9);
+    display.shows(alert, HIGH, 1500).click(500, 392).lacks(alert, HIGH);
+
+    dialog_opens(display.click(640, 24)).xdotool(&["type", "ana\nana password\n"]);
+    site.logs("audit", "ana (screen) logged in");
+    dialog_closes(&display);
+    site.edit("config/accounts.json", "operator", "viewer");
+    display.click(130, 305);
+    site.logs("audit", "was denied: writing pump");
+    plant.stop();
+    assert_eq!(plant.values("pump"), [false]);
+    assert!(!site.log("audit").contains("high"), "{}", site.log("audit"));
+}
+
+#[test]
 fn a_keypad_closes_when_its_widget_is_disabled_and_a_stop_outlasts_a_failed_start() {
     let (site, port) = (Site::empty(), free_port().to_string());
     site.describe(&format!(

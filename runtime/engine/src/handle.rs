@@ -1,13 +1,20 @@
 //! The way to a running plant, from any thread.
 
+mod accounts;
+mod buttons;
+
+pub use buttons::HeldButton;
+
 use crate::scan::{Scanner, Write};
 use crate::subscription::{Interest, Subscription, TagStatus};
 use crate::threads::{Ending, Message};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
-use std::{sync::Arc, time::Duration};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 use vigia_core::alarm::{AlarmCommand, AlarmStatus};
 use vigia_core::command::{Answer, Done, Origin, WriteError};
 use vigia_core::{Sample, Value, plant::Plant, tag::Property};
+use vigia_store::accounts::Authenticator;
 
 /// Why a request to a plant was not carried out.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -78,14 +85,36 @@ impl Drop for Reply {
     }
 }
 
+/// What all of a plant's handles share. It outlives every load and every server.
+#[derive(Default)]
+struct Shared {
+    authenticator: Authenticator,
+    releases: Mutex<buttons::Releases>,
+}
+
+/// Whose handle it is.
+#[derive(Clone)]
+pub(crate) struct Caller {
+    /// Asked at each command, since an account may change while its handle lives.
+    origin: Arc<dyn Fn() -> Origin + Send + Sync>,
+    shared: Arc<Shared>,
+}
+
+impl Caller {
+    /// The caller of a plant's first handle.
+    pub(crate) fn first(origin: Origin) -> Self {
+        Self { origin: Arc::new(move || origin.clone()), shared: Arc::default() }
+    }
+}
+
 /// Reads, writes and watches a running plant. Clones are cheap, and may go to other threads.
 #[derive(Clone)]
 pub struct Handle {
     pub(crate) queue: SyncSender<Message>,
     pub(crate) ending: Arc<Ending>,
-    pub(crate) origin: Origin,
+    pub(crate) caller: Caller,
     pub(crate) mode: crate::Mode,
-    pub(crate) loaded: Arc<std::sync::Mutex<crate::Loaded>>,
+    pub(crate) loaded: Arc<Mutex<crate::Loaded>>,
 }
 
 impl Handle {
@@ -152,6 +181,7 @@ impl Handle {
 
     /// Stops the plant, and returns once its logs are on disk.
     pub fn stop(&self) {
+        self.release_buttons();
         let _ = self.queue.send(Message::Stop);
         self.ending.wait(Duration::MAX);
     }
@@ -178,7 +208,14 @@ impl Handle {
 impl Handle {
     /// A handle whose commands are audited under another origin.
     pub fn acting_as(&self, origin: Origin) -> Self {
-        Self { origin, ..self.clone() }
+        self.acting_for(move || origin.clone())
+    }
+
+    /// A handle that asks, at each command, who gives it and with what rights.
+    pub fn acting_for(&self, origin: impl Fn() -> Origin + Send + Sync + 'static) -> Self {
+        let mut handle = self.clone();
+        handle.caller.origin = Arc::new(origin);
+        handle
     }
 
     /// The model of the running plant.
@@ -196,14 +233,31 @@ impl Handle {
         self.mode == crate::Mode::Simulate
     }
 
-    /// Whose commands these are.
-    pub fn origin(&self) -> &Origin {
-        &self.origin
+    /// Whose commands these are, with the rights of this moment.
+    pub fn origin(&self) -> Origin {
+        (self.caller.origin)()
+    }
+
+    /// Whether a command would be permitted. Nothing is done or audited.
+    pub fn may(&self, command: Command) -> bool {
+        let origin = self.origin();
+        self.ask(move |scanner| scanner.permit(&command, &origin).is_ok()).unwrap_or(false)
+    }
+
+    /// Checks writes that belong together for rights, type, range and writability, and carries out none.
+    /// One write alone is left to be checked when it is given.
+    pub fn check_together(&self, writes: &[Command]) -> Result<(), WriteError> {
+        if writes.len() < 2 { Ok(()) } else { self.judge(writes.to_vec(), self.origin()) }
+    }
+
+    fn judge(&self, commands: Vec<Command>, origin: Origin) -> Result<(), WriteError> {
+        let judged = self.ask(move |scanner| scanner.judge(&commands, &origin));
+        judged.map_err(|stopped| WriteError::Failed(stopped.to_string()))?
     }
 
     /// Adds a line to the audit log, after this handle's origin.
     pub fn audit(&self, text: &str) {
-        let line = format!("{} {text}", self.origin);
+        let line = format!("{} {text}", self.origin());
         self.post(move |scanner| {
             scanner.log(vigia_store::Book::Audit, vigia_store::Level::Info, line)
         });
@@ -227,7 +281,7 @@ impl Handle {
     /// Sends a command without waiting. If the plant's queue is full, it is refused.
     pub fn submit(&self, command: Command, reply: Reply) {
         if let Err(TrySendError::Full(Message::Command(.., reply))) =
-            self.queue.try_send(Message::Command(command, self.origin.clone(), reply))
+            self.queue.try_send(Message::Command(command, self.origin(), reply))
         {
             reply.give(Err(WriteError::Failed(
                 "the plant's queue of commands is full; send fewer at once".into(),
@@ -245,7 +299,9 @@ impl Handle {
     /// Goes over to a new load of the plant. Handles and subscriptions stay valid.
     pub fn reload(&self, loaded: &crate::Loaded) -> Result<(), Error> {
         self.queue.send(Message::Reload(loaded.clone())).map_err(|_| Error::Stopped)?;
-        self.ask(|_| ())
+        self.ask(|_| ())?;
+        self.review_sessions();
+        Ok(())
     }
 
     /// Adds a warning to the plant's log.

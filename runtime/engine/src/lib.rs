@@ -9,9 +9,10 @@ mod service;
 mod subscription;
 mod threads;
 mod viewer;
+pub mod wire;
 
 pub use bench::{Bench, SentWrite};
-pub use handle::{Command, Error, Handle, Reply};
+pub use handle::{Command, Error, Handle, HeldButton, Reply};
 pub use load::{Extensions, LoadError, Loaded};
 pub use scan::Mode;
 pub use service::{AlarmFeed, ServiceConfig, ServiceContext, ServiceType, same_settings};

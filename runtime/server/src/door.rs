@@ -1,105 +1,141 @@
 //! Who a client is. What it may then do is for the engine to say.
 
-use std::net::SocketAddr;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use vigia_core::command::{Origin, Role};
-use vigia_core::lock;
-use vigia_engine::Handle;
-use vigia_store::Doorman;
-use vigia_store::accounts::{Account, Accounts};
+use vigia_engine::{Handle, ServiceContext};
+use vigia_store::accounts::{LoginError, Session};
 
-/// How soon a change to the accounts takes effect.
-const REREAD: Duration = Duration::from_secs(1);
+/// Where a client is. Of one behind a proxy, the port is not known.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Address {
+    pub ip: IpAddr,
+    pub port: Option<u16>,
+}
 
-type Book = Result<Arc<Accounts>, String>;
+impl From<SocketAddr> for Address {
+    fn from(socket: SocketAddr) -> Self {
+        Self { ip: socket.ip().to_canonical(), port: Some(socket.port()) }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.port {
+            Some(port) => SocketAddr::new(self.ip, port).fmt(f),
+            None => self.ip.fmt(f),
+        }
+    }
+}
+
+/// What a client has shown of itself.
+#[derive(Clone, Default)]
+pub enum Credential {
+    #[default]
+    Guest,
+    /// A program's token. It has 256 random bits, so guesses need no limit.
+    #[cfg(feature = "web")]
+    Token(String),
+    Login(Arc<Session>),
+}
 
 pub struct Door {
     handle: Handle,
+    /// Set once a reload has retired the server, whose settings then no longer let anyone in.
+    is_closed: Arc<AtomicBool>,
     /// The server's kind, as the audit log names it.
     way: &'static str,
     guest: Option<Role>,
-    started: Instant,
-    doorman: Mutex<Doorman<std::net::IpAddr>>,
     /// A hash takes 19 MB, so there is one at a time.
     hashing: tokio::sync::Mutex<()>,
-    book: Mutex<Option<(Instant, Book)>>,
 }
 
 impl Door {
-    pub fn new(handle: &Handle, way: &'static str, guest: Option<Role>) -> Self {
-        Self {
-            handle: handle.clone(),
+    pub fn new(context: &ServiceContext, way: &'static str, guest: Option<Role>) -> Arc<Self> {
+        Arc::new(Self {
+            handle: context.handle.clone(),
+            is_closed: context.stop.clone(),
             way,
             guest,
-            started: Instant::now(),
-            doorman: Mutex::default(),
             hashing: Default::default(),
-            book: Mutex::default(),
+        })
+    }
+
+    /// Says why nobody is let in any more, if that is so.
+    pub fn check_open(&self) -> Result<(), String> {
+        if self.is_closed.load(Relaxed) {
+            return Err("the server is stopping or starting anew; connect again".into());
+        }
+        Ok(())
+    }
+
+    fn via(&self, address: Address) -> String {
+        format!("{} {address}", self.way)
+    }
+
+    pub async fn log_in(
+        &self,
+        address: Address,
+        user: String,
+        password: String,
+    ) -> Result<Arc<Session>, String> {
+        let _turn = self.hashing.lock().await;
+        let via = self.via(address);
+        let guest = self.handle.acting_as(Origin::guest(&via));
+        crate::queries::blocking(move || match guest.log_in(Some(address.ip), &user, &password) {
+            Ok(session) => {
+                let account = session.account();
+                let origin = Origin::account(&account.name, &via, account.rights());
+                guest.acting_as(origin).audit("logged in");
+                Ok(session)
+            }
+            Err(LoginError::Wrong) => Err("the user or the password is wrong".into()),
+            Err(LoginError::Unchecked(why)) => Err(why),
+        })
+        .await
+    }
+
+    /// Who a client is at this moment, if it is let in.
+    pub fn origin(&self, address: Address, credential: &Credential) -> Option<Origin> {
+        self.check_open().ok()?;
+        let via = self.via(address);
+        match credential {
+            Credential::Guest => {
+                let has_no_accounts = self.handle.plant().access.is_none();
+                let role = self.guest.or(has_no_accounts.then_some(Role::Viewer))?;
+                Some(Origin::account("guest", &via, role.into()))
+            }
+            #[cfg(feature = "web")]
+            Credential::Token(token) => {
+                let accounts = self.handle.accounts().ok()?;
+                let account = accounts.by_token(token)?;
+                Some(Origin::account(&account.name, &via, account.rights()))
+            }
+            Credential::Login(session) => {
+                let account = session.account();
+                let origin = Origin::account(&account.name, &via, account.rights());
+                self.handle.is_logged_in(session).then_some(origin)
+            }
         }
     }
 
-    fn accounts(&self) -> Book {
-        let read = || {
-            Accounts::load(
-                &self.handle.plant().access.as_ref().ok_or("this plant has no accounts")?.file,
-            )
-            .map(Arc::new)
+    /// The way into the plant for a client that is let in. Each of its commands has the rights that the client
+    /// has then, which are a viewer's once it is no longer let in.
+    pub fn handle_for(
+        self: &Arc<Self>,
+        address: Address,
+        credential: &Credential,
+    ) -> Option<Handle> {
+        let Origin::Client { user, via, .. } = self.origin(address, credential)? else {
+            return None;
         };
-        let mut book = lock(&self.book);
-        book.take_if(|(at, _)| at.elapsed() > REREAD);
-        book.get_or_insert_with(|| (Instant::now(), read())).1.clone()
-    }
-
-    /// Each failure counts against its address, and is audited without what was typed: that may be a password.
-    pub async fn log_in(
-        &self,
-        peer: SocketAddr,
-        user: String,
-        password: String,
-    ) -> Result<Account, String> {
-        let _turn = self.hashing.lock().await;
-        lock(&self.doorman).admit(peer.ip(), self.started.elapsed())?;
-        lock(&self.book).take();
-        let (accounts, guest) = (
-            self.accounts()?,
-            self.handle.acting_as(Origin::guest(&format!("{} {peer}", self.way))),
-        );
-        let find = move || {
-            accounts
-                .log_in(&user, &password)
-                .cloned()
-                .ok_or_else(|| "the user or the password is wrong".to_owned())
-        };
-        let account = crate::queries::blocking(move || {
-            find().inspect_err(|_| guest.audit("failed to log in"))
-        })
-        .await?;
-        lock(&self.doorman).forgive(&peer.ip());
-        self.handle_for(peer, Some(&account)).inspect(|handle| handle.audit("logged in"));
-        Ok(account)
-    }
-
-    /// A token has 256 random bits, so guesses need no limit.
-    #[cfg(feature = "web")]
-    pub fn by_token(&self, token: &str) -> Option<Account> {
-        self.accounts().ok()?.by_token(token).cloned()
-    }
-
-    /// The way into the plant for an account, or for a guest. An account that was changed or removed has none.
-    pub fn handle_for(&self, peer: SocketAddr, account: Option<&Account>) -> Option<Handle> {
-        let via = format!("{} {peer}", self.way);
-        let origin = match account {
-            Some(account) => self
-                .accounts()
-                .ok()
-                .filter(|accounts| accounts.users.contains(account))
-                .map(|_| Origin::account(&account.name, &via, account.rights())),
-            None => self
-                .guest
-                .or(self.handle.plant().access.is_none().then_some(Role::Viewer))
-                .map(|role| Origin::account("guest", &via, role.into())),
-        };
-        origin.map(|origin| self.handle.acting_as(origin))
+        let door = self.clone();
+        let credential = credential.clone();
+        Some(self.handle.acting_for(move || {
+            let powerless = || Origin::account(&user, &via, Role::Viewer.into());
+            door.origin(address, &credential).unwrap_or_else(powerless)
+        }))
     }
 }

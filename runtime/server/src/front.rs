@@ -1,7 +1,8 @@
 //! What every server for people shares: its address, its TLS, and its limit on clients.
 
+use crate::door::Address;
 use std::sync::{Arc, atomic::Ordering::Relaxed};
-use std::{net::SocketAddr, path::PathBuf, time::Duration};
+use std::{path::PathBuf, time::Duration};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::{sync::Semaphore, time};
 use vigia_core::command::{ROLES, Role};
@@ -21,11 +22,12 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 pub struct Visitor {
     pub stream: Box<dyn Stream>,
-    pub peer: SocketAddr,
+    pub peer: Address,
     /// Why it must be turned away, if it must.
     pub refusal: Option<String>,
 }
 
+#[derive(PartialEq)]
 pub struct Front {
     pub address: String,
     /// The files of the certificate and its key.
@@ -125,7 +127,12 @@ impl Front {
             while !context.stop.load(Relaxed) {
                 let accepted = tokio::select! {
                     accepted = listener.accept() => accepted,
-                    _ = tick.tick() => { chore(); continue }
+                    _ = tick.tick() => {
+                        // So that an edit of the accounts ends sessions that are silent just then.
+                        context.handle.review_sessions();
+                        chore();
+                        continue;
+                    }
                 };
                 let Ok((socket, peer)) = accepted else {
                     // Most likely out of files: the socket stays ready, so this must not spin.
@@ -151,7 +158,7 @@ impl Front {
                             }
                         }
                     };
-                    client(Visitor { stream, peer, refusal }).await;
+                    client(Visitor { stream, peer: peer.into(), refusal }).await;
                     drop(place);
                 });
             }

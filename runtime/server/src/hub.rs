@@ -170,6 +170,10 @@ impl State {
                 self.latest.insert(tag.clone(), line.clone()).as_ref() != Some(line)
             })
         });
+        if !lines.is_empty() {
+            // A client whose account has just changed must not get these.
+            self.handle.review_sessions();
+        }
         let mut lots = vec![Vec::new(); if lines.is_empty() { 0 } else { self.followers.len() }];
         for (line, tag) in &lines {
             self.audience

@@ -2,8 +2,9 @@
 
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
+use vigia_core::command::{Answer, WriteError};
 use vigia_core::time::{millis, parse_duration};
-use vigia_core::{Quality, Sample, Timestamp, command::WriteError, plant::Plant, tag::Tag};
+use vigia_core::{Quality, Sample, Timestamp, plant::Plant, tag::Tag};
 pub use vigia_engine::now;
 use vigia_engine::{Command, Error, Handle, Reply, ServiceContext};
 use vigia_links::json;
@@ -20,10 +21,11 @@ pub async fn blocking<T: Send + 'static>(
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(error.to_string()))
 }
 
-pub async fn command(handle: &Handle, command: Command) -> Result<(), WriteError> {
+/// Gives a command at once. Only its answer is waited for.
+pub fn command(handle: &Handle, command: Command) -> impl Future<Output = Answer> + use<> {
     let (send, answer) = tokio::sync::oneshot::channel();
-    handle.submit(command, Reply::new(move |answer| _ = send.send(answer.map(drop))));
-    answer.await.unwrap_or_else(|_| Err(WriteError::Unknown(Error::Stopped.to_string())))
+    handle.submit(command, Reply::new(move |answer| _ = send.send(answer)));
+    async { answer.await.unwrap_or_else(|_| Err(WriteError::Unknown(Error::Stopped.to_string()))) }
 }
 
 /// The `kind` of a command's error.

@@ -1,5 +1,9 @@
 //! Accounts, in a file of their own. It holds only hashes.
 
+mod authenticator;
+
+pub use authenticator::{Authenticator, LoginError, Session};
+
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use argon2::{Argon2, PasswordHash};
 use serde::{Deserialize, Serialize};
@@ -26,6 +30,9 @@ pub struct Account {
     /// The SHA-256 of its token. A token is random, so it needs no slow hash.
     #[serde(default)]
     token: Option<String>,
+    /// Random, and new at each change, so that an account that was changed back is not the same again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    revision: Option<String>,
 }
 
 fn hex(bytes: &[u8]) -> String {
@@ -52,7 +59,14 @@ impl Account {
         {
             return Err("a user's name has up to 64 letters, digits and . _ - @".into());
         }
-        Ok(Self { name: name.into(), role: role.name().into(), areas, password: None, token: None })
+        Ok(Self {
+            name: name.into(),
+            role: role.name().into(),
+            areas,
+            password: None,
+            token: None,
+            revision: None,
+        })
     }
 
     /// What it may do.
@@ -98,30 +112,54 @@ pub struct Accounts {
     pub users: Vec<Account>,
 }
 
+impl Default for Accounts {
+    fn default() -> Self {
+        Self { version: VERSION, users: Vec::new() }
+    }
+}
+
+fn unreadable(path: &Path, why: &str) -> String {
+    format!("cannot read the accounts in {}: {why}", path.display())
+}
+
+/// The file's bytes, if it exists.
+fn read(path: &Path) -> Result<Option<Vec<u8>>, String> {
+    match std::fs::read(path) {
+        Ok(bytes) => Ok(Some(bytes)),
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(unreadable(path, &error.to_string())),
+    }
+}
+
 impl Accounts {
     /// Reads the file. One that does not exist has no accounts, and so lets nobody in.
     pub fn load(path: &Path) -> Result<Self, String> {
-        let accounts: Result<Self, String> = match std::fs::read(path) {
-            Ok(bytes) => serde_json::from_slice(&bytes)
-                .map_err(|error| format!("it is damaged at line {}", error.line())),
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
-                Ok(Self { version: VERSION, users: Vec::new() })
-            }
-            Err(error) => Err(error.to_string()),
-        };
-        let current = accounts.and_then(|accounts| {
-            if accounts.version == VERSION {
-                Ok(accounts)
-            } else {
-                Err("it is from a newer Vigia".into())
-            }
-        });
-        current.map_err(|why| format!("cannot read the accounts in {}: {why}", path.display()))
+        match read(path)? {
+            Some(bytes) => Self::parse(&bytes, path),
+            None => Ok(Self::default()),
+        }
     }
 
-    /// Replaces the file.
+    fn parse(bytes: &[u8], path: &Path) -> Result<Self, String> {
+        let accounts: Self = serde_json::from_slice(bytes).map_err(|error| {
+            unreadable(path, &format!("it is damaged at line {}", error.line()))
+        })?;
+        if accounts.version != VERSION {
+            return Err(unreadable(path, "it is from a newer Vigia"));
+        }
+        Ok(accounts)
+    }
+
+    /// Replaces the file. Each account that differs from the stored one gets a new revision.
     pub fn save(&self, path: &Path) -> Result<(), String> {
-        let text = serde_json::to_string_pretty(self).map_err(|error| error.to_string())?;
+        let stored = Self::load(path).unwrap_or_default();
+        let mut revised = self.clone();
+        for account in &mut revised.users {
+            if !stored.users.contains(account) {
+                account.revision = Some(random_token()?[..16].into());
+            }
+        }
+        let text = serde_json::to_string_pretty(&revised).map_err(|error| error.to_string())?;
         crate::replace_privately(path, format!("{text}\n").as_bytes())
             .map_err(|error| format!("cannot write {}: {error}", path.display()))
     }

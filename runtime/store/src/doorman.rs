@@ -27,6 +27,12 @@ impl<K: std::hash::Hash + Eq> Doorman<K> {
 
     /// Takes back the count of a try that was right.
     pub fn forgive(&mut self, who: &K) {
-        self.0.get_mut(who).into_iter().for_each(|(tries, _)| *tries = tries.saturating_sub(1));
+        if let Some((tries, _)) = self.0.get_mut(who) {
+            *tries -= 1;
+            // The minute begins at the first failure, and not at a login that was right.
+            if *tries == 0 {
+                self.0.remove(who);
+            }
+        }
     }
 }

@@ -7,9 +7,8 @@ use std::io::{self, BufRead, BufWriter, Read, Write};
 use std::sync::{Arc, mpsc};
 use std::thread;
 use vigia_core::alarm;
-use vigia_core::command::{Origin, WriteError};
-use vigia_core::tag::{PROPERTIES, Property};
-use vigia_engine::{Command, Event, Handle, Interest, Reply, Subscription};
+use vigia_core::command::{Answer, Origin, WriteError};
+use vigia_engine::{Command, Event, Handle, Interest, Reply, Subscription, wire};
 use vigia_links::json;
 
 /// The longest line of input, in bytes.
@@ -23,6 +22,7 @@ enum Wake {
     Answer(Option<Json>),
 }
 
+/// A line of input. Unlike the body of a request to a server, it may have no other fields.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Request {
@@ -41,56 +41,42 @@ struct Request {
     reason: Option<String>,
     user: Option<String>,
     id: Option<Json>,
+    values: Option<Json>,
 }
 
 impl Request {
     fn command(&self) -> Result<Command, String> {
         let verbs = [
-            &self.set,
-            &self.run,
-            &self.ack,
-            &self.shelve,
-            &self.unshelve,
-            &self.out_of_service,
-            &self.in_service,
+            ("set", &self.set),
+            ("run", &self.run),
+            ("ack", &self.ack),
+            ("shelve", &self.shelve),
+            ("unshelve", &self.unshelve),
+            ("out-of-service", &self.out_of_service),
+            ("in-service", &self.in_service),
         ];
-        let [name] = &verbs.into_iter().flatten().cloned().collect::<Vec<_>>()[..] else {
+        let mut given = verbs.into_iter().filter_map(|(verb, name)| Some((verb, name.as_ref()?)));
+        let (Some((verb, name)), None) = (given.next(), given.next()) else {
             return Err("a command has one of set, ack, shelve, unshelve, out-of-service, in-service and run".into());
         };
-        let action = match self {
-            Self { set: Some(_), property, value, .. } => {
-                let named = |name: &String| {
-                    PROPERTIES.iter().find(|known| known.0 == name).map(|known| known.1)
-                };
-                let property = property
-                    .as_ref()
-                    .map_or(Some(Property::Value), named)
-                    .ok_or("\"property\" is value, state or provider")?;
-                return Ok(Command::Write(
-                    name.clone(),
-                    property,
-                    json::to_value(value.as_ref().unwrap_or(&Json::Null))?,
-                ));
-            }
-            Self { run: Some(_), .. } => return Ok(Command::Run(name.clone(), Vec::new())),
-            Self { ack: Some(_), .. } => "ack",
-            Self { shelve: Some(_), .. } => "shelve",
-            Self { unshelve: Some(_), .. } => "unshelve",
-            Self { out_of_service: Some(_), .. } => "out-of-service",
-            _ => "in-service",
-        };
-        Ok(Command::Alarm(
-            name.clone(),
-            self.tag.clone(),
-            json::to_alarm_command(action, &json!({"for": self.duration, "reason": self.reason}))?,
-        ))
+        match verb {
+            "set" => wire::write(name, &json!({"value": self.value, "property": self.property})),
+            "run" => wire::run(name, &json!({"value": self.value, "values": self.values})),
+            action => wire::alarm(&json!({
+                "alarm": name, "action": action, "tag": self.tag, "for": self.duration, "reason": self.reason,
+            })),
+        }
     }
 
-    /// A write always has a line. Another command shows in the events that it causes, unless it fails or has an id.
-    fn answer(&self, number: usize, answer: Result<(), WriteError>) -> Option<Json> {
+    /// A write always has a line. Another command shows in the events that it causes, unless it fails,
+    /// is not stored or has an id.
+    fn answer(&self, number: usize, answer: Answer) -> Option<Json> {
         let mut line = match (&self.set, &answer) {
-            (Some(tag), _) => json!({"event": "write", "tag": tag, "ok": answer.is_ok()}),
-            (None, Ok(())) => self.id.as_ref().map(|_| json!({"event": "done"}))?,
+            (Some(tag), Ok(done)) => {
+                wire::answer(json!({"event": "write", "tag": tag, "ok": true}), *done)
+            }
+            (Some(tag), Err(_)) => json!({"event": "write", "tag": tag, "ok": false}),
+            (None, Ok(done)) => wire::done_line(self.id.is_some(), *done)?,
             (None, Err(_)) => json!({"event": "error", "line": number}),
         };
         if let Err(error) = answer {
@@ -182,8 +168,8 @@ fn read_all(
                         "stdio",
                     )),
                 );
-                let answer = move |answer: vigia_core::command::Answer| {
-                    _ = wake.send(Wake::Answer(request.answer(number, answer.map(drop))))
+                let answer = move |answer: Answer| {
+                    _ = wake.send(Wake::Answer(request.answer(number, answer)))
                 };
                 match command {
                     Ok(command) => handle.submit(command, Reply::new(answer)),

@@ -89,7 +89,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let handle = Handle {
         queue,
         ending: Arc::default(),
-        origin: Origin::program("program", "library", Role::Engineer),
+        caller: crate::handle::Caller::first(Origin::program("program", "library", Role::Engineer)),
         mode: settings.mode,
         loaded: Arc::new(Mutex::new(loaded.clone())),
     };

@@ -5,9 +5,11 @@ use super::alarms::{JOURNAL, is_annunciated, is_unacked, level};
 use super::binding::words;
 use super::lists::{KEY_SEPARATOR, Line, joined};
 use vigia_core::Timestamp;
-use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
+use vigia_core::alarm::{
+    AlarmChange, AlarmCommand, AlarmEvent, AlarmState, AlarmStatus, Condition,
+};
 use vigia_core::time::local;
-use vigia_engine::{Event, now as wall};
+use vigia_engine::{Command, Event, now as wall};
 
 impl View {
     pub(super) fn take_alarms(&self, events: Vec<Event>) {
@@ -27,6 +29,20 @@ impl View {
         alarms.recount();
         drop(alarms);
         self.show_alarms();
+    }
+
+    /// Whoever may not close an alert for all can still put it away on this screen, until its alarm next changes.
+    pub(super) fn command_alarm(&self, command: Command) {
+        if let Command::Alarm(alarm, tag, AlarmCommand::See) = &command
+            && !self.commander().may(command.clone())
+        {
+            let key = (alarm.as_str().into(), tag.as_deref().map(Into::into));
+            if let Some(status) = self.alarms.borrow_mut().standing.get_mut(&key) {
+                status.alert = false;
+            }
+            return self.show_alarms();
+        }
+        self.send(0, command);
     }
 
     pub(super) fn show_alarms(&self) {

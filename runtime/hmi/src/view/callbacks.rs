@@ -79,7 +79,7 @@ const ACTIONS: [(&str, Action); 10] = [
     }),
     ("withdraw", |view, a| view.withdraw(whole(a, 0))),
     ("confirmed", |view, a| view.confirmed(a.first() == Some(&true.into()))),
-    ("alarm", |view, a| view.send(0, alarm_command(a))),
+    ("alarm", |view, a| view.command_alarm(alarm_command(a))),
     ("leaving", |view, _| view.leave_page()),
     ("relabel", |view, _| view.relabel()),
 ];

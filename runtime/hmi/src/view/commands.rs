@@ -6,9 +6,9 @@ use super::values::string;
 use std::collections::HashMap;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
-use vigia_core::command::WriteError;
+use vigia_core::command::{self, WriteError};
 use vigia_core::{Value, types::literal};
-use vigia_engine::{Command, Reply};
+use vigia_engine::{Command, HeldButton, Reply};
 
 /// The least time between two writes from one widget.
 const PACE: Duration = Duration::from_millis(100);
@@ -18,7 +18,7 @@ const FAILED_SHOWN: Duration = Duration::from_secs(10);
 /// How long closing or reloading waits for a release to be answered.
 const RELEASE_PATIENCE: Duration = Duration::from_secs(3);
 
-type Answer = (usize, String, Result<(), WriteError>);
+type Answer = (usize, String, command::Answer);
 
 /// A widget has one write on its way at most, and keeps only the latest behind it.
 struct Lane {
@@ -29,8 +29,8 @@ struct Lane {
 
 pub struct Commands {
     lanes: HashMap<usize, Lane>,
-    /// The momentary buttons that are down, each with its release.
-    held: HashMap<usize, Command>,
+    /// The momentary buttons that are down, each with its tag's name.
+    held: HashMap<usize, (String, HeldButton)>,
     /// The command that waits for the operator's yes.
     asked: Option<(usize, Command)>,
     answers: (Sender<Answer>, Receiver<Answer>),
@@ -59,6 +59,16 @@ impl Commands {
 fn intended(x: f64, decimals: usize) -> f64 {
     let seventh = (6.0 - x.abs().log10().floor()).clamp(0.0, 40.0) as usize;
     format!("{x:.*}", seventh.max(decimals)).parse().unwrap_or(x)
+}
+
+/// What the operator is told of a command that was carried out, if anything.
+fn notice(what: &str, done: command::Done, is_portuguese: bool) -> Option<String> {
+    let words = if is_portuguese {
+        "feito, mas não gravado. Uma queda de energia pode desfazê-lo; verifique o disco."
+    } else {
+        "done, but not stored. A power cut may undo it; check the disk."
+    };
+    (!done.is_stored).then(|| format!("{what}: {words}"))
 }
 
 impl View {
@@ -160,24 +170,28 @@ impl View {
             | Command::Release(name, ..)
             | Command::Run(name, _)
             | Command::Alarm(name, ..) => name.clone(),
-            _ => String::new(),
+            Command::AcknowledgeAll => self.say("Acknowledge all", "Reconhecer todos").into(),
+            _ => self.say("Command", "Comando").into(),
         };
-        let (mut commands, wake) = (self.commands.borrow_mut(), self.waker.clone());
-        let lane = commands.lanes.entry(key).or_insert(Lane {
-            open: 0,
-            sent: Instant::now(),
-            waiting: None,
-        });
-        (lane.open, lane.sent) = (lane.open + 1, Instant::now());
-        let answers = commands.answers.0.clone();
-        let reply = Reply::new(move |answer| {
-            let _ = answers.send((key, what, answer.map(drop)));
-            wake();
-        });
+        self.commander().submit(command, self.await_answer(key, what));
+    }
+
+    /// Shows a widget's command as pending, and gives the reply that ends that. `what` names it in a message.
+    fn await_answer(&self, key: usize, what: String) -> Reply {
+        let mut commands = self.commands.borrow_mut();
+        let sent = Instant::now();
+        let lane = commands.lanes.entry(key).or_insert(Lane { open: 0, sent, waiting: None });
+        lane.open += 1;
+        lane.sent = sent;
         self.note_activity();
-        self.commander().submit(command, reply);
         self.points.borrow_mut().set_progress(key, Progress::Pending);
         (self.waker)();
+        let answers = commands.answers.0.clone();
+        let wake = self.waker.clone();
+        Reply::new(move |answer| {
+            let _ = answers.send((key, what, answer));
+            wake();
+        })
     }
 
     fn fail(&self, key: usize, why: &str) {
@@ -188,13 +202,19 @@ impl View {
 
     pub(super) fn hold(&self, key: usize, down: bool) {
         if !down {
-            let release = self.commands.borrow_mut().held.remove(&key);
-            return release.into_iter().for_each(|release| self.send(key, release));
+            let held = self.commands.borrow_mut().held.remove(&key);
+            if let Some((tag, button)) = held {
+                button.release(self.await_answer(key, tag));
+            }
+            return;
         }
         match (self.command_for(key, &true.into()), self.command_for(key, &false.into())) {
             (Ok(press), Ok(Command::Write(tag, property, off))) => {
-                self.commands.borrow_mut().held.insert(key, Command::Release(tag, property, off));
-                self.send(key, press);
+                let release = Command::Release(tag.clone(), property, off);
+                let reply = self.await_answer(key, tag.clone());
+                if let Some(button) = self.commander().press(press, release, reply) {
+                    self.commands.borrow_mut().held.insert(key, (tag, button));
+                }
             }
             (press, release) => self.fail(key, &press.and(release).err().unwrap_or_default()),
         }
@@ -202,9 +222,11 @@ impl View {
 
     /// Releases every momentary button. With `wait`, it returns once the plant has answered.
     pub fn release_all(&self, wait: bool) {
-        let held = std::mem::take(&mut self.commands.borrow_mut().held);
-        let (keys, started): (Vec<usize>, _) = (held.keys().copied().collect(), Instant::now());
-        held.into_iter().for_each(|(key, release)| self.send(key, release));
+        let keys: Vec<usize> = self.commands.borrow().held.keys().copied().collect();
+        let started = Instant::now();
+        for key in &keys {
+            self.hold(*key, false);
+        }
         while wait
             && started.elapsed() < RELEASE_PATIENCE
             && keys
@@ -223,10 +245,14 @@ impl View {
             let Some(lane) = commands.lanes.get_mut(&key) else { continue };
             lane.open -= 1;
             match answer {
-                Ok(()) if lane.open == 0 && lane.waiting.is_none() => {
-                    self.points.borrow_mut().set_progress(key, Progress::Done(Instant::now()))
+                Ok(done) => {
+                    if lane.open == 0 && lane.waiting.is_none() {
+                        self.points.borrow_mut().set_progress(key, Progress::Done(Instant::now()));
+                    }
+                    if let Some(notice) = notice(&what, done, self.is_portuguese()) {
+                        self.set("unstored", string(notice));
+                    }
                 }
-                Ok(()) => {}
                 Err(error) => {
                     // What waits behind it is still sent: it may be the operator's Stop.
                     // A press that never left needs no release.
@@ -278,6 +304,15 @@ impl View {
 
 #[cfg(test)]
 mod tests {
+    use vigia_core::command::Done;
+
+    #[test]
+    fn only_a_command_that_is_not_stored_leaves_a_notice() {
+        assert_eq!(super::notice("pump", Done::new(true), false), None);
+        let notice = super::notice("pump", Done::new(false), false).unwrap();
+        assert!(notice.starts_with("pump: done, but not stored."), "{notice}");
+    }
+
     #[test]
     fn a_number_from_a_widget_loses_its_noise_and_none_of_its_digits() {
         let meant = [(0.1_f32.into(), 2), (123_457.78, 2), (0.0, 0), (-1.5e-9, 0)]

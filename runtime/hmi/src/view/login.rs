@@ -1,70 +1,84 @@
 //! Who stands at the screen, in a plant whose accounts lock its commands.
 
 use super::{View, values::string};
-use std::time::Instant;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 use vigia_core::command::Origin;
 use vigia_engine::Handle;
-use vigia_store::Doorman;
-use vigia_store::accounts::{Account, Accounts};
+use vigia_store::accounts::{LoginError, Session};
 
 const VIA: &str = "screen";
 
 pub struct Login {
-    account: Option<Account>,
+    session: Option<Arc<Session>>,
     /// When the operator last gave a command or changed the page.
     active: Instant,
-    doorman: Doorman<()>,
-    started: Instant,
 }
 
 impl Default for Login {
     fn default() -> Self {
-        Self {
-            account: None,
-            active: Instant::now(),
-            doorman: Doorman::default(),
-            started: Instant::now(),
-        }
+        Self { session: None, active: Instant::now() }
     }
 }
 
+fn origin_of(session: &Session) -> Origin {
+    let account = session.account();
+    Origin::account(&account.name, VIA, account.rights())
+}
+
 impl View {
-    fn idle_limit(&self) -> Option<std::time::Duration> {
-        self.plant().access.as_ref().filter(|_| self.setup.is_local)?.screen_idle
+    /// It is the running plant's, since a program's own window outlives the load that it opened with.
+    fn idle_limit(&self) -> Option<Duration> {
+        self.setup.handle.plant().access.as_ref().filter(|_| self.setup.is_local)?.screen_idle
     }
 
-    fn accounts(&self) -> Result<Accounts, String> {
-        Accounts::load(&self.plant().access.as_ref().ok_or("this plant has no accounts")?.file)
+    /// Why a session no longer holds, in the audit log's words.
+    fn why_ended(&self, session: &Session) -> Option<&'static str> {
+        match self.idle_limit() {
+            None => Some("was logged out, since the screen is no longer locked"),
+            Some(limit) if self.login.borrow().active.elapsed() > limit => {
+                Some("was logged out, being idle")
+            }
+            Some(_) if !self.setup.handle.is_logged_in(session) => {
+                Some("was logged out, since the account changed")
+            }
+            Some(_) => None,
+        }
     }
 
-    /// The handle that commands go through. The engine judges what it may do.
+    /// The handle for a command that is given at this moment. The engine judges what it may do.
     pub(super) fn commander(&self) -> Handle {
-        let origin = match &self.login.borrow().account {
-            _ if self.idle_limit().is_none() => return self.setup.handle.clone(),
-            Some(account) => Origin::account(&account.name, VIA, account.rights()),
-            None => Origin::guest(VIA),
+        if self.idle_limit().is_none() {
+            return self.setup.handle.clone();
+        }
+        let origin = match &self.login.borrow().session {
+            Some(session) if self.why_ended(session).is_none() => origin_of(session),
+            _ => Origin::guest(VIA),
         };
         self.setup.handle.acting_as(origin)
     }
 
+    /// Puts off the idle end of a login, unless that has already come.
     pub(super) fn note_activity(&self) {
-        self.login.borrow_mut().active = Instant::now();
+        let mut login = self.login.borrow_mut();
+        if self.idle_limit().is_none_or(|limit| login.active.elapsed() <= limit) {
+            login.active = Instant::now();
+        }
     }
 
     pub(super) fn log_in(&self, name: &str, password: &str) -> Result<(), String> {
-        let now = self.login.borrow().started.elapsed();
-        self.login.borrow_mut().doorman.admit((), now)?;
-        let Some(account) = self.accounts()?.log_in(name.trim(), password).cloned() else {
-            self.commander().audit("failed to log in");
-            return Err(self
-                .say("The user or the password is wrong", "Usuário ou senha incorretos")
-                .into());
+        let session = match self.commander().log_in(None, name.trim(), password) {
+            Ok(session) => session,
+            Err(LoginError::Unchecked(why)) => return Err(why),
+            Err(LoginError::Wrong) => {
+                let why =
+                    self.say("The user or the password is wrong", "Usuário ou senha incorretos");
+                return Err(why.into());
+            }
         };
-        self.login.borrow_mut().doorman.forgive(&());
-        self.login.borrow_mut().account = Some(account);
-        self.commander().audit("logged in");
+        self.setup.handle.acting_as(origin_of(&session)).audit("logged in");
+        self.login.replace(Login { session: Some(session), active: Instant::now() });
         self.set("failure", string(""));
-        self.note_activity();
         self.tend_login();
         Ok(())
     }
@@ -72,22 +86,22 @@ impl View {
     pub(super) fn log_out(&self, how: &str) {
         self.release_all(false);
         self.confirmed(false);
-        self.commander().audit(how);
-        self.login.borrow_mut().account = None;
+        let session = self.login.borrow_mut().session.take();
+        if let Some(session) = session {
+            self.setup.handle.acting_as(origin_of(&session)).audit(how);
+        }
         self.set("user", string(""));
     }
 
     pub(super) fn tend_login(&self) {
-        let (account, idle) =
-            (self.login.borrow().account.clone(), self.login.borrow().active.elapsed());
         self.set("locks", self.idle_limit().is_some().into());
-        let Some((account, limit)) = account.zip(self.idle_limit()) else { return };
-        if idle > limit && !self.commands.borrow().is_holding() {
-            self.log_out("was logged out, being idle");
-        } else if !self.accounts().is_ok_and(|accounts| accounts.users.contains(&account)) {
-            self.log_out("was logged out, since the account changed");
-        } else {
-            self.set("user", string(&account.name));
+        if self.commands.borrow().is_holding() {
+            self.login.borrow_mut().active = Instant::now();
+        }
+        let Some(session) = self.login.borrow().session.clone() else { return };
+        match self.why_ended(&session) {
+            Some(how) => self.log_out(how),
+            None => self.set("user", string(&session.account().name)),
         }
     }
 }

@@ -5,15 +5,16 @@ mod registers;
 use registers::Served;
 use std::{collections::BTreeMap, time::Duration};
 use vigia_core::ValueType;
-use vigia_core::command::Origin;
-use vigia_core::tag::{Scaling, Source, Tag};
+use vigia_core::command::{Origin, Role};
+use vigia_core::tag::{Details, Scaling, Source, Tag};
 use vigia_descriptor::{Claim, Node, ServiceShape, TagBook};
-use vigia_engine::{ServiceConfig, ServiceContext};
+use vigia_engine::{ServiceConfig, ServiceContext, same_settings};
 use vigia_links::modbus::frame::Framing;
 use vigia_links::modbus::{Notation, Place, Table, listen, read_framing};
 use vigia_links::transport::Endpoint;
 
 /// One tag at one place.
+#[derive(PartialEq)]
 struct Map {
     place: Place,
     /// The tag's name and range, with the type, scaling and rights that it has on the wire.
@@ -24,6 +25,7 @@ struct Map {
     serves_simulated: bool,
 }
 
+#[derive(PartialEq)]
 pub(crate) struct Config {
     endpoint: Endpoint,
     framing: Framing,
@@ -102,11 +104,17 @@ fn read_map(node: &Node, tags: &TagBook, notation: Notation) -> Option<Map> {
         "is for a link's tag; a server answers a bad value with an exception",
     );
     let scaling = is_scaled.then(|| Box::new(Scaling::new(factor, offset)));
+    // Only what the server uses is kept, so that another edit of the tag drops no client.
+    let mut details = Details::default();
+    if writable {
+        details.min = tag.details.min;
+        details.max = tag.details.max;
+    }
     let wire = Tag {
         writable,
         scaling,
-        details: tag.details.clone(),
-        ..Tag::new(&tag.name, place.layout.kind, Source::System, tag.scan)
+        details: details.into(),
+        ..Tag::new(&tag.name, place.layout.kind, Source::System, Duration::ZERO)
     };
     Some(Map { place, wire, kind: own, serves_simulated })
 }
@@ -139,10 +147,14 @@ impl ServiceConfig for Config {
         }
     }
 
+    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
+        same_settings(self, other)
+    }
+
     fn run(self: std::sync::Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        let served = |peer: String| Served {
-            config: &self,
-            handle: context.handle.acting_as(Origin::client("client", &format!("modbus {peer}"))),
+        let served = |peer: String| {
+            let origin = Origin::program("client", &format!("modbus {peer}"), Role::Operator);
+            Served { config: &self, handle: context.handle.acting_as(origin), stop: &context.stop }
         };
         let ended = match &self.endpoint {
             Endpoint::Tcp(address) => {

@@ -1,8 +1,9 @@
 //! A plant's tags as registers.
 
 use super::{Config, Map};
-use vigia_core::{Sample, Value};
-use vigia_engine::Handle;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use vigia_core::{Sample, Value, tag::Property};
+use vigia_engine::{Command, Handle};
 use vigia_links::modbus::frame::Framing;
 use vigia_links::modbus::pdu::{Exception, words};
 use vigia_links::modbus::{Table, serve::Registers};
@@ -11,6 +12,8 @@ use vigia_links::modbus::{Table, serve::Registers};
 pub(super) struct Served<'a> {
     pub config: &'a Config,
     pub handle: Handle,
+    /// Set once a reload has retired the server, whose maps then no longer say what may be written.
+    pub stop: &'a AtomicBool,
 }
 
 impl<'a> Served<'a> {
@@ -81,10 +84,16 @@ impl Registers for Served<'_> {
                 .and_then(|_| map.kind.admit(&map.kind.restate(value)))
                 .map_err(|_| Exception::VALUE)
         };
-        let maps = self.maps(table, start, words.len())?;
-        let values = maps.iter().map(|map| decode(map)).collect::<Result<Vec<_>, _>>()?;
-        maps.iter().zip(values).try_for_each(|(map, value)| {
-            self.handle.write(&map.wire.name, value).map_err(|_| Exception::FAILURE)
-        })
+        let mut writes = Vec::new();
+        for map in self.maps(table, start, words.len())? {
+            writes.push(Command::Write(map.wire.name.to_string(), Property::Value, decode(map)?));
+        }
+        if self.stop.load(Relaxed) || self.handle.check_together(&writes).is_err() {
+            return Err(Exception::FAILURE);
+        }
+        for write in writes {
+            self.handle.command(write).map_err(|_| Exception::FAILURE)?;
+        }
+        Ok(())
     }
 }

@@ -9,6 +9,7 @@ use vigia_links::pci::frame::{FIRST_OWN, FUNCTIONS, PORT};
 /// In a function's tags, this stands for the device of the request's station.
 const STATION: &str = "{station}";
 
+#[derive(PartialEq)]
 pub struct Station {
     pub number: u32,
     pub device: Arc<str>,
@@ -24,6 +25,7 @@ pub enum Kind {
     Script,
 }
 
+#[derive(PartialEq)]
 pub struct Function {
     pub name: String,
     pub code: u32,
@@ -98,6 +100,7 @@ impl Function {
     }
 }
 
+#[derive(PartialEq)]
 pub struct Config {
     pub front: Front,
     /// Whether equal fresh reads share an exchange.

@@ -1,14 +1,15 @@
 //! What each function does.
 
-use super::config::Kind;
+use super::config::{Function, Kind};
 use super::session::{Place, Session};
 use super::{Queue, Server};
+use crate::door::Credential;
 use crate::queries::{self, MAX_ROWS, blocking};
 use serde_json::{Value as Json, json};
 use std::sync::{Arc, mpsc};
-use vigia_core::{Value, command::WriteError, lock, plant::Plant, tag::Property};
-use vigia_engine::{Command, Handle};
-use vigia_links::json;
+use vigia_core::command::{Answer, Done, WriteError};
+use vigia_core::{lock, plant::Plant};
+use vigia_engine::{Command, Handle, wire};
 use vigia_links::pci::frame::*;
 
 /// What an ERROR reply carries.
@@ -32,7 +33,7 @@ enum Action {
     Subscribe(Vec<Arc<str>>, bool),
     Alarms,
     History(Json),
-    Write(Vec<(Arc<str>, Value)>),
+    Write(Vec<Command>),
     Command(Command),
     Pull(Arc<str>),
     Port(Arc<str>, bool),
@@ -46,13 +47,6 @@ pub struct Request {
     pub(super) queue: Queue,
 }
 
-fn text(data: &Json, field: &str) -> Result<String, String> {
-    data[field]
-        .as_str()
-        .map(String::from)
-        .ok_or_else(|| format!("the data needs a string \"{field}\""))
-}
-
 fn names(data: &Json) -> Result<Vec<Arc<str>>, String> {
     let all = data["tags"].as_array().filter(|tags| tags.len() <= MAX_ROWS).and_then(|tags| {
         tags.iter()
@@ -60,6 +54,10 @@ fn names(data: &Json) -> Result<Vec<Arc<str>>, String> {
             .collect()
     });
     all.ok_or_else(|| format!("the data needs \"tags\", a list of up to {MAX_ROWS} names"))
+}
+
+fn tag_of(write: &Command) -> &str {
+    if let Command::Write(tag, ..) = write { tag } else { "" }
 }
 
 fn device_number(plant: &Plant, name: &str) -> Option<usize> {
@@ -84,7 +82,7 @@ impl Action {
                 .ok_or_else(|| format!("there is no station {station}; STATIONS lists them"))
         };
         Ok(match function {
-            LOGIN => Self::LogIn(text(&data, "user")?, text(&data, "password")?),
+            LOGIN => Self::LogIn(wire::text(&data, "user")?.into(), wire::text(&data, "password")?.into()),
             PING => Self::Give(json!({})),
             STATIONS => Self::Give(config.stations.iter().map(|station| json!({"station": station.number, "name": &*station.device})).collect()),
             TAGS => {
@@ -95,31 +93,55 @@ impl Action {
             READ | READ_FRESH => Self::Read(names(&data)?, function == READ_FRESH),
             SUBSCRIBE => Self::Subscribe(names(&data)?, data["alarms"] == true),
             ALARMS => Self::Alarms,
-            ALARM => Self::Command(Command::Alarm(text(&data, "alarm")?, text(&data, "tag").ok(), json::to_alarm_command(&text(&data, "action")?, &data)?)),
+            ALARM => Self::Command(wire::alarm(&data)?),
             HISTORY => Self::History(data),
-            WRITE => Self::Write(vec![(text(&data, "tag")?.into(), json::to_value(&data["value"])?)]),
+            WRITE => Self::Write(vec![wire::write(wire::text(&data, "tag")?, &data)?]),
             SCAN => Self::Pull(device()?),
             CLOSE_PORT | OPEN_PORT => Self::Port(device()?, function == OPEN_PORT),
             code => {
                 let own = config.functions.iter().find(|own| own.code == code).ok_or_else(|| format!("there is no function {code}; FUNCTION_LIST lists this plant's own"))?;
                 let device = if station != 0 || own.needs_station() { device()? } else { "".into() };
-                let values: Vec<Value> = data["values"].as_array().into_iter().flatten().map(json::to_value).collect::<Result<_, _>>()?;
-                match own.kind {
-                    Kind::Read | Kind::ReadFresh => Self::Read(own.tags(&device), own.kind == Kind::ReadFresh),
-                    Kind::Write if values.len() == own.names.len() => Self::Write(own.tags(&device).into_iter().zip(values).collect()),
-                    Kind::Write => return Err(format!("{} needs {} \"values\", for {}", own.name, own.names.len(), own.names.join(", "))),
-                    Kind::Script => Self::Command(Command::Run(own.names[0].clone(), [(&*device).into()].into_iter().chain(values).collect())),
-                }
+                Self::of_function(own, &device, &data)?
             }
         })
     }
 
+    /// One of the plant's own functions, for a station's device.
+    fn of_function(own: &Function, device: &str, data: &Json) -> Result<Self, String> {
+        match own.kind {
+            Kind::Read => Ok(Self::Read(own.tags(device), false)),
+            Kind::ReadFresh => Ok(Self::Read(own.tags(device), true)),
+            Kind::Write => {
+                let values = wire::values(data)?;
+                let property = wire::property(data)?;
+                if values.len() != own.names.len() {
+                    let Function { name, names, .. } = own;
+                    let count = names.len();
+                    return Err(format!(
+                        "{name} needs {count} \"values\", for {}",
+                        names.join(", ")
+                    ));
+                }
+                let mut writes = Vec::new();
+                for (tag, value) in own.tags(device).iter().zip(values) {
+                    writes.push(Command::Write(tag.to_string(), property, value));
+                }
+                Ok(Self::Write(writes))
+            }
+            Kind::Script => {
+                let mut values = wire::values(data)?;
+                values.insert(0, device.into());
+                Ok(Self::Command(Command::Run(own.names[0].clone(), values)))
+            }
+        }
+    }
+
     /// The device that it waits for.
     fn device(&self, plant: &Plant) -> Option<usize> {
-        let of_tag = |name: &Arc<str>| plant.tag(*plant.names.get(name)?).device();
+        let of_tag = |name: &str| plant.tag(*plant.names.get(name)?).device();
         match self {
-            Self::Read(tags, true) => tags.iter().find_map(of_tag),
-            Self::Write(writes) => writes.iter().find_map(|write| of_tag(&write.0)),
+            Self::Read(tags, true) => tags.iter().find_map(|tag| of_tag(tag)),
+            Self::Write(writes) => writes.iter().find_map(|write| of_tag(tag_of(write))),
             Self::Pull(device) | Self::Port(device, _) => device_number(plant, device),
             _ => None,
         }
@@ -132,7 +154,7 @@ impl Request {
         session: &Session,
         Frame { id, function, station, data }: Frame,
     ) -> Result<Self, Fault> {
-        if !matches!(function, LOGIN | PING) && session.handle(server).is_none() {
+        if !matches!(function, LOGIN | PING) && !session.is_let_in(server) {
             return Err(Fault { kind: "denied", .."log in first".into() });
         }
         // The parser's own words might quote a password.
@@ -154,64 +176,68 @@ impl Request {
     }
 }
 
-/// Pulls a device's records into history, and says how many were new.
+/// Pulls a device's records into history, and gives the result, which says how many were new.
 pub(super) async fn pull(
     server: &Server,
     handle: &Handle,
     device: &str,
-) -> Result<usize, WriteError> {
+) -> Result<Json, WriteError> {
     let (send, stored) = mpsc::sync_channel(1);
-    queries::command(handle, Command::PullRecords(device.into(), send)).await?;
+    let done = queries::command(handle, Command::PullRecords(device.into(), send)).await?;
     let new = blocking(move || {
         stored.recv().map_err(|_| "history did not take the records".to_owned())?
     })
     .await
     .map_err(WriteError::Failed)?;
     server.tell_all(&format!("{new} new values from the records of {device}"));
-    Ok(new)
+    Ok(wire::answer(json!({"new": new}), done))
 }
 
-/// Every value is judged before the first is sent. After a failure, the rest are not sent.
-async fn write(handle: &Handle, writes: Vec<(Arc<str>, Value)>) -> Result<(), WriteError> {
-    let (plant, count) = (handle.plant(), writes.len());
-    for (tag, value) in writes.iter().filter(|_| count > 1) {
-        plant
-            .find(tag)
-            .and_then(|id| plant.tag(id).accept(value))
-            .map_err(|why| WriteError::Failed(format!("{tag}: {why}; nothing was written")))?;
+/// All are checked before the first is sent. After a failure, the rest are not sent.
+async fn write(session: &Session, handle: &Handle, writes: Vec<Command>) -> Answer {
+    let mut turn = Some(session.turn.lock().await);
+    let count = writes.len();
+    if count > 1 {
+        let checker = handle.clone();
+        let all = writes.clone();
+        blocking(move || Ok(checker.check_together(&all))).await.map_err(WriteError::Failed)??;
     }
-    for (done, (tag, value)) in writes.into_iter().enumerate() {
-        queries::command(handle, Command::Write(tag.to_string(), Property::Value, value))
-            .await
-            .map_err(|error| match error {
-                WriteError::Unknown(why) if done > 0 => WriteError::Unknown(format!(
-                    "{done} of {count} were written, and then {tag}: {why}"
-                )),
-                error if done > 0 => WriteError::Failed(format!(
-                    "{done} of {count} were written, and then {tag}: {error}"
-                )),
-                error => error,
-            })?;
+    let mut is_stored = true;
+    for (done, write) in writes.into_iter().enumerate() {
+        let progress = format!("{done} of {count} were written, and then {}", tag_of(&write));
+        let answer = queries::command(handle, write);
+        drop(turn.take());
+        match answer.await {
+            Ok(written) => is_stored &= written.is_stored,
+            Err(error) if done == 0 => return Err(error),
+            Err(WriteError::Unknown(why)) => {
+                return Err(WriteError::Unknown(format!("{progress}: {why}")));
+            }
+            Err(error) => return Err(WriteError::Failed(format!("{progress}: {error}"))),
+        }
     }
-    Ok(())
+    Ok(Done::new(is_stored))
+}
+
+/// The result of a command that was carried out.
+fn result_of(done: Done) -> Json {
+    wire::answer(json!({}), done)
 }
 
 async fn perform(server: &Server, session: &Session, action: Action) -> Result<Json, Fault> {
     let handle = match action {
         Action::Give(result) => return Ok(result),
         Action::LogIn(user, password) => {
-            let account = server
-                .door
-                .log_in(session.peer, user, password)
-                .await
-                .map_err(|why| Fault { kind: "denied", ..why.into() })?;
+            let login = server.door.log_in(session.peer, user, password).await;
+            let login = login.map_err(|why| Fault { kind: "denied", ..why.into() })?;
+            let account = login.account();
             let result = json!({"user": account.name, "role": account.rights().role.name(), "areas": account.areas});
-            *lock(&session.account) = Some(account);
+            *lock(&session.credential) = Credential::Login(login);
             return Ok(result);
         }
-        _ => session.handle(server).ok_or("log in first")?,
+        _ => session.handle(server).ok_or(Fault { kind: "denied", .."log in first".into() })?,
     };
-    let (plant, done) = (handle.plant(), |()| json!({}));
+    let plant = handle.plant();
     let device = action.device(&plant);
     let outcome = match action {
         Action::Read(tags, fresh) => {
@@ -224,9 +250,14 @@ async fn perform(server: &Server, session: &Session, action: Action) -> Result<J
             return Ok(queries::read(&handle, tags).await?);
         }
         Action::History(request) => return Ok(queries::history(&server.context, &request).await?),
-        Action::Write(writes) => write(&handle, writes).await.map(done),
-        Action::Command(command) => queries::command(&handle, command).await.map(done),
-        Action::Pull(device) => pull(server, &handle, &device).await.map(|new| json!({"new": new})),
+        Action::Write(writes) => write(session, &handle, writes).await.map(result_of),
+        Action::Command(command) => {
+            let turn = session.turn.lock().await;
+            let answer = queries::command(&handle, command);
+            drop(turn);
+            answer.await.map(result_of)
+        }
+        Action::Pull(device) => pull(server, &handle, &device).await,
         Action::Port(device, open) => {
             let notice = format!(
                 "{} {} the port of {device}",
@@ -235,8 +266,8 @@ async fn perform(server: &Server, session: &Session, action: Action) -> Result<J
             );
             queries::command(&handle, Command::Port(device.to_string(), open))
                 .await
-                .inspect(|()| server.tell_all(&notice))
-                .map(done)
+                .inspect(|_| server.tell_all(&notice))
+                .map(result_of)
         }
         _ => return Ok(queries::alarms(&handle).await?),
     };
@@ -285,5 +316,16 @@ pub(super) async fn run(
             drop(place);
             session.reply(id, function, result.map(|result| result.to_string()));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_result_of_a_command_that_is_not_stored_says_so() {
+        assert_eq!(result_of(Done::new(true)), json!({}));
+        assert_eq!(result_of(Done::new(false)), json!({"stored": false}));
     }
 }

@@ -15,7 +15,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Weak};
 use vigia_core::{command::Origin, lock};
 use vigia_descriptor::ServiceShape;
-use vigia_engine::{ServiceConfig, ServiceContext};
+use vigia_engine::{ServiceConfig, ServiceContext, same_settings};
 
 /// Where a request waits. Each has its own quota, so that none waits behind another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -33,7 +33,7 @@ type Counts = Mutex<HashMap<Queue, usize>>;
 struct Server {
     config: Arc<Config>,
     context: ServiceContext,
-    door: Door,
+    door: Arc<Door>,
     hub: Hub,
     open: Counts,
     sessions: Mutex<Vec<Weak<Session>>>,
@@ -46,7 +46,7 @@ impl Server {
         let sessions: Vec<_> = lock(&self.sessions).iter().filter_map(Weak::upgrade).collect();
         sessions
             .iter()
-            .filter(|session| session.handle(self).is_some())
+            .filter(|session| session.is_let_in(self))
             .for_each(|session| session.warn_all(&line));
     }
 
@@ -73,9 +73,13 @@ impl ServiceConfig for Config {
         self.front.shape(&self.describe())
     }
 
+    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
+        same_settings(self, other)
+    }
+
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        let (door, hub) =
-            (Door::new(&context.handle, "pci", self.front.guest), Hub::start(&context.handle)?);
+        let door = Door::new(context, "pci", self.front.guest);
+        let hub = Hub::start(&context.handle)?;
         let server = Arc::new(Server {
             config: self.clone(),
             context: context.clone(),

@@ -2,17 +2,17 @@
 
 use super::functions::{self, Fault, Request};
 use super::{Counts, Queue, Server};
+use crate::door::{Address, Credential};
 use crate::front::{PATIENCE, Visitor};
 use crate::{hub::Sink, outlet::Outlet};
 use serde_json::json;
 use std::sync::{Arc, Mutex};
-use std::{net::SocketAddr, time::Duration};
+use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, timeout};
 use vigia_core::lock;
 use vigia_engine::Handle;
 use vigia_links::pci::frame::{self, ACK, ERROR, Frame, GREETING, MAX_RESPONSE, NACK, WARN};
-use vigia_store::accounts::Account;
 
 /// The most open requests in one queue: of one client, and of all.
 const OWN_QUOTA: usize = 16;
@@ -26,8 +26,10 @@ const TO_ALL: i32 = -1;
 const TO_ONE: i32 = -2;
 
 pub struct Session {
-    pub peer: SocketAddr,
-    pub account: Mutex<Option<Account>>,
+    pub peer: Address,
+    pub credential: Mutex<Credential>,
+    /// Held until a request's first command is given, so that a later request cannot pass one that is being checked.
+    pub turn: tokio::sync::Mutex<()>,
     outlet: Outlet,
     open: Counts,
 }
@@ -58,7 +60,15 @@ impl Drop for Place {
 
 impl Session {
     pub(super) fn handle(&self, server: &Server) -> Option<Handle> {
-        server.door.handle_for(self.peer, lock(&self.account).as_ref())
+        server.door.handle_for(self.peer, &lock(&self.credential))
+    }
+
+    pub(super) fn is_let_in(&self, server: &Server) -> bool {
+        server.door.origin(self.peer, &lock(&self.credential)).is_some()
+    }
+
+    fn has_ended(&self) -> bool {
+        matches!(&*lock(&self.credential), Credential::Login(login) if login.has_ended())
     }
 
     fn send(&self, id: i32, function: u32, data: Vec<u8>) {
@@ -105,6 +115,7 @@ impl Session {
         }
         // When the last whole frame ended, or the unfinished one began.
         let mut since = came;
+        let mut was_let_in = self.is_let_in(server);
         while !self.outlet.is_closed() {
             let was_empty = stream.is_empty();
             stream.reserve(1024);
@@ -113,23 +124,30 @@ impl Session {
                 Ok(Ok(_)) if was_empty => since = Instant::now(),
                 _ => {}
             }
+            server.door.check_open()?;
             while let Some(frame) = frame::take(&mut stream, true)? {
                 since = Instant::now();
                 self.accept(server, frame)?;
             }
-            let is_logged_in = lock(&self.account).is_some();
-            match self.handle(server) {
-                None if is_logged_in => return Err("the account was changed; log in again".into()),
-                None if came.elapsed() > PATIENCE => return Err("no login came within 10 s".into()),
-                _ if !stream.is_empty() && since.elapsed() > PATIENCE => {
-                    return Err("a frame was left unfinished for 10 s".into());
-                }
-                _ if since.elapsed() > SILENCE => {
-                    return Err("nothing came for 5 minutes; send PING meanwhile".into());
-                }
-                // A client that never pauses must leave the others their turn.
-                _ => tokio::task::yield_now().await,
+            let is_let_in = self.is_let_in(server);
+            if self.has_ended() {
+                return Err("the account was changed; log in again".into());
             }
+            if was_let_in && !is_let_in {
+                return Err("the plant now needs a login; connect again, and log in".into());
+            }
+            if !is_let_in && came.elapsed() > PATIENCE {
+                return Err("no login came within 10 s".into());
+            }
+            if !stream.is_empty() && since.elapsed() > PATIENCE {
+                return Err("a frame was left unfinished for 10 s".into());
+            }
+            if since.elapsed() > SILENCE {
+                return Err("nothing came for 5 minutes; send PING meanwhile".into());
+            }
+            was_let_in = is_let_in;
+            // A client that never pauses must leave the others their turn.
+            tokio::task::yield_now().await;
         }
         Ok(())
     }
@@ -159,7 +177,9 @@ impl Session {
 
 impl Sink for Session {
     fn deliver(&self, lines: &[&str]) {
-        self.send(TO_ONE, WARN, format!("[{}]", lines.join(",")).into());
+        if !self.has_ended() {
+            self.send(TO_ONE, WARN, format!("[{}]", lines.join(",")).into());
+        }
     }
 
     fn is_gone(&self) -> bool {
@@ -170,7 +190,8 @@ impl Sink for Session {
 pub(super) async fn serve(server: Arc<Server>, Visitor { stream, peer, refusal }: Visitor) {
     let session = Arc::new(Session {
         peer,
-        account: Mutex::default(),
+        credential: Mutex::default(),
+        turn: Default::default(),
         outlet: Outlet::default(),
         open: Counts::default(),
     });

@@ -7,10 +7,9 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json, http::StatusCode};
 use serde_json::{Value, json};
 use std::{collections::HashMap, time::Duration};
-use vigia_core::command::{Origin, WriteError};
-use vigia_core::{plant::RESERVED, tag::Property};
-use vigia_engine::Command;
-use vigia_links::json;
+use vigia_core::command::{self, Origin, WriteError};
+use vigia_core::plant::RESERVED;
+use vigia_engine::{Command, wire};
 
 type Who = Extension<Caller>;
 pub(super) type Parameters = Query<HashMap<String, String>>;
@@ -34,7 +33,8 @@ pub(super) async fn health(site: State) -> Answer {
 
 pub(super) async fn plant(site: State, caller: Who) -> Json<Value> {
     let plant = caller.handle.plant();
-    let (user, role) = match caller.handle.origin() {
+    let origin = caller.handle.origin();
+    let (user, role) = match &origin {
         Origin::Client { user, rights, .. } => {
             (caller.token.as_ref().map(|_| &**user), rights.role.name())
         }
@@ -82,20 +82,23 @@ pub(super) async fn tag(Extension(caller): Who, Path(name): Path<String>) -> Ans
     ))
 }
 
-async fn command(caller: &Caller, command: Command) -> Response {
-    let Err(error) = queries::command(&caller.handle, command).await else {
-        return Json(json!({"ok": true})).into_response();
+/// The status and the body that tell how a command went.
+fn outcome(answer: command::Answer) -> (StatusCode, Value) {
+    let error = match answer {
+        Ok(done) => return (StatusCode::OK, wire::answer(json!({"ok": true}), done)),
+        Err(error) => error,
     };
     let status = match error {
         WriteError::Denied(_) => StatusCode::FORBIDDEN,
         WriteError::Unknown(_) => StatusCode::GATEWAY_TIMEOUT,
         _ => StatusCode::CONFLICT,
     };
-    (
-        status,
-        Json(json!({"ok": false, "error": error.to_string(), "outcome": queries::kind(&error)})),
-    )
-        .into_response()
+    (status, json!({"ok": false, "error": error.to_string(), "outcome": queries::kind(&error)}))
+}
+
+async fn command(caller: &Caller, command: Command) -> Answer<Response> {
+    let (status, body) = outcome(queries::command(&caller.handle, command).await);
+    Ok((status, Json(body)).into_response())
 }
 
 pub(super) async fn write(
@@ -104,8 +107,7 @@ pub(super) async fn write(
     Json(body): Json<Value>,
 ) -> Answer<Response> {
     caller.handle.plant().find(&name).map_err(not_found)?;
-    Ok(command(&caller, Command::Write(name, Property::Value, json::to_value(&body["value"])?))
-        .await)
+    command(&caller, wire::write(&name, &body)?).await
 }
 
 pub(super) async fn alarms(caller: Who) -> Answer {
@@ -113,19 +115,7 @@ pub(super) async fn alarms(caller: Who) -> Answer {
 }
 
 pub(super) async fn command_alarm(caller: Who, Json(body): Json<Value>) -> Answer<Response> {
-    let (alarm, tag) = (
-        body["alarm"].as_str().ok_or("the body needs \"alarm\"".to_owned())?,
-        body["tag"].as_str().map(String::from),
-    );
-    Ok(command(
-        &caller,
-        Command::Alarm(
-            alarm.into(),
-            tag,
-            json::to_alarm_command(body["action"].as_str().unwrap_or_default(), &body)?,
-        ),
-    )
-    .await)
+    command(&caller, wire::alarm(&body)?).await
 }
 
 pub(super) async fn run(
@@ -133,15 +123,22 @@ pub(super) async fn run(
     Path(name): Path<String>,
     Json(body): Json<Value>,
 ) -> Answer<Response> {
-    let values = body["values"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .map(json::to_value)
-        .collect::<Result<_, _>>()?;
-    Ok(command(&caller, Command::Run(name, values)).await)
+    command(&caller, wire::run(&name, &body)?).await
 }
 
 pub(super) async fn history(site: State, Query(query): Parameters) -> Answer {
     Ok(Json(queries::history(&site.context, &query.into_iter().collect()).await?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use vigia_core::command::Done;
+
+    #[test]
+    fn a_command_that_is_not_stored_is_done_and_says_so() {
+        assert_eq!(outcome(Ok(Done::new(true))), (StatusCode::OK, json!({"ok": true})));
+        let unstored = json!({"ok": true, "stored": false});
+        assert_eq!(outcome(Ok(Done::new(false))), (StatusCode::OK, unstored));
+    }
 }

@@ -3,6 +3,7 @@
 mod api;
 mod guard;
 mod metrics;
+mod proxy;
 mod screens;
 mod stream;
 
@@ -13,9 +14,10 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Json, Router, middleware};
 use hyper_util::rt::{TokioIo, TokioTimer};
+use proxy::TrustedProxies;
 use std::sync::Arc;
 use vigia_descriptor::{Node, ServiceShape};
-use vigia_engine::{OpenViewer, ServiceConfig, ServiceContext};
+use vigia_engine::{OpenViewer, ServiceConfig, ServiceContext, same_settings};
 
 /// The longest body of a request, and the longest head.
 const MAX_REQUEST: usize = 64 << 10;
@@ -32,18 +34,30 @@ const FILES: [(&str, &str, &str); 8] = page! {
     "tags.js": "text/javascript", "alarms.js": "text/javascript", "trend.js": "text/javascript", "screens.js": "text/javascript",
 };
 
+/// What draws the screens, if this build has any.
+struct Renderer(Option<OpenViewer>);
+
+/// It comes with the build, so no edit changes it.
+impl PartialEq for Renderer {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+#[derive(PartialEq)]
 pub(crate) struct Config {
     front: Front,
     /// The names by which it may be reached, besides localhost and its addresses.
     hosts: Vec<String>,
+    proxies: TrustedProxies,
     max_viewers: usize,
-    open_viewer: Option<OpenViewer>,
+    renderer: Renderer,
 }
 
 struct Site {
     config: Arc<Config>,
     context: ServiceContext,
-    door: Door,
+    door: Arc<Door>,
     hub: Hub,
     visitors: guard::Visitors,
     screens: screens::Painter,
@@ -74,8 +88,9 @@ impl Config {
         Self {
             front: Front::read(node, 8080, 200),
             hosts,
+            proxies: node.parse("trusted-proxies", TrustedProxies::parse).unwrap_or_default(),
             max_viewers: node.whole("max-viewers", 0..=64).unwrap_or(4),
-            open_viewer,
+            renderer: Renderer(open_viewer),
         }
     }
 }
@@ -113,13 +128,21 @@ fn routes(site: &Arc<Site>) -> Router {
 impl ServiceConfig for Config {
     fn shape(&self) -> ServiceShape {
         let hosts: String = self.hosts.iter().map(|host| format!(", as {host}")).collect();
-        self.front.shape(&format!(", {} viewers{hosts}", self.max_viewers))
+        let mut summary = format!(", {} viewers{hosts}", self.max_viewers);
+        if !self.proxies.is_empty() {
+            summary += &format!(", behind {}", self.proxies);
+        }
+        self.front.shape(&summary)
+    }
+
+    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
+        same_settings(self, other)
     }
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        let (door, hub) =
-            (Door::new(&context.handle, "web", self.front.guest), Hub::start(&context.handle)?);
-        let screens = screens::Painter::start(self.open_viewer, self.max_viewers)?;
+        let door = Door::new(context, "web", self.front.guest);
+        let hub = Hub::start(&context.handle)?;
+        let screens = screens::Painter::start(self.renderer.0, self.max_viewers)?;
         let router = routes(&Arc::new(Site {
             config: self.clone(),
             context: context.clone(),

@@ -9,6 +9,7 @@ use std::{collections::HashMap, sync::mpsc};
 use vigia_engine::{Input, OpenViewer, Viewer};
 
 /// A viewer that has not asked for this long is closed, which releases any button that it held.
+/// So is one whose session has ended.
 const GONE: Duration = Duration::from_secs(2);
 const MAX_INPUTS: usize = 100;
 
@@ -26,7 +27,13 @@ type Key = (String, Option<String>);
 struct Studio {
     open: OpenViewer,
     most: usize,
-    viewers: HashMap<Key, (Box<dyn Viewer>, Instant)>,
+    viewers: HashMap<Key, OpenView>,
+}
+
+struct OpenView {
+    viewer: Box<dyn Viewer>,
+    caller: Caller,
+    asked: Instant,
 }
 
 fn input(json: &Value) -> Option<Input> {
@@ -48,7 +55,7 @@ impl Studio {
             request["viewer"]
                 .as_str()
                 .map_or_else(vigia_store::accounts::random_token, |id| Ok(id.into()))?,
-            caller.token,
+            caller.token.clone(),
         );
         let inputs: Vec<Input> = request["inputs"]
             .as_array()
@@ -61,7 +68,7 @@ impl Studio {
             request[name].as_u64().unwrap_or(0).clamp(least, most) as u32
         };
         let mut viewer = match self.viewers.remove(&key) {
-            Some((viewer, _)) => viewer,
+            Some(open) => open.viewer,
             None if request["viewer"].is_string() => {
                 return Err(Refusal(
                     StatusCode::GONE,
@@ -83,7 +90,7 @@ impl Studio {
         };
         let patches: Value = viewer.step(&inputs)?.into_iter().map(|patch| json!({"x": patch.at.0, "y": patch.at.1, "png": BASE64_STANDARD.encode(patch.png)})).collect();
         let answer = json!({"viewer": key.0, "patches": patches});
-        self.viewers.insert(key, (viewer, Instant::now()));
+        self.viewers.insert(key, OpenView { viewer, caller, asked: Instant::now() });
         Ok(answer)
     }
 
@@ -102,7 +109,7 @@ impl Studio {
                 Err(mpsc::RecvTimeoutError::Timeout) => {}
                 Err(_) => return,
             }
-            self.viewers.retain(|_, (_, asked)| asked.elapsed() < GONE);
+            self.viewers.retain(|_, open| open.asked.elapsed() < GONE && open.caller.is_let_in());
         }
     }
 }

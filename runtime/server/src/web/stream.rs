@@ -4,7 +4,7 @@ use super::api::{Parameters, not_found};
 use super::{Answer, State, guard::Caller};
 use crate::{hub::Sink, outlet::Outlet};
 use axum::response::{IntoResponse, Response};
-use axum::{Extension, body::Body, http::header::CONTENT_TYPE};
+use axum::{Extension, body::Body};
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
 /// The longest silence, so that a client can tell a quiet plant from a lost one.
@@ -58,8 +58,11 @@ pub(super) async fn follow(
             let bytes = tokio::time::timeout(HEARTBEAT, tap.0.next())
                 .await
                 .unwrap_or_else(|_| Some(": alive\n\n".into()))?;
-            site.handle_for(caller.peer, caller.token.as_deref())?;
-            Some((Ok::<_, Infallible>(bytes), (tap, site, caller)))
+            // An open stream keeps its login from being idle.
+            site.visitors.credential(caller.token.as_deref());
+            caller.is_let_in().then_some((Ok::<_, Infallible>(bytes), (tap, site, caller)))
         });
-    Ok(([(CONTENT_TYPE, "text/event-stream")], Body::from_stream(chunks)).into_response())
+    // Without the second header, nginx holds the events back until it has a buffer full of them.
+    let headers = [("content-type", "text/event-stream"), ("x-accel-buffering", "no")];
+    Ok((headers, Body::from_stream(chunks)).into_response())
 }

@@ -73,10 +73,15 @@ export function make(kind, style, ...children) {
   return element;
 }
 
+/** Shows a line across the page, until it is dismissed. @param {string} text */
+function notify(text) {
+  find("#failure span").textContent = text;
+  find("#failure").hidden = false;
+}
+
 /** @param {unknown} why */
 export function fail(why) {
-  find("#failure span").textContent = `✗ ${why instanceof Error ? why.message : why}`;
-  find("#failure").hidden = false;
+  notify(`✗ ${why instanceof Error ? why.message : why}`);
 }
 
 /**
@@ -106,8 +111,10 @@ export function ask(question, yes, fields = {}) {
  */
 export async function command(what, path, body, method) {
   try {
-    await api(path, body, method);
-    return "✓ Done";
+    const answer = await api(path, body, method);
+    if (answer.stored !== false) return "✓ Done";
+    notify(`! ${what}: done, but not stored. A power cut may undo it; check the disk.`);
+    return "! NOT STORED";
   } catch (error) {
     fail(`${what}: ${error instanceof Refusal ? error.message : "outcome unknown: no answer came"}`);
     return error instanceof Refusal && error.status !== 504 ? "✗ FAILED" : "? UNKNOWN";

@@ -1,0 +1,100 @@
+//! Commands as JSON, the same for `--stdio`, the web, PCI and MQTT.
+//!
+//! A field that a command does not know is ignored, unless it looks like a mistyped one whose absence would
+//! make it another command: a write of the value in place of a property, an alarm on all of its tags in place
+//! of one, or a script with no values.
+
+use crate::Command;
+use serde_json::{Value as Json, json};
+use vigia_core::Value;
+use vigia_core::command::Done;
+use vigia_core::tag::{PROPERTIES, Property};
+use vigia_links::json;
+
+/// A write to a tag, from `{"value"}` with an optional `"property"`.
+pub fn write(tag: &str, body: &Json) -> Result<Command, String> {
+    Ok(Command::Write(tag.into(), property(body)?, json::to_value(&body["value"])?))
+}
+
+/// A command to an alarm, from `{"alarm", "action"}` with `"tag"`, `"for"` and `"reason"` as needed.
+pub fn alarm(body: &Json) -> Result<Command, String> {
+    let alarm = text(body, "alarm")?;
+    let tag = match optional(body, "tag")? {
+        None => None,
+        Some(Json::String(tag)) => Some(tag.clone()),
+        Some(_) => return Err("\"tag\" is a tag's name, in quotes".into()),
+    };
+    let action = json::to_alarm_command(body["action"].as_str().unwrap_or_default(), body)?;
+    Ok(Command::Alarm(alarm.into(), tag, action))
+}
+
+/// A run of a script, from a body with optional `"values"`.
+pub fn run(script: &str, body: &Json) -> Result<Command, String> {
+    Ok(Command::Run(script.into(), values(body)?))
+}
+
+/// The `"values"` of a script, or of a write to several tags.
+pub fn values(body: &Json) -> Result<Vec<Value>, String> {
+    const FORM: &str = "write the values as {\"values\": [1, 2]}";
+    let is_empty = body.is_null() || body.as_array().is_some_and(Vec::is_empty);
+    if !is_empty && !body.is_object() {
+        return Err(format!("the command is not an object; {FORM}"));
+    }
+    match optional(body, "values")? {
+        None => Ok(Vec::new()),
+        Some(Json::Array(values)) => values.iter().map(json::to_value).collect(),
+        Some(_) => Err(format!("\"values\" is not a list; {FORM}")),
+    }
+}
+
+/// The `"property"` that a write is for.
+pub fn property(body: &Json) -> Result<Property, String> {
+    let Some(name) = optional(body, "property")? else { return Ok(Property::Value) };
+    match PROPERTIES.iter().find(|known| name == known.0) {
+        Some((_, property)) => Ok(*property),
+        None => Err("\"property\" is value, state or provider".into()),
+    }
+}
+
+/// A field that must be there, and must be a string.
+pub fn text<'a>(body: &'a Json, field: &str) -> Result<&'a str, String> {
+    body[field].as_str().ok_or_else(|| format!("the data needs a string \"{field}\""))
+}
+
+/// The answer to a command that was carried out. It gains `"stored": false` if that is so.
+pub fn answer(mut answer: Json, done: Done) -> Json {
+    if !done.is_stored {
+        answer["stored"] = Json::Bool(false);
+    }
+    answer
+}
+
+/// The `--stdio` line of a command that is no write. With no id, only one that is not stored has a line.
+pub fn done_line(has_id: bool, done: Done) -> Option<Json> {
+    (has_id || !done.is_stored).then(|| answer(json!({"event": "done"}), done))
+}
+
+/// A field that may be absent or null, as long as no other looks meant to be it.
+fn optional<'a>(body: &'a Json, field: &str) -> Result<Option<&'a Json>, String> {
+    if !body[field].is_null() {
+        return Ok(Some(&body[field]));
+    }
+    for (other, content) in body.as_object().into_iter().flatten() {
+        if !content.is_null() && !content.is_object() && resembles(other, field) {
+            return Err(format!("there is no field {other:?}; did you mean \"{field}\"?"));
+        }
+    }
+    Ok(None)
+}
+
+/// Whether a name is a field's with a slip of the hand, cut short as in `prop`, or drawn out as in `tagName`.
+fn resembles(name: &str, field: &str) -> bool {
+    let name = name.to_lowercase();
+    let slips = if field.len() > 3 { 2 } else { 1 };
+    let is_cut_short = name.len() >= 3 && field.starts_with(&name);
+    let is_drawn_out = name.starts_with(&field[..field.len().min(6)]);
+    is_cut_short || is_drawn_out || strsim::osa_distance(&name, field) <= slips
+}
+
+#[cfg(test)]
+mod tests;
