@@ -154,6 +154,7 @@ fn a_link_type_of_a_programs_own_keeps_the_safety_rules() {
 
     IS_PLUGGED.store(false, Relaxed);
     has(None);
+    until("the alarm is told", || !runtime.alarms().unwrap().is_empty());
     assert_eq!(&*runtime.alarms().unwrap()[0].alarm, "vigia.box.lost");
     assert!(matches!(runtime.write("a", 20), Err(WriteError::Failed(_))));
     IS_PLUGGED.store(true, Relaxed);

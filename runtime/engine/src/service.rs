@@ -25,9 +25,7 @@ pub trait ServiceConfig: Any + Send + Sync {
     /// What the rest of the plant must know about it.
     fn shape(&self) -> ServiceShape;
     /// Whether a reload has left its settings as they were, so that it may run on. See [`same_settings`].
-    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
-        self.shape().summary == other.shape().summary
-    }
+    fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool;
     /// Serves until told to stop, on a thread of its own. After an error, which raises its alarm, it is run again.
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String>;
     /// Sends a test message in a plant's name, if it is a server that sends messages.

@@ -138,6 +138,8 @@ pub enum Report {
 
 /// Collects reports, so that the scan thread is woken once for many.
 pub struct Outbox {
+    /// Set by a link when another plant has carried out its command, and says that this is not stored.
+    pub is_not_stored: bool,
     reports: Vec<Report>,
     send: Box<dyn FnMut(Vec<Report>) + Send>,
 }
@@ -148,7 +150,7 @@ impl Outbox {
 
     /// An outbox that hands each batch to `send`.
     pub fn new(send: impl FnMut(Vec<Report>) + Send + 'static) -> Self {
-        Self { reports: Vec::new(), send: Box::new(send) }
+        Self { is_not_stored: false, reports: Vec::new(), send: Box::new(send) }
     }
 
     /// Adds a report.

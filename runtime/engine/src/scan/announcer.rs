@@ -21,6 +21,8 @@ enum Needs {
     State,
     /// Those, and its line in the audit log.
     Audit,
+    /// It is known already that it is not stored.
+    NoUse,
 }
 
 /// Someone who waits for an answer.
@@ -44,6 +46,10 @@ impl Waiter {
             _ => Needs::State,
         };
         Self { reply, needs }
+    }
+
+    pub fn not_stored(&mut self) {
+        self.needs = Needs::NoUse;
     }
 }
 
@@ -132,8 +138,10 @@ impl Scanner {
         let has_changes =
             !self.records.changes.is_empty() || !self.records.events.events().is_empty();
         for (Waiter { reply, needs }, outcome) in std::mem::take(&mut self.answers) {
-            if needs == Needs::Nothing || (needs == Needs::OwnChanges && !has_changes) {
-                ready.push((reply, outcome.map(|()| Done::new(true))));
+            if matches!(needs, Needs::Nothing | Needs::NoUse)
+                || (needs == Needs::OwnChanges && !has_changes)
+            {
+                ready.push((reply, outcome.map(|()| Done::new(needs != Needs::NoUse))));
                 continue;
             }
             // A refusal has changed nothing, and only keeps its place among the answers.

@@ -51,6 +51,22 @@ impl Scanner {
         }
     }
 
+    /// Takes how some demands have ended, and whether another plant said that it could not store that.
+    pub(crate) fn demands_ended(
+        &mut self,
+        demands: Vec<Demand>,
+        outcome: &Result<Vec<Record>, WriteError>,
+        is_not_stored: bool,
+    ) {
+        let first_answer = self.answers.len();
+        for demand in demands {
+            (demand.done)(self, outcome.clone());
+        }
+        if is_not_stored {
+            self.answers[first_answer..].iter_mut().for_each(|(waiter, _)| waiter.not_stored());
+        }
+    }
+
     /// Makes several demands, and answers once the last is done, with the first failure.
     pub(super) fn demand_all(&mut self, asks: Vec<(usize, Ask)>, origin: &Origin, reply: Waiter) {
         if asks.is_empty() {

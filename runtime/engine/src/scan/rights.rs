@@ -2,70 +2,116 @@
 
 use super::Scanner;
 use crate::Command;
-use vigia_core::alarm::{AlarmCommand, Condition};
-use vigia_core::command::{Origin, Role};
+use vigia_core::alarm::AlarmCommand;
+use vigia_core::command::{Origin, Role, WriteError};
 use vigia_core::tag::Property;
+use vigia_store::{Book, Level};
+
+/// What a command asks of whoever gives it.
+struct Need<'a> {
+    role: Role,
+    /// The command, in words.
+    what: String,
+    /// The areas that it acts in. The empty one is only for accounts that are not limited to areas.
+    areas: Vec<&'a str>,
+}
 
 impl Scanner {
     /// Says why a command is not permitted. One that names nothing is left to fail as that.
     pub fn permit(&self, command: &Command, origin: &Origin) -> Result<(), String> {
         let Origin::Client { rights, .. } = origin else { return Ok(()) };
-        let plant = &self.plant;
-        let (role, what, area): (_, _, Option<&str>) = match command {
-            Command::Fetch(..) | Command::Alarm(.., AlarmCommand::See) => return Ok(()),
-            Command::Write(tag, property, _) | Command::Release(tag, property, _) => {
-                let role =
-                    if *property == Property::Value { Role::Operator } else { Role::Engineer };
-                (
-                    role,
-                    format!("writing {tag}"),
-                    plant.names.get(tag.as_str()).map(|id| &*plant.tag(*id).details.area),
-                )
-            }
-            Command::Alarm(name, tag, action) => {
-                let role =
-                    if matches!(action, AlarmCommand::OutOfService(_) | AlarmCommand::InService) {
-                        Role::Engineer
-                    } else {
-                        Role::Operator
-                    };
-                let rule =
-                    plant.alarms.iter().map(|alarm| &alarm.rule).find(|rule| *rule.name == **name);
-                // The runtime's own faults belong to no area, and any operator may acknowledge them.
-                let is_anyones = *action == AlarmCommand::Acknowledge
-                    && rule.is_some_and(|rule| matches!(rule.condition, Condition::Fault));
-                (
-                    role,
-                    format!("commanding alarm {name}"),
-                    rule.map(|rule| &*rule.area)
-                        .or(self.alarm_areas(name, tag.as_deref()).first().map(|area| area.0))
-                        .filter(|_| !is_anyones),
-                )
-            }
-            Command::AcknowledgeAll => {
-                (Role::Operator, "acknowledging all alarms".into(), Some(""))
-            }
-            Command::Run(name, _) => (
-                Role::Operator,
-                format!("running script {name}"),
-                plant.jobs.iter().find(|job| *job.name == **name).map(|job| &*job.area),
-            ),
-            Command::PullRecords(device, _) => {
-                (Role::Operator, format!("pulling the records of {device}"), None)
-            }
-            Command::Port(link, _) => {
-                (Role::Engineer, format!("switching the port of {link}"), Some(""))
-            }
-        };
-        match area
-            .filter(|area| !rights.areas.is_empty() && !rights.areas.iter().any(|own| own == area))
-        {
-            _ if rights.role < role => {
-                Err(format!("{what} needs a login with the role {}", role.name()))
-            }
+        let Need { role, what, areas } = self.need(command);
+        if rights.role < role {
+            return Err(format!("{what} needs a login with the role {}", role.name()));
+        }
+        let is_foreign =
+            |area: &&str| !rights.areas.is_empty() && !rights.areas.iter().any(|own| own == area);
+        match areas.into_iter().find(is_foreign) {
             Some("") => Err(format!("{what} needs an account that is not limited to areas")),
             Some(area) => Err(format!("{what} needs an account for the area {area}")),
             None => Ok(()),
         }
+    }
+
+    fn need(&self, command: &Command) -> Need<'_> {
+        let plant = &self.plant;
+        match command {
+            Command::Fetch(..) => {
+                Need { role: Role::Viewer, what: "reading".into(), areas: Vec::new() }
+            }
+            Command::Write(tag, property, _) | Command::Release(tag, property, _) => Need {
+                role: if *property == Property::Value { Role::Operator } else { Role::Engineer },
+                what: format!("writing {tag}"),
+                areas: Vec::from_iter(
+                    plant.names.get(tag.as_str()).map(|id| &*plant.tag(*id).details.area),
+                ),
+            },
+            Command::Alarm(name, tag, action) => {
+                let role = match action {
+                    AlarmCommand::OutOfService(_) | AlarmCommand::InService => Role::Engineer,
+                    _ => Role::Operator,
+                };
+                // Any operator may acknowledge one of the runtime's own faults, if it belongs to no area.
+                let is_noting = matches!(action, AlarmCommand::Acknowledge | AlarmCommand::See);
+                let mut areas = self.alarm_areas(name, tag.as_deref());
+                areas.retain(|(area, is_fault)| !(*is_fault && is_noting && area.is_empty()));
+                let what = format!("commanding alarm {name}");
+                Need { role, what, areas: areas.into_iter().map(|(area, _)| area).collect() }
+            }
+            // It acts only on the alarms of the account's own areas.
+            Command::AcknowledgeAll => Need {
+                role: Role::Operator,
+                what: "acknowledging all alarms".into(),
+                areas: Vec::new(),
+            },
+            Command::Run(name, _) => Need {
+                role: Role::Operator,
+                what: format!("running script {name}"),
+                areas: plant
+                    .jobs
+                    .iter()
+                    .filter(|job| *job.name == **name)
+                    .map(|job| &*job.area)
+                    .collect(),
+            },
+            Command::PullRecords(device, _) => Need {
+                role: Role::Operator,
+                what: format!("pulling the records of {device}"),
+                areas: Vec::new(),
+            },
+            Command::Port(link, _) => Need {
+                role: Role::Engineer,
+                what: format!("switching the port of {link}"),
+                areas: vec![""],
+            },
+        }
+    }
+
+    /// Judges commands that belong together, before the first is given. A refusal is audited.
+    /// Of several writes, each must also be one that its tag takes.
+    pub(crate) fn judge(
+        &mut self,
+        commands: &[Command],
+        origin: &Origin,
+    ) -> Result<(), WriteError> {
+        for command in commands {
+            if let Err(why) = self.permit(command, origin) {
+                self.log(Book::Audit, Level::Warning, format!("{origin} was denied: {why}"));
+                return Err(WriteError::Denied(why));
+            }
+        }
+        if commands.len() == 1 {
+            return Ok(());
+        }
+        for command in commands {
+            if let Command::Write(tag, property, value) = command
+                && let Err(why) = self.check_write(tag, *property, value)
+            {
+                let why = format!("{tag}: {why}; nothing was written");
+                self.log(Book::Audit, Level::Warning, format!("{origin} could not write {why}"));
+                return Err(WriteError::Failed(why));
+            }
+        }
+        Ok(())
     }
 }

@@ -209,30 +209,40 @@ impl Scanner {
         }
     }
 
-    /// Checks a write, and carries it out if it stays inside the plant.
-    fn route(&mut self, write: &Write) -> Result<Route, String> {
-        let plant = self.plant.clone();
-        let id = plant.find(&write.tag)?;
-        let (tag, flags) = (plant.tag(id), self.tags.flags[id.index()]);
+    /// Says why a tag does not take a write, or else gives the tag and the value for the wire.
+    pub(super) fn check_write(
+        &self,
+        name: &str,
+        property: Property,
+        value: &Value,
+    ) -> Result<(TagId, Value), String> {
+        let id = self.plant.find(name)?;
+        let (tag, flags) = (self.plant.tag(id), self.tags.flags[id.index()]);
         if matches!(tag.source, Source::System) {
-            return Err(format!("{} belongs to the runtime, and is read-only", tag.name));
+            return Err(format!("{name} belongs to the runtime, and is read-only"));
         }
-        if write.property != Property::Value {
-            self.switch(
-                id,
-                write.property,
-                ValueType::Bool.admit(&write.value)? == Value::Bool(true),
-            );
-            return Ok(Route::Done);
+        if property != Property::Value {
+            return Ok((id, ValueType::Bool.admit(value)?));
         }
-        let is_memory = matches!(tag.source, Source::Memory(_));
-        if !tag.writable && (flags.provider || is_memory) {
-            return Err(format!("{} is read-only", tag.name));
+        if !tag.writable && (flags.provider || matches!(tag.source, Source::Memory(_))) {
+            return Err(format!("{name} is read-only"));
         }
         if !flags.state {
-            return Err(format!("{} is not scanned; switch its state on first", tag.name));
+            return Err(format!("{name} is not scanned; switch its state on first"));
         }
-        let raw = tag.accept(&write.value)?;
+        Ok((id, tag.accept(value)?))
+    }
+
+    /// Checks a write, and carries it out if it stays inside the plant.
+    fn route(&mut self, write: &Write) -> Result<Route, String> {
+        let (id, raw) = self.check_write(&write.tag, write.property, &write.value)?;
+        if write.property != Property::Value {
+            self.switch(id, write.property, raw == Value::Bool(true));
+            return Ok(Route::Done);
+        }
+        let plant = self.plant.clone();
+        let (tag, flags) = (plant.tag(id), self.tags.flags[id.index()]);
+        let is_memory = matches!(tag.source, Source::Memory(_));
         let Some(device) = tag.device().filter(|_| flags.provider && !self.gate.is_simulating())
         else {
             self.tags.flags[id.index()].held = true;
@@ -281,6 +291,15 @@ impl Scanner {
             Asker::Waiting(reply) => self.answers.push((reply, answer)),
             Asker::Output(id) => self.output_answered(id, answer),
             Asker::Gone => {}
+        }
+    }
+
+    /// Takes a link's word, before its answer, that another plant has carried a write out and could not store it.
+    pub(crate) fn not_stored_remotely(&mut self, id: u64) {
+        if let Some(Pending { asker: Asker::Waiting(waiter), .. }) =
+            self.writes.pending.get_mut(&id)
+        {
+            waiter.not_stored();
         }
     }
 

@@ -265,16 +265,22 @@ impl Worker {
     fn finish(&mut self, finished: Option<Finished>) {
         if let Some((demands, outcome)) = finished {
             self.out.flush();
-            self.handle.post(move |scanner| {
-                demands.into_iter().for_each(|demand| (demand.done)(scanner, outcome.clone()))
-            });
+            let is_not_stored = std::mem::take(&mut self.out.is_not_stored);
+            self.handle
+                .post(move |scanner| scanner.demands_ended(demands, &outcome, is_not_stored));
         }
     }
 
     fn answer(&mut self, answer: Result<(), WriteError>) {
         self.out.flush();
+        let is_not_stored = std::mem::take(&mut self.out.is_not_stored);
         if let Some(id) = self.sending.take() {
-            self.handle.post(move |scanner| scanner.answered(id, answer));
+            self.handle.post(move |scanner| {
+                if is_not_stored {
+                    scanner.not_stored_remotely(id);
+                }
+                scanner.answered(id, answer);
+            });
         }
     }
 }

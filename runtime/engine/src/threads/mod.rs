@@ -113,7 +113,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let handle = Handle {
         queue,
         ending: Arc::default(),
-        origin: Origin::program("program", "library", Role::Engineer),
+        caller: crate::handle::Caller::first(Origin::program("program", "library", Role::Engineer)),
         mode: settings.mode,
         loaded: Arc::new(Mutex::new(loaded.clone())),
     };
@@ -159,6 +159,7 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         pool: Pool::new(handle.clone()),
         links: Vec::new(),
         services: Vec::new(),
+        retired: Vec::new(),
         store,
         clock,
         settings,
@@ -179,6 +180,8 @@ struct Driver {
     /// A link is `None` only if no thread could be had for it.
     links: Vec<Option<LinkThread>>,
     services: Vec<ServiceThread>,
+    /// The links and servers that a reload has told to stop, and that may not have ended yet.
+    retired: Vec<Arc<Ending>>,
     pool: Pool,
     store: Option<Store>,
     clock: Arc<dyn Clock>,
@@ -196,13 +199,14 @@ impl Driver {
         self.wind_down(SCRIPT_PATIENCE, Scanner::has_running_scripts);
         self.scanner.cancel_writes("the plant has stopped");
         self.wind_down(LINK_PATIENCE, Scanner::has_open_commands);
-        let Self { mut scanner, inbox, links, services, store, clock, pool, .. } = self;
+        let Self { mut scanner, inbox, links, services, retired, store, clock, pool, .. } = self;
         drop((inbox, pool));
         let endings: Vec<_> = links
             .into_iter()
             .flatten()
             .map(LinkThread::stop)
             .chain(services.iter().map(ServiceThread::ending))
+            .chain(retired)
             .collect();
         // A release that went unanswered raises an alarm, which must still reach the disk.
         scanner.stop();

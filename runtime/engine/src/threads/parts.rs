@@ -45,6 +45,9 @@ impl Driver {
             .map(LinkThread::stop)
             .chain(retired.into_iter().map(|thread| thread.ending()))
             .collect();
+        self.retired.extend(after);
+        self.retired.retain(|ending| !ending.wait(std::time::Duration::ZERO));
+        let after = self.retired.clone();
         let mut started = Ok(());
         for (index, (info, config)) in loaded.plant.links.iter().zip(&loaded.links).enumerate() {
             if !self.scanner.may_open(index) {

@@ -270,7 +270,8 @@ impl Remote {
         if let Err(failure) = self.listen(Duration::ZERO, out) {
             self.lose(&failure, out);
         }
-        Ok(self.call(function, data, out).map(drop)?)
+        out.is_not_stored = self.call(function, data, out)?["stored"] == false;
+        Ok(())
     }
 
     fn read(&mut self, function: u32, tags: &[TagId], out: &mut Outbox) -> Result<(), Failure> {

@@ -8,15 +8,12 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use vigia_core::command::{Origin, Role};
-use vigia_core::{Timestamp, lock, tag::Property};
-use vigia_engine::{Command, Handle, Reply, ServiceContext, now};
-use vigia_links::json;
+use vigia_core::{Timestamp, lock};
+use vigia_engine::{Command, Handle, Reply, ServiceContext, now, wire};
 use vigia_links::mqtt::Message;
 
 /// A command's own time must be within this many milliseconds of the plant's.
 const FRESH: i64 = 10_000;
-/// The fields that a sender may add for its own records. Any other might change what the command means.
-const LABELS: [&str; 8] = ["id", "by", "user", "sender", "source", "reason", "note", "comment"];
 /// A flood of ignored commands must not fill the disk, so the log has one line in this time.
 const QUIET: Duration = Duration::from_secs(1);
 const VERSION: u32 = 1;
@@ -43,21 +40,10 @@ pub struct Commands {
 
 /// The command in a message's body.
 fn parse(tag: &str, body: &Json) -> Result<Command, String> {
-    for (field, content) in body.as_object().into_iter().flatten() {
-        let is_understood = match field.as_str() {
-            "value" | "time" => true,
-            "property" => content == "value",
-            "tag" => content == tag,
-            other => LABELS.contains(&other),
-        };
-        if !is_understood {
-            let field: String = field.chars().take(40).collect();
-            return Err(format!(
-                "its {field:?} may ask for more than a write of this tag's value; leave it out"
-            ));
-        }
+    if body.get("tag").is_some_and(|named| named != tag) {
+        return Err("its \"tag\" is not that of its topic; leave it out".into());
     }
-    Ok(Command::Write(tag.into(), Property::Value, json::to_value(&body["value"])?))
+    wire::write(tag, body)
 }
 
 /// A command's time, if it is neither retained, old, nor a repetition.
