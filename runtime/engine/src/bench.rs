@@ -338,10 +338,16 @@ impl Bench {
 
     /// Gives a command, as an operator.
     pub fn command(&mut self, command: Command) -> Result<(), WriteError> {
+        self.command_as(command, Origin::client("operator", "scenario"))
+    }
+
+    pub(crate) fn command_as(
+        &mut self,
+        command: Command,
+        origin: Origin,
+    ) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
-        self.with(|world| {
-            world.scanner.command(command, Origin::client("operator", "scenario"), reply)
-        });
+        self.with(|world| world.scanner.command(command, origin, reply));
         answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into()))).map(drop)
     }
 

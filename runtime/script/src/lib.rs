@@ -7,7 +7,7 @@ mod memory;
 mod names;
 mod script;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use vigia_core::code::{Code, Compiler, Expression, Script};
 use vigia_core::{Value, diagnostic::Diagnostic, plant::Names};
 
@@ -29,9 +29,14 @@ pub struct Function {
 #[derive(Default)]
 pub struct Rhai {
     functions: Vec<Function>,
-    expressions: OnceLock<Arc<compile::Dialect>>,
-    scripts: OnceLock<Arc<compile::Dialect>>,
+    /// The engine for scripts, if there are such functions.
+    extended: OnceLock<Arc<compile::Dialect>>,
 }
+
+// Building an engine takes longer than reading a small plant, so all loads share these.
+static EXPRESSIONS: LazyLock<Arc<compile::Dialect>> =
+    LazyLock::new(|| Arc::new(expression::dialect()));
+static SCRIPTS: LazyLock<Arc<compile::Dialect>> = LazyLock::new(|| Arc::new(script::dialect(&[])));
 
 impl Rhai {
     /// A compiler whose scripts also have these functions.
@@ -46,12 +51,15 @@ impl Compiler for Rhai {
         code: &Code,
         tags: &Names,
     ) -> Result<Arc<dyn Expression>, Vec<Diagnostic>> {
-        let dialect = self.expressions.get_or_init(|| Arc::new(expression::dialect()));
-        Ok(Arc::new(expression::Compiled::new(dialect, code, tags)?))
+        Ok(Arc::new(expression::Compiled::new(&EXPRESSIONS, code, tags)?))
     }
 
     fn script(&self, code: &Code, tags: &Names) -> Result<Arc<dyn Script>, Vec<Diagnostic>> {
-        let dialect = self.scripts.get_or_init(|| Arc::new(script::dialect(&self.functions)));
+        let dialect = if self.functions.is_empty() {
+            &*SCRIPTS
+        } else {
+            self.extended.get_or_init(|| Arc::new(script::dialect(&self.functions)))
+        };
         Ok(Arc::new(script::Compiled::new(dialect, code, tags)?))
     }
 }

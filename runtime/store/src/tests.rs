@@ -259,7 +259,7 @@ fn a_steady_plant_writes_only_alive_marks_and_a_power_cut_is_a_gap() {
     site.pass(HOUR);
     site.restart();
     site.series(&[1.0], 1);
-    assert_eq!(site.stored(), ["0=1", "3430=gap", "7205=1"]);
+    assert_eq!(site.stored(), ["0=1", "3600=gap", "7205=1"]);
 }
 
 #[test]
@@ -278,7 +278,7 @@ fn many_changes_commit_in_few_batches() {
         .unwrap()
         .query_row("SELECT max(id) FROM batches", [], |row| row.get(0))
         .unwrap();
-    assert_eq!(batches, 11);
+    assert_eq!(batches, 12, "one at the start, and then one in five seconds");
 }
 
 #[test]
@@ -414,7 +414,11 @@ fn a_newer_database_is_refused_untouched() {
     let bytes = fs::read(&path).unwrap();
     site.restart();
     site.alarm("high", AlarmChange::Raised, AlarmState::Unacked);
-    assert!(matches!(&site.news()[..], [News::Refused(why)] if why.contains("format 99")));
+    let news = site.news();
+    assert!(
+        matches!(&news[..], [News::Refused(why), News::NotStored(_)] if why.contains("format 99")),
+        "{news:?}"
+    );
     site.archive = None;
     assert_eq!((fs::read(&path).unwrap(), site.files("vigia.damaged-").len()), (bytes, 0));
 }

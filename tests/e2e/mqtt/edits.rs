@@ -140,7 +140,7 @@ fn a_command_that_asks_for_more_than_a_write_does_not_write_the_value() {
     for fields in [
         json!({"property": "provider", "value": false}),
         json!({"tag": "probe", "value": 2}),
-        json!({"pulse": "1s", "value": 3}),
+        json!({"proprety": "state", "value": 3}),
     ] {
         mqtt.publish("vigia/set/valve", &command_in(0, fields), false);
     }

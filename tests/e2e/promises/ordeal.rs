@@ -80,7 +80,11 @@ fn the_device_gets_only_what_was_asked_for_and_every_keeper_gets_every_alarm() {
     assert_eq!(announced.len(), 12);
     let mut published = Vec::new();
     while !raises(&published).is_superset(&announced) {
-        published.push(serde_json::from_str(watcher.line().split_once(' ').unwrap().1).unwrap());
+        match watcher.line().split_once(' ').unwrap().1 {
+            // A restart clears the topic of an alarm that is normal.
+            "(null)" => {}
+            line => published.push(serde_json::from_str(line).unwrap()),
+        }
     }
     let count = "SELECT count(*) FROM vigia_events WHERE alarm = 'high' AND change = 'raised'";
     until("PostgreSQL has each raise once", || postgres.ask(count) == "12");

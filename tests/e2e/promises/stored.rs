@@ -96,9 +96,10 @@ fn a_restored_backup_wins_over_the_copy() {
     fs::copy(site.path("logs/vigia.db"), site.path("backup.db")).unwrap();
     site.run(&[]).set("sp", 40).stop();
     fs::copy(site.path("backup.db"), site.path("logs/vigia.db")).unwrap();
-    site.run(&[]).has("sp", 25.0).process.end(Signal::KILL);
+    let mut plant = site.run(&[]);
+    until("the log says so", || site.log("vigia").contains("taken for a restored backup"));
+    plant.has("sp", 25.0).process.end(Signal::KILL);
     site.run(&[]).has("sp", 25.0).stop();
-    assert_has(&site.log("vigia"), &["taken for a restored backup"]);
     assert!(!site.log("alarms").contains("vigia.database"));
 }
 

@@ -285,3 +285,17 @@ fn each_release_that_fails_is_announced() {
         );
     }
 }
+
+#[test]
+fn acknowledging_all_leaves_the_alarms_of_other_areas() {
+    use vigia_core::command::{Origin, Rights, Role};
+    let mut story = Story::new(
+        "<tag name='x' value='9'/>",
+        "<alarms><alarm name='own' tags='x' type='max' value='5' area='north'/>
+            <alarm name='foreign' tags='x' type='max' value='5' area='south'/></alarms>",
+    );
+    let rights = Rights { role: Role::Operator, areas: vec!["north".into()] };
+    let origin = Origin::account("operator", "test", rights);
+    story.bench.command_as(Command::AcknowledgeAll, origin).unwrap();
+    assert_eq!((story.state("own"), story.state("foreign")), ("acked", "unacked"));
+}

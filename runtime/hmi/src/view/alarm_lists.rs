@@ -125,6 +125,8 @@ impl View {
             AlarmChange::Shelved => "adiado",
             AlarmChange::Suppressed => "suprimido",
             AlarmChange::OutOfService => "fora de serviço",
+            AlarmChange::Renamed => "renomeado",
+            AlarmChange::Restored => "restaurado",
             _ => "reativado",
         };
         let status = joined([change.to_uppercase(), event.by.clone().unwrap_or_default()]);

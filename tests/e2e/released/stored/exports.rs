@@ -29,7 +29,9 @@ fn the_events_that_waited_in_the_outboxes_are_delivered_once() {
 
         let hook = messages.iter().find(|message| message["hook"].is_object()).unwrap();
         let events = hook["hook"]["events"].as_array().unwrap();
-        let expected = waiting(&upgrade, "webhook");
+        let mut expected = waiting(&upgrade, "webhook");
+        let urgency = ["critical", "high", "medium", "low"];
+        expected.sort_by_key(|event| urgency.iter().position(|name| event["priority"] == *name));
         assert_eq!(events.len(), expected.len(), "{hook}");
         for (event, expected) in events.iter().zip(&expected) {
             for (field, value) in expected.as_object().unwrap() {

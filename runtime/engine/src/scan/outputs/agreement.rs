@@ -136,12 +136,14 @@ impl Scanner {
         self.set_standing(id, Standing::InDoubt(doubt));
     }
 
-    /// Has an output compared again whose alarm stands, if nothing else says that it is followed.
+    /// Has an output compared afresh if its alarm stands, which may be from a state that was read late.
     pub(in crate::scan) fn follow_output_in_alarm(&mut self, id: TagId) {
         let alarm = self.plant.tag_adapters[self.outputs.by_tag[&id].leader].differs;
         let stands = alarm.is_some_and(|alarm| self.faults.lasting.contains_key(&alarm));
         if stands
-            && self.agreement(id).is_some_and(|agreement| agreement.standing == Standing::Free)
+            && self.agreement(id).is_some_and(|agreement| {
+                matches!(agreement.standing, Standing::Free | Standing::Agreed(_))
+            })
         {
             self.doubt(id, Doubt::Unwritten);
         }
@@ -282,6 +284,8 @@ impl Scanner {
             && agreement.restores < MAX_RESTORES
             && !agreement.has_just_restored;
         let Some(value) = agreement.wanted.clone().filter(|_| is_due) else { return false };
+        // That restart is now dealt with, so a change after this write has been read back is someone else's.
+        agreement.restart_suspected_until = Duration::ZERO;
         agreement.restores += 1;
         agreement.has_just_restored = true;
         agreement.was_dropped = false;
