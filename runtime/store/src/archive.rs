@@ -321,9 +321,14 @@ impl Archive {
 
     fn judge(&mut self, outcome: Result<(), String>) {
         if self.failing.replace(outcome.is_err()) != self.failing {
-            let explain = |why| {
+            let explain = |why: String| {
+                let cure = if why.contains("database is locked") {
+                    "end the program that has the database open"
+                } else {
+                    "free some space or check the disk"
+                };
                 format!(
-                    "cannot write to {}: {why}; free some space or check the disk, and storing will resume",
+                    "cannot write to {}: {why}; {cure}, and storing will resume",
                     self.storage.path.display()
                 )
             };

@@ -50,6 +50,17 @@ fn a_value_that_waits_behind_a_slow_write_survives_a_reload() {
 }
 
 #[test]
+fn a_set_point_that_is_renamed_without_was_does_not_send_its_default_on_start() {
+    let mut boiler = Boiler::new("write-on-start='true'", "");
+    boiler.site.run(&[]).has("out", 60).set("sp", 25).has("out", 25).stop();
+    boiler.site.edit("config/plant.xml", "name='sp'", "name='target'");
+    boiler.site.edit("config/plant.xml", "tag='sp'", "tag='target'");
+    boiler.site.run(&[]).alarm("vigia.out.differs", "unacked").stop();
+    assert_has(&boiler.site.log("vigia"), &["give that tag was=\"sp\""]);
+    assert_eq!(boiler.device.writes(), "0=60 0=25");
+}
+
+#[test]
 fn a_fallback_that_is_only_provisional_writes_nothing() {
     let fallback = "<tags><tag name='pick' expr='if is_good(\"probe\") { probe } else { sp }'/><tag name='probe' link='plc' holding='2'/></tags>";
     let mut boiler = Boiler::new("", fallback);
@@ -74,7 +85,7 @@ fn a_device_that_misses_a_value_raises_an_alarm() {
     let alarm = plant.latest("alarm", "vigia.out.differs", |line| line["state"] == "unacked");
     assert_has(
         alarm["message"].as_str().unwrap(),
-        &["out is 0", "from sp gives 25", "came back without it"],
+        &["out was 0", "from sp gave 25", "came back without it"],
     );
     assert_eq!(boiler.device.writes(), "");
     plant

@@ -34,13 +34,13 @@ impl Detector {
     pub fn changed(&mut self, condition: &Condition, sample: &Sample, now: Duration) -> bool {
         match (condition, sample.current()) {
             (Condition::Change, Some(value)) => {
-                self.last.replace(value.clone()).is_some_and(|last| last != *value)
+                self.last.replace(value.clone()).is_some_and(|last| !same(&last, value))
             }
             (Condition::Frozen(_), value) => {
                 self.since = now;
                 if let Some(value) = value {
                     self.has_moved =
-                        self.last.replace(value.clone()).is_some_and(|last| last != *value);
+                        self.last.replace(value.clone()).is_some_and(|last| !same(&last, value));
                 }
                 false
             }

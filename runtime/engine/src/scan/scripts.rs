@@ -253,7 +253,7 @@ impl Scanner {
             return;
         };
         let last = self.scripts.last.insert(tag, value.clone());
-        if last.map_or(self.tags.replaces_lost_value, |last| last != *value)
+        if last.map_or(self.tags.replaces_lost_value, |last| !same(&last, value))
             && !self.scripts.stopping
         {
             for position in 0..self.scripts.by_change.get(tag).len() {

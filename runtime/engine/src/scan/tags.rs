@@ -177,14 +177,18 @@ impl Scanner {
 
     #[inline]
     fn changed(&mut self, id: TagId) {
+        if self.tags.flags[id.index()].retained {
+            self.retain(id);
+        }
+        self.pass_on_change(id);
+    }
+
+    #[inline]
+    fn pass_on_change(&mut self, id: TagId) {
         self.revisit(id);
-        let Flags { recorded, retained, .. } = self.tags.flags[id.index()];
-        if recorded {
+        if self.tags.flags[id.index()].recorded {
             let (tag, sample) = (self.plant.tag(id), &self.tags.samples[id.index()]);
             self.records.samples.push((tag.name.clone(), tag.details.clone(), sample.clone()));
-        }
-        if retained {
-            self.retain(id);
         }
         if self.outlets.wants(id) {
             self.outlets.tag(id, self.status(id));
@@ -243,6 +247,7 @@ impl Scanner {
         if is_fed {
             self.refresh(id);
         }
-        self.changed(id);
+        // A switch gives no value, so it must not store a default over what is retained.
+        self.pass_on_change(id);
     }
 }

@@ -252,7 +252,16 @@ impl Scanner {
                 .get(&tag.name)
                 .map_or(self.is_state_unread, |kept| kept.current().is_none());
             self.tags.replaces_lost_value = tag.retain && is_lost;
-            self.feed(id, Ok((tag.scale(raw), write.simulated || !is_memory)));
+            let value = tag.scale(raw);
+            let is_repeated =
+                !flags.dirty && self.tags.samples[id.index()].current() == Some(&value);
+            self.feed(id, Ok((value, write.simulated || !is_memory)));
+            if is_repeated
+                && is_memory
+                && matches!(write.origin, Origin::Client { is_program: false, .. })
+            {
+                self.insist_on(id);
+            }
             // A value that equals the default is no change, and yet it must outlast an edit of the default.
             if tag.retain && !write.is_periodic {
                 self.retain(id);

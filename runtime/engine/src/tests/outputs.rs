@@ -61,6 +61,34 @@ fn hold_gives_up_on_a_value_that_does_not_stay() {
 }
 
 #[test]
+fn hold_leaves_a_panels_value_alone_through_an_outage_but_not_through_a_restart() {
+    let mut story = fed("", "hold='true'");
+    story.write("sp", 44).wait(5000).sent();
+    story.set("out", 10).wait(100).link(false).wait(2000).link(true).wait(60_000);
+    assert_eq!((story.sent().len(), story.state(DIFFERS)), (0, "unacked"));
+    assert_eq!(story.link(false).set("out", 0).link(true).wait(100).sent(), ["out=44"]);
+}
+
+#[test]
+fn entering_a_set_point_again_writes_it_only_where_the_alarm_stands() {
+    let mut story = fed("", "");
+    assert_eq!(story.write("sp", 44).wait(5000).write("sp", 44).sent(), ["out=44"]);
+    story.link(false).set("out", 0).link(true).wait(60_000);
+    assert_eq!(story.write("sp", 44).wait(100).sent(), ["out=44"]);
+    assert_eq!(story.state(DIFFERS), "returned");
+}
+
+#[test]
+fn an_edit_does_not_set_off_a_write_on_start() {
+    let mut story = Story::new(
+        "<tag name='sp' type='u16'/><tag name='out' link='plc' holding='0' writable='true'/>",
+        "<adapters><continuous tag='sp' to='out' write-on-start='true'/></adapters>",
+    );
+    story.set("out", 0).edit("type='u16'", "type='u16' value='3'").wait(60_000);
+    assert_eq!((story.sent().len(), story.state(DIFFERS)), (0, "unacked"));
+}
+
+#[test]
 fn hold_never_writes_from_a_bad_source() {
     let mut story = Story::new(
         "<tag name='knob' link='plc' holding='1'/><tag name='out' link='plc' holding='0' writable='true'/>",
@@ -79,7 +107,7 @@ fn what_an_edit_changes_is_not_written_even_by_hold() {
     story.write("sp", 20).wait(5000).sent();
     story.edit("factor='1'", "factor='0.1'").link(false).link(true).wait(60_000);
     assert_eq!(story.sent(), NOTHING);
-    assert!(story.alarm(DIFFERS).message.contains("out is 2,"));
+    assert!(story.alarm(DIFFERS).message.contains("out was 2 when"));
 }
 
 #[test]

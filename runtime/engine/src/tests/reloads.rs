@@ -109,7 +109,27 @@ fn what_lies_dormant_for_longer_than_keep_does_not_come_back() {
 fn a_stored_value_that_does_not_fit_is_kept_for_when_it_does() {
     let mut story = Story::new("<tag name='sp' value='6' retain='true' type='f64'/>", "");
     assert_eq!(story.write("sp", 25.5).edit("f64", "i32").get("sp"), "6");
+    story.switch("sp", Property::State, false).switch("sp", Property::State, true);
     assert_eq!(story.edit("i32", "f64").get("sp"), "25.5");
+}
+
+#[test]
+fn a_was_that_takes_nothing_over_leaves_the_old_names_value_dormant() {
+    const A: &str = "<tag name='a' value='1' retain='true'/><tag name='b'";
+    let mut story = Story::new(&format!("{A} value='2' retain='true'/>"), "");
+    story.write("a", 10).write("b", 20).edit(A, "<tag name='b' was='a'");
+    assert_eq!(story.get("b"), "20");
+    assert_eq!(story.edit("<tag name='b' was='a'", A).get("a"), "10");
+}
+
+#[test]
+fn a_scripts_failure_follows_the_rename_of_its_alarm() {
+    let mut story = Story::new(
+        "<tag name='x' value='9'/>",
+        "<alarms><alarm name='old' tags='x' type='max' value='5'><on-raise>throw 1;</on-raise></alarm></alarms>",
+    );
+    story.wait(100).ack("vigia.alarm.old.script").edit("name='old'", "name='new' was='old'");
+    assert_eq!(story.state("vigia.alarm.new.script"), "acked");
 }
 
 #[test]

@@ -182,6 +182,7 @@ impl<'a> Publisher<'a> {
     pub fn close(mut self) {
         if let Some(outbox) = self.outbox {
             let memory = outbox.close(Closing::of(self.context), self.clock.now());
+            memory.warn_of_stranded(self.context);
             *lock(&self.context.state::<OutboxMemory>()) = memory;
         }
         self.notices.tell(self.context);

@@ -154,7 +154,9 @@ impl ServiceConfig for Config {
             }
             report.notices.tell(context);
             if !context.pause(TICK) {
-                *lock(&state) = notifier.close(Closing::of(context), clock.now());
+                let memory = notifier.close(Closing::of(context), clock.now());
+                memory.warn_of_stranded(context);
+                *lock(&state) = memory;
                 return Ok(());
             }
         }

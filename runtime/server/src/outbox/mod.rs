@@ -116,6 +116,19 @@ fn summary(mut texts: Vec<String>) -> Option<String> {
     (!texts.is_empty()).then(|| texts.join(". Also, "))
 }
 
+impl OutboxMemory {
+    /// Says in the log what a server that has left the descriptor did not send.
+    pub(crate) fn warn_of_stranded(&self, context: &ServiceContext) {
+        let removed = self.kept.as_ref().filter(|kept| kept.leave.is_some());
+        if let Some(waiting) = removed.map(Kept::waiting).filter(|waiting| *waiting > 0) {
+            context.handle.warn(format!(
+                "server {} is no longer in the descriptor, and has not sent {waiting} events; they wait until a server has that name again",
+                context.name()
+            ));
+        }
+    }
+}
+
 impl Notices {
     pub(crate) fn tell(self, context: &ServiceContext) {
         if let Some(refusals) = summary(self.refusals) {

@@ -62,6 +62,23 @@ pub(super) fn check_header(path: &Path) -> Result<(), Fault> {
     Ok(())
 }
 
+/// Finds the damage in a file that is shorter than its header says. SQLite itself does not while it has a log.
+/// A crash in a checkpoint leaves such a file too, but then the log has the pages that it lacks.
+pub(super) fn check_length(path: &Path, connection: &Connection) -> Result<(), Fault> {
+    let header = first_bytes(path, 32)?;
+    let Some(&[a, b, c, d]) = header.get(28..) else { return Ok(()) };
+    let page_size: u32 = connection.query_row("PRAGMA page_size", [], |row| row.get(0))?;
+    let length = u64::from(u32::from_be_bytes([a, b, c, d])) * u64::from(page_size);
+    if path.metadata()?.len() < length {
+        let verdict: String =
+            connection.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
+        if verdict != "ok" {
+            return Err(Fault::Damaged("the file is cut short".into()));
+        }
+    }
+    Ok(())
+}
+
 fn open(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
     let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.set_db_config(NO_CHECKPOINT, true)?;

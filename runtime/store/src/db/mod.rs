@@ -83,6 +83,9 @@ pub(crate) fn inspect(folder: &Path, is_alone: bool) -> Result<Option<Contents>,
     }
     file::check_header(&path)?;
     let connection = file::open_to_read(&path, is_alone)?;
+    if is_alone {
+        file::check_length(&path, &connection)?;
+    }
     let db = connection.unchecked_transaction()?;
     let number = |sql| db.query_row(sql, [], |row| row.get(0));
     Ok(Some(Contents {

@@ -107,6 +107,13 @@ pub(super) fn survey(
             doubtful.extend(contents.state.values.keys().cloned());
             State { values: unknown(&doubtful, now).values, ..contents.state }
         }
+        // The database was made in the place of a damaged one, and the disk never let it be given the state.
+        (Ok(Some(contents)), Found::Unreadable)
+            if contents.generation == 0 && contents.state.values.is_empty() =>
+        {
+            trouble = Some(format!("{name} is empty, and {} is damaged", copy::FILE));
+            State { values: unknown(retained, now).values, ..contents.state }
+        }
         (Ok(Some(contents)), copy) => {
             survey.repair = Repair::None;
             if let Found::Whole(_, mark) = copy

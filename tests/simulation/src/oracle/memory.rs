@@ -84,6 +84,9 @@ impl Memory {
 impl Oracle {
     pub(super) fn set_memory(&mut self, number: u64, slot: Slot, value: i32) {
         let Some(tag) = self.design.memory(slot).filter(|tag| value <= tag.max) else { return };
+        if self.facts.memory.get(&slot) == Some(&Some(value)) {
+            self.permit_repetition(slot, value);
+        }
         self.facts.is_rescue = self.facts.memory.get(&slot) == Some(&None);
         if tag.retain {
             let name = self.design.name(slot);
@@ -116,8 +119,10 @@ impl Oracle {
             let name = &declared.name;
             if let Some(was) = &declared.was {
                 memory.change(self.now, !self.disk.is_blind, |values| {
-                    if let Some(value) = values.remove(was) {
-                        values.entry(name.clone()).or_insert(value);
+                    if !values.contains_key(name)
+                        && let Some(value) = values.remove(was)
+                    {
+                        values.insert(name.clone(), value);
                     }
                 });
                 if memory.forgotten.contains(was) {

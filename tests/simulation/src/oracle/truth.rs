@@ -106,6 +106,10 @@ impl Facts {
         self.readings.insert(slot, Reading::Raw(raw));
     }
 
+    pub fn raw(&self, slot: Slot) -> Option<i32> {
+        if let Reading::Raw(raw) = self.readings.get(&slot)? { Some(*raw) } else { None }
+    }
+
     pub fn link_found(&mut self, design: &Design, link: usize, is_up: Option<bool>) {
         self.is_link_down[link] = is_up == Some(false);
         for (slot, _) in

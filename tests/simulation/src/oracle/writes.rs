@@ -13,6 +13,8 @@ use vigia_core::{code::Trigger, command::Origin};
 /// For this long after a new connection, a difference may be taken for a restart of the device.
 const SUSPICION: Duration = Duration::from_secs(6);
 const RESTORES: u8 = 3;
+/// From when a write falls due until it has been read back, with the longest timeout.
+const LONGEST_WRITE: Duration = Duration::from_secs(21);
 
 #[derive(Debug, PartialEq)]
 enum Cause {
@@ -40,6 +42,19 @@ struct Rights {
     is_asked_for: bool,
     /// When its device came back, if it has not agreed since, and how many writes `hold` has left.
     comeback: Option<(Duration, u8)>,
+    /// Until when a change of its register may be its own doing, or a restart's.
+    is_stirred_until: Duration,
+    /// What the register was seen to turn to at any other time.
+    set_by_other: Option<i32>,
+}
+
+impl Rights {
+    fn grant_value(&mut self, now: Duration) {
+        self.is_asked_for = true;
+        self.comeback = self.comeback.map(|(since, _)| (since, RESTORES));
+        self.set_by_other = None;
+        self.is_stirred_until = now + LONGEST_WRITE;
+    }
 }
 
 #[derive(Default)]
@@ -87,6 +102,21 @@ impl Oracle {
         self.permit(tag, Cause::Person(format!("person{number}")), value.into());
     }
 
+    /// A person enters the value that a tag has, which sends it to the outputs whose alarm stands.
+    pub(super) fn permit_repetition(&mut self, source: Slot, value: i32) {
+        for output in DRIVEN {
+            let Some(adapter) =
+                self.design.adapter(output).filter(|adapter| adapter.from == source)
+            else {
+                continue;
+            };
+            if self.alarms.is_active(&format!("vigia.{}.differs", self.design.name(output))) {
+                self.permit(output, Cause::Adapter, (value * adapter.gain).into());
+                self.writes.rights.entry(output).or_default().grant_value(self.now.time);
+            }
+        }
+    }
+
     /// A script is about to run, whose run has been found right.
     pub fn script_writes(&mut self, trigger: &Trigger) {
         let number = match trigger.kind {
@@ -131,8 +161,7 @@ impl Oracle {
             let Watcher::Adapter(output) = change.watcher else { continue };
             self.permit(output, Cause::Adapter, change.value);
             let rights = self.writes.rights.entry(output).or_default();
-            rights.is_asked_for = true;
-            rights.comeback = rights.comeback.map(|(since, _)| (since, RESTORES));
+            rights.grant_value(self.now.time);
             if change.must_act && !rights.owes_start {
                 self.writes.followed.entry(output).or_insert(Some(self.now));
             }
@@ -223,6 +252,15 @@ impl Oracle {
     }
 
     pub fn read(&mut self, slot: Slot, raw: i32) {
+        let now = self.now.time;
+        if let Some(rights) = self.writes.rights.get_mut(&slot) {
+            let is_calm = now > rights.is_stirred_until
+                && rights.comeback.is_none_or(|(since, _)| now > since + SUSPICION);
+            if is_calm && self.facts.raw(slot).is_some_and(|before| before != raw) {
+                rights.set_by_other = Some(raw);
+            }
+            rights.set_by_other.take_if(|set| *set != raw);
+        }
         self.facts.read(slot, raw);
     }
 
@@ -273,6 +311,7 @@ impl Oracle {
         if cause == Cause::Adapter {
             let rights = self.writes.rights.entry(tag).or_default();
             rights.owes_start &= kind == "writes by hold";
+            rights.is_stirred_until = now + LONGEST_WRITE;
             rights.is_asked_for = true;
             self.writes
                 .followed
@@ -291,7 +330,10 @@ impl Oracle {
         if rights.owes_start {
             return Some("writes on start");
         }
-        let (_, left) = rights.comeback.as_mut().filter(|_| rights.is_asked_for)?;
+        let (_, left) = rights
+            .comeback
+            .as_mut()
+            .filter(|_| rights.is_asked_for && rights.set_by_other.is_none())?;
         *left = left.checked_sub(1)?;
         self.design.adapter(tag)?.hold.then_some("writes by hold")
     }

@@ -318,7 +318,9 @@ impl World {
     }
 
     fn hear(&mut self, news: Vec<News>) -> Verdict {
- if self.disk.has_killed() { return Ok(()); }
+        if self.disk.has_killed() {
+            return Ok(());
+        }
         for news in news {
             let is_recovery = matches!(news, News::Recovered(_));
             if let Some(process) = self.process.as_ref().filter(|_| is_recovery) {

@@ -240,7 +240,7 @@ impl Board {
         let active = slot.machine.active;
         let verdict = judge(alarm, slot.detector.as_deref(), active, samples, now.mono)
             .filter(|_| can_be_judged && slot.machine.is_watching());
-        let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed);
+        let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed) && active;
         match verdict {
             Some((holds, simulated)) if holds != active => {
                 let delay = if holds { alarm.rule.delay } else { alarm.rule.off_delay };
@@ -270,6 +270,7 @@ impl Board {
 
     fn raise(&mut self, index: usize, simulated: bool, samples: &[Sample], now: Now) {
         if self.slots[index].machine.is_watching() {
+            self.slots[index].resumed = false;
             self.record(index).status.simulated = simulated;
             self.apply(index, AlarmChange::Raised, None, samples, now);
         }

@@ -130,8 +130,9 @@ impl Scanner {
 
     fn keep_undeclared(&mut self, mut event: AlarmEvent) {
         self.alarms.undeclared.insert(alarm::key(&event));
+        let on = event.status.tag.as_ref().map(|tag| format!(" on {tag}")).unwrap_or_default();
         self.inform(format!(
-            "alarm {} is no longer in the descriptor, and stays listed until it is acknowledged",
+            "alarm {}{on} is no longer in the descriptor, and stays listed until it is acknowledged",
             event.status.alarm
         ));
         if event.status.state == AlarmState::Suppressed {

@@ -14,7 +14,7 @@ use super::outputs::Succession;
 use super::{Mode, Scanner, adapters::Follower, announcer::Announcer, gate::Gate};
 use crate::Loaded;
 use edits::{Edit, Lineage};
-use std::mem::take;
+use std::{mem::take, sync::Arc};
 use vigia_core::Now;
 use vigia_store::{Restored, State};
 
@@ -152,17 +152,26 @@ impl Scanner {
 
     fn take_up_adapters(&mut self, old: Option<&Self>, lineage: &Lineage, edits: &[Edit]) {
         let plant = self.plant.clone();
+        let mut withheld = Vec::new();
         for (index, adapter) in plant.tag_adapters.iter().enumerate() {
             let edit = edits::of_adapter(&plant, index, old, lineage, edits);
             let earlier =
                 old.zip(lineage.adapters[index]).map(|(old, was)| &old.derived.followers[was]);
+            let is_edits_doing = match old {
+                None => edit == Edit::Displaced || self.seems_to_lack_was(index),
+                // The same load comes again when the stored state has been read late.
+                Some(old) if Arc::ptr_eq(&old.plant, &plant) => edit == Edit::Displaced,
+                Some(_) => edit != Edit::None,
+            };
             let follower = &mut self.derived.followers[index];
             if let Some(earlier) = earlier {
                 *follower = Follower { is_provisional: false, ..earlier.clone() };
             }
-            follower.owes_start = adapter.write_on_start
-                && edit != Edit::Displaced
-                && (old.is_none() || follower.owes_start);
+            let owes_start = adapter.write_on_start && (old.is_none() || follower.owes_start);
+            follower.owes_start = owes_start && !is_edits_doing;
+            if owes_start && is_edits_doing && adapter.differs.is_some() {
+                withheld.push(adapter.to.0);
+            }
             if edit != Edit::None {
                 follower.noted = None;
             }
@@ -180,13 +189,8 @@ impl Scanner {
             self.take_up_output(id, succession);
         }
         // What was to be written on start is withheld, and that must not pass in silence.
-        for (index, adapter) in plant.tag_adapters.iter().enumerate().filter(|_| old.is_none()) {
-            if adapter.write_on_start
-                && adapter.differs.is_some()
-                && !self.derived.followers[index].owes_start
-            {
-                self.doubt(adapter.to.0, super::outputs::Doubt::Edited);
-            }
+        for id in withheld {
+            self.doubt(id, super::outputs::Doubt::Edited);
         }
     }
 

@@ -51,8 +51,8 @@ impl Scanner {
                     self.keep(Change::DormantValue(name, None));
                 }
                 (false, false) => {
-                    self.inform(format!(
-                        "{name} is no longer a retained tag; its value, {shown}, lies dormant"
+                    self.warn(format!(
+                        "{name} is no longer a retained tag; its value, {shown}, lies dormant. If it has a new name, give that tag was=\"{name}\""
                     ));
                     self.keep(Change::DormantValue(name, Some(self.now.wall)));
                 }
@@ -66,12 +66,23 @@ impl Scanner {
         }
     }
 
+    /// Whether an adapter's retained source looks renamed without `was`: it has no stored value, and the tag that
+    /// last led its output has left one behind.
+    pub(super) fn seems_to_lack_was(&self, adapter: usize) -> bool {
+        let adapter = &self.plant.tag_adapters[adapter];
+        let source = self.plant.tag(adapter.from.0);
+        let leader = self.state.leaders.get(&self.plant.tag(adapter.to.0).name);
+        source.retain
+            && !self.state.values.contains_key(&source.name)
+            && leader.is_some_and(|leader| self.state.dormant_values.contains_key(leader))
+    }
+
     fn forget_value(&mut self, name: Arc<str>) {
         self.keep(Change::Value(name.clone(), None));
         self.keep(Change::DormantValue(name, None));
     }
 
-    /// What a tag has under its new name already is newer, and stays.
+    /// What a tag has under its new name already is newer, and stays. The old name's value then lies dormant.
     fn follow_renamed_tags(&mut self) {
         let plant = self.plant.clone();
         let mut renamed: Vec<_> = plant.renamed.iter().collect();
@@ -86,8 +97,8 @@ impl Scanner {
                     self.inform(format!("{name} takes over the retained value of {old_name}"));
                     self.keep(Change::Value(name.clone(), Some(sample)));
                     self.keep(Change::DormantValue(name.clone(), None));
+                    self.forget_value(old_name.clone());
                 }
-                self.forget_value(old_name.clone());
             }
             if let Some(leader) = self.state.leaders.get(old_name).cloned() {
                 self.keep(Change::Leader(name.clone(), Some(leader)));

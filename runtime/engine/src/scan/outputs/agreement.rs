@@ -55,6 +55,10 @@ pub(super) struct Agreement {
     is_reopened: bool,
     /// A difference that shows before this time is put down to a restart of the device.
     restart_suspected_until: Duration,
+    /// The last reading since the adapter wrote or the device came back.
+    last_reading: Option<Value>,
+    /// What something else has set the register to. A device that comes back with this has lost nothing.
+    set_by_other: Option<Value>,
     restores: u8,
     /// The next write of `hold` waits for the check.
     has_just_restored: bool,
@@ -69,6 +73,18 @@ impl Agreement {
         self.was_dropped = false;
         self.is_back = false;
         self.restores = 0;
+        self.last_reading = None;
+        self.set_by_other = None;
+    }
+
+    fn note_reading(&mut self, reading: Value, now: Duration) {
+        let has_moved = self.last_reading.as_ref().is_some_and(|last| !same(last, &reading));
+        if has_moved && now >= self.restart_suspected_until {
+            self.set_by_other = Some(reading.clone());
+        } else {
+            self.set_by_other.take_if(|set| !same(set, &reading));
+        }
+        self.last_reading = Some(reading);
     }
 
     pub fn drop_due_value(&mut self) {
@@ -136,11 +152,14 @@ impl Scanner {
         self.set_standing(id, Standing::InDoubt(doubt));
     }
 
+    pub(super) fn has_differs_alarm(&self, id: TagId) -> bool {
+        let alarm = self.plant.tag_adapters[self.outputs.by_tag[&id].leader].differs;
+        alarm.is_some_and(|alarm| self.faults.lasting.contains_key(&alarm))
+    }
+
     /// Has an output compared afresh if its alarm stands, which may be from a state that was read late.
     pub(in crate::scan) fn follow_output_in_alarm(&mut self, id: TagId) {
-        let alarm = self.plant.tag_adapters[self.outputs.by_tag[&id].leader].differs;
-        let stands = alarm.is_some_and(|alarm| self.faults.lasting.contains_key(&alarm));
-        if stands
+        if self.has_differs_alarm(id)
             && self.agreement(id).is_some_and(|agreement| {
                 matches!(agreement.standing, Standing::Free | Standing::Agreed(_))
             })
@@ -181,6 +200,7 @@ impl Scanner {
 
     pub(super) fn output_reached(&mut self, id: TagId) {
         let Some(agreement) = self.agreement(id) else { return };
+        agreement.last_reading = None;
         if std::mem::take(&mut agreement.is_away) {
             agreement.is_back = true;
             agreement.has_just_restored = false;
@@ -199,7 +219,9 @@ impl Scanner {
             Standing::Written | Standing::InDoubt(Doubt::Failed(_) | Doubt::Unwritten)
         ) {
             agreement.is_back = true;
-            self.compare_output(id);
+            // The reading at hand is from before, and the device may yet turn out to be gone.
+            self.schedule_check(id, None);
+            self.schedule_check(id, Some(self.delay(id)));
         }
     }
 
@@ -225,9 +247,13 @@ impl Scanner {
         }
     }
 
+    fn reading(&self, id: TagId) -> Option<&Value> {
+        self.tags.samples[id.index()].current().filter(|_| self.tags.is_fed(id))
+    }
+
     /// Whether the device has the wanted value, if that can be told now.
     fn has_wanted(&self, id: TagId) -> Option<bool> {
-        let reading = self.tags.samples[id.index()].current().filter(|_| self.tags.is_fed(id))?;
+        let reading = self.reading(id)?;
         let wanted = self.outputs.by_tag.get(&id)?.agreement.wanted.as_ref()?;
         Some(self.is_wanted(id, reading, wanted))
     }
@@ -245,8 +271,13 @@ impl Scanner {
             return;
         };
         let holds = self.plant.tag_adapters[output.leader].hold;
-        let Some(has_wanted) = self.has_wanted(id) else { return };
+        let (Some(reading), has_wanted) = (self.reading(id).cloned(), self.has_wanted(id)) else {
+            return;
+        };
         let Some(agreement) = self.agreement(id) else { return };
+        agreement.note_reading(reading, now);
+        let Some(has_wanted) = has_wanted else { return };
+        agreement.set_by_other.take_if(|_| has_wanted);
         let may_have_restarted = now < agreement.restart_suspected_until;
         let is_first_reading = std::mem::take(&mut agreement.is_reopened);
         match (&agreement.standing, has_wanted) {
@@ -280,12 +311,14 @@ impl Scanner {
         let Some(agreement) = self.agreement(id) else { return false };
         let is_due = may_write
             && agreement.is_back
+            && agreement.set_by_other.is_none()
             && agreement.is_asked_for
             && agreement.restores < MAX_RESTORES
             && !agreement.has_just_restored;
         let Some(value) = agreement.wanted.clone().filter(|_| is_due) else { return false };
         // That restart is now dealt with, so a change after this write has been read back is someone else's.
         agreement.restart_suspected_until = Duration::ZERO;
+        agreement.last_reading = None;
         agreement.restores += 1;
         agreement.has_just_restored = true;
         agreement.was_dropped = false;
@@ -355,12 +388,13 @@ impl Scanner {
                 format!("the device has not kept it after {MAX_RESTORES} more writes")
             }
             Doubt::CameBack => "the device came back without it".into(),
-            Doubt::Unwritten => "it has not been written since it came to differ".into(),
+            Doubt::Unwritten => "no write of that value has reached the device".into(),
             Doubt::Edited => "an edit made them differ, and an edit writes nothing".into(),
             Doubt::Changed => "something else has changed it".into(),
         };
+        // The alarm may stand while all of this changes, so its advice has neither a value nor a name.
         format!(
-            "{name} is {has}, and its adapter from {source} gives {wanted}: {why}. Check the device, then write {wanted} to {name}"
+            "{name} was {has} when its adapter from {source} gave {wanted}: {why}. Check the device, then enter the set point again, or write the output"
         )
     }
 }

@@ -144,6 +144,21 @@ impl Scanner {
         self.queue_output(id, value);
     }
 
+    /// A person has entered the value that a tag has already, which asks for it where a device lacks it.
+    pub(super) fn insist_on(&mut self, source: TagId) {
+        for id in self.outputs.tags() {
+            let leader = self.outputs.by_tag[&id].leader;
+            let follower = &self.derived.followers[leader];
+            if self.plant.tag_adapters[leader].from == (source, Property::Value)
+                && follower.is_current
+                && self.has_differs_alarm(id)
+                && let Some(value) = follower.noted.clone()
+            {
+                self.command_output(leader, value);
+            }
+        }
+    }
+
     fn queue_output(&mut self, id: TagId, value: Value) {
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         let deadline = self.now.mono + self.plant.write_deadline;
