@@ -28,6 +28,9 @@ pub struct Kept {
     #[serde(default)]
     pub(super) mark: Mark,
     pub(super) leave: Option<Leave>,
+    /// The disk would not give the file, so that must not be written over.
+    #[serde(skip)]
+    pub(super) has_unread_file: bool,
 }
 
 /// How an outbox was closed. One that was killed has none.
@@ -54,6 +57,7 @@ impl Kept {
             failure: None,
             mark,
             leave: None,
+            has_unread_file: false,
         }
     }
 
@@ -61,6 +65,15 @@ impl Kept {
     pub fn waiting(&self) -> u64 {
         let deferred = self.deferred.values().map(Queue::owed).max();
         self.queue.owed().saturating_add(deferred.unwrap_or_default())
+    }
+
+    /// Takes in what waited in a file that could be read only after this had begun.
+    pub(super) fn absorb(&mut self, earlier: Self, limit: usize) {
+        self.queue.absorb(earlier.queue, limit);
+        for (address, queue) in earlier.deferred {
+            self.deferred.entry(address).or_default().absorb(queue, limit);
+        }
+        self.escalated.extend(earlier.escalated);
     }
 
     fn from_json(json: &Json) -> serde_json::Result<Self> {
@@ -78,6 +91,8 @@ impl Kept {
 
 pub enum Found {
     Nothing,
+    /// The disk does not give it, for now.
+    Unread(String),
     Damaged(String),
     Whole(Box<Kept>),
 }
@@ -111,7 +126,11 @@ impl OutboxFile {
             {
                 return Ok(Found::Nothing);
             }
-            Err(error) => return Ok(Found::Damaged(format!("{path}: {error}"))),
+            // Waiting would not mend this, and the file can still be replaced.
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                return Ok(Found::Damaged(format!("{path}: {error}")));
+            }
+            Err(error) => return Ok(Found::Unread(format!("{path}: {error}"))),
         };
         let json = serde_json::from_slice::<Json>(&bytes);
         if json.as_ref().is_ok_and(|json| json["version"].as_u64() > Some(VERSION)) {

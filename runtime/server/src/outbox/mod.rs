@@ -208,6 +208,15 @@ impl Outbox {
                 outbox.kept.mark = Mark::since(0, before(now, AFTER_DAMAGE));
                 outbox.begin(now);
             }
+            Found::Unread(why) => {
+                outbox.notices.refusals.push(format!(
+                    "its outbox cannot be read ({why}), so the last day's events and the alarms that stand are sent again; \
+                     check the disk, and remove the file if this lasts"
+                ));
+                outbox.kept.has_unread_file = true;
+                outbox.kept.mark = Mark::since(0, before(now, AFTER_DAMAGE));
+                outbox.begin(now);
+            }
             Found::Whole(kept) => outbox.resume(*kept, now),
         }
         outbox.fill(now);
@@ -343,6 +352,15 @@ impl Outbox {
 
     /// Saves it. A disk that takes nothing stops no message.
     pub fn save_now(&mut self, now: Now) {
+        if self.kept.has_unread_file {
+            match self.file.read() {
+                Ok(Found::Unread(_)) | Err(_) => return self.changed(now),
+                Ok(Found::Whole(earlier)) => self.kept.absorb(*earlier, self.rule.limit),
+                Ok(Found::Damaged(_)) => self.file.set_aside(),
+                Ok(Found::Nothing) => {}
+            }
+            self.kept.has_unread_file = false;
+        }
         self.notices.warnings.extend(self.file.write(&self.kept, now.mono));
     }
 

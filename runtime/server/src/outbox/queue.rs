@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use vigia_core::alarm::{PRIORITIES, Priority};
 
 /// An event's place in its queue.
@@ -58,6 +58,15 @@ impl Queue {
             self.events.remove(&oldest);
             self.omitted += 1;
         }
+    }
+
+    /// Adds those of another queue's events that this one lacks, and its count.
+    pub fn absorb(&mut self, other: Self, limit: usize) {
+        let own: HashSet<String> = self.events.values().map(Json::to_string).collect();
+        for event in other.events.into_values().filter(|event| !own.contains(&event.to_string())) {
+            self.push(event, limit);
+        }
+        self.omitted = self.omitted.saturating_add(other.omitted);
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Key, &Json)> {

@@ -2,6 +2,7 @@
 
 mod copy;
 pub(crate) mod json;
+mod mending;
 mod recovery;
 mod store;
 

@@ -1,7 +1,7 @@
 //! Finds out what the last run left, from the database and from its copy. It changes no file.
 
 use super::copy::{self, Found, Mark};
-use super::{State, lost};
+use super::{State, lost, mending};
 use crate::db::{self, Contents, Fault, Log};
 use std::{path::Path, sync::Arc};
 use vigia_core::Timestamp;
@@ -59,6 +59,13 @@ fn unknown(retained: &[Arc<str>], now: Timestamp) -> State {
     State { values, ..State::default() }
 }
 
+/// A state that may be out of date, so that none of its values can be trusted.
+fn in_doubt(state: State, retained: &[Arc<str>], now: Timestamp) -> State {
+    let mut names = retained.to_vec();
+    names.extend(state.values.keys().cloned());
+    State { values: unknown(&names, now).values, ..state }
+}
+
 /// Whether a database is behind its copy because SQLite's log was damaged, and not because a backup was restored.
 fn has_lost_commits(contents: &Contents, mark: &Mark, log: Log) -> bool {
     contents.generation < mark.generation
@@ -103,16 +110,11 @@ pub(super) fn survey(
         }
         (Ok(Some(contents)), Found::Missing | Found::Unreadable) if log == Log::Damaged => {
             trouble = Some(format!("{name}-wal was damaged, and the latest history is lost"));
-            let mut doubtful = retained.to_vec();
-            doubtful.extend(contents.state.values.keys().cloned());
-            State { values: unknown(&doubtful, now).values, ..contents.state }
+            in_doubt(contents.state, retained, now)
         }
-        // The database was made in the place of a damaged one, and the disk never let it be given the state.
-        (Ok(Some(contents)), Found::Unreadable)
-            if contents.generation == 0 && contents.state.values.is_empty() =>
-        {
-            trouble = Some(format!("{name} is empty, and {} is damaged", copy::FILE));
-            State { values: unknown(retained, now).values, ..contents.state }
+        (Ok(Some(contents)), Found::Unreadable) if mending::is_unfinished(folder) => {
+            trouble = Some(format!("{name} was damaged, and now {} is too", copy::FILE));
+            in_doubt(contents.state, retained, now)
         }
         (Ok(Some(contents)), copy) => {
             survey.repair = Repair::None;

@@ -5,7 +5,7 @@
 
 use super::copy::{Mark, StateCopy};
 use super::recovery::{self, Repair, Restored};
-use super::{Change, Changes, State};
+use super::{Change, Changes, State, mending};
 use crate::db::{self, Commit, Database, Fault, Rename};
 use crate::lock::{FolderLock, Tenant};
 use crate::{News, recorder::Chosen};
@@ -163,7 +163,8 @@ impl StateStore {
             }
             let log = db::log(&self.folder).salt();
             let mark = Mark { generation: self.generation, log, is_ahead: false };
-            let updated = self.copy.update(changes.iter(), &self.state, mark);
+            let ended = if self.is_copy_behind { mending::end(&self.folder) } else { Ok(()) };
+            let updated = self.copy.update(changes.iter(), &self.state, mark).and(ended);
             self.is_copy_behind = updated.is_err();
             updated.map_err(|error| error.to_string())?;
         }
@@ -221,6 +222,9 @@ impl StateStore {
         }
         self.is_copy_behind = true;
         let is_ahead = self.repair != Repair::None;
+        if is_ahead {
+            mending::begin(&self.folder)?;
+        }
         let log = db::log(&self.folder).salt();
         self.copy.replace(&self.state, Mark { generation: self.generation, log, is_ahead })?;
         if let Repair::Replace(why) = &self.repair {

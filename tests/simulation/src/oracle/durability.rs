@@ -17,8 +17,6 @@ pub struct DiskHealth {
     last_trouble: Option<Duration>,
     /// When the run began, while there is one.
     started: Option<Duration>,
-    /// Until something is stored in it, a database is no better than none.
-    pub has_stored: bool,
     /// What has been damaged, and has not had time to be mended.
     is_database_hurt: bool,
     is_log_cut: bool,
@@ -36,7 +34,6 @@ impl DiskHealth {
             self.last_trouble = Some(now);
         }
         if self.has_run_well_for(RECOVERY, now) {
-            self.has_stored = true;
             self.is_database_hurt = false;
             self.is_log_cut = false;
             self.is_copy_hurt = false;
@@ -87,6 +84,6 @@ impl DiskHealth {
     }
 
     pub fn may_have_lost_state(&self) -> bool {
-        (self.is_database_hurt || !self.has_stored) && self.is_copy_hurt
+        self.is_database_hurt && self.is_copy_hurt
     }
 }

@@ -80,7 +80,6 @@ impl Oracle {
 
     /// All that happened at the chosen moments is on disk.
     fn is_stored(&mut self, is_chosen: impl Fn(Moment) -> bool) {
-        self.disk.has_stored = true;
         self.memory.past.retain(|past| !is_chosen(past.0));
         self.alarms.past.retain(|past| !is_chosen(past.0));
         self.writes.mark_stored(is_chosen);

@@ -221,9 +221,10 @@ impl Facts {
             let is_same_output =
                 !matches!(watcher, Watcher::Adapter(output) if !design.continues(output, before));
             let goes_on = is_same_output && earlier.get(&watcher) == Some(&(slot, gain));
+            let is_rescaled = matches!(watcher, Watcher::Adapter(output) if design.register(output) != before.register(output));
             let baseline = match (
                 truths[&slot],
-                touches[&slot],
+                touches[&slot].max(if is_rescaled { Touch::InForm } else { Touch::Not }),
                 old_baselines.get(&watcher).filter(|_| goes_on),
             ) {
                 (Truth::Known(value), ..) => {

@@ -40,6 +40,8 @@ struct Rights {
     recent: Vec<(f64, Option<Duration>)>,
     /// Its value was due in this run, or the device was seen to have it.
     is_asked_for: bool,
+    /// The last of its values that the device was seen to have.
+    last_agreed: Option<f64>,
     /// When its device came back, if it has not agreed since, and how many writes `hold` has left.
     comeback: Option<(Duration, u8)>,
     /// Until when a change of its register may be its own doing, or a restart's.
@@ -192,6 +194,7 @@ impl Oracle {
             let wanted = self.facts.baseline(Watcher::Adapter(*output));
             if wanted.is_some() && truths[output].known() == wanted {
                 rights.is_asked_for = true;
+                rights.last_agreed = wanted;
                 rights.comeback.take_if(|(since, _)| now > *since + SUSPICION + WRITE_DEADLINE);
             }
         }
@@ -228,6 +231,7 @@ impl Oracle {
                 && !is_displaced
                 && (is_start || (rights.owes_start && is_same_adapter(output)));
             rights.is_asked_for &= is_same_target(output) && is_same_adapter(output);
+            rights.last_agreed.take_if(|_| !is_same_target(output));
             let has_given_up_hold =
                 before.adapter(output).is_some_and(|old| old.hold && !adapter.hold);
             if !design.continues(output, before) || has_given_up_hold || self.disk.is_blind {
@@ -330,10 +334,9 @@ impl Oracle {
         if rights.owes_start {
             return Some("writes on start");
         }
-        let (_, left) = rights
-            .comeback
-            .as_mut()
-            .filter(|_| rights.is_asked_for && rights.set_by_other.is_none())?;
+        let is_asked_for = rights.is_asked_for || rights.last_agreed == Some(value);
+        let (_, left) =
+            rights.comeback.as_mut().filter(|_| is_asked_for && rights.set_by_other.is_none())?;
         *left = left.checked_sub(1)?;
         self.design.adapter(tag)?.hold.then_some("writes by hold")
     }
