@@ -47,7 +47,8 @@ fn a_start_on_a_full_disk_has_the_stored_values_and_alarms() {
 
 #[test]
 fn a_damaged_database_is_made_up_for_by_the_copy() {
-    let damages: [(Signal, fn(&Site)); 4] = [
+    type Damage = fn(&Site);
+    let damages: [(Signal, Damage); 4] = [
         (Signal::TERM, |site| zero(site, "logs/vigia.db")),
         (Signal::TERM, |site| {
             fs::File::options()

@@ -406,7 +406,10 @@ impl World {
         self.disk.set_fuse(None);
         self.disk.set_condition(Condition::Sound);
         self.devices.iter_mut().for_each(|device| device.behaviour = Behaviour::Sound);
-        self.sink = Sink::Works;
+        // A receiver's limit is no fault, so it stays.
+        if self.sink == Sink::IsDown {
+            self.sink = Sink::Works;
+        }
         self.design.webhook.get_or_insert(0);
         self.reload(self.design.clone())?;
         self.start()?;
