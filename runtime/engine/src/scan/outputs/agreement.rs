@@ -343,6 +343,7 @@ impl Scanner {
     /// Judges a difference that has had its time.
     fn check_output(&mut self, id: TagId) {
         let differs = self.has_wanted(id) == Some(false);
+        let is_reading_old = differs && self.is_link_held_up(id);
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         let holds = self.plant.tag_adapters[output.leader].hold;
         let (in_flight, has_failed) = (output.in_flight, output.has_failed);
@@ -357,6 +358,9 @@ impl Scanner {
             Standing::InDoubt(failed @ Doubt::Failed(_)) => failed,
             Standing::InDoubt(doubt) if differs => doubt,
             Standing::InDoubt(_) => return,
+            Standing::Written if is_reading_old => {
+                return self.schedule_check(id, Some(self.delay(id)));
+            }
             Standing::Written if differs && output.agreement.is_back => Doubt::CameBack,
             Standing::Written if differs && holds => Doubt::Changed,
             // The device took the write. What it then made of the register is its own affair.
