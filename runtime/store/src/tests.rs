@@ -416,7 +416,7 @@ fn a_newer_database_is_refused_untouched() {
     site.alarm("high", AlarmChange::Raised, AlarmState::Unacked);
     let news = site.news();
     assert!(
-        matches!(&news[..], [News::Refused(why), News::NotStored(_)] if why.contains("format 99")),
+        matches!(&news[..], [News::Refused(why), News::NotStored(_), News::Disk(None)] if why.contains("format 99")),
         "{news:?}"
     );
     site.archive = None;

@@ -137,12 +137,14 @@ impl Scanner {
                     }
                 }
                 Report::Reconnected(device) => self.device_reconnected(first_device + device),
-                Report::Read(tags) if self.alarms.board.counts_readings() => {
-                    let fed: Vec<TagId> =
-                        tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
-                    self.tags.readings.extend(fed);
+                Report::Read(tags) => {
+                    self.outputs_read(&tags);
+                    if self.alarms.board.counts_readings() {
+                        let fed: Vec<TagId> =
+                            tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
+                        self.tags.readings.extend(fed);
+                    }
                 }
-                Report::Read(_) => {}
                 Report::Device(device, presence) => self.presence(first_device + device, presence),
                 Report::Member(member, presence) => self.member(link, member, presence),
                 Report::Failure(device, why) => {

@@ -132,18 +132,6 @@ impl Scanner {
         !self.writes.pending.is_empty()
     }
 
-    /// Whether a write has been open on a tag's link for so long that the link may have read nothing meanwhile.
-    pub(super) fn is_link_held_up(&self, tag: TagId) -> bool {
-        const LONG: Duration = Duration::from_secs(1);
-        let link = self.plant.tag(tag).device().map(|device| self.plant.devices[device].link);
-        let fresh_deadline = self.now.mono + self.plant.write_deadline;
-        self.writes.pending.values().any(|pending| {
-            // One from before a reload may be on any link.
-            pending.queue.is_none_or(|queue| Some(queue.0) == link)
-                && pending.write.deadline.is_some_and(|deadline| deadline + LONG <= fresh_deadline)
-        })
-    }
-
     fn start_write(&mut self, write: Write, asker: Asker) {
         let old = self.shown(&write);
         match self.route(&write) {

@@ -96,12 +96,15 @@ impl World {
             self.oracle.link_found(index, Some(is_up));
         }
         let id = |slot: Slot| -> TagId { process.loaded.plant.names[process.design.name(slot)] };
-        for (slot, address) in tags.into_iter().filter(|_| is_up) {
+        for (slot, address) in tags.iter().copied().filter(|_| is_up) {
             let raw = device.get(address);
             if link.reported.insert(slot, raw) != Some(raw) {
                 reports.push(Report::Value(id(slot), raw.into(), self.now.wall));
                 self.oracle.read(slot, raw);
             }
+        }
+        if is_up {
+            reports.push(Report::Read(tags.iter().map(|(slot, _)| id(*slot)).collect()));
         }
         if reports.is_empty() {
             Ok(())

@@ -48,6 +48,8 @@ pub(super) struct Agreement {
     is_asked_for: bool,
     /// The value that was due last was never sent, so the write in flight is not of it.
     was_dropped: bool,
+    /// The tag has been read since the last write was confirmed.
+    is_read_back: bool,
     is_away: bool,
     /// The device has come back, and has not had the value since.
     is_back: bool,
@@ -79,6 +81,7 @@ impl Agreement {
 
     fn note_reading(&mut self, reading: Value, now: Duration) {
         let has_moved = self.last_reading.as_ref().is_some_and(|last| !same(last, &reading));
+        self.is_read_back |= has_moved;
         if has_moved && now >= self.restart_suspected_until {
             self.set_by_other = Some(reading.clone());
         } else {
@@ -168,11 +171,22 @@ impl Scanner {
         }
     }
 
+    /// A link has just read these tags.
+    pub(in crate::scan) fn outputs_read(&mut self, tags: &[TagId]) {
+        if self.outputs.by_tag.is_empty() {
+            return;
+        }
+        for id in tags.iter().filter(|id| self.tags.flags[id.index()].output) {
+            if let Some(output) = self.outputs.by_tag.get_mut(id) {
+                output.agreement.is_read_back = true;
+            }
+        }
+    }
+
     pub(super) fn output_written(&mut self, id: TagId) {
-        if self
-            .agreement(id)
-            .is_some_and(|agreement| agreement.is_asked_for && !agreement.was_dropped)
-        {
+        let Some(agreement) = self.agreement(id) else { return };
+        agreement.is_read_back = false;
+        if agreement.is_asked_for && !agreement.was_dropped {
             self.set_standing(id, Standing::Written);
             self.schedule_check(id, None);
             self.schedule_check(id, Some(self.delay(id)));
@@ -343,7 +357,6 @@ impl Scanner {
     /// Judges a difference that has had its time.
     fn check_output(&mut self, id: TagId) {
         let differs = self.has_wanted(id) == Some(false);
-        let is_reading_old = differs && self.is_link_held_up(id);
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         let holds = self.plant.tag_adapters[output.leader].hold;
         let (in_flight, has_failed) = (output.in_flight, output.has_failed);
@@ -358,11 +371,12 @@ impl Scanner {
             Standing::InDoubt(failed @ Doubt::Failed(_)) => failed,
             Standing::InDoubt(doubt) if differs => doubt,
             Standing::InDoubt(_) => return,
-            Standing::Written if is_reading_old => {
-                return self.schedule_check(id, Some(self.delay(id)));
-            }
             Standing::Written if differs && output.agreement.is_back => Doubt::CameBack,
             Standing::Written if differs && holds => Doubt::Changed,
+            // The reading is from before the write: the link may be waiting for a device that has gone.
+            Standing::Written if differs && !output.agreement.is_read_back => {
+                return self.schedule_check(id, Some(self.delay(id)));
+            }
             // The device took the write. What it then made of the register is its own affair.
             Standing::Written => {
                 if differs {
