@@ -43,6 +43,8 @@ impl Access for SharedScanner {
     }
 }
 
+type Channel<T> = (mpsc::Sender<T>, mpsc::Receiver<T>);
+
 pub struct Process {
     pub design: Design,
     pub loaded: Loaded,
@@ -50,7 +52,7 @@ pub struct Process {
     /// A client's view of the alarms.
     pub announcements: Subscription,
     /// Answers, by the numbers of their commands.
-    pub answers: (mpsc::Sender<(u64, Answer)>, mpsc::Receiver<(u64, Answer)>),
+    pub answers: Channel<(u64, Answer)>,
     pub links: [Link; 2],
     pub runs: VecDeque<Run>,
     pub memories: HashMap<Lane, Memory>,
