@@ -57,7 +57,8 @@ fn four_hundred_days_keep_their_midnights_their_retention_and_every_alarm() {
     if !is_in_zone() {
         return;
     }
-    let site = tempfile::tempdir().unwrap();
+    // Syncing is not what this is about, and memory makes it free.
+    let site = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let (mut story, logs) =
         (Story::start(PLANT, Mode::Live, Some(site.path())), site.path().join("logs"));
     let (start, mut sizes) = (story.bench.tag("leak").unwrap().sample.time.millis(), Vec::new());

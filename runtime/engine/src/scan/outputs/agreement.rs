@@ -48,7 +48,7 @@ pub(super) struct Agreement {
     is_asked_for: bool,
     /// The value that was due last was never sent, so the write in flight is not of it.
     was_dropped: bool,
-    /// The tag has been read since the last write was confirmed.
+    /// The tag has been read since the last write was answered.
     is_read_back: bool,
     is_away: bool,
     /// The device has come back, and has not had the value since.
@@ -151,6 +151,9 @@ impl Scanner {
     pub(in crate::scan) fn doubt(&mut self, id: TagId, doubt: Doubt) {
         if matches!(doubt, Doubt::Failed(_)) {
             self.schedule_check(id, Some(self.delay(id)));
+            if let Some(agreement) = self.agreement(id) {
+                agreement.is_read_back = false;
+            }
         }
         self.set_standing(id, Standing::InDoubt(doubt));
     }
@@ -176,10 +179,18 @@ impl Scanner {
         if self.outputs.by_tag.is_empty() {
             return;
         }
-        for id in tags.iter().filter(|id| self.tags.flags[id.index()].output) {
-            if let Some(output) = self.outputs.by_tag.get_mut(id) {
-                output.agreement.is_read_back = true;
+        for id in tags {
+            if self.tags.flags[id.index()].output {
+                self.output_read(*id);
             }
+        }
+    }
+
+    fn output_read(&mut self, id: TagId) {
+        let Some(agreement) = self.agreement(id) else { return };
+        let is_first = !std::mem::replace(&mut agreement.is_read_back, true);
+        if is_first && matches!(agreement.standing, Standing::InDoubt(Doubt::Failed(_))) {
+            self.revisit(id);
         }
     }
 
@@ -296,6 +307,10 @@ impl Scanner {
         let is_first_reading = std::mem::take(&mut agreement.is_reopened);
         match (&agreement.standing, has_wanted) {
             (Standing::Free, _) | (Standing::Agreed(_), true) => return,
+            // A reading from before a failed write does not show that the write was needless.
+            (Standing::InDoubt(Doubt::Failed(_)), true) if !agreement.is_read_back => {
+                return self.schedule_check(id, Some(self.delay(id)));
+            }
             (_, true) => {
                 agreement.is_back = false;
                 agreement.is_asked_for = true;
@@ -356,7 +371,8 @@ impl Scanner {
 
     /// Judges a difference that has had its time.
     fn check_output(&mut self, id: TagId) {
-        let differs = self.has_wanted(id) == Some(false);
+        let has_wanted = self.has_wanted(id);
+        let differs = has_wanted == Some(false);
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         let holds = self.plant.tag_adapters[output.leader].hold;
         let (in_flight, has_failed) = (output.in_flight, output.has_failed);
@@ -368,6 +384,10 @@ impl Scanner {
                 Doubt::Failed("its device does not take it".into())
             }
             _ if in_flight => return,
+            // Some devices report only changes, so by now the reading must do.
+            Standing::InDoubt(Doubt::Failed(_)) if has_wanted == Some(true) => {
+                return self.output_read(id);
+            }
             Standing::InDoubt(failed @ Doubt::Failed(_)) => failed,
             Standing::InDoubt(doubt) if differs => doubt,
             Standing::InDoubt(_) => return,
