@@ -23,10 +23,14 @@ pub mod sim;
 #[cfg(feature = "web")]
 mod web;
 
+#[cfg(feature = "mqtt")]
+pub use mqtt::{Connection, Publisher, PublisherMemory, Session};
 #[cfg(feature = "notify")]
-pub use notify::{Delivery, Letter, Notifier, NotifierReport, Rejection};
-#[cfg(feature = "notify")]
-pub use outbox::{Closing, Notices, OutboxMemory, OutboxPlace, stuck_outbox};
+pub use notify::{Delivery, Letter, Notifier, Rejection};
+#[cfg(any(feature = "mqtt", feature = "notify"))]
+pub use outbox::{Closing, Notices, OutboxMemory, ServerPlace, ServerReport, stuck_outbox};
+#[cfg(feature = "postgres")]
+pub use postgres::{Destination, Forwarded, Forwarder};
 
 use std::sync::Arc;
 use vigia_engine::ServiceType;

@@ -1,6 +1,6 @@
 //! Everything that the store's thread does, with the time as an argument.
 
-use crate::db::Cursor;
+use crate::db::{Cursor, Fault};
 use crate::logs::DailyLog;
 use crate::recorder::Recorder;
 use crate::records::{Book, Level, LogLine, MAX_SAMPLES, Records};
@@ -57,7 +57,7 @@ pub struct Archive {
     /// Whether the disk fails. It is `None` until the disk has been tried.
     failing: Option<bool>,
     /// Why the last commit failed, if it did.
-    commit_failure: Option<String>,
+    commit_failure: Option<Fault>,
     last: Now,
     /// When the last commit, or attempt at one, was.
     committed: Duration,
@@ -99,8 +99,8 @@ impl Archive {
         archive.commit_failure = archive.store.with_database(now.wall, |_, _| Ok(())).err();
         archive.hear_store(now);
         archive.news.extend(archive.store.unreplaced().map(News::Damaged));
-        if let Some(why) = archive.commit_failure.clone() {
-            archive.judge(Err(why));
+        if let Some(fault) = archive.commit_failure.clone() {
+            archive.judge(Err(fault));
         }
         (archive, restored)
     }
@@ -128,7 +128,7 @@ impl Archive {
             let stored = self.store.with_database(now.wall, |_, database| {
                 database.import(&import.records).map(|count| added = Ok(count))
             });
-            let _ = import.done.try_send(stored.and(added));
+            let _ = import.done.try_send(stored.map_err(|fault| fault.to_string()).and(added));
         }
         let has_changes = self.store.has_changes();
         let is_due = closing || self.is_commit_due(is_awaited, now);
@@ -146,7 +146,7 @@ impl Archive {
             });
         }
         if is_due || self.commit_failure.is_none() {
-            let logged = self.write_logs(now).map_err(|error| error.to_string());
+            let logged = self.write_logs(now).map_err(Fault::from);
             self.judge(self.commit_failure.clone().map_or(logged, Err));
         }
     }
@@ -293,7 +293,7 @@ impl Archive {
         self.news.extend((lost > 0).then_some(News::Lost(lost)));
     }
 
-    fn commit(&mut self, now: Now, closing: bool) -> Result<(), String> {
+    fn commit(&mut self, now: Now, closing: bool) -> Result<(), Fault> {
         self.committed = now.mono;
         let span = millis(self.storage.history_keep / SLICES);
         self.store.commit(&mut self.recorder.chosen, span, now.wall, closing)?;
@@ -319,17 +319,13 @@ impl Archive {
         self.failing == Some(true)
     }
 
-    fn judge(&mut self, outcome: Result<(), String>) {
+    fn judge(&mut self, outcome: Result<(), Fault>) {
         if self.failing.replace(outcome.is_err()) != self.failing {
-            let explain = |why: String| {
-                let cure = if why.contains("database is locked") {
-                    "end the program that has the database open"
-                } else {
-                    "free some space or check the disk"
-                };
+            let path = self.storage.path.display();
+            let explain = |fault: Fault| {
                 format!(
-                    "cannot write to {}: {why}; {cure}, and storing will resume",
-                    self.storage.path.display()
+                    "cannot write to {path}: {fault}; {}, and storing will resume",
+                    fault.cure()
                 )
             };
             self.news.push(News::Disk(outcome.err().map(explain)));

@@ -92,13 +92,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
             [rule.on_raise, rule.on_clear, rule.on_ack] =
                 ["on-raise", "on-clear", "on-ack"].map(|hook| scripts::hook(reader, &node, hook));
             if rule.on_raise.is_some() || rule.on_clear.is_some() || rule.on_ack.is_some() {
-                let failed =
-                    system::fault(reader, &format!("alarm.{name}.script"), Priority::High, None);
-                if let Some(fault) = Arc::get_mut(&mut reader.alarms[failed].rule) {
-                    fault.was =
-                        rule.was.as_ref().map(|old| format!("vigia.alarm.{old}.script").into());
-                }
-                rule.script_failed = Some(failed);
+                rule.script_failed = Some(system::script_fault(reader, &rule));
             }
             check_deadband(&node, &rule);
             let rule = Arc::new(rule);

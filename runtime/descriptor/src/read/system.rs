@@ -32,11 +32,20 @@ pub(super) fn fault(
     priority: Priority,
     tag: Option<TagId>,
 ) -> usize {
-    reader.alarms.push(Alarm {
-        rule: Arc::new(Rule::new(&format!("{RESERVED}{name}"), Condition::Fault, priority)),
-        tag,
-    });
+    add(reader, Rule::new(&format!("{RESERVED}{name}"), Condition::Fault, priority), tag)
+}
+
+fn add(reader: &mut Reader, rule: Rule, tag: Option<TagId>) -> usize {
+    reader.alarms.push(Alarm { rule: Arc::new(rule), tag });
     reader.alarms.len() - 1
+}
+
+/// Adds the alarm for a failure of another alarm's scripts. It follows that alarm's renames.
+pub(super) fn script_fault(reader: &mut Reader, alarm: &Rule) -> usize {
+    let name = |alarm: &str| format!("{RESERVED}alarm.{alarm}.script");
+    let mut rule = Rule::new(&name(&alarm.name), Condition::Fault, Priority::High);
+    rule.was = alarm.was.as_ref().map(|old| name(old).into());
+    add(reader, rule, None)
 }
 
 /// Gives each device tag that an adapter writes its alarm.

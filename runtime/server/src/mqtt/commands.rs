@@ -5,11 +5,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
-use vigia_core::command::{Origin, Role};
-use vigia_core::{Timestamp, lock};
-use vigia_engine::{Command, Handle, Reply, ServiceContext, now, wire};
+use std::{sync::Arc, time::Duration};
+use vigia_core::{Now, Timestamp};
+use vigia_engine::{Command, wire};
 use vigia_links::mqtt::Message;
 
 /// A command's own time must be within this many milliseconds of the plant's.
@@ -20,7 +18,7 @@ const VERSION: u32 = 1;
 
 /// For each tag, the time in milliseconds that its next command must be later than.
 #[derive(Default)]
-struct Marks(HashMap<Arc<str>, i64>);
+pub struct Marks(HashMap<Arc<str>, i64>);
 
 /// `NAME.commands.json`: the marks that were ahead of the plant's clock. The time of a start covers all others.
 #[derive(Default, Serialize, Deserialize)]
@@ -32,10 +30,9 @@ struct MarksAhead {
 pub struct Commands {
     /// The tag of each command topic.
     tags: HashMap<String, Arc<str>>,
-    marks: Arc<Mutex<Marks>>,
+    pub marks: Marks,
     path: PathBuf,
-    handle: Handle,
-    warned: Option<Instant>,
+    warned: Option<Duration>,
 }
 
 /// The command in a message's body.
@@ -63,17 +60,14 @@ fn judge(message: &Message, body: &Json, mark: i64, now: i64) -> Result<i64, Str
 }
 
 impl Commands {
-    pub fn new(config: &Config, context: &ServiceContext) -> Self {
-        let path = context.folder().join(format!("{}.commands.json", context.name()));
+    pub fn new(config: &Config, path: PathBuf, mut marks: Marks, now: Now) -> Self {
         let stored: Option<MarksAhead> =
             std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
         let ahead = stored.unwrap_or_default().marks;
-        let start = now().millis();
-        let marks = context.state::<Marks>();
+        let start = now.wall.millis();
         let mut tags = HashMap::new();
         for tag in config.tags.iter().filter(|tag| tag.takes_commands) {
             let first = ahead.get(&*tag.name).map_or(start, |mark| start.max(*mark));
-            let mut marks = lock(&marks);
             let mark = marks.0.entry(tag.name.clone()).or_insert(first);
             // No fresh command is so far ahead, so the clock has been set back, and the mark would refuse them all.
             if *mark > start + FRESH {
@@ -81,30 +75,34 @@ impl Commands {
             }
             tags.insert(config.topic("set", &tag.name), tag.name.clone());
         }
-        let handle = context.handle.acting_as(Origin::program("client", "mqtt", Role::Operator));
-        Self { tags, marks, path, handle, warned: None }
+        Self { tags, marks, path, warned: None }
     }
 
     pub fn is_empty(&self) -> bool {
         self.tags.is_empty()
     }
 
-    pub fn obey(&mut self, message: &Message) {
-        let Some(tag) = self.tags.get(&message.topic) else { return };
-        match self.admit(tag, message) {
-            Ok(command) => self.handle.submit(command, Reply::new(drop)),
-            Err(_) if self.warned.is_some_and(|at| at.elapsed() < QUIET) => {}
-            Err(why) => {
-                self.warned = Some(Instant::now());
-                self.handle.warn(format!("a command on {} was ignored: {why}", message.topic));
-            }
+    /// The command in a message, if it is to be obeyed.
+    pub fn obey(
+        &mut self,
+        message: &Message,
+        now: Now,
+        warnings: &mut Vec<String>,
+    ) -> Option<Command> {
+        let tag = self.tags.get(&message.topic)?.clone();
+        let admitted = self.admit(&tag, message, now.wall.millis());
+        if let Err(why) = &admitted
+            && self.warned.is_none_or(|at| now.mono >= at + QUIET)
+        {
+            self.warned = Some(now.mono);
+            warnings.push(format!("a command on {} was ignored: {why}", message.topic));
         }
+        admitted.ok()
     }
 
-    fn admit(&self, tag: &Arc<str>, message: &Message) -> Result<Command, String> {
+    fn admit(&mut self, tag: &Arc<str>, message: &Message, now: i64) -> Result<Command, String> {
         let body: Json = serde_json::from_slice(&message.payload).unwrap_or_default();
-        let now = now().millis();
-        let marks = &mut lock(&self.marks).0;
+        let marks = &mut self.marks.0;
         let time = judge(message, &body, marks.get(tag).copied().unwrap_or(now), now)?;
         let command = parse(tag, &body)?;
         marks.insert(tag.clone(), time);

@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
-use vigia_engine::ServiceContext;
 
 const VERSION: u64 = 1;
 
@@ -25,8 +24,7 @@ pub struct Ledger {
 
 impl Ledger {
     /// Reads the file. It fails only on one from a newer release.
-    pub fn read(context: &ServiceContext) -> Result<Self, String> {
-        let path = context.folder().join(format!("{}.topics.json", context.name()));
+    pub fn read(path: PathBuf, warnings: &mut Vec<String>) -> Result<Self, String> {
         let mut stored = None;
         if let Ok(bytes) = std::fs::read(&path) {
             let json: Json = serde_json::from_slice(&bytes).unwrap_or_default();
@@ -38,7 +36,7 @@ impl Ledger {
             }
             stored = serde_json::from_value(json).ok();
             if stored.is_none() {
-                context.handle.warn(format!(
+                warnings.push(format!(
                     "{} is damaged, so the broker may retain topics of tags that are gone; clear them there",
                     path.display()
                 ));

@@ -7,8 +7,11 @@ mod picture;
 mod publisher;
 mod session;
 mod suspects;
+mod thread;
 
-use publisher::Publisher;
+pub use publisher::{Publisher, PublisherMemory};
+pub use session::{Connection, Session};
+
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use vigia_core::ValueType;
@@ -177,14 +180,6 @@ impl ServiceConfig for Config {
     }
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
-        let mut publisher = Publisher::open(&self, context)?;
-        while let Err(why) = session::serve(&mut publisher) {
-            context.report(Err(why));
-            if !publisher.wait_to_retry() {
-                break;
-            }
-        }
-        publisher.close();
-        Ok(())
+        thread::run(self, context)
     }
 }

@@ -7,8 +7,8 @@ use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState};
 use vigia_core::plant::Plant;
 use vigia_links::json;
 
-pub struct Picture<'a> {
-    config: &'a Config,
+pub struct Picture {
+    config: Arc<Config>,
     plant: Arc<Plant>,
     declared: HashSet<AlarmKey>,
     /// By topic, the tags' lines and the discovery messages.
@@ -24,8 +24,8 @@ fn declared(plant: &Plant) -> impl Iterator<Item = AlarmKey> {
         .map(|alarm| (alarm.rule.name.clone(), alarm.tag.map(|tag| plant.tag(tag).name.clone())))
 }
 
-impl<'a> Picture<'a> {
-    pub fn new(config: &'a Config, plant: Arc<Plant>) -> Self {
+impl Picture {
+    pub fn new(config: Arc<Config>, plant: Arc<Plant>) -> Self {
         let declared = declared(&plant).collect();
         let mut picture =
             Self { config, plant, declared, lines: BTreeMap::new(), alarms: BTreeMap::new() };

@@ -1,17 +1,16 @@
 //! What the publisher keeps from one connection to the next, and how it follows the plant.
 
 use super::Config;
-use super::commands::Commands;
+use super::commands::{Commands, Marks};
 use super::ledger::Ledger;
 use super::picture::Picture;
 use super::suspects::Suspects;
-use crate::outbox::{Closing, Notices, Outbox, OutboxMemory, OutboxPlace, Queue, Rule};
+use crate::outbox::{Closing, Outbox, OutboxMemory, Queue, Rule, ServerPlace, ServerReport};
 use std::collections::BTreeSet;
-use std::time::Duration;
+use std::{any::Any, sync::Arc, time::Duration};
 use vigia_core::alarm::{self, AlarmState, Priority};
-use vigia_core::{Clock, lock};
-use vigia_engine::{Event, Interest, ServiceContext, Subscription};
-use vigia_links::SystemClock;
+use vigia_core::{Now, plant::Plant};
+use vigia_engine::{Event, Interest, ServiceConfig, Subscription};
 use vigia_store::History;
 
 /// The most alarm events that wait.
@@ -20,67 +19,87 @@ const MAX_WAITING: usize = 10_000;
 const MAX_CHANGES: usize = 1000;
 /// How many of the journal's last events are searched for the alarms that have ended.
 const RECENT_EVENTS: usize = 10_000;
-const RETRY: Duration = Duration::from_secs(2);
 /// How often the files and the backlog are brought up to date.
 const UPKEEP: Duration = Duration::from_millis(500);
 
-/// The ledger outlives an edit in memory too, since the disk may be full.
-type LedgerMemory = Option<Ledger>;
+/// What a publisher hands to the next one of its name in the same run, since the disk may be full.
+/// A run of the plant begins with the default.
+#[derive(Default)]
+pub struct PublisherMemory {
+    pub(super) outbox: OutboxMemory,
+    ledger: Option<Ledger>,
+    marks: Marks,
+}
 
-pub struct Publisher<'a> {
-    pub config: &'a Config,
-    pub context: &'a ServiceContext,
-    pub commands: Commands,
-    pub picture: Picture<'a>,
-    pub ledger: Ledger,
-    pub suspects: Suspects,
-    pub notices: Notices,
+/// An `<mqtt>` server without its thread, its clock and its network.
+///
+/// While there is a connection, a [`Session`](super::Session) has it. In between, it must [`follow`](Self::follow)
+/// the plant a few times a second. To drop it unclosed is what a kill does.
+pub struct Publisher {
+    pub(super) config: Arc<Config>,
+    pub(super) commands: Commands,
+    pub(super) picture: Picture,
+    pub(super) ledger: Ledger,
+    pub(super) suspects: Suspects,
+    pub(super) report: ServerReport,
     /// The topics that may differ from the picture, once the alarm events that wait have been sent.
-    pub unsettled: BTreeSet<String>,
+    pub(super) unsettled: BTreeSet<String>,
     /// The alarm events, unless they are not published.
-    pub outbox: Option<Outbox>,
+    pub(super) outbox: Option<Outbox>,
+    /// What an earlier publisher's outbox left, while this one has none.
+    outbox_memory: OutboxMemory,
     changes: Subscription,
-    clock: SystemClock,
+    /// The time that it was last given.
+    pub(super) now: Now,
     next_upkeep: Duration,
     backlog: Option<(u64, Option<String>)>,
 }
 
-impl<'a> Publisher<'a> {
-    pub fn open(config: &'a Config, context: &'a ServiceContext) -> Result<Self, String> {
-        let interest = Interest {
+impl Publisher {
+    /// Opens the files of a loaded `<mqtt>`. It fails for another kind of server, and on a file from a newer release.
+    pub fn open(
+        config: Arc<dyn ServiceConfig>,
+        place: &ServerPlace,
+        subscribe: impl FnOnce(Interest) -> Result<Subscription, String>,
+        memory: PublisherMemory,
+        now: Now,
+    ) -> Result<Self, String> {
+        let config: Arc<Config> =
+            (config as Arc<dyn Any + Send + Sync>).downcast().map_err(|_| "it is no <mqtt>")?;
+        let changes = subscribe(Interest {
             tags: Some(config.tags.iter().map(|tag| tag.name.clone()).collect()),
             depth: MAX_CHANGES,
             ..Interest::default()
-        };
-        let changes = context.handle.subscribe_with(interest).map_err(|error| error.to_string())?;
-        let ledger = match lock(&context.state::<LedgerMemory>()).take() {
+        })?;
+        let mut report = ServerReport::default();
+        let ledger = match memory.ledger {
             Some(ledger) => ledger,
-            None => Ledger::read(context)?,
+            None => Ledger::read(place.file("topics"), &mut report.notices.warnings)?,
         };
         let mut publisher = Self {
+            commands: Commands::new(&config, place.file("commands"), memory.marks, now),
+            picture: Picture::new(config.clone(), place.plant.clone()),
             config,
-            context,
-            commands: Commands::new(config, context),
-            picture: Picture::new(config, context.handle.plant()),
             ledger,
             suspects: Suspects::default(),
-            notices: Notices::default(),
+            report,
             unsettled: BTreeSet::new(),
             outbox: None,
+            outbox_memory: memory.outbox,
             changes,
-            clock: SystemClock::default(),
+            now,
             next_upkeep: Duration::ZERO,
             backlog: None,
         };
-        if config.alarms {
-            publisher.open_outbox()?;
+        if publisher.config.alarms {
+            publisher.open_outbox(place)?;
         }
         publisher.warn_of_collisions();
-        publisher.follow();
+        publisher.follow(place.plant.clone(), now);
         Ok(publisher)
     }
 
-    fn open_outbox(&mut self) -> Result<(), String> {
+    fn open_outbox(&mut self, place: &ServerPlace) -> Result<(), String> {
         let rule = Rule {
             priority: Priority::Low,
             areas: Vec::new(),
@@ -88,12 +107,10 @@ impl<'a> Publisher<'a> {
             after: None,
             limit: MAX_WAITING,
         };
-        let place = OutboxPlace::of(self.context)?;
-        let memory = std::mem::take(&mut *lock(&self.context.state::<OutboxMemory>()));
-        let outbox = Outbox::open(place, rule, memory, self.clock.now())?;
+        let outbox = Outbox::open(place, rule, std::mem::take(&mut self.outbox_memory), self.now)?;
         // An alarm that has ended keeps its last line, and one whose declaration is gone has its topic cleared.
-        let recent = History::open(&self.context.folder())
-            .and_then(|history| history.latest_events(RECENT_EVENTS));
+        let recent =
+            History::open(&place.folder).and_then(|history| history.latest_events(RECENT_EVENTS));
         let is_first = std::mem::take(&mut self.ledger.is_new);
         for event in recent.unwrap_or_default() {
             if event.status.state == AlarmState::Normal
@@ -113,11 +130,11 @@ impl<'a> Publisher<'a> {
     }
 
     fn warn_of_collisions(&mut self) {
-        self.notices.warnings.extend(self.picture.collisions());
+        self.report.notices.warnings.extend(self.picture.collisions());
     }
 
     /// Takes the tags' changes into the picture, and gives each with its topic.
-    pub fn tag_changes(&mut self) -> Vec<(String, String)> {
+    pub(super) fn tag_changes(&mut self) -> Vec<(String, String)> {
         let mut changes = Vec::new();
         for event in self.changes.drain() {
             if let Event::Tag(tag) = event {
@@ -131,9 +148,9 @@ impl<'a> Publisher<'a> {
     }
 
     /// Takes reloads and alarm events, and now and then saves and reports.
-    pub fn follow(&mut self) {
-        let now = self.clock.now();
-        if let Some(changed) = self.picture.follow(self.context.handle.plant()) {
+    pub fn follow(&mut self, plant: Arc<Plant>, now: Now) {
+        self.now = now;
+        if let Some(changed) = self.picture.follow(plant) {
             self.unsettled.extend(changed);
             self.warn_of_collisions();
         }
@@ -149,44 +166,32 @@ impl<'a> Publisher<'a> {
         self.ledger.save();
         if let Some(outbox) = &mut self.outbox {
             outbox.save(now);
-            std::mem::take(&mut outbox.notices).tell(self.context);
+            self.report.notices.append(&mut outbox.notices);
             let backlog = (outbox.kept.waiting(), outbox.kept.queue.overflow(MAX_WAITING));
             if self.backlog.as_ref() != Some(&backlog) {
-                self.context.backlog(backlog.0, backlog.1.clone());
+                self.report.backlog = Some(backlog.clone());
                 self.backlog = Some(backlog);
             }
         }
-        std::mem::take(&mut self.notices).tell(self.context);
+    }
+
+    /// Takes what the plant has yet to be told.
+    pub fn take_report(&mut self) -> ServerReport {
+        std::mem::take(&mut self.report)
     }
 
     /// Changes the queue of alarm events.
-    pub fn edit_queue(&mut self, edit: impl FnOnce(&mut Queue)) {
+    pub(super) fn edit_queue(&mut self, edit: impl FnOnce(&mut Queue)) {
         if let Some(outbox) = &mut self.outbox {
             edit(&mut outbox.kept.queue);
-            outbox.changed(self.clock.now());
+            outbox.changed(self.now);
         }
     }
 
-    /// Follows the plant until it is time for a new connection, and says whether the server may go on.
-    pub fn wait_to_retry(&mut self) -> bool {
-        let until = self.clock.mono() + RETRY;
-        while self.clock.mono() < until {
-            self.follow();
-            if !self.context.pause(UPKEEP) {
-                return false;
-            }
-        }
-        true
-    }
-
-    pub fn close(mut self) {
-        if let Some(outbox) = self.outbox {
-            let memory = outbox.close(Closing::of(self.context), self.clock.now());
-            memory.warn_of_stranded(self.context);
-            *lock(&self.context.state::<OutboxMemory>()) = memory;
-        }
-        self.notices.tell(self.context);
+    /// Takes the last events and saves. The next [`Self::open`] of this name in this run needs what it gives.
+    pub fn close(mut self, closing: Closing, now: Now) -> PublisherMemory {
+        let outbox = self.outbox.map_or(self.outbox_memory, |outbox| outbox.close(closing, now));
         self.ledger.save();
-        *lock(&self.context.state::<LedgerMemory>()) = Some(self.ledger);
+        PublisherMemory { outbox, ledger: Some(self.ledger), marks: self.commands.marks }
     }
 }

@@ -9,10 +9,10 @@ mod smtp;
 mod webhook;
 mod wording;
 
-pub use notifier::{Delivery, Notifier, NotifierReport, Rejection};
+pub use notifier::{Delivery, Notifier, Rejection};
 pub use wording::Letter;
 
-use crate::outbox::{Closing, OutboxMemory, OutboxPlace, Rule};
+use crate::outbox::{Closing, OutboxMemory, Rule, ServerPlace};
 use mail::Mail;
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmChange, AlarmEvent, CHANGES, PRIORITIES, Priority};
@@ -139,20 +139,13 @@ impl ServiceConfig for Config {
 
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String> {
         let clock = SystemClock::default();
-        let place = OutboxPlace::of(context)?;
+        let place = ServerPlace::of(context);
         let state = context.state::<OutboxMemory>();
         let memory = std::mem::take(&mut *lock(&state));
-        let mut notifier = Notifier::open(&*self, place, memory, clock.now())?;
+        let mut notifier = Notifier::open(&*self, &place, memory, clock.now())?;
         loop {
             let plant = context.handle.plant();
-            let report = notifier.step(&plant.name, clock.now(), |letter| self.send(letter));
-            if let Some(status) = report.status {
-                context.report(status);
-            }
-            if let Some((waiting, trouble)) = report.backlog {
-                context.backlog(waiting, trouble);
-            }
-            report.notices.tell(context);
+            notifier.step(&plant.name, clock.now(), |letter| self.send(letter)).tell(context);
             if !context.pause(TICK) {
                 let memory = notifier.close(Closing::of(context), clock.now());
                 memory.warn_of_stranded(context);

@@ -4,7 +4,7 @@ use super::escalation::Escalation;
 use super::pace::Pace;
 use super::{Config, Letter};
 use crate::outbox::refusal::{SHORTER, is_about_a_refusal, shortened, subject};
-use crate::outbox::{Closing, Key, Notices, Outbox, OutboxMemory, OutboxPlace, Queue};
+use crate::outbox::{Closing, Key, Outbox, OutboxMemory, Queue, ServerPlace, ServerReport};
 use serde_json::Value as Json;
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -57,17 +57,6 @@ impl Rejection {
     }
 }
 
-/// What a step has to tell the plant. A field is `None` while there is no news of it.
-#[derive(Debug, Default, PartialEq)]
-pub struct NotifierReport {
-    /// For `ServiceContext::report`. It is `Ok` only once a message was taken, or if nothing waits.
-    pub status: Option<Result<(), String>>,
-    /// For `ServiceContext::backlog`.
-    pub backlog: Option<(u64, Option<String>)>,
-    /// For `ServiceContext::refused`, and for the log.
-    pub notices: Notices,
-}
-
 /// A `<mail>` or a `<webhook>` without its thread, its clock and its network.
 ///
 /// [`open`](Self::open) it when its server starts, [`step`](Self::step) it a few times a second, and
@@ -106,7 +95,7 @@ impl Notifier {
     /// It fails for another kind of server, and on a file from a newer release.
     pub fn open(
         config: &dyn ServiceConfig,
-        place: OutboxPlace,
+        place: &ServerPlace,
         memory: OutboxMemory,
         now: Now,
     ) -> Result<Self, String> {
@@ -135,6 +124,7 @@ impl Notifier {
     }
 
     /// Takes new events, sends what is due in the name of `plant`, and saves.
+    /// It reports that it works only once a message was taken, or if nothing waits.
     ///
     /// `send` is called again at once for a letter that it refuses: with half of the events, and then with the one
     /// event's texts cut short. If that is refused too, the event is set aside, and counted as omitted.
@@ -143,7 +133,7 @@ impl Notifier {
         plant: &str,
         now: Now,
         mut send: impl FnMut(&Letter) -> Delivery,
-    ) -> NotifierReport {
+    ) -> ServerReport {
         self.outbox.fill(now);
         self.escalation.queue_overdue(&mut self.outbox, &self.config.rule, now);
         self.outbox.save(now);
@@ -303,8 +293,8 @@ impl Notifier {
         }
     }
 
-    fn report(&mut self, now: Now) -> NotifierReport {
-        let mut report = NotifierReport::default();
+    fn report(&mut self, now: Now) -> ServerReport {
+        let mut report = ServerReport::default();
         let failure = self.paces.values().find_map(|pace| pace.failure.clone());
         // A recipient's own queue from before the start shows nothing until it has been tried.
         let is_in_doubt =

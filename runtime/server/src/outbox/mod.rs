@@ -6,13 +6,17 @@
 
 mod file;
 mod mark;
+mod place;
 mod queue;
 pub(crate) mod refusal;
+mod report;
 mod rule;
 
 pub(crate) use file::Kept;
 pub(crate) use mark::occurrence;
+pub use place::{Closing, ServerPlace};
 pub(crate) use queue::{Key, Queue};
+pub use report::{Notices, ServerReport};
 pub(crate) use rule::Rule;
 
 use file::{Found, Leave, OutboxFile};
@@ -39,54 +43,6 @@ const AFTER_DAMAGE: Duration = Duration::from_secs(86_400);
 /// An event that is older than this when an outbox opens came while the plant ran without that outbox.
 const STARTING: Duration = Duration::from_secs(60);
 
-/// Whose outbox it is, and where its events come from.
-#[derive(Clone)]
-pub struct OutboxPlace {
-    /// The server's name.
-    pub name: String,
-    /// The logs folder, which has the journal and `NAME.outbox.json`.
-    pub folder: PathBuf,
-    /// History's `keep`: how long the outbox may lie dormant.
-    pub keep: Duration,
-    /// The server's alarm feed.
-    pub feed: Arc<AlarmFeed>,
-}
-
-impl OutboxPlace {
-    pub(crate) fn of(context: &ServiceContext) -> Result<Self, String> {
-        Ok(Self {
-            name: context.name().into(),
-            folder: context.folder(),
-            keep: context.handle.plant().storage.history_keep,
-            feed: context
-                .alarms
-                .clone()
-                .ok_or("it has no feed of alarm events; restart the plant")?,
-        })
-    }
-}
-
-/// Why an outbox is closed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Closing {
-    /// The plant stops, or the server's settings were edited.
-    Pause,
-    /// The descriptor no longer names the server, so the outbox lies dormant from now.
-    Removal,
-}
-
-impl Closing {
-    pub(crate) fn of(context: &ServiceContext) -> Self {
-        let plant = context.handle.plant();
-        let mut followers = plant.services.iter().filter(|service| service.follows_alarms);
-        if followers.any(|service| &*service.name == context.name()) {
-            Self::Pause
-        } else {
-            Self::Removal
-        }
-    }
-}
-
 /// What an outbox hands to the next one of its name in the same run, so that an edit on a full disk loses nothing.
 /// A run of the plant begins with the default.
 #[derive(Default)]
@@ -95,25 +51,6 @@ pub struct OutboxMemory {
     feed: Weak<AlarmFeed>,
     standing: BTreeMap<AlarmKey, AlarmEvent>,
     awaited: Fingerprints,
-}
-
-/// What people must be told about an outbox.
-#[derive(Debug, Default, PartialEq)]
-pub struct Notices {
-    /// Texts for the server's `refused` alarm.
-    pub refusals: Vec<String>,
-    /// Lines for the plant's log.
-    pub warnings: Vec<String>,
-}
-
-/// Joins texts into one, which names the first few and counts the rest.
-fn summary(mut texts: Vec<String>) -> Option<String> {
-    const MAX_NAMED: usize = 5;
-    if texts.len() > MAX_NAMED {
-        let rest = texts.split_off(MAX_NAMED).len();
-        texts.push(format!("{rest} more like these"));
-    }
-    (!texts.is_empty()).then(|| texts.join(". Also, "))
 }
 
 impl OutboxMemory {
@@ -129,23 +66,16 @@ impl OutboxMemory {
     }
 }
 
-impl Notices {
-    pub(crate) fn tell(self, context: &ServiceContext) {
-        if let Some(refusals) = summary(self.refusals) {
-            context.refused(refusals);
-        }
-        if let Some(warning) = summary(self.warnings) {
-            context.handle.warn(format!("server {}: {warning}", context.name()));
-        }
-    }
-}
-
 pub(crate) struct Outbox {
     pub kept: Kept,
     /// The latest event of each alarm that is not normal.
     pub standing: BTreeMap<AlarmKey, AlarmEvent>,
     pub notices: Notices,
-    place: OutboxPlace,
+    /// The logs folder, which has the journal.
+    folder: PathBuf,
+    /// History's `keep`: how long the outbox may lie dormant.
+    keep: Duration,
+    feed: Arc<AlarmFeed>,
     rule: Rule,
     file: OutboxFile,
     /// The events that were taken from the journal, and that the feed may still bring.
@@ -170,27 +100,30 @@ fn before(now: Now, span: Duration) -> Timestamp {
 impl Outbox {
     /// Opens it, takes what it has missed, and saves it. It fails only on a file from a newer release.
     pub fn open(
-        place: OutboxPlace,
+        place: &ServerPlace,
         rule: Rule,
         memory: OutboxMemory,
         now: Now,
     ) -> Result<Self, String> {
+        let feed = place.feed.clone().ok_or("it has no feed of alarm events; restart the plant")?;
         let file = OutboxFile::new(&place.folder, &place.name);
         let found = match memory.kept {
             Some(kept) => Found::Whole(Box::new(kept)),
             None => file.read()?,
         };
-        let is_same_feed = Weak::ptr_eq(&memory.feed, &Arc::downgrade(&place.feed));
+        let is_same_feed = Weak::ptr_eq(&memory.feed, &Arc::downgrade(&feed));
         let standing = if is_same_feed {
             memory.standing
         } else {
-            place.feed.standing.iter().map(|event| (alarm::key(event), event.clone())).collect()
+            feed.standing.iter().map(|event| (alarm::key(event), event.clone())).collect()
         };
         let mut outbox = Self {
-            kept: Kept::new(Mark::since(place.feed.journal_end, before(now, HEAD_START))),
+            kept: Kept::new(Mark::since(feed.journal_end, before(now, HEAD_START))),
             standing,
             notices: Notices::default(),
-            place,
+            folder: place.folder.clone(),
+            keep: place.plant.storage.history_keep,
+            feed,
             rule,
             file,
             awaited: memory.awaited,
@@ -200,22 +133,14 @@ impl Outbox {
         match found {
             Found::Nothing => outbox.begin(now),
             Found::Damaged(why) => {
-                outbox.notices.refusals.push(format!(
-                    "its outbox is damaged ({why}), so the last day's events and the alarms that stand are sent again; \
-                     look in the journal for older ones"
-                ));
                 outbox.file.set_aside();
-                outbox.kept.mark = Mark::since(0, before(now, AFTER_DAMAGE));
-                outbox.begin(now);
+                let cure = "look in the journal for older ones";
+                outbox.begin_again(&format!("is damaged ({why})"), cure, now);
             }
             Found::Unread(why) => {
-                outbox.notices.refusals.push(format!(
-                    "its outbox cannot be read ({why}), so the last day's events and the alarms that stand are sent again; \
-                     check the disk, and remove the file if this lasts"
-                ));
                 outbox.kept.has_unread_file = true;
-                outbox.kept.mark = Mark::since(0, before(now, AFTER_DAMAGE));
-                outbox.begin(now);
+                let cure = "check the disk, and remove the file if this lasts";
+                outbox.begin_again(&format!("cannot be read ({why})"), cure, now);
             }
             Found::Whole(kept) => outbox.resume(*kept, now),
         }
@@ -234,6 +159,15 @@ impl Outbox {
         }
     }
 
+    /// Starts from the journal's last day, in place of a file that is of no use.
+    fn begin_again(&mut self, trouble: &str, cure: &str, now: Now) {
+        self.notices.refusals.push(format!(
+            "its outbox {trouble}, so the last day's events and the alarms that stand are sent again; {cure}"
+        ));
+        self.kept.mark = Mark::since(0, before(now, AFTER_DAMAGE));
+        self.begin(now);
+    }
+
     /// Goes on from where an earlier outbox ended, unless that has lain dormant for too long.
     fn resume(&mut self, mut kept: Kept, now: Now) {
         if let Some(leave) = kept.leave.take() {
@@ -241,7 +175,7 @@ impl Outbox {
             if self.has_expired(leave, &kept.mark, now) {
                 self.notices.warnings.push(format!(
                     "its outbox lay dormant for over {}, and is dropped with its {waiting} events",
-                    show_duration(self.place.keep)
+                    show_duration(self.keep)
                 ));
                 return self.begin(now);
             } else if leave.is_removal {
@@ -267,17 +201,18 @@ impl Outbox {
     /// A plant that is stopped makes no outbox dormant. So unless the removal was seen, it takes an event in the
     /// journal to show that the plant ran without this server.
     fn has_expired(&self, leave: Leave, mark: &Mark, now: Now) -> bool {
-        let expiry = Timestamp::from_millis(leave.time.saturating_add(millis(self.place.keep)));
+        let expiry = Timestamp::from_millis(leave.time.saturating_add(millis(self.keep)));
         if now.wall <= expiry {
             return false;
         } else if leave.is_removal {
             return true;
         }
-        let later = History::open(&self.place.folder)
+        let later = History::open(&self.folder)
             .and_then(|history| history.events_after(mark.id(), expiry, 1));
-        later.unwrap_or_default().iter().any(|(id, event)| {
-            *id <= self.place.feed.journal_end || event.time < before(now, STARTING)
-        })
+        later
+            .unwrap_or_default()
+            .iter()
+            .any(|(id, event)| *id <= self.feed.journal_end || event.time < before(now, STARTING))
     }
 
     /// Takes the journal's events that follow the mark, and have not come through the feed.
@@ -285,7 +220,7 @@ impl Outbox {
         self.next_look = now.mono + LOOK;
         let mut queued = HashSet::new();
         let take = |id: i64, event: &AlarmEvent| {
-            if id > self.place.feed.journal_end {
+            if id > self.feed.journal_end {
                 self.awaited.push(fingerprint(event));
             }
             if self.rule.wants(event) {
@@ -293,8 +228,8 @@ impl Outbox {
                 queued.insert(alarm::key(event));
             }
         };
-        let followed = History::open(&self.place.folder)
-            .and_then(|history| self.kept.mark.follow(&history, take));
+        let followed =
+            History::open(&self.folder).and_then(|history| self.kept.mark.follow(&history, take));
         // A journal that cannot be read has an alarm of its own. The mark stays, and is tried again.
         self.is_caught_up = followed.is_ok();
         if !queued.is_empty() {
@@ -313,7 +248,7 @@ impl Outbox {
 
     /// Takes the events that have come, and gives those that the feed brought, whether or not they were queued.
     pub fn fill(&mut self, now: Now) -> Vec<AlarmEvent> {
-        let events = self.place.feed.drain();
+        let events = self.feed.drain();
         for event in &events {
             if event.status.state == AlarmState::Normal {
                 self.standing.remove(&alarm::key(event));
@@ -374,7 +309,7 @@ impl Outbox {
         self.kept.leave.take_if(|leave| !leave.is_removal);
         OutboxMemory {
             kept: Some(self.kept),
-            feed: Arc::downgrade(&self.place.feed),
+            feed: Arc::downgrade(&self.feed),
             standing: self.standing,
             awaited: self.awaited,
         }

@@ -1,211 +1,68 @@
-//! Sends one lot after another, each in requests that the line can carry, and without the rows that are refused.
+//! Sends one lot after another, from the mark that the other end keeps. Nothing here reads a clock or uses the network.
 
-use super::Config;
-use super::alphabet::Alphabet;
-use super::budget::Budget;
-use super::failure::{Failure, patiently};
-use super::rows::{EventRow, Row, SAMPLE_BYTES, SampleRow};
-use std::time::Instant;
-use tokio_postgres::{Client, Transaction};
-use vigia_engine::ServiceContext;
 use vigia_store::{Cursor, History, Lot};
 
-const VERSION: i32 = 1;
-const REGISTER: &str = "INSERT INTO vigia_progress (source, plant, version) VALUES ($1, $2, $3)
-    ON CONFLICT (source) DO UPDATE SET plant = $2 RETURNING version, batch, event, record";
-const ADVANCE: &str =
-    "UPDATE vigia_progress SET batch = $5, event = $6, record = $7, updated = now()
-    WHERE (source, batch, event, record) = ($1, $2, $3, $4)";
-
-struct Connection {
-    client: Client,
-    alphabet: Alphabet,
-    /// The local database that the mark is for.
-    source: String,
-    /// The plant's name as the tables hold it.
-    plant: String,
-}
-
-impl Connection {
-    async fn fit(&mut self, rows: &mut [impl Row]) -> Result<(), Failure> {
-        for text in rows.iter_mut().flat_map(Row::texts) {
-            self.alphabet.fit(&self.client, text).await?;
-        }
-        Ok(())
-    }
-}
-
-/// The rows of a lot that PostgreSQL refused.
-#[derive(Default)]
-struct SetAside {
-    count: usize,
-    /// The name of the first, and the reason.
-    first: Option<(String, String)>,
-}
-
-pub struct Forwarder<'a> {
-    pub cursor: Cursor,
-    config: &'a Config,
-    context: &'a ServiceContext,
-    plant: String,
-    connection: Option<Connection>,
-    budget: Budget,
-}
-
-impl<'a> Forwarder<'a> {
-    pub fn new(config: &'a Config, context: &'a ServiceContext) -> Self {
-        Self {
-            cursor: Cursor::default(),
-            config,
-            context,
-            plant: String::new(),
-            connection: None,
-            budget: Budget::default(),
-        }
-    }
-
-    /// Sends one lot, and says whether there was any.
-    pub async fn step(&mut self, history: &History) -> Result<bool, Failure> {
-        let (source, last_batch) = history.identity()?;
-        let plant = self.config.plant.clone().unwrap_or(self.context.handle.plant().name.clone());
-        let is_renamed = std::mem::replace(&mut self.plant, plant) != self.plant;
-        let mut connection = match self.connection.take() {
-            Some(connection) if connection.source == source && !is_renamed => connection,
-            _ => self.resume(source, last_batch).await?,
-        };
-        let lot = history.lot_after(self.cursor, self.budget.bytes() / SAMPLE_BYTES)?;
-        let has_more = lot.end != self.cursor;
-        if has_more {
-            let sent = self.send(&mut connection, &lot).await;
-            if matches!(sent, Err(Failure::Slow)) {
-                self.budget.timed_out();
-            }
-            sent?;
-        } else {
-            patiently(connection.client.simple_query("")).await?;
-        }
-        if lot.dropped > 0 && self.cursor.batch > 0 {
-            self.context.handle.warn(format!(
-                "{} batches of samples were dropped before PostgreSQL got them",
-                lot.dropped
-            ));
-        }
-        self.connection = Some(connection);
-        self.cursor = lot.end;
-        Ok(has_more)
-    }
-
-    /// Connects, and reads how far this local database has got.
-    async fn resume(&mut self, source: String, last_batch: i64) -> Result<Connection, Failure> {
-        let client = self.config.connect().await?;
-        let mut alphabet = Alphabet::of(&client).await?;
-        let mut plant = self.plant.clone();
-        alphabet.fit(&client, &mut plant).await?;
-        let row = patiently(client.query_one(REGISTER, &[&source, &plant, &VERSION])).await?;
-        if row.try_get::<_, i32>(0)? != VERSION {
-            return Err(Failure::Outage("the tables are from a newer Vigia; use that".into()));
-        }
-        let cursor =
-            Cursor { batch: row.try_get(1)?, event: row.try_get(2)?, record: row.try_get(3)? };
-        if cursor.batch > last_batch {
-            return Err(Failure::Outage(format!(
-                "PostgreSQL is ahead of the local database, which must be a restored or shared copy; \
-                 to send all that is here, delete source {source} from vigia_progress"
-            )));
-        }
-        self.cursor = cursor;
-        Ok(Connection { client, alphabet, source, plant })
-    }
-
-    async fn send(&mut self, connection: &mut Connection, lot: &Lot) -> Result<(), Failure> {
-        let mut samples: Vec<SampleRow> =
-            lot.samples.iter().map(|(tag, sample)| SampleRow::new(tag, sample)).collect();
-        let mut events: Vec<EventRow> = lot.events.iter().map(EventRow::new).collect();
-        connection.fit(&mut samples).await?;
-        connection.fit(&mut events).await?;
-        let Connection { client, source, plant, .. } = connection;
-        let mut transaction = patiently(client.transaction()).await?;
-        // A constraint that waited for the commit would fail the whole lot, and name no row.
-        patiently(transaction.batch_execute("SET CONSTRAINTS ALL IMMEDIATE")).await?;
-        let (from, to) = (self.cursor, lot.end);
-        let advanced = patiently(transaction.execute(
-            ADVANCE,
-            &[&*source, &from.batch, &from.event, &from.record, &to.batch, &to.event, &to.record],
-        ))
-        .await?;
-        if advanced != 1 {
-            let why = "this plant's mark in vigia_progress has moved; it is read again";
-            return Err(Failure::Outage(why.into()));
-        }
-        let mut set_aside = SetAside::default();
-        self.insert(&mut transaction, plant, &samples, &mut set_aside).await?;
-        self.insert(&mut transaction, plant, &events, &mut set_aside).await?;
-        // This comes before the commit, so that a kill in between hides nothing.
-        if let Some((row, why)) = set_aside.first {
-            let others = match set_aside.count - 1 {
-                0 => String::new(),
-                more => format!(" with {more} more"),
-            };
-            let text = format!(
-                "{row} is set aside{others}, and stays in the local history: {why}; check the table's constraints"
-            );
-            // A refusal of the `refused` alarm's own events must not raise it again once it is acknowledged.
-            let own = format!("alarm vigia.server.{}.refused ", self.context.name());
-            if row.contains(&own) {
-                self.context.handle.warn(text);
-            } else {
-                self.context.refused(text);
-            }
-        }
-        patiently(transaction.commit()).await
-    }
-
-    /// Inserts rows in requests that fit the budget. A request that is refused is halved, down to the row at fault.
-    async fn insert<R: Row>(
+/// A database that keeps, with the rows, a mark of how far each local database has got.
+pub trait Destination {
+    /// Connects anew, and gives the mark of a local database. One that it does not know begins at the default.
+    fn connect(
         &mut self,
-        transaction: &mut Transaction<'_>,
+        source: &str,
         plant: &str,
-        mut rows: &[R],
-        set_aside: &mut SetAside,
-    ) -> Result<(), Failure> {
-        let mut most = rows.len();
-        while let Some(first) = rows.first() {
-            let (count, bytes) = self.next_request(&rows[..most.min(rows.len())]);
-            let savepoint = patiently(transaction.savepoint("request")).await?;
-            let started = Instant::now();
-            match R::insert(&rows[..count], plant, &savepoint).await {
-                Ok(_) => {
-                    self.budget.took(bytes, started.elapsed());
-                    patiently(savepoint.commit()).await?;
-                    most = most.saturating_mul(2);
-                }
-                Err(Failure::Refused(why)) => {
-                    patiently(savepoint.rollback()).await?;
-                    // Savepoints that are rolled back stay open, and thousands of them exhaust the server's locks.
-                    patiently(transaction.batch_execute("RELEASE request")).await?;
-                    if count > 1 {
-                        most = count / 2;
-                        continue;
-                    }
-                    set_aside.count += 1;
-                    set_aside.first.get_or_insert((first.name(), why));
-                }
-                Err(other) => return Err(other),
-            }
-            rows = &rows[count..];
-        }
-        Ok(())
+    ) -> impl Future<Output = Result<Cursor, String>>;
+    /// About how many samples the next lot should have.
+    fn lot_size(&self) -> usize;
+    /// Stores a lot and moves the mark from `from` to its end, both or neither. An empty lot only tries the connection.
+    fn store(&mut self, from: Cursor, lot: &Lot) -> impl Future<Output = Result<(), String>>;
+}
+
+/// A `<postgres>` without its thread, its clock and its network.
+#[derive(Default)]
+pub struct Forwarder {
+    cursor: Cursor,
+    /// The local database and the plant's name that the destination is connected for.
+    connected: Option<(String, String)>,
+}
+
+/// What a step has done.
+pub struct Forwarded {
+    /// Whether there was anything to send, so that more may follow at once.
+    pub is_busy: bool,
+    /// How many batches of samples retention had dropped before they were sent.
+    pub dropped: i64,
+}
+
+impl Forwarder {
+    /// How far it has got. The store must keep what follows.
+    pub fn cursor(&self) -> Cursor {
+        self.cursor
     }
 
-    /// How many of these rows fit the budget, and their bytes. It is one at least.
-    fn next_request(&self, rows: &[impl Row]) -> (usize, usize) {
-        let mut bytes = 0;
-        for (count, row) in rows.iter().enumerate() {
-            if bytes >= self.budget.bytes() {
-                return (count, bytes);
+    /// Sends one lot in the name of `plant`. After an error, the next step connects again.
+    pub async fn step(
+        &mut self,
+        history: &History,
+        plant: &str,
+        destination: &mut impl Destination,
+    ) -> Result<Forwarded, String> {
+        let (source, last_batch) = history.identity()?;
+        let names = (source.clone(), plant.to_owned());
+        if self.connected.take().as_ref() != Some(&names) {
+            let mark = destination.connect(&source, plant).await?;
+            if mark.batch > last_batch {
+                return Err(format!(
+                    "PostgreSQL is ahead of the local database, which must be a restored or shared copy; \
+                     to send all that is here, delete source {source} from vigia_progress"
+                ));
             }
-            bytes += row.bytes();
+            self.cursor = mark;
         }
-        (rows.len(), bytes)
+        let from = self.cursor;
+        let lot = history.lot_after(from, destination.lot_size())?;
+        destination.store(from, &lot).await?;
+        self.connected = Some(names);
+        self.cursor = lot.end;
+        let dropped = if from.batch > 0 { lot.dropped } else { 0 };
+        Ok(Forwarded { is_busy: lot.end != from, dropped })
     }
 }

@@ -6,10 +6,13 @@ mod budget;
 mod failure;
 mod forwarder;
 mod rows;
+mod tables;
+
+pub use forwarder::{Destination, Forwarded, Forwarder};
 
 use failure::{Failure, patiently};
-use forwarder::Forwarder;
 use std::{sync::Arc, time::Duration};
+use tables::Tables;
 use tokio_postgres::{Client, NoTls, config::SslMode};
 use tokio_postgres_rustls::MakeRustlsConnect;
 use vigia_descriptor::{Node, ServiceShape};
@@ -109,26 +112,33 @@ impl ServiceConfig for Config {
             .enable_all()
             .build()
             .map_err(|error| error.to_string())?;
-        let mut forwarder = Forwarder::new(&self, context);
+        let mut tables = Tables::new(&self, context);
+        let mut forwarder = Forwarder::default();
         while context.pause(Duration::ZERO) {
             // It is opened afresh, since a damaged one may have been replaced.
             let history = History::open(&context.folder())?;
-            let before = forwarder.cursor;
+            let before = forwarder.cursor();
+            let plant = self.plant.clone().unwrap_or(context.handle.plant().name.clone());
             let step = async {
-                let stepped = forwarder.step(&history).await;
+                let stepped = forwarder.step(&history, &plant, &mut tables).await;
                 let pause = match stepped {
-                    Ok(true) => Duration::ZERO,
-                    Ok(false) => IDLE,
+                    Ok(Forwarded { is_busy: true, .. }) => Duration::ZERO,
+                    Ok(_) => IDLE,
                     Err(_) => RETRY,
                 };
-                context.report(stepped.map(drop).map_err(|failure| failure.to_string()));
+                if let Ok(Forwarded { dropped: count @ 1.., .. }) = stepped {
+                    context.handle.warn(format!(
+                        "{count} batches of samples were dropped before PostgreSQL got them"
+                    ));
+                }
+                context.report(stepped.map(drop));
                 tokio::time::sleep(pause).await;
             };
             runtime.block_on(async {
                 tokio::select! { () = step => {}, () = watch(context, &history, before) => {} }
             });
-            if before != forwarder.cursor {
-                context.forwarded(forwarder.cursor);
+            if before != forwarder.cursor() {
+                context.forwarded(forwarder.cursor());
             }
         }
         Ok(())

@@ -27,7 +27,7 @@ pub(crate) const FILE: &str = "vigia.db";
 const VERSION: u32 = 1;
 
 /// Why the database cannot be used, sorted by what must be done about it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Fault {
     /// It must be set aside.
     Damaged(String),
@@ -35,6 +35,18 @@ pub(crate) enum Fault {
     Newer(u32),
     /// It may work later.
     Disk(String),
+    /// Another program is writing it.
+    Locked,
+}
+
+impl Fault {
+    /// What a person can do so that storing resumes.
+    pub fn cure(&self) -> &'static str {
+        match self {
+            Self::Locked => "end the program that has the database open",
+            _ => "free some space or check the disk",
+        }
+    }
 }
 
 impl From<rusqlite::Error> for Fault {
@@ -43,6 +55,7 @@ impl From<rusqlite::Error> for Fault {
             // A plain SQL error, or a cell of the wrong type, means that the tables are not ours.
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
             | None => Self::Damaged(error.to_string()),
+            Some(ErrorCode::DatabaseBusy) => Self::Locked,
             _ => Self::Disk(error.to_string()),
         }
     }
@@ -63,6 +76,7 @@ impl std::fmt::Display for Fault {
                 "it has format {version}, and this release reads up to {VERSION}; use a newer Vigia, or move the file away"
             ),
             Self::Disk(why) => f.write_str(why),
+            Self::Locked => f.write_str("the database is locked"),
         }
     }
 }

@@ -154,8 +154,8 @@ pub(super) fn survey(
             survey.repair = match fault {
                 Fault::Damaged(why) => Repair::Replace(why),
                 Fault::Newer(_) => Repair::Leave(format!("{name} is not used: {fault}")),
-                Fault::Disk(_) if has_copy => Repair::Mend,
-                Fault::Disk(_) => Repair::Reread,
+                Fault::Disk(_) | Fault::Locked if has_copy => Repair::Mend,
+                Fault::Disk(_) | Fault::Locked => Repair::Reread,
             };
             match copy {
                 Found::Whole(state, mark) => {

@@ -135,7 +135,7 @@ impl StateStore {
         span: i64,
         now: Timestamp,
         closing: bool,
-    ) -> Result<(), String> {
+    ) -> Result<(), Fault> {
         self.with_database(now, |store, database| {
             database.commit(&Commit {
                 events: store.events.events(),
@@ -166,18 +166,18 @@ impl StateStore {
             let ended = if self.is_copy_behind { mending::end(&self.folder) } else { Ok(()) };
             let updated = self.copy.update(changes.iter(), &self.state, mark).and(ended);
             self.is_copy_behind = updated.is_err();
-            updated.map_err(|error| error.to_string())?;
+            updated?;
         }
         Ok(())
     }
 
     /// Runs something on the database, which is opened if need be and replaced if it is damaged.
-    /// An error is the disk's. With a database that is not ours, nothing runs.
+    /// An error is one that may pass. With a database that is not ours, nothing runs.
     pub fn with_database(
         &mut self,
         now: Timestamp,
         mut act: impl FnMut(&Self, &mut Database) -> Result<(), Fault>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Fault> {
         for _ in 0..2 {
             let acted = self.connect(now).and_then(|()| {
                 let Some(mut database) = self.database.take() else { return Ok(()) };
@@ -187,7 +187,7 @@ impl StateStore {
             });
             match acted {
                 Ok(()) => return Ok(()),
-                Err(Fault::Disk(why)) => return Err(why),
+                Err(passing @ (Fault::Disk(_) | Fault::Locked)) => return Err(passing),
                 Err(newer @ Fault::Newer(_)) => {
                     let path = self.folder.join(db::FILE);
                     self.refuse(format!("{} is not used: {newer}", path.display()));
@@ -198,7 +198,7 @@ impl StateStore {
                 }
             }
         }
-        Err("a new database is damaged too".into())
+        Err(Fault::Disk("a new database is damaged too".into()))
     }
 
     fn connect(&mut self, now: Timestamp) -> Result<(), Fault> {

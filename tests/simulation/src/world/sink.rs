@@ -4,7 +4,7 @@ use super::World;
 use crate::{Verdict, history::Sink};
 use std::time::Duration;
 use vigia_core::lock;
-use vigia_server::{Closing, Delivery, Letter, Notifier, OutboxPlace};
+use vigia_server::{Closing, Delivery, Letter, Notifier, ServerPlace};
 
 const NAME: &str = "webhook";
 const TICK: Duration = Duration::from_millis(500);
@@ -15,15 +15,15 @@ impl World {
     pub(super) fn open_notifier(&mut self) {
         let Some(process) = &mut self.process else { return };
         let Some(feed) = lock(&process.scanner.0).alarm_feed(NAME) else { return };
-        let storage = &process.loaded.plant.storage;
-        let place = OutboxPlace {
+        let plant = process.loaded.plant.clone();
+        let place = ServerPlace {
             name: NAME.into(),
-            folder: storage.path.clone(),
-            keep: storage.history_keep,
-            feed,
+            folder: plant.storage.path.clone(),
+            plant,
+            feed: Some(feed),
         };
         let memory = std::mem::take(&mut process.outbox_memory);
-        let opened = Notifier::open(&*process.loaded.services[0], place, memory, self.now);
+        let opened = Notifier::open(&*process.loaded.services[0], &place, memory, self.now);
         process.notifier = Some(opened.expect("the outbox is of this release"));
     }
 

@@ -1,6 +1,9 @@
 //! The device tags that adapters write: one write at a time for each, and the latest value behind it.
 
 mod agreement;
+mod checks;
+mod comeback;
+mod reading;
 
 pub(super) use agreement::Doubt;
 
@@ -30,6 +33,8 @@ pub(super) struct Output {
     /// Whether its last write failed, so that the log gets one line and not one a change.
     has_failed: bool,
     agreement: Agreement,
+    /// When its difference from its device is judged.
+    check_at: Option<Duration>,
 }
 
 pub(super) struct Outputs {
@@ -50,6 +55,7 @@ impl Outputs {
                     waiting: None,
                     has_failed: false,
                     agreement: Agreement::default(),
+                    check_at: None,
                 });
                 output.adapters.push(index);
             }
@@ -112,7 +118,7 @@ impl Scanner {
             waiting: before.waiting.clone().filter(|_| is_left_alone),
             ..before.clone()
         };
-        self.outputs.checks.extend(output.agreement.check_at.map(|at| (at, id)));
+        self.outputs.checks.extend(output.check_at.map(|at| (at, id)));
         if !is_left_alone {
             self.output_edited(id);
         }

@@ -1,25 +1,22 @@
 //! One connection of the publisher: what it sends next, and what it does with the broker's answers.
 
+mod refusals;
+
 use super::publisher::Publisher;
-use crate::outbox::Key;
-use crate::outbox::refusal::{SHORTER, is_about_a_refusal, shortened, subject};
-use serde_json::{Value as Json, json};
+use crate::outbox::{Key, ServerReport};
+use serde_json::json;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
-use vigia_core::{Quality, Sample};
-use vigia_engine::now;
-use vigia_links::mqtt::{Broker, Heard};
+use std::{sync::Arc, time::Duration};
+use vigia_core::{Now, plant::Plant};
+use vigia_engine::Command;
+use vigia_links::mqtt::Heard;
 
 /// How many messages may await the broker's answer.
 const WINDOW: usize = 64;
-const LISTEN: Duration = Duration::from_millis(50);
 /// How often what the broker refused is tried again.
 const RETRY: Duration = Duration::from_secs(10);
 /// How long a stop waits for the last messages.
 const FAREWELL: Duration = Duration::from_secs(1);
-const TOO_LARGE: &str =
-    "the broker does not take it; raise its Maximum Packet Size, or look in its log";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
@@ -39,9 +36,21 @@ struct Outgoing {
     purpose: Purpose,
 }
 
-struct Session<'a, 'b> {
-    publisher: &'a mut Publisher<'b>,
-    broker: Broker,
+/// What a session asks of a broker. The answers go to [`Session::hear`].
+pub trait Connection {
+    /// The most bytes that the broker takes in a message on a topic, if it takes any.
+    fn room(&self, topic: &str) -> Option<usize>;
+    /// Asks for the messages on some topics.
+    fn subscribe(&mut self, filter: &str);
+    /// Publishes a retained message. After an error the connection is of no more use.
+    fn retain(&mut self, topic: &str, payload: &str) -> Result<(), String>;
+}
+
+/// A publisher while it is connected.
+pub struct Session<C> {
+    /// The connection, for its owner to listen to.
+    pub connection: C,
+    publisher: Publisher,
     /// Tags' lines in the order of their changes.
     changes: VecDeque<(String, String)>,
     /// What the broker has yet to answer, oldest first.
@@ -49,7 +58,7 @@ struct Session<'a, 'b> {
     /// A suspect that waits until nothing else is in flight.
     held_back: Option<Outgoing>,
     /// When the message in flight left, if it travels alone.
-    alone_since: Option<Instant>,
+    alone_since: Option<Duration>,
     /// The events that are in flight or parked.
     busy: BTreeSet<Key>,
     /// Events that were refused before the broker had taken anything, which may be the fault of the login.
@@ -69,30 +78,17 @@ struct Session<'a, 'b> {
     has_taken_any: bool,
     has_sent_status: bool,
     is_online: bool,
-    stopped: Option<Instant>,
+    retry_at: Duration,
+    stopped: Option<Duration>,
     reported: Option<Result<(), String>>,
 }
 
-/// Connects, and publishes until the server must stop or the connection fails.
-pub fn serve(publisher: &mut Publisher) -> Result<(), String> {
-    let config = publisher.config;
-    let broker = Broker::connect(&config.remote, Some((&config.status_topic(), "offline")))?;
-    let mut session = Session::new(publisher, broker);
-    let served = session.run();
-    if served.is_err() {
-        for message in session.in_flight.iter().filter(|sent| sent.purpose != Purpose::Status) {
-            let suspects = &mut session.publisher.suspects;
-            suspects.unanswered(&message.topic, message.payload.len(), session.alone_since);
-        }
-    }
-    served
-}
-
-impl<'a, 'b> Session<'a, 'b> {
+impl<C: Connection> Session<C> {
     /// Begins by sending everything, since the broker may have lost it, and by clearing what is no longer ours.
-    fn new(publisher: &'a mut Publisher<'b>, broker: Broker) -> Self {
+    pub fn new(mut publisher: Publisher, connection: C, now: Now) -> Self {
+        publisher.now = now;
         publisher.tag_changes();
-        let Publisher { config, picture, ledger, unsettled, .. } = &mut *publisher;
+        let Publisher { config, picture, ledger, unsettled, .. } = &mut publisher;
         let own = [config.status_topic(), config.omitted_topic()];
         let is_other =
             |topic: &&String| !picture.lines.contains_key(*topic) && !own.contains(topic);
@@ -102,10 +98,10 @@ impl<'a, 'b> Session<'a, 'b> {
             ledger.add(topic);
         }
         ledger.save();
-        Self {
+        let mut session = Self {
             changes: picture.lines.clone().into_iter().collect(),
             publisher,
-            broker,
+            connection,
             in_flight: VecDeque::new(),
             held_back: None,
             alone_since: None,
@@ -121,53 +117,88 @@ impl<'a, 'b> Session<'a, 'b> {
             has_taken_any: false,
             has_sent_status: false,
             is_online: false,
+            retry_at: now.mono + RETRY,
             stopped: None,
             reported: None,
-        }
+        };
+        session.subscribe();
+        session
     }
 
-    fn run(&mut self) -> Result<(), String> {
-        self.subscribe();
-        let mut retried = Instant::now();
-        loop {
-            let is_stopping = self.publisher.context.stop.load(Relaxed);
-            self.publisher.follow();
-            self.publisher.unsettled.extend(self.just_told.drain(..));
-            // The first picture is whole before changes follow it, so that `online` is never put off.
-            if self.changes.is_empty() && self.has_sent_status && self.stopped.is_none() {
-                self.changes.extend(self.publisher.tag_changes());
-            }
-            if retried.elapsed() >= RETRY && !is_stopping {
-                retried = Instant::now();
-                self.retry();
-            }
-            self.send()?;
-            if is_stopping && self.stopped.is_none() {
-                self.stopped = Some(Instant::now());
-                self.publish(self.status("offline"))?;
-            }
-            if self.stopped.is_some_and(|at| self.in_flight.is_empty() || at.elapsed() > FAREWELL) {
-                return Ok(());
-            }
-            match self.broker.next(LISTEN)? {
-                Some(Heard::Message(message)) if !is_stopping => {
-                    self.publisher.commands.obey(&message)
-                }
-                Some(Heard::Taken(answer)) => self.answered(answer),
-                Some(Heard::Subscribed(is_granted)) => self.is_subscription_refused = !is_granted,
-                _ => {}
-            }
-            self.report();
+    /// Follows the plant, and sends what is due. After an error the session must be ended.
+    pub fn step(&mut self, plant: Arc<Plant>, now: Now) -> Result<(), String> {
+        self.publisher.follow(plant, now);
+        self.publisher.unsettled.extend(self.just_told.drain(..));
+        if self.stopped.is_some() {
+            return Ok(());
         }
+        // The first picture is whole before changes follow it, so that `online` is never put off.
+        if self.changes.is_empty() && self.has_sent_status {
+            self.changes.extend(self.publisher.tag_changes());
+        }
+        if now.mono >= self.retry_at {
+            self.retry_at = now.mono + RETRY;
+            self.retry();
+        }
+        self.send()
+    }
+
+    /// Takes what the broker sent, and gives the command in it if there is one to obey.
+    pub fn hear(&mut self, heard: Heard, now: Now) -> Option<Command> {
+        self.publisher.now = now;
+        match heard {
+            Heard::Message(message) if self.stopped.is_none() => {
+                let Publisher { commands, report, .. } = &mut self.publisher;
+                return commands.obey(&message, now, &mut report.notices.warnings);
+            }
+            Heard::Taken(answer) => self.answered(answer),
+            Heard::Subscribed(is_granted) => self.is_subscription_refused = !is_granted,
+            _ => {}
+        }
+        self.note_status();
+        None
+    }
+
+    /// Takes what the plant has yet to be told.
+    pub fn take_report(&mut self) -> ServerReport {
+        self.publisher.take_report()
+    }
+
+    /// Says `offline`, once, and sends nothing after that.
+    pub fn stop(&mut self) -> Result<(), String> {
+        if self.stopped.is_none() {
+            self.stopped = Some(self.now());
+            self.publish(self.status("offline"))?;
+        }
+        Ok(())
+    }
+
+    /// Whether a stop has had its answers, or has waited long enough for them.
+    pub fn has_stopped(&self) -> bool {
+        self.stopped.is_some_and(|at| self.in_flight.is_empty() || self.now() > at + FAREWELL)
+    }
+
+    /// Drops the connection. If that `has_failed`, what was on its way comes under suspicion.
+    pub fn end(mut self, has_failed: bool, now: Now) -> Publisher {
+        let unanswered = self.in_flight.iter().filter(|sent| sent.purpose != Purpose::Status);
+        for Outgoing { topic, payload, .. } in unanswered.filter(|_| has_failed) {
+            self.publisher.suspects.unanswered(topic, payload.len(), self.alone_since, now.mono);
+        }
+        self.publisher
+    }
+
+    fn now(&self) -> Duration {
+        self.publisher.now.mono
     }
 
     fn command_filter(&self) -> String {
         format!("{}/set/+", self.publisher.config.prefix)
     }
 
-    fn subscribe(&self) {
+    fn subscribe(&mut self) {
         if !self.publisher.commands.is_empty() {
-            self.broker.subscribe(&self.command_filter());
+            let filter = self.command_filter();
+            self.connection.subscribe(&filter);
         }
     }
 
@@ -176,7 +207,7 @@ impl<'a, 'b> Session<'a, 'b> {
         if self.is_subscription_refused {
             self.subscribe();
         }
-        let config = self.publisher.config;
+        let config = self.publisher.config.clone();
         for topic in self.refused.keys() {
             if *topic == config.status_topic() {
                 self.has_sent_status = false;
@@ -199,8 +230,7 @@ impl<'a, 'b> Session<'a, 'b> {
 
     /// Sends until the window is full, or nothing is left.
     fn send(&mut self) -> Result<(), String> {
-        while self.in_flight.len() < WINDOW && self.alone_since.is_none() && self.stopped.is_none()
-        {
+        while self.in_flight.len() < WINDOW && self.alone_since.is_none() {
             let Some(message) = self.held_back.take().or_else(|| self.next()) else { break };
             let is_suspect = self.publisher.suspects.has(&message.topic);
             if is_suspect && !self.in_flight.is_empty() {
@@ -208,7 +238,7 @@ impl<'a, 'b> Session<'a, 'b> {
                 break;
             }
             if let Some(message) = self.fitted(message) {
-                self.alone_since = is_suspect.then(Instant::now);
+                self.alone_since = is_suspect.then_some(self.now());
                 self.publish(message)?;
             }
         }
@@ -219,7 +249,7 @@ impl<'a, 'b> Session<'a, 'b> {
         if !message.payload.is_empty() {
             self.publisher.ledger.add(&message.topic);
         }
-        self.broker.publish(&message.topic, &message.payload, true)?;
+        self.connection.retain(&message.topic, &message.payload)?;
         self.in_flight.push_back(message);
         Ok(())
     }
@@ -261,7 +291,8 @@ impl<'a, 'b> Session<'a, 'b> {
         }
         Some(Outgoing {
             topic: self.publisher.config.omitted_topic(),
-            payload: json!({"omitted": omitted, "time": now().to_string()}).to_string(),
+            payload: json!({"omitted": omitted, "time": self.publisher.now.wall.to_string()})
+                .to_string(),
             purpose: Purpose::Count(omitted),
         })
     }
@@ -279,74 +310,6 @@ impl<'a, 'b> Session<'a, 'b> {
             }
         }
         None
-    }
-
-    fn fits(&self, topic: &str, payload: &str) -> bool {
-        self.broker.room(topic) >= Some(payload.len())
-            && !self.publisher.suspects.is_blamed(topic, payload.len())
-    }
-
-    /// The message if the broker takes one of its size, and otherwise what can stand in for it.
-    fn fitted(&mut self, message: Outgoing) -> Option<Outgoing> {
-        let Outgoing { topic, payload, purpose } = &message;
-        if *purpose == Purpose::Status || self.fits(topic, payload) {
-            self.oversized.remove(topic);
-            return Some(message);
-        }
-        let line: Json = serde_json::from_str(payload).unwrap_or_default();
-        let mut smaller: Vec<String> = Vec::new();
-        if line["event"] == "alarm" {
-            let shorter = SHORTER.into_iter().filter_map(|length| shortened(&line, length));
-            smaller.extend(shorter.map(|event| event.to_string()));
-        } else if let Some(tag) = line["tag"].as_str() {
-            // The tag's last value must not stay retained as good.
-            let bad = Sample::new(None, Quality::Bad("too large for the broker".into()), now());
-            smaller.push(vigia_links::json::from_sample(tag, &bad).to_string());
-        }
-        if *purpose == Purpose::State {
-            smaller.push(String::new());
-        }
-        let stand_in = smaller.into_iter().find(|payload| self.fits(topic, payload));
-        let size = payload.len();
-        match purpose {
-            Purpose::Event(key) if stand_in.is_none() => self.set_aside(*key, &message, TOO_LARGE),
-            Purpose::Event(_) => {
-                self.refusal(
-                    &line,
-                    format!("{} is sent with its text cut short: {TOO_LARGE}", subject(&line)),
-                );
-            }
-            _ if self.oversized.insert(topic.clone()) => {
-                self.refusal(
-                    &line,
-                    format!("a message of {size} bytes on {topic} is skipped: {TOO_LARGE}"),
-                );
-            }
-            _ => {}
-        }
-        Some(Outgoing { payload: stand_in?, ..message })
-    }
-
-    fn set_aside(&mut self, key: Key, message: &Outgoing, why: &str) {
-        self.busy.remove(&key);
-        self.told.remove(&message.topic);
-        self.publisher.edit_queue(|queue| queue.omitted += u64::from(queue.remove(key).is_some()));
-        let line: Json = serde_json::from_str(&message.payload).unwrap_or_default();
-        let text = format!(
-            "{} on {} is set aside, and the journal has it: {why}",
-            subject(&line),
-            message.topic
-        );
-        self.refusal(&line, text);
-    }
-
-    fn refusal(&mut self, line: &Json, text: String) {
-        let notices = &mut self.publisher.notices;
-        if is_about_a_refusal(line) {
-            notices.warnings.push(text);
-        } else {
-            notices.refusals.push(text);
-        }
     }
 
     fn answered(&mut self, answer: Result<(), String>) {
@@ -397,14 +360,14 @@ impl<'a, 'b> Session<'a, 'b> {
                 self.refused.remove(&message.topic);
                 self.cleared(&message.topic);
                 let warning = format!("{} could not be cleared: {why}", message.topic);
-                return self.publisher.notices.warnings.push(warning);
+                return self.publisher.report.notices.warnings.push(warning);
             }
             _ => {}
         }
         self.refused.insert(message.topic, why);
     }
 
-    fn report(&mut self) {
+    fn note_status(&mut self) {
         let status = if self.is_subscription_refused {
             Err(format!(
                 "the broker refused the subscription to {}, so no command arrives; check its access list",
@@ -419,7 +382,7 @@ impl<'a, 'b> Session<'a, 'b> {
         };
         if self.reported.as_ref() != Some(&status) {
             self.reported = Some(status.clone());
-            self.publisher.context.report(status);
+            self.publisher.report.status = Some(status);
         }
     }
 }
