@@ -77,6 +77,29 @@ fn everything_arrives_exactly_once_whichever_side_is_killed() {
 }
 
 #[test]
+fn a_backup_that_is_restored_sends_nothing_twice_and_hides_nothing() {
+    let postgres = Postgres::new();
+    let (site, _server) = (postgres.plant("north", 1, "1GB"), postgres.start());
+    let tell = |note: &str| {
+        let mut plant = site.run(&[]);
+        plant.set("note", note);
+        let sql = format!("SELECT count(*) > 0 FROM vigia_samples WHERE text = '{note}'");
+        until("the note arrives", || postgres.ask(&sql) == "t");
+        plant.stop();
+    };
+    tell("first");
+    std::fs::copy(site.path("logs/vigia.db"), site.path("backup")).unwrap();
+    tell("second");
+    std::fs::remove_dir_all(site.path("logs")).unwrap();
+    std::fs::create_dir(site.path("logs")).unwrap();
+    std::fs::copy(site.path("backup"), site.path("logs/vigia.db")).unwrap();
+    tell("third");
+    let notes = "SELECT string_agg(text, ' ' ORDER BY time) FROM vigia_samples WHERE tag = 'note' AND quality = 'good' AND text > ''";
+    assert_eq!(postgres.ask(notes), "first second third");
+    assert!(!site.log("alarms").contains("vigia.server.postgres"), "{}", site.log("alarms"));
+}
+
+#[test]
 fn an_alarm_comes_before_retention_drops_what_is_unsent() {
     let postgres = Postgres::new();
     let (site, mut server) = (postgres.plant("north", 100, "1MB"), postgres.start());

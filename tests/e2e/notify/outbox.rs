@@ -91,6 +91,7 @@ fn an_outbox_comes_back_with_its_name_and_with_what_happened_meanwhile() {
     let mut plant = site.run(&[]);
     plant.set("level", 1).has("vigia.server.webhook.waiting", 1);
     remove_servers(&site);
+    site.logs("vigia", "server webhook is no longer in the descriptor, and has not sent 1 events");
     plant.set("level", 2);
     let peer = start();
     reload(&site, &without_servers(&descriptor), &descriptor);

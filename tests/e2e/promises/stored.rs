@@ -182,3 +182,18 @@ fn history_follows_a_rename() {
     plant.set("z", 5).stop();
     assert_eq!(values("z"), ["1", "2", "3", "1", "4", "5"]);
 }
+
+#[test]
+fn a_database_that_another_program_has_locked_is_named_as_that() {
+    let site = Site::new(&format!("<tags>{SP}</tags>"));
+    let mut plant = site.run(&[]);
+    plant.set("sp", 25);
+    let other = rusqlite::Connection::open(site.path("logs/vigia.db")).unwrap();
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    assert_eq!(plant.try_set("sp", 26)["stored"], false);
+    let alarm = plant.latest("alarm", "vigia.disk", |_| true);
+    assert_has(alarm["message"].as_str().unwrap(), &["is locked", "end the program"]);
+    drop(other);
+    plant.alarm("vigia.disk", "returned").process.end(Signal::KILL);
+    site.run(&[]).has("sp", 26.0);
+}

@@ -1,9 +1,9 @@
 //! Fake devices, and links that behave towards the scanner as the real link threads do.
 
 use crate::design::{Design, Slot};
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
-use vigia_engine::stepping::Order;
+use vigia_engine::stepping::{Demand, Order};
 
 /// The device's number, and an address in it.
 pub type Place = (usize, u16);
@@ -56,15 +56,29 @@ pub struct Link {
     pub poll_at: Duration,
     /// The device has restarted since the last exchange.
     pub is_broken: bool,
+    pub unscanned: BTreeSet<Slot>,
+    /// The commands to open or close its port.
+    pub demands: VecDeque<Demand>,
+    pub is_closed: bool,
 }
 
 impl Link {
     pub fn next_due(&self) -> Duration {
         match &self.busy {
             Some((until, _)) => *until,
-            None if self.orders.is_empty() => self.poll_at,
+            None if self.orders.is_empty() && self.demands.is_empty() => self.poll_at,
             None => Duration::ZERO,
         }
+    }
+
+    pub fn set_scanned(&mut self, tag: Slot, is_scanned: bool, now: Duration) {
+        if is_scanned {
+            self.unscanned.remove(&tag)
+        } else {
+            self.unscanned.insert(tag)
+        };
+        self.reported.remove(&tag);
+        self.poll_at = now;
     }
 
     /// Goes on after a reload. A link that is not `kept` is a new one, which begins once the old one has ended.
@@ -74,6 +88,7 @@ impl Link {
         if !kept {
             self.is_up = None;
             self.is_broken = false;
+            self.is_closed = false;
             self.busy.take_if(|busy| matches!(busy.1, Exchange::Poll));
         }
     }

@@ -5,6 +5,7 @@
 mod design;
 mod devices;
 mod disk;
+mod generator;
 mod history;
 mod oracle;
 mod shrink;
@@ -53,7 +54,7 @@ fn play(steps: &[Step]) -> Verdict<Tally> {
 fn search(seeds: Range<u64>) -> Result<Tally, String> {
     let mut total = Tally::new();
     for seed in seeds {
-        let steps = history::generate(seed);
+        let steps = generator::generate(seed);
         match play(&steps) {
             Ok(tally) => {
                 for (what, count) in tally {
@@ -99,13 +100,23 @@ mod tests {
             "writes on start",
             "answers that were not stored",
             "alarm events checked in the journal",
-            "events checked at the sink",
+            "events checked at the webhook",
+            "events checked in mailboxes",
+            "mails put off for one address",
+            "events checked at the broker",
+            "topics checked at the end",
+            "commands obeyed from the broker",
+            "events checked in PostgreSQL",
             "outputs checked at the end",
             "kills",
             "power cuts",
             "crashes within a disk operation",
             "damaged files",
             "reloads",
+            "commands without the right",
+            "switches of state and provider",
+            "ports closed",
+            "set points entered again",
         ] {
             assert!(tally.contains_key(what), "these seeds have no {what}: {tally:#?}");
         }

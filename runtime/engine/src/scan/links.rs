@@ -50,13 +50,16 @@ impl Scanner {
         devices.chain(members).chain([link.health.up]).chain(link.bypassed).collect()
     }
 
-    /// If nothing is asked of a device any more, no news will end its being lost.
+    /// While nothing is asked of a device, no news will end its being lost. So a person may, and only then.
     pub(super) fn retire_unasked_device(&mut self, device: usize) {
         let alarm = self.plant.devices[device].lost;
-        if self.links.presence[device] == Presence::Unknown
-            && self.faults.lasting.contains_key(&alarm)
+        if !self.faults.lasting.contains_key(&alarm) {
+            return;
+        }
+        if self.links.tags[device].iter().any(|tag| self.tags.is_fed(*tag)) {
+            self.faults.incidents.remove(&alarm);
+        } else if self.links.presence[device] == Presence::Unknown
             && !self.plant.links[self.plant.devices[device].link].mirrors_alarms
-            && !self.links.tags[device].iter().any(|tag| self.tags.is_fed(*tag))
         {
             self.retire_fault(alarm);
         }

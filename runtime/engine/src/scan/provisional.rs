@@ -27,6 +27,10 @@ impl Scanner {
         }
         let until = until.unwrap_or(self.now.mono + PATIENCE);
         let groups = &mut self.awaited.0;
+        // A tag that was read, and is awaited again, must not be given up on at its earlier time.
+        for (_, tags) in groups.iter_mut().filter(|group| group.0 < until && !self.is_loading) {
+            tags.retain(|other| *other != tag);
+        }
         match groups.binary_search_by_key(&until, |group| group.0) {
             Ok(index) => groups[index].1.push(tag),
             Err(index) => groups.insert(index, (until, vec![tag])),

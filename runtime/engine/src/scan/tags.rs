@@ -235,19 +235,32 @@ impl Scanner {
         if self.is_loading {
             return;
         }
-        if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {
-            let link = plant.devices[device].link;
-            // A link that is not open has nothing to start or stop.
-            let _ = self.gate.pass(link, &plant.links[link], LinkCommand::Scan(id, is_fed));
-            self.retire_unasked_device(device);
-        }
-        if !is_memory {
+        if !is_memory && !is_fed {
             self.set_provisional(id, false);
+        }
+        if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {
+            self.follow_switch(id, device);
         }
         if is_fed {
             self.refresh(id);
         }
         // A switch gives no value, so it must not store a default over what is retained.
         self.pass_on_change(id);
+    }
+
+    /// Has a device's tag begin or cease to be read and written.
+    fn follow_switch(&mut self, id: TagId, device: usize) {
+        let is_fed = self.tags.is_fed(id);
+        let link = self.plant.devices[device].link;
+        let scan = LinkCommand::Scan(id, is_fed);
+        // A link that is not open has nothing to start or stop.
+        let is_open = self.gate.pass(link, &self.plant.links[link], scan).is_ok();
+        self.retire_unasked_device(device);
+        if !is_fed {
+            self.refuse_writes_to(id);
+            self.output_switched_off(id);
+        } else if is_open && self.why_down(device).is_none() {
+            self.await_reading(id, None);
+        }
     }
 }

@@ -342,6 +342,11 @@ impl Scanner {
         self.cancel(why, |pending| pending.queue.is_some_and(|queue| queue.1 == device));
     }
 
+    pub(super) fn refuse_writes_to(&mut self, tag: TagId) {
+        let why = "its tag was switched off before it could be sent";
+        self.cancel(why, |pending| pending.queue.is_some() && pending.tag == tag);
+    }
+
     /// Fails every write that is not yet sent.
     pub fn cancel_writes(&mut self, why: &str) {
         self.cancel(why, |_| true);

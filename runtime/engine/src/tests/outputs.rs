@@ -129,3 +129,13 @@ fn a_heartbeat_is_summed_up_in_the_audit_log() {
     let count: usize = log.lines().map(|line| summed(line).unwrap_or(1)).sum();
     assert_eq!((log.lines().count(), count), (9, story.sent().len()), "{log}");
 }
+
+#[test]
+fn what_changes_while_an_output_is_switched_off_raises_the_alarm_and_is_not_written_over() {
+    let mut story = fed("", "hold='true'");
+    story.write("sp", 20).wait(5000).sent();
+    story.switch("out", Property::Provider, false).set("out", 5).wait(5000);
+    story.switch("out", Property::Provider, true).wait(60_000);
+    assert_eq!(story.sent(), NOTHING);
+    assert!(story.alarm(DIFFERS).message.contains("while the tag was switched off"));
+}

@@ -1,8 +1,8 @@
 //! `NAME.topics.json`: the topics on which the broker may retain something of ours, so that they can be cleared
 //! after any edit, also one that was made while the plant was stopped.
 
+use crate::outbox::{Found, read_stored};
 use serde::{Deserialize, Serialize};
-use serde_json::Value as Json;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
@@ -20,31 +20,38 @@ pub struct Ledger {
     /// Whether there was no file to read, so that nothing is known of earlier runs.
     pub is_new: bool,
     is_changed: bool,
+    /// The disk would not give the file, so that must not be written over.
+    has_unread_file: bool,
 }
 
 impl Ledger {
     /// Reads the file. It fails only on one from a newer release.
     pub fn read(path: PathBuf, warnings: &mut Vec<String>) -> Result<Self, String> {
-        let mut stored = None;
-        if let Ok(bytes) = std::fs::read(&path) {
-            let json: Json = serde_json::from_slice(&bytes).unwrap_or_default();
-            if json["version"].as_u64() > Some(VERSION) {
-                let path = path.display();
-                return Err(format!(
-                    "{path} is from a newer Vigia; use that, or move the file away"
-                ));
-            }
-            stored = serde_json::from_value(json).ok();
-            if stored.is_none() {
-                warnings.push(format!(
-                    "{} is damaged, so the broker may retain topics of tags that are gone; clear them there",
-                    path.display()
-                ));
-            }
+        let stored = Stored { version: VERSION, topics: BTreeSet::new() };
+        let mut ledger =
+            Self { path, stored, is_new: true, is_changed: false, has_unread_file: true };
+        ledger.is_new = !ledger.absorb_file(warnings)?;
+        Ok(ledger)
+    }
+
+    /// Takes in the file's topics, unless that has been done, and says whether it has done so now.
+    pub fn absorb_file(&mut self, warnings: &mut Vec<String>) -> Result<bool, String> {
+        if !self.has_unread_file {
+            return Ok(false);
         }
-        let is_new = stored.is_none();
-        let stored = stored.unwrap_or(Stored { version: VERSION, topics: BTreeSet::new() });
-        Ok(Self { path, stored, is_new, is_changed: false })
+        let found = read_stored(&self.path, VERSION, |json| Stored::deserialize(json))?;
+        self.has_unread_file = matches!(found, Found::Unread(_));
+        match found {
+            Found::Whole(stored) => {
+                self.stored.topics.extend(stored.topics);
+                return Ok(true);
+            }
+            Found::Damaged(why) => warnings.push(format!(
+                "its list of topics is damaged ({why}), so the broker may retain those of tags that are gone; clear them there"
+            )),
+            Found::Nothing | Found::Unread(_) => {}
+        }
+        Ok(false)
     }
 
     pub fn topics(&self) -> &BTreeSet<String> {
@@ -65,6 +72,7 @@ impl Ledger {
     /// Writes it if it has changed. A disk that takes nothing has its own alarm, and the next call tries again.
     pub fn save(&mut self) {
         if self.is_changed
+            && !self.has_unread_file
             && let Ok(bytes) = serde_json::to_vec(&self.stored)
         {
             self.is_changed = vigia_store::replace_privately(&self.path, &bytes).is_err();

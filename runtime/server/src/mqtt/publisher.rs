@@ -163,6 +163,9 @@ impl Publisher {
             return;
         }
         self.next_upkeep = now.mono + UPKEEP;
+        if self.ledger.absorb_file(&mut self.report.notices.warnings) == Ok(true) {
+            self.unsettle_leftovers();
+        }
         self.ledger.save();
         if let Some(outbox) = &mut self.outbox {
             outbox.save(now);
@@ -172,6 +175,26 @@ impl Publisher {
                 self.report.backlog = Some(backlog.clone());
                 self.backlog = Some(backlog);
             }
+        }
+    }
+
+    /// Has each topic that it has ever used, and that is no tag's now, brought up to date or cleared.
+    pub(super) fn unsettle_leftovers(&mut self) {
+        let own = [self.config.status_topic(), self.config.omitted_topic()];
+        let is_left =
+            |topic: &&String| !self.picture.lines.contains_key(*topic) && !own.contains(topic);
+        self.unsettled.extend(self.ledger.topics().iter().filter(is_left).cloned());
+    }
+
+    /// Puts a topic on disk before its first message leaves, so that it can be cleared after any kill.
+    /// All others of the picture go with it, so that a flood costs one write.
+    pub(super) fn note_topic(&mut self, topic: &str) {
+        if !self.ledger.topics().contains(topic) {
+            let picture = self.picture.lines.keys().chain(self.picture.alarm_topics());
+            for topic in picture.map(String::as_str).chain([topic]) {
+                self.ledger.add(topic);
+            }
+            self.ledger.save();
         }
     }
 

@@ -20,6 +20,10 @@ pub struct Suspects {
 }
 
 impl Suspects {
+    pub fn is_empty(&self) -> bool {
+        self.strikes.is_empty()
+    }
+
     /// Whether a message on this topic must travel alone.
     pub fn has(&self, topic: &str) -> bool {
         self.strikes.contains_key(topic)

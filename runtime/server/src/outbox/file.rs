@@ -1,10 +1,9 @@
 //! `NAME.outbox.json`: its versions, and how often it is written.
 
-use super::{Mark, Queue};
+use super::{Found, Mark, Queue, read_stored};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -89,14 +88,6 @@ impl Kept {
     }
 }
 
-pub enum Found {
-    Nothing,
-    /// The disk does not give it, for now.
-    Unread(String),
-    Damaged(String),
-    Whole(Box<Kept>),
-}
-
 pub struct OutboxFile {
     path: PathBuf,
     /// When it should be written, if anything has changed.
@@ -117,29 +108,8 @@ impl OutboxFile {
     }
 
     /// Reads it. The error is for a file from a newer release, which must be left as it is.
-    pub fn read(&self) -> Result<Found, String> {
-        let path = self.path.display();
-        let bytes = match std::fs::read(&self.path) {
-            Ok(bytes) => bytes,
-            Err(error)
-                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
-            {
-                return Ok(Found::Nothing);
-            }
-            // Waiting would not mend this, and the file can still be replaced.
-            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
-                return Ok(Found::Damaged(format!("{path}: {error}")));
-            }
-            Err(error) => return Ok(Found::Unread(format!("{path}: {error}"))),
-        };
-        let json = serde_json::from_slice::<Json>(&bytes);
-        if json.as_ref().is_ok_and(|json| json["version"].as_u64() > Some(VERSION)) {
-            return Err(format!("{path} is from a newer Vigia; use that, or move the file away"));
-        }
-        Ok(match json.and_then(|json| Kept::from_json(&json)) {
-            Ok(kept) => Found::Whole(Box::new(kept)),
-            Err(error) => Found::Damaged(format!("{path}: {error}")),
-        })
+    pub fn read(&self) -> Result<Found<Kept>, String> {
+        read_stored(&self.path, VERSION, Kept::from_json)
     }
 
     /// Keeps a copy of a damaged file. The file itself stays until it is replaced, so that a kill hides nothing.

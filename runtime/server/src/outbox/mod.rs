@@ -11,6 +11,7 @@ mod queue;
 pub(crate) mod refusal;
 mod report;
 mod rule;
+mod stored;
 
 pub(crate) use file::Kept;
 pub(crate) use mark::occurrence;
@@ -18,8 +19,9 @@ pub use place::{Closing, ServerPlace};
 pub(crate) use queue::{Key, Queue};
 pub use report::{Notices, ServerReport};
 pub(crate) use rule::Rule;
+pub(crate) use stored::{Found, read_stored};
 
-use file::{Found, Leave, OutboxFile};
+use file::{Leave, OutboxFile};
 use mark::{Fingerprints, Mark, fingerprint};
 use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
@@ -108,7 +110,7 @@ impl Outbox {
         let feed = place.feed.clone().ok_or("it has no feed of alarm events; restart the plant")?;
         let file = OutboxFile::new(&place.folder, &place.name);
         let found = match memory.kept {
-            Some(kept) => Found::Whole(Box::new(kept)),
+            Some(kept) => Found::Whole(kept),
             None => file.read()?,
         };
         let is_same_feed = Weak::ptr_eq(&memory.feed, &Arc::downgrade(&feed));
@@ -142,7 +144,7 @@ impl Outbox {
                 let cure = "check the disk, and remove the file if this lasts";
                 outbox.begin_again(&format!("cannot be read ({why})"), cure, now);
             }
-            Found::Whole(kept) => outbox.resume(*kept, now),
+            Found::Whole(kept) => outbox.resume(kept, now),
         }
         outbox.fill(now);
         outbox.save_now(now);
@@ -290,7 +292,7 @@ impl Outbox {
         if self.kept.has_unread_file {
             match self.file.read() {
                 Ok(Found::Unread(_)) | Err(_) => return self.changed(now),
-                Ok(Found::Whole(earlier)) => self.kept.absorb(*earlier, self.rule.limit),
+                Ok(Found::Whole(earlier)) => self.kept.absorb(earlier, self.rule.limit),
                 Ok(Found::Damaged(_)) => self.file.set_aside(),
                 Ok(Found::Nothing) => {}
             }

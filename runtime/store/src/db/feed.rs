@@ -10,8 +10,8 @@ use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
 const LOT: usize = 20_000;
 /// An event takes about as much room as this many samples.
 const EVENT_WEIGHT: usize = 10;
-/// The ids of a mended database jump ahead by this much.
-const JUMP: i64 = 1 << 32;
+/// The ids of a mended database jump ahead by a multiple of this.
+pub(super) const JUMP: i64 = 1 << 32;
 
 /// The last batch of samples, alarm event and controller's record that a reader has dealt with.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -56,7 +56,10 @@ pub(super) fn check_header(path: &Path) -> Result<(), Fault> {
         return Err(Fault::Damaged("the file is empty or cut short".into()));
     };
     let version = u32::from_be_bytes([a, b, c, d]);
-    if header.starts_with(b"SQLite format 3\0") && version > VERSION {
+    // SQLite does not notice this while its log has the first page.
+    if !header.starts_with(b"SQLite format 3\0") {
+        return Err(Fault::Damaged("the file is not a database".into()));
+    } else if version > VERSION {
         return Err(Fault::Newer(version));
     }
     Ok(())

@@ -159,7 +159,7 @@ impl Database {
     pub fn commit(&mut self, commit: &Commit) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
         if commit.whole.is_some() {
-            state::skip_lost_ids(&transaction)?;
+            state::skip_lost_ids(&transaction, commit.alive)?;
         }
         commit.events.iter().try_for_each(|event| journal::add(&transaction, event))?;
         match commit.whole {
@@ -185,6 +185,10 @@ impl Database {
             .prepare_cached("REPLACE INTO meta VALUES ('generation', ?)")?
             .execute([commit.generation])?;
         transaction.commit()?;
+        if commit.whole.is_some() {
+            // Damage to SQLite's log must not undo the jump of the ids.
+            self.empty_log();
+        }
         self.ids.extend(new_ids);
         self.gaps.clear();
         self.unfolded += bytes;

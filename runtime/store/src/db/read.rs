@@ -70,7 +70,12 @@ impl History {
     }
 
     pub(super) fn explain(&self, error: rusqlite::Error) -> String {
-        format!("cannot read {}: {}", self.folder.join(FILE).display(), Fault::from(error))
+        let fault = Fault::from(error);
+        let cure = match fault {
+            Fault::Damaged(_) => "; stop the plant, and restore a backup or move the file away",
+            _ => "",
+        };
+        format!("cannot read {}: {fault}{cure}", self.folder.join(FILE).display())
     }
 
     /// The tags that have history.

@@ -1,5 +1,6 @@
 //! The state in its tables: `retained`, `standing` and `notes`.
 
+use super::feed::JUMP;
 use super::journal::{self, type_of};
 use crate::state::{Change, State, json, lost};
 use rusqlite::{Connection, Result, params};
@@ -8,8 +9,6 @@ use vigia_core::{Quality, Sample, Timestamp, Value, alarm};
 /// A database from before there were notes gets the table when it is opened. Its own release passes over it.
 pub(super) const NOTES: &str =
     "CREATE TABLE IF NOT EXISTS notes (subject TEXT PRIMARY KEY, line TEXT NOT NULL) WITHOUT ROWID";
-/// How far ids jump in a database that has lost commits.
-const JUMP: i64 = 1 << 32;
 
 pub(super) fn read(db: &Connection) -> Result<State> {
     let mut state = State::default();
@@ -79,13 +78,17 @@ pub(super) fn replace(db: &Connection, state: &State) -> Result<()> {
 }
 
 /// A server may have sent on rows that the database has since lost. Their ids must not be given out again.
-pub(super) fn skip_lost_ids(db: &Connection) -> Result<()> {
+/// The ids jump as far as the clock says, so that a backup which is restored twice does not jump to the same ones.
+pub(super) fn skip_lost_ids(db: &Connection, now: Timestamp) -> Result<()> {
+    const MOST_JUMPS: i64 = 1 << 30;
+    let minutes = (now.millis() / 60_000).clamp(1, MOST_JUMPS);
     for table in ["batches", "events", "records"] {
-        let sql = "UPDATE sqlite_sequence SET seq = seq + ? WHERE name = ?";
-        if db.execute(sql, params![JUMP, table])? == 0 {
+        let sql =
+            "UPDATE sqlite_sequence SET seq = seq + ?1 * max(1, ?2 - seq / ?1) WHERE name = ?3";
+        if db.execute(sql, params![JUMP, minutes, table])? == 0 {
             db.execute(
                 "INSERT INTO sqlite_sequence (seq, name) VALUES (?, ?)",
-                params![JUMP, table],
+                params![JUMP * minutes, table],
             )?;
         }
     }

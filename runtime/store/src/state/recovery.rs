@@ -22,7 +22,7 @@ pub struct Restored {
 pub(super) enum Repair {
     /// Nothing. It is sound, or there has never been one.
     None,
-    /// It must be given the state, which it lacks.
+    /// It may have lost commits, so it must be given the state, and its ids must jump.
     Mend,
     /// It must be set aside, being damaged in this way, and a new one be given the state.
     Replace(String),
@@ -117,10 +117,13 @@ pub(super) fn survey(
             in_doubt(contents.state, retained, now)
         }
         (Ok(Some(contents)), copy) => {
-            survey.repair = Repair::None;
-            if let Found::Whole(_, mark) = copy
-                && contents.generation < mark.generation
+            let is_older = |mark: &Mark| contents.generation < mark.generation;
+            // One that has no copy beside it may be a backup too, and a backup's ids must jump.
+            if matches!(copy, Found::Unreadable)
+                || matches!(&copy, Found::Whole(_, mark) if !is_older(mark))
             {
+                survey.repair = Repair::None;
+            } else if let Found::Whole(_, mark) = copy {
                 let text = format!(
                     "{name} is older than the last run, so it is taken for a restored backup, and its values and alarm states apply"
                 );

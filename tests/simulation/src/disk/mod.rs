@@ -2,6 +2,7 @@
 
 mod calls;
 
+use crate::design::Server;
 use fastrand::Rng;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
@@ -32,11 +33,12 @@ pub enum Damage {
     LogCut,
     CopyZeroed,
     CopyCut,
-    OutboxCut,
+    OutboxCut(Server),
+    TopicListCut,
 }
 
 impl Damage {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 11] = [
         Self::DatabaseZeroed,
         Self::DatabaseCut,
         Self::DatabaseDeleted,
@@ -44,15 +46,19 @@ impl Damage {
         Self::LogCut,
         Self::CopyZeroed,
         Self::CopyCut,
-        Self::OutboxCut,
+        Self::OutboxCut(Server::Webhook),
+        Self::OutboxCut(Server::Mail),
+        Self::OutboxCut(Server::Mqtt),
+        Self::TopicListCut,
     ];
 
-    fn file(self) -> &'static str {
+    fn file(self) -> String {
         match self {
-            Self::DatabaseZeroed | Self::DatabaseCut | Self::DatabaseDeleted => "vigia.db",
-            Self::LogZeroed | Self::LogCut => "vigia.db-wal",
-            Self::CopyZeroed | Self::CopyCut => "vigia.state",
-            Self::OutboxCut => "webhook.outbox.json",
+            Self::DatabaseZeroed | Self::DatabaseCut | Self::DatabaseDeleted => "vigia.db".into(),
+            Self::LogZeroed | Self::LogCut => "vigia.db-wal".into(),
+            Self::CopyZeroed | Self::CopyCut => "vigia.state".into(),
+            Self::OutboxCut(server) => format!("{}.outbox.json", server.name()),
+            Self::TopicListCut => "mqtt.topics.json".into(),
         }
     }
 }

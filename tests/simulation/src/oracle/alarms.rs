@@ -2,12 +2,13 @@
 
 use super::truth::{Change, Truths, Watcher};
 use super::{Moment, Oracle, Turn};
-use crate::design::{Alarm, alarm_name};
+use crate::design::Alarm;
+use crate::history::Person;
 use crate::{Verdict, ensure};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
-use vigia_core::Timestamp;
 use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState};
+use vigia_core::{Timestamp, command::Role};
 use vigia_store::History;
 
 /// An alarm's name and its tag's.
@@ -20,6 +21,13 @@ pub struct Snapshot {
     listed: Listing,
     /// The alarms that were out of service when their declaration went.
     dormant: BTreeSet<Key>,
+}
+
+struct Commanded {
+    /// The alarm that it names, unless it is for all.
+    name: Option<String>,
+    person: Person,
+    needed: Role,
 }
 
 #[derive(Default)]
@@ -36,8 +44,8 @@ pub struct Alarms {
     unannounced: VecDeque<(Moment, AlarmEvent)>,
     /// The events that the journal must have.
     pub journal: Vec<AlarmEvent>,
-    /// The alarm that the command of this turn names, or `Some(None)` for all.
-    commanded: Option<Option<String>>,
+    /// The command of this turn.
+    commanded: Option<Commanded>,
     /// What the links have found in this turn.
     pub link_news: Vec<(usize, Option<bool>)>,
     pub is_stopping: bool,
@@ -60,6 +68,14 @@ impl Alarms {
         self.present.listed.iter().any(|(key, (_, is_active))| key.0 == name && *is_active)
     }
 
+    pub fn take_command(&mut self, name: Option<String>, person: Person, needed: Role) {
+        self.commanded = Some(Commanded { name, person, needed });
+    }
+
+    pub fn states(&self) -> impl Iterator<Item = (&Key, AlarmState)> {
+        self.present.listed.iter().map(|(key, (state, _))| (key, *state))
+    }
+
     pub fn ends(&mut self) {
         self.unannounced.clear();
         self.touched.clear();
@@ -72,10 +88,6 @@ impl Alarms {
 }
 
 impl Oracle {
-    pub fn commands_alarms(&mut self, name: Option<String>) {
-        self.alarms.commanded = Some(name);
-    }
-
     pub fn stops(&mut self) {
         self.alarms.is_stopping = true;
     }
@@ -137,7 +149,7 @@ impl Oracle {
 
     fn declared(&self, key: &Key) -> Option<(u8, Alarm)> {
         self.design.alarms().find(|(number, alarm)| {
-            alarm_name(*number) == key.0 && self.design.name(alarm.tag) == key.1
+            self.design.alarm_name(*number) == key.0 && self.design.name(alarm.tag) == key.1
         })
     }
 
@@ -151,6 +163,7 @@ impl Oracle {
         let before = self.alarms.present.clone();
         for event in &turn.recorded {
             self.check_cause(event, truths, changes, is_load)?;
+            self.check_right(event)?;
             self.check_ending(event, turn)?;
             self.take_event(event);
         }
@@ -191,7 +204,9 @@ impl Oracle {
                 has_changed || (!is_raise && is_answered)
             }
             (_, Some(link)) => {
-                let is_unasked = crate::devices::tags_on(&self.design, link).is_empty();
+                let is_unasked = crate::devices::tags_on(&self.design, link)
+                    .iter()
+                    .all(|(slot, _)| !self.facts.is_fed(*slot));
                 self.alarms.link_news.contains(&(link, Some(!is_raise)))
                     || (is_unasked && event.status.state == AlarmState::Normal)
             }
@@ -205,36 +220,56 @@ impl Oracle {
         Ok(())
     }
 
+    /// What an alarm is called now, by any `was`.
+    fn successor(&self, (alarm, tag): &Key) -> Key {
+        let new_tag = self.design.new_name(tag);
+        if *alarm == format!("vigia.{tag}.differs") {
+            (format!("vigia.{new_tag}.differs"), new_tag.into())
+        } else {
+            (self.design.new_alarm_name(alarm).into(), new_tag.into())
+        }
+    }
+
+    /// Whether the command of this turn is for an event's alarm, from someone who may give it.
+    fn is_commanded(&self, event: &AlarmEvent) -> bool {
+        let Some(Commanded { name, person, needed }) = &self.alarms.commanded else { return false };
+        let status = &event.status;
+        let area = match self.declared(&key(event)) {
+            Some((_, alarm)) => self.design.tag(alarm.tag).and_then(|tag| tag.area),
+            None => status.area.strip_prefix("area").and_then(|number| number.parse().ok()),
+        };
+        // Any operator may acknowledge one of the runtime's own alarms that has no area.
+        let area = if status.alarm.starts_with("vigia.") { area.or(person.area) } else { area };
+        name.as_ref().is_none_or(|name| **name == *status.alarm) && person.may(*needed, area)
+    }
+
+    fn check_right(&self, event: &AlarmEvent) -> Verdict {
+        let is_right = event.by.is_none() || self.is_commanded(event);
+        ensure!(is_right, "only someone with the right commands an alarm", "{event}");
+        Ok(())
+    }
+
     /// An unacknowledged alarm leaves the list only by a person, or for its new name.
     fn check_ending(&self, event: &AlarmEvent, turn: &Turn) -> Verdict {
         let own = key(event);
         let Some((before, _)) = self.alarms.present.listed.get(&own).copied() else {
             return Ok(());
         };
-        let is_commanded = self
-            .alarms
-            .commanded
-            .as_ref()
-            .is_some_and(|name| name.as_ref().is_none_or(|name| *name == own.0));
-        let new_name = self
-            .design
-            .tags()
-            .find(|(_, tag)| tag.was.as_ref() == Some(&own.1))
-            .map(|(_, tag)| &tag.name);
-        let goes_on = turn
-            .recorded
-            .iter()
-            .any(|other| Some(&key(other).1) == new_name && other.status.state == before);
+        let is_commanded = self.is_commanded(event);
+        let successor = self.successor(&own);
+        let goes_on = successor != own
+            && turn
+                .recorded
+                .iter()
+                .any(|other| key(other) == successor && other.status.state == before);
         let has_ended = is_unacknowledged(before) && !is_unacknowledged(event.status.state);
         ensure!(
             !has_ended || is_commanded || goes_on,
             "an alarm ends only by a reading or a person",
             "{event}"
         );
-        let successor = new_name.and_then(|tag| self.declared(&(own.0.clone(), tag.clone())));
-        let is_taken =
-            new_name.is_some_and(|tag| self.alarms.touched.contains(&(own.0.clone(), tag.clone())));
-        let is_needed = self.declared(&own).is_some() || (successor.is_some() && !is_taken);
+        let is_needed = self.declared(&own).is_some()
+            || (self.declared(&successor).is_some() && !self.alarms.touched.contains(&successor));
         let is_back =
             before == AlarmState::OutOfService && event.status.state != before && is_needed;
         ensure!(
@@ -246,6 +281,7 @@ impl Oracle {
     }
 
     fn take_event(&mut self, event: &AlarmEvent) {
+        self.receivers.recorded(event);
         let own = key(event);
         let is_declared = self.declared(&own).is_some();
         let alarms = &mut self.alarms;
@@ -258,7 +294,9 @@ impl Oracle {
             && before.is_some_and(|before| before.0 == AlarmState::OutOfService)
         {
             alarms.present.dormant.insert(own.clone());
-        } else if event.status.state == AlarmState::OutOfService {
+        } else if event.status.state == AlarmState::OutOfService
+            || (is_declared && event.change == AlarmChange::Renamed)
+        {
             alarms.present.dormant.remove(&own);
         }
         alarms.touched.insert(own);
@@ -284,15 +322,16 @@ impl Oracle {
             self.is_stored(|moment| moment.turn <= recorded.turn);
             self.alarms.journal.push(event.clone());
         }
-        if self.design.webhook.is_some() && !self.alarms.is_stopping {
-            self.sink.expect(event, is_stored, self.now.time);
+        if !self.alarms.is_stopping {
+            self.receivers.expect(&self.design, event, is_stored, self.now.time);
         }
     }
 
     /// No alarm that should be active is not.
     fn check_raised(&self, turn: &Turn, truths: &Truths, changes: &[Change]) -> Verdict {
         for (number, alarm) in self.design.alarms() {
-            let own = (alarm_name(number), self.design.name(alarm.tag).to_owned());
+            let own =
+                (self.design.alarm_name(number).to_owned(), self.design.name(alarm.tag).to_owned());
             let (state, is_active) =
                 self.alarms.present.listed.get(&own).copied().unwrap_or_default();
             if state == AlarmState::OutOfService {

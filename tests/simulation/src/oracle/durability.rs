@@ -9,7 +9,10 @@ const RECOVERY: Duration = Duration::from_secs(3);
 const COMMIT: Duration = Duration::from_secs(7);
 
 pub fn hits_database(damage: Damage) -> bool {
-    !matches!(damage, Damage::CopyZeroed | Damage::CopyCut | Damage::OutboxCut)
+    !matches!(
+        damage,
+        Damage::CopyZeroed | Damage::CopyCut | Damage::OutboxCut(_) | Damage::TopicListCut
+    )
 }
 
 #[derive(Default)]

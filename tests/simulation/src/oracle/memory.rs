@@ -5,8 +5,27 @@ use crate::design::{self, Design, MEMORIES, Slot};
 use crate::{Verdict, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The retained values by name, with those that lie dormant.
-type Values = BTreeMap<String, i32>;
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stored {
+    value: i32,
+    is_dormant: bool,
+}
+
+/// The retained values by name.
+type Values = BTreeMap<String, Stored>;
+
+fn store(values: &mut Values, name: &str, value: i32) {
+    values.insert(name.into(), Stored { value, is_dormant: false });
+}
+
+/// A value follows a rename, unless the new name has one that was in use as lately.
+fn follow_rename(values: &mut Values, was: &str, name: &str) {
+    let Some(old) = values.get(was).copied() else { return };
+    if values.get(name).is_none_or(|own| own.is_dormant && !old.is_dormant) {
+        values.remove(was);
+        store(values, name, old.value);
+    }
+}
 
 pub struct Memory {
     /// Each state that the plant may be in. After a crash there are several, until the tags show which it is.
@@ -37,7 +56,11 @@ impl Default for Memory {
 }
 
 fn shown(values: &Values, name: &str, tag: design::Memory) -> i32 {
-    values.get(name).copied().filter(|value| *value <= tag.max).unwrap_or(tag.default)
+    values
+        .get(name)
+        .map(|stored| stored.value)
+        .filter(|value| *value <= tag.max)
+        .unwrap_or(tag.default)
 }
 
 impl Memory {
@@ -77,22 +100,27 @@ impl Memory {
             && self
                 .possible
                 .iter()
-                .all(|values| values.get(name).is_some_and(|value| *value > tag.max))
+                .all(|values| values.get(name).is_some_and(|stored| stored.value > tag.max))
     }
 }
 
 impl Oracle {
-    pub(super) fn set_memory(&mut self, number: u64, slot: Slot, value: i32) {
-        let Some(tag) = self.design.memory(slot).filter(|tag| value <= tag.max) else { return };
-        if self.facts.memory.get(&slot) == Some(&Some(value)) {
+    /// A person's command has a number, and a program's has none.
+    pub(super) fn set_memory(&mut self, number: Option<u64>, slot: Slot, value: i32) {
+        let Some(tag) =
+            self.design.memory(slot).filter(|tag| value <= tag.max && self.facts.is_scanned(slot))
+        else {
+            return;
+        };
+        if number.is_some() && self.facts.memory.get(&slot) == Some(&Some(value)) {
             self.permit_repetition(slot, value);
         }
         self.facts.is_rescue = self.facts.memory.get(&slot) == Some(&None);
         if tag.retain {
             let name = self.design.name(slot);
             let next = Moment { turn: self.now.turn + 1, ..self.now };
-            self.memory.change(next, true, |values| _ = values.insert(name.into(), value));
-            self.memory.commands.insert(number, name.into());
+            self.memory.change(next, true, |values| store(values, name, value));
+            self.memory.commands.extend(number.map(|number| (number, name.into())));
         } else {
             self.memory.plain.insert(slot, value);
         }
@@ -103,30 +131,23 @@ impl Oracle {
         if is_start {
             memory.possible.extend(memory.past.drain(..).map(|past| past.1));
         }
+        let is_retained = |name: &str| {
+            design.named(name).and_then(|slot| design.memory(slot)).is_some_and(|tag| tag.retain)
+        };
         if self.disk.may_have_lost_state() {
-            let is_retained = |name: &&String| {
-                MEMORIES.iter().any(|slot| {
-                    design.name(*slot) == **name
-                        && design.memory(*slot).is_some_and(|tag| tag.retain)
-                })
-            };
             let names = memory.possible.iter().flat_map(Values::keys);
             memory.forgotten.extend(names.filter(|name| !is_retained(name)).cloned());
         }
         memory.plain.clear();
         for slot in MEMORIES {
-            let Some((declared, tag)) = design.tag(slot).zip(design.memory(slot)) else { continue };
-            let name = &declared.name;
-            if let Some(was) = &declared.was {
+            let Some(tag) = design.memory(slot) else { continue };
+            let name = design.name(slot);
+            if let Some(was) = design.was(slot) {
                 memory.change(self.now, !self.disk.is_blind, |values| {
-                    if !values.contains_key(name)
-                        && let Some(value) = values.remove(was)
-                    {
-                        values.insert(name.clone(), value);
-                    }
+                    follow_rename(values, was, name)
                 });
                 if memory.forgotten.contains(was) {
-                    memory.forgotten.insert(name.clone());
+                    memory.forgotten.insert(name.into());
                 }
             }
             let earlier =
@@ -135,7 +156,7 @@ impl Oracle {
             match running {
                 Some((earlier, value)) if tag.retain && !earlier.retain => {
                     memory.change(self.now, value != earlier.default, |values| {
-                        _ = values.insert(name.clone(), value)
+                        store(values, name, value)
                     });
                 }
                 Some((earlier, value)) if earlier.default == tag.default && value <= tag.max => {
@@ -144,6 +165,9 @@ impl Oracle {
                 _ => {}
             }
         }
+        memory.change(self.now, !self.disk.is_blind, |values| {
+            values.iter_mut().for_each(|(name, stored)| stored.is_dormant = !is_retained(name));
+        });
     }
 
     pub(super) fn check_memory(&mut self, turn: &Turn) -> Verdict {
@@ -152,7 +176,11 @@ impl Oracle {
         for slot in MEMORIES {
             let Some(tag) = self.design.memory(slot) else { continue };
             let name = self.design.name(slot);
-            let value = (turn.sample)(name).number().map(|value| value as i32);
+            let sample = (turn.sample)(name);
+            // A tag that is not scanned is bad, and still has its value.
+            let value =
+                if self.facts.is_scanned(slot) { sample.current() } else { sample.value.as_ref() };
+            let value = value.and_then(|value| value.as_f64()).map(|value| value as i32);
             self.facts.memory.insert(slot, value);
             match value {
                 _ if !tag.retain => {

@@ -3,20 +3,24 @@
 //! It works from the design and from the manual's rules. Of the runtime it uses only the types that it is shown.
 
 mod alarms;
+mod commands;
 mod durability;
 mod memory;
-mod sink;
+mod receivers;
+mod topics;
 mod truth;
 mod writes;
 
-use crate::design::{Design, Slot};
+pub use receivers::Receiver;
+
+use crate::design::{Design, Server, Slot};
 use crate::disk::Damage;
 use crate::{Tally, Verdict, ensure};
 use std::collections::BTreeMap;
 use std::{path::Path, time::Duration};
-use vigia_core::Sample;
 use vigia_core::alarm::AlarmEvent;
 use vigia_core::command::Answer;
+use vigia_core::{Sample, tag::Property};
 use vigia_engine::stepping::Run;
 
 /// What one step of the scanner has put out.
@@ -55,9 +59,9 @@ pub struct Oracle {
     memory: memory::Memory,
     writes: writes::Writes,
     alarms: alarms::Alarms,
-    sink: sink::Expected,
-    /// The commands that have no answer yet, each with when it was given.
-    open: BTreeMap<u64, Moment>,
+    receivers: receivers::Receivers,
+    topics: topics::Topics,
+    open: BTreeMap<u64, commands::Open>,
     /// The commands that were answered as stored.
     stored: Vec<u64>,
 }
@@ -74,7 +78,8 @@ impl Oracle {
         if let Some(time) = self.disk.surely_stored_until(time) {
             self.is_stored(|moment| moment.time <= time);
         }
-        self.sink.tick(time, &self.disk, self.design.webhook.is_some());
+        self.receivers.tick(time, &self.disk, &self.design);
+        self.topics.tick(time, &self.disk, self.design.server(Server::Mqtt).is_some());
         self.follow_outputs();
     }
 
@@ -100,7 +105,8 @@ impl Oracle {
     pub fn ended(&mut self, is_power_cut: bool) {
         self.disk.ends(is_power_cut);
         self.open.clear();
-        self.sink.ends();
+        self.receivers.ends();
+        self.topics.ends();
         self.writes.ends();
         self.alarms.ends();
     }
@@ -120,7 +126,10 @@ impl Oracle {
     pub fn damaged(&mut self, damage: Damage) {
         self.count("damaged files");
         self.disk.damaged(damage);
-        self.sink.damaged(damage);
+        self.receivers.damaged(damage);
+        if damage == Damage::TopicListCut {
+            self.topics.list_is_damaged();
+        }
         if durability::hits_database(damage) {
             self.alarms.journal.clear();
         }
@@ -134,16 +143,16 @@ impl Oracle {
         }
     }
 
-    pub fn commands(&mut self, number: u64) {
-        self.open.insert(number, Moment { turn: self.now.turn + 1, ..self.now });
+    fn switch(&mut self, tag: Slot, property: Property, on: bool) {
+        self.count("switches of state and provider");
+        self.facts.switch(&self.design, tag, property, on, self.now.time);
+        if !self.facts.is_fed(tag) {
+            self.writes.revoke(tag);
+        }
     }
 
-    /// A person with the right to do so is about to write a tag.
-    pub fn sets(&mut self, number: u64, tag: Slot, value: i32) {
-        match self.design.memory(tag) {
-            Some(_) => self.set_memory(number, tag, value),
-            None => self.permit_person(number, tag, value),
-        }
+    pub fn switched_off(&self) -> Vec<(Slot, Property)> {
+        self.facts.switched_off.clone()
     }
 
     pub fn judge(&mut self, turn: &Turn) -> Verdict {
@@ -153,13 +162,19 @@ impl Oracle {
         if let Some(Load { design, is_start }) = &load {
             let before = std::mem::replace(&mut self.design, design.clone());
             let memory_before = self.facts.memory.clone();
+            let switched = self.facts.load_switches(&before, design, *is_start);
+            self.facts.note_held(design, turn);
             self.load_memory(&before, *is_start);
             self.check_memory(turn)?;
-            self.facts.load(&before, design, *is_start, &memory_before, self.now.time);
+            self.facts.load(&before, design, *is_start, &memory_before, &switched, self.now.time);
+            for tag in switched {
+                self.writes.revoke(tag);
+            }
             self.load_writes(&before, *is_start);
             truths.push(self.facts.truths(design, self.now.time));
             self.facts.reopen(&before, design, self.now.time);
         } else {
+            self.facts.note_held(&self.design, turn);
             self.check_memory(turn)?;
         }
         truths.push(self.facts.truths(&self.design, self.now.time));
@@ -169,35 +184,6 @@ impl Oracle {
         self.check_alarms(turn, &truths, &changes, load.is_some())?;
         self.check_runs(turn, &changes)?;
         self.check_answers(turn)
-    }
-
-    fn check_answers(&mut self, turn: &Turn) -> Verdict {
-        for (number, answer) in &turn.answers {
-            let given = self.open.remove(number);
-            ensure!(
-                given.is_some(),
-                "each command has one answer",
-                "command {number} has a second"
-            );
-            match (answer, given) {
-                (Ok(done), Some(given)) if done.is_stored => {
-                    self.is_stored(|moment| moment.turn <= given.turn);
-                    self.memory.answered(*number);
-                    self.stored.push(*number);
-                }
-                (Ok(_), _) => {
-                    self.count("answers that were not stored");
-                    let is_sound = self.disk.is_dependable(self.now.time);
-                    ensure!(
-                        !is_sound,
-                        "a sound disk stores each command",
-                        "command {number} is not stored"
-                    );
-                }
-                (Err(_), _) => {}
-            }
-        }
-        Ok(())
     }
 
     /// Looks into the files of a plant that is not running.

@@ -5,6 +5,7 @@ use crate::design::{DRIVEN, Design, Slot, Source};
 use crate::{Verdict, ensure};
 use std::collections::BTreeMap;
 use std::time::Duration;
+use vigia_core::tag::Property;
 
 /// How long a first reading is awaited.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -21,11 +22,26 @@ pub enum Truth {
     Provisional,
     Bad,
     Known(f64),
+    /// It is held, or follows from a value that is.
+    Simulated(f64),
 }
 
 impl Truth {
     pub fn known(self) -> Option<f64> {
+        if let Self::Known(value) | Self::Simulated(value) = self { Some(value) } else { None }
+    }
+
+    /// The value, if it may be written to a device.
+    pub fn real(self) -> Option<f64> {
         if let Self::Known(value) = self { Some(value) } else { None }
+    }
+
+    fn of(sample: &vigia_core::Sample) -> Self {
+        match sample.number() {
+            None => Self::Bad,
+            Some(value) if sample.is_simulated() => Self::Simulated(value),
+            Some(value) => Self::Known(value),
+        }
     }
 }
 
@@ -37,6 +53,12 @@ pub enum Watcher {
     Adapter(Slot),
     Alarm(u8),
     Script,
+}
+
+impl Watcher {
+    fn value_in(self, truth: Truth) -> Option<f64> {
+        if matches!(self, Self::Adapter(_)) { truth.real() } else { truth.known() }
+    }
 }
 
 /// A real change, as one watcher sees it.
@@ -69,6 +91,9 @@ pub struct Facts {
     pub is_link_down: [bool; 2],
     /// What the memory tags show, which has been checked.
     pub memory: BTreeMap<Slot, Option<i32>>,
+    pub switched_off: Vec<(Slot, Property)>,
+    /// What the tags show that their sources do not feed.
+    held: Truths,
     baselines: BTreeMap<Watcher, Baseline>,
     /// The command of this turn gives a value to a tag whose own was lost.
     pub is_rescue: bool,
@@ -91,17 +116,73 @@ fn watchers(design: &Design) -> BTreeMap<Watcher, (Slot, i32)> {
     all
 }
 
-/// A computed tag's value, from those of its inputs, where `None` is bad.
-fn compute(source: Source, input: impl Fn(Slot) -> Option<f64>) -> Option<f64> {
+/// A computed tag's value, from those of its inputs.
+fn compute(source: Source, input: impl Fn(Slot) -> Truth) -> Truth {
+    let sum = |a: Truth, b: Truth| match (a, b, a.known().zip(b.known())) {
+        (Truth::Known(a), Truth::Known(b), _) => Truth::Known(a + b),
+        (.., Some((a, b))) => Truth::Simulated(a + b),
+        (.., None) => Truth::Bad,
+    };
     match source {
-        Source::Sum(a, b) => Some(input(a)? + input(b)?),
-        Source::Fallback(a, b) => input(a).or(input(b)),
-        Source::Double(a) => Some(input(a)? * 2.0),
-        Source::Register(_) | Source::Memory(_) => None,
+        Source::Sum(a, b) => sum(input(a), input(b)),
+        Source::Fallback(a, b) => input(if input(a) == Truth::Bad { b } else { a }),
+        Source::Double(a) => sum(input(a), input(a)),
+        Source::Register(_) | Source::Memory(_) => Truth::Bad,
     }
 }
 
 impl Facts {
+    pub fn is_fed(&self, slot: Slot) -> bool {
+        self.switched_off.iter().all(|(off, _)| *off != slot)
+    }
+
+    pub fn is_scanned(&self, slot: Slot) -> bool {
+        !self.switched_off.contains(&(slot, Property::State))
+    }
+
+    pub fn switch(
+        &mut self,
+        design: &Design,
+        slot: Slot,
+        property: Property,
+        on: bool,
+        now: Duration,
+    ) {
+        let was_fed = self.is_fed(slot);
+        self.switched_off.retain(|off| *off != (slot, property));
+        self.switched_off.extend((!on).then_some((slot, property)));
+        if let Some(register) = design.register(slot).filter(|_| was_fed != self.is_fed(slot)) {
+            let is_awaited = on && !self.is_link_down[register.link];
+            let reading =
+                if is_awaited { Reading::AwaitedUntil(now + PATIENCE) } else { Reading::Bad };
+            self.readings.insert(slot, reading);
+        }
+    }
+
+    /// A switch stays as someone left it, unless it was edited. Gives the tags that the edit has switched.
+    pub fn load_switches(&mut self, before: &Design, design: &Design, is_start: bool) -> Vec<Slot> {
+        let were_off = std::mem::take(&mut self.switched_off);
+        let mut switched = Vec::new();
+        for (slot, tag) in design.tags() {
+            let earlier = before.tag(slot).filter(|_| !is_start && design.continues(slot, before));
+            for property in [Property::State, Property::Provider] {
+                let is_declared_off = tag.off == Some(property);
+                let was_off = were_off.contains(&(slot, property));
+                let is_unedited =
+                    earlier.is_some_and(|old| (old.off == Some(property)) == is_declared_off);
+                let is_off = if is_unedited { was_off } else { is_declared_off };
+                self.switched_off.extend(is_off.then_some((slot, property)));
+                switched.extend((is_off != was_off).then_some(slot));
+            }
+        }
+        switched
+    }
+
+    pub fn note_held(&mut self, design: &Design, turn: &Turn) {
+        let held = |(slot, _): &(Slot, _)| (*slot, Truth::of(&(turn.sample)(design.name(*slot))));
+        self.held = self.switched_off.iter().map(held).collect();
+    }
+
     pub fn read(&mut self, slot: Slot, raw: i32) {
         self.readings.insert(slot, Reading::Raw(raw));
     }
@@ -123,6 +204,7 @@ impl Facts {
         let mut truths = Truths::new();
         for (slot, tag) in design.tags() {
             let truth = match tag.source {
+                _ if !self.is_fed(slot) => self.held.get(&slot).copied().unwrap_or(Truth::Bad),
                 Source::Register(register) => match self.readings[&slot] {
                     Reading::AwaitedUntil(end) if now < end => Truth::Provisional,
                     Reading::AwaitedUntil(_) | Reading::Bad => Truth::Bad,
@@ -136,9 +218,7 @@ impl Facts {
                 {
                     Truth::Provisional
                 }
-                source => {
-                    compute(source, |input| truths[&input].known()).map_or(Truth::Bad, Truth::Known)
-                }
+                source => compute(source, |input| truths[&input]),
             };
             truths.insert(slot, truth);
         }
@@ -147,21 +227,25 @@ impl Facts {
 
     /// Every value that is shown as good was read, or rightly computed from what is shown.
     pub fn check_shown(&self, design: &Design, turn: &Turn) -> Verdict {
-        let shown = |slot| (turn.sample)(design.name(slot)).number();
+        let shown = |slot| Truth::of(&(turn.sample)(design.name(slot)));
         for (slot, tag) in design.tags() {
             let right = match (tag.source, self.readings.get(&slot)) {
+                _ if !self.is_scanned(slot) => Truth::Bad,
                 (Source::Memory(_), _) => continue,
+                // To the runtime this is a memory tag, which holds its value.
+                (Source::Double(_), _) if !self.is_fed(slot) => continue,
+                _ if !self.is_fed(slot) => shown(slot).known().map_or(Truth::Bad, Truth::Simulated),
                 (Source::Register(register), Some(Reading::Raw(raw))) => {
-                    Some(f64::from(*raw) * register.factor)
+                    Truth::Known(f64::from(*raw) * register.factor)
                 }
                 (source, _) => compute(source, shown),
             };
-            let is_right = shown(slot).is_none() || shown(slot) == right;
+            let is_right = shown(slot) == Truth::Bad || shown(slot) == right;
             ensure!(
                 is_right,
                 "a good value was read or rightly computed",
                 "{} shows {:?}, not {right:?}",
-                tag.name,
+                design.name(slot),
                 shown(slot)
             );
         }
@@ -175,6 +259,7 @@ impl Facts {
         design: &Design,
         is_start: bool,
         memory: &BTreeMap<Slot, Option<i32>>,
+        switched: &[Slot],
         now: Duration,
     ) {
         let mut touches: BTreeMap<Slot, Touch> = BTreeMap::new();
@@ -183,6 +268,7 @@ impl Facts {
         }
         for (slot, tag) in design.tags() {
             let earlier = before.tag(slot).filter(|_| !is_start && design.continues(slot, before));
+            let earlier = earlier.filter(|_| !switched.contains(&slot));
             let is_same_place = earlier.is_some() && design.place(slot) == before.place(slot);
             let own = match (earlier, tag.source) {
                 (Some(earlier), Source::Memory(_))
@@ -196,7 +282,7 @@ impl Facts {
                 }
                 (_, Source::Memory(_)) => Touch::InMeaning,
                 (Some(earlier), source) if earlier.source == source && is_same_place => {
-                    if earlier.name == tag.name { Touch::Not } else { Touch::InForm }
+                    if before.name(slot) == design.name(slot) { Touch::Not } else { Touch::InForm }
                 }
                 _ => Touch::InMeaning,
             };
@@ -218,18 +304,19 @@ impl Facts {
         let earlier = watchers(before);
         let old_baselines = std::mem::take(&mut self.baselines);
         for (watcher, (slot, gain)) in watchers(design) {
-            let is_same_output =
-                !matches!(watcher, Watcher::Adapter(output) if !design.continues(output, before));
-            let goes_on = is_same_output && earlier.get(&watcher) == Some(&(slot, gain));
+            let is_same_watcher = match watcher {
+                Watcher::Adapter(output) => design.continues(output, before),
+                Watcher::Alarm(alarm) => design.continues_alarm(alarm, before),
+                Watcher::Script => true,
+            };
+            let goes_on = is_same_watcher && earlier.get(&watcher) == Some(&(slot, gain));
             let is_rescaled = matches!(watcher, Watcher::Adapter(output) if design.register(output) != before.register(output));
             let baseline = match (
-                truths[&slot],
+                watcher.value_in(truths[&slot]),
                 touches[&slot].max(if is_rescaled { Touch::InForm } else { Touch::Not }),
                 old_baselines.get(&watcher).filter(|_| goes_on),
             ) {
-                (Truth::Known(value), ..) => {
-                    Baseline { value: value * f64::from(gain), is_certain: true }
-                }
+                (Some(value), ..) => Baseline { value: value * f64::from(gain), is_certain: true },
                 (_, Touch::Not, Some(old)) => *old,
                 (_, Touch::InForm, Some(old)) => Baseline { is_certain: false, ..*old },
                 _ => continue,
@@ -259,7 +346,8 @@ impl Facts {
         let is_rescue = std::mem::take(&mut self.is_rescue);
         let mut changes = Vec::new();
         for (watcher, (slot, gain)) in watchers(design) {
-            let Some(value) = truths[&slot].known().map(|value| value * f64::from(gain)) else {
+            let Some(value) = watcher.value_in(truths[&slot]).map(|value| value * f64::from(gain))
+            else {
                 continue;
             };
             match self.baselines.insert(watcher, Baseline { value, is_certain: true }) {

@@ -74,6 +74,11 @@ impl Writes {
         self.followed.retain(|_, unstored| unstored.is_none());
     }
 
+    /// Nothing may reach the device of a tag that is switched off, not even what was asked for before.
+    pub fn revoke(&mut self, tag: Slot) {
+        self.permits.retain(|permit| permit.tag != tag);
+    }
+
     pub fn forget_outputs(&mut self) {
         self.followed.clear();
     }
@@ -92,12 +97,10 @@ fn depends_on(design: &Design, slot: Slot, is_chosen: &impl Fn(Slot) -> bool) ->
 
 impl Oracle {
     fn permit(&mut self, tag: Slot, cause: Cause, value: f64) {
-        self.writes.permits.push(Permit {
-            tag,
-            cause,
-            value,
-            until: self.now.time + WRITE_DEADLINE,
-        });
+        if self.facts.is_fed(tag) {
+            let until = self.now.time + WRITE_DEADLINE;
+            self.writes.permits.push(Permit { tag, cause, value, until });
+        }
     }
 
     pub(super) fn permit_person(&mut self, number: u64, tag: Slot, value: i32) {
@@ -113,6 +116,7 @@ impl Oracle {
                 continue;
             };
             if self.alarms.is_active(&format!("vigia.{}.differs", self.design.name(output))) {
+                self.count("set points entered again");
                 self.permit(output, Cause::Adapter, (value * adapter.gain).into());
                 self.writes.rights.entry(output).or_default().grant_value(self.now.time);
             }
@@ -180,7 +184,7 @@ impl Oracle {
         let truths = self.facts.truths(&self.design, now);
         for (output, rights) in &mut self.writes.rights {
             let Some(adapter) = self.design.adapter(*output) else { continue };
-            let value = truths[&adapter.from].known().map(|value| value * f64::from(adapter.gain));
+            let value = truths[&adapter.from].real().map(|value| value * f64::from(adapter.gain));
             rights.recent.retain(|(_, until)| until.is_none_or(|until| now < until));
             match rights.recent.last_mut() {
                 Some((last, None)) if Some(*last) == value => {}
@@ -192,7 +196,7 @@ impl Oracle {
                 }
             }
             let wanted = self.facts.baseline(Watcher::Adapter(*output));
-            if wanted.is_some() && truths[output].known() == wanted {
+            if wanted.is_some() && truths[output].real() == wanted {
                 rights.is_asked_for = true;
                 rights.last_agreed = wanted;
                 rights.comeback.take_if(|(since, _)| now > *since + SUSPICION + WRITE_DEADLINE);
@@ -301,7 +305,9 @@ impl Oracle {
                     .for_each(drop);
             }
             None => {
-                let other = self.use_other_right(tag, value).filter(|_| cause == Cause::Adapter);
+                let other = self
+                    .use_other_right(tag, value)
+                    .filter(|_| cause == Cause::Adapter && self.facts.is_fed(tag));
                 let name = self.design.name(tag);
                 ensure!(
                     other.is_some(),
@@ -347,7 +353,7 @@ impl Oracle {
         else {
             return Ok(());
         };
-        let source = self.facts.truths(&self.design, self.now.time)[&adapter.from].known();
+        let source = self.facts.truths(&self.design, self.now.time)[&adapter.from].real();
         let Some(wanted) = source.map(|value| value * f64::from(adapter.gain)) else {
             return Ok(());
         };

@@ -7,6 +7,7 @@ use crate::devices::{Behaviour, Exchange, tags_on};
 use std::time::Duration;
 use vigia_core::TagId;
 use vigia_core::command::WriteError::{Failed, Unknown};
+use vigia_engine::stepping::{Ask, Demand};
 use vigia_links::{Presence, Report};
 
 const SCAN: Duration = Duration::from_secs(1);
@@ -38,14 +39,25 @@ impl World {
             }
             None => {}
         }
+        if let Some(demand) = link.demands.pop_front() {
+            return self.switch_port(index, demand);
+        }
         let Some((order, tag)) = link.orders.pop_front() else {
-            let takes =
-                if device.behaviour == Behaviour::Silent { settings.timeout } else { ROUND_TRIP };
+            let takes = if device.behaviour == Behaviour::Silent && !link.is_closed {
+                settings.timeout
+            } else {
+                ROUND_TRIP
+            };
             link.busy = Some((now + takes, Exchange::Poll));
             return Ok(());
         };
         if now >= order.deadline || !order.ticket.take() {
             return Ok(());
+        }
+        if link.is_closed {
+            return self.turn(|scanner| {
+                scanner.answered(order.id, Err(Failed("the link is not open".into())))
+            });
         }
         let (takes, answer) = match device.behaviour {
             Behaviour::Sound => (ROUND_TRIP, Ok(())),
@@ -66,13 +78,34 @@ impl World {
         self.oracle.sent(tag, raw, &order.cause)
     }
 
+    fn switch_port(&mut self, index: usize, demand: Demand) -> Verdict {
+        let Some(process) = &mut self.process else { return Ok(()) };
+        let link = &mut process.links[index];
+        link.is_closed = demand.ask != Ask::Port(None);
+        link.poll_at = self.now.mono;
+        let mut reports = Vec::new();
+        if link.is_closed {
+            link.is_up = Some(false);
+            reports.push(Report::Device(0, Presence::Down("its port is closed".into())));
+            self.oracle.count("ports closed");
+            self.oracle.link_found(index, Some(false));
+        }
+        self.turn(|scanner| {
+            scanner.reports(index, reports);
+            (demand.done)(scanner, Ok(Vec::new()));
+        })
+    }
+
     fn poll(&mut self, index: usize) -> Verdict {
         let Some(process) = &mut self.process else { return Ok(()) };
         let device = &self.devices[process.design.links[index].device];
         let link = &mut process.links[index];
-        let tags = tags_on(&process.design, index);
+        let mut tags = tags_on(&process.design, index);
+        tags.retain(|(slot, _)| !link.unscanned.contains(slot));
         link.poll_at = self.now.mono + SCAN;
-        if tags.is_empty() {
+        if link.is_closed {
+            return Ok(());
+        } else if tags.is_empty() {
             if link.is_up.take().is_none() {
                 return Ok(());
             }

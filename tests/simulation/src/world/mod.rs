@@ -1,23 +1,22 @@
 //! Plays a history: it moves the clock, passes messages between the real parts, and shows the oracle everything.
 
+mod commands;
 mod links;
 mod process;
-mod sink;
+mod servers;
 
-use crate::design::{DRIVEN, Design, Slot, alarm_name};
+use crate::design::{DRIVEN, Design, SERVERS};
 use crate::devices::{Behaviour, Device};
 use crate::disk::{Condition, Disk};
-use crate::history::{AlarmAction, Sink, Step};
+use crate::history::Step;
 use crate::oracle::{Oracle, Turn};
 use crate::{Tally, Verdict, ensure};
 use process::{Process, SharedScanner};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
-use vigia_core::alarm::AlarmCommand;
-use vigia_core::command::{Origin, Role};
-use vigia_core::{Now, Timestamp, lock, tag::Property, time::millis};
+use vigia_core::{Now, Timestamp, lock, time::millis};
 use vigia_engine::stepping::{LinkCommand, Scanner, run_script, tenant};
-use vigia_engine::{Command, Event, Interest, Mode, Reply};
+use vigia_engine::{Event, Interest, Mode};
 use vigia_server::Closing;
 use vigia_store::{Archive, News, Records};
 
@@ -25,7 +24,7 @@ use vigia_store::{Archive, News, Records};
 const START: i64 = 1_767_614_400_000;
 /// How long records take to reach the store, so that a kill can fall in between.
 const HANDOVER: Duration = Duration::from_millis(1);
-/// Once the faults have stopped, the plant gets at least the first to come to rest, and its sink at most the second.
+/// Once the faults have stopped, the plant gets at least the first to come to rest, and its sinks at most the second.
 const HEALING: (Duration, Duration) = (Duration::from_secs(40), Duration::from_secs(1200));
 
 pub struct World {
@@ -36,7 +35,7 @@ pub struct World {
     /// The descriptor as it is saved.
     design: Design,
     devices: [Device; 4],
-    sink: Sink,
+    outside: servers::Outside,
     stalled_until: Duration,
     /// The crash that is coming, with the seed of its power cut if it is one.
     crash: Option<Option<u64>>,
@@ -52,7 +51,7 @@ impl World {
             now: Now { mono: Duration::ZERO, wall: Timestamp::from_millis(START) },
             design: Design::default(),
             devices: Default::default(),
-            sink: Sink::Works,
+            outside: Default::default(),
             stalled_until: Duration::ZERO,
             crash: None,
             commands: 0,
@@ -91,12 +90,7 @@ impl World {
                     self.oracle.changed_locally(place);
                 }
             }
-            Step::Set { tag, value, is_permitted } => self.set(tag, value, is_permitted)?,
-            Step::Alarm(number, action) => self.command_alarm(number, action)?,
-            Step::AcknowledgeAll => {
-                self.oracle.commands_alarms(None);
-                self.command(Command::AcknowledgeAll, Role::Operator)?;
-            }
+            Step::Command(person, action) => self.command(person, action)?,
             Step::Device(device, behaviour) => self.devices[device].behaviour = behaviour,
             Step::Reboot(device) => self.reboot(device),
             Step::Disk(condition) => self.disk.set_condition(condition),
@@ -107,8 +101,13 @@ impl World {
                     self.oracle.damaged(damage);
                 }
             }
-            Step::Sink(sink) => self.sink = sink,
+            Step::Sink(server, sink) => self.outside.sinks[server as usize] = sink,
+            Step::Mailbox(index, answer) => self.outside.mailboxes[index] = answer,
+            Step::BrokerRestart => self.outside.broker.restart(),
+            Step::Publish { tag, value, ahead } => self.request(tag, value, ahead)?,
+            Step::Replay => self.pass_request_on()?,
             Step::Clock(seconds) => {
+                self.oracle.clock_is_set(seconds);
                 self.now.wall = Timestamp::from_millis(self.now.wall.millis() + seconds * 1000);
             }
         }
@@ -178,14 +177,13 @@ impl World {
             memories: Default::default(),
             archive,
             records: [(self.now.mono + HANDOVER, Records::default())].into(),
-            notifier: None,
-            outbox_memory: Default::default(),
-            notify_at: self.now.mono,
+            servers: Default::default(),
         };
         process.links.iter_mut().for_each(|link| link.reload(false, self.now.mono));
+        process.tell_unscanned();
         self.process = Some(process);
-        self.open_notifier();
         self.turn(|_| ())?;
+        self.follow_load_with_servers()?;
         self.hear(news)
     }
 
@@ -206,20 +204,16 @@ impl World {
             );
             link.reload(is_same, self.now.mono);
         }
-        if design.webhook != before.webhook {
-            self.close_notifier(if design.webhook.is_some() {
-                Closing::Pause
-            } else {
-                Closing::Removal
-            });
-            self.open_notifier();
-        }
-        self.turn(|_| ())
+        process.tell_unscanned();
+        self.turn(|_| ())?;
+        self.follow_load_with_servers()
     }
 
     /// Stops as the runtime's own thread does: what is on the wire gets two seconds.
     fn stop(&mut self) -> Verdict {
-        self.close_notifier(Closing::Pause);
+        for server in SERVERS {
+            self.close_server(server, Closing::Pause)?;
+        }
         if self.process.is_some() {
             self.oracle.stops();
         }
@@ -248,38 +242,6 @@ impl World {
         Ok(())
     }
 
-    fn command(&mut self, command: Command, role: Role) -> Verdict {
-        let Some(process) = &self.process else { return Ok(()) };
-        self.commands += 1;
-        let (number, answers) = (self.commands, process.answers.0.clone());
-        let reply = Reply::new(move |answer| _ = answers.send((number, answer)));
-        let origin = Origin::account(&format!("person{number}"), "simulation", role.into());
-        self.oracle.commands(number);
-        self.turn(|scanner| scanner.command(command, origin, reply))
-    }
-
-    fn set(&mut self, tag: Slot, value: i32, is_permitted: bool) -> Verdict {
-        let Some(name) = self.process.as_ref().and_then(|process| process.design.tag(tag)) else {
-            return Ok(());
-        };
-        let command = Command::Write(name.name.clone(), Property::Value, value.into());
-        if is_permitted {
-            self.oracle.sets(self.commands + 1, tag, value);
-        }
-        self.command(command, if is_permitted { Role::Operator } else { Role::Viewer })
-    }
-
-    fn command_alarm(&mut self, number: u8, action: AlarmAction) -> Verdict {
-        let command = match action {
-            AlarmAction::Acknowledge => AlarmCommand::Acknowledge,
-            AlarmAction::Shelve => AlarmCommand::Shelve(Duration::from_secs(20), "noisy".into()),
-            AlarmAction::OutOfService => AlarmCommand::OutOfService("repair".into()),
-            AlarmAction::InService => AlarmCommand::InService,
-        };
-        self.oracle.commands_alarms(Some(alarm_name(number)));
-        self.command(Command::Alarm(alarm_name(number), None, command), Role::Engineer)
-    }
-
     /// Takes one step of the scanner, has the oracle judge it, and hands its work on.
     fn turn(&mut self, act: impl FnOnce(&mut Scanner)) -> Verdict {
         let Some(process) = self.process.as_mut().filter(|_| !self.disk.has_killed()) else {
@@ -298,16 +260,19 @@ impl World {
             runs: &work.runs,
             answers: process.answers.1.try_iter().collect(),
         })?;
+        let slot =
+            |id| process.design.named(&scanner.plant().tag(id).name).expect("it is declared");
         for (link, command) in work.links {
-            if let LinkCommand::Write(order) = command {
-                let name = &scanner.plant().tag(order.tag).name;
-                let tag = process
-                    .design
-                    .tags()
-                    .find(|(_, tag)| *tag.name == **name)
-                    .expect("it is declared")
-                    .0;
-                process.links[link].orders.push_back((order, tag));
+            let link = &mut process.links[link];
+            match command {
+                LinkCommand::Write(order) => {
+                    let tag = slot(order.tag);
+                    link.orders.push_back((order, tag));
+                }
+                LinkCommand::Scan(id, is_scanned) => {
+                    link.set_scanned(slot(id), is_scanned, self.now.mono)
+                }
+                LinkCommand::Demand(demand) => link.demands.push_back(demand),
             }
         }
         process.runs.extend(work.runs);
@@ -372,7 +337,7 @@ impl World {
                 (Some(process.links[0].next_due()), |world| world.work_link(0)),
                 (Some(process.links[1].next_due()), |world| world.work_link(1)),
                 (Some(self.store_due(process)), Self::store),
-                (process.notifier.as_ref().map(|_| process.notify_at), Self::notify),
+                (process.servers.next_due(), Self::step_servers),
             ];
             let timed =
                 jobs.into_iter().filter_map(|(due, job)| Some((due?.max(self.now.mono), job)));
@@ -400,25 +365,31 @@ impl World {
         self.note_disk();
     }
 
+    fn check_sinks(&mut self) -> Verdict {
+        self.oracle.check_receivers()?;
+        let Some(process) = &self.process else { return Ok(()) };
+        let scanner = lock(&process.scanner.0);
+        let sample = |name: &str| scanner.sample(name).expect("the tag is declared");
+        self.oracle.check_topics(&self.outside.broker.retained, sample)
+    }
+
     /// Ends every fault, and checks what must hold in the end.
     fn heal(&mut self) -> Verdict {
         self.crash = None;
         self.disk.set_fuse(None);
         self.disk.set_condition(Condition::Sound);
         self.devices.iter_mut().for_each(|device| device.behaviour = Behaviour::Sound);
-        // A receiver's limit is no fault, so it stays.
-        if self.sink == Sink::IsDown {
-            self.sink = Sink::Works;
-        }
-        self.design.webhook.get_or_insert(0);
+        self.outside.heal();
+        self.design.put_servers_back();
         self.reload(self.design.clone())?;
         self.start()?;
+        self.switch_all_on()?;
         let end = self.now.mono + HEALING.1;
         self.pass(HEALING.0)?;
-        while self.oracle.check_sink().is_err() && self.now.mono < end {
+        while self.check_sinks().is_err() && self.now.mono < end {
             self.pass(HEALING.0)?;
         }
-        self.oracle.check_sink()?;
+        self.check_sinks()?;
         for output in DRIVEN {
             if let Some((device, address)) = self.design.place(output) {
                 self.oracle.check_output(output, self.devices[device].get(address))?;

@@ -1,5 +1,6 @@
 //! One run of the runtime: its real parts, and what stands in for their threads.
 
+use super::servers::Servers;
 use crate::design::Design;
 use crate::devices::Link;
 use std::collections::{HashMap, VecDeque};
@@ -9,7 +10,6 @@ use vigia_core::command::{Answer, WriteError};
 use vigia_core::{Sample, code::Memory, diagnostic::Location, lock};
 use vigia_engine::stepping::{Access, Lane, Run, Scanner, Write};
 use vigia_engine::{Extensions, Loaded, OpenViewer, Reply, Subscription};
-use vigia_server::{Notifier, OutboxMemory};
 use vigia_store::{Archive, Records};
 
 pub fn load(design: &Design, site: &Path) -> Loaded {
@@ -59,7 +59,16 @@ pub struct Process {
     pub archive: Archive,
     /// What waits for the store's thread, and when each lot reaches it.
     pub records: VecDeque<(Duration, Records)>,
-    pub notifier: Option<Notifier>,
-    pub outbox_memory: OutboxMemory,
-    pub notify_at: Duration,
+    pub servers: Servers,
+}
+
+impl Process {
+    /// Tells each link which tags a load begins without.
+    pub fn tell_unscanned(&mut self) {
+        let scanner = lock(&self.scanner.0);
+        let slot = |id| self.design.named(&scanner.plant().tag(id).name);
+        for (index, link) in self.links.iter_mut().enumerate() {
+            link.unscanned = scanner.unscanned(index).into_iter().filter_map(slot).collect();
+        }
+    }
 }

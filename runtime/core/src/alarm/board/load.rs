@@ -25,7 +25,12 @@ impl Board {
             alert_ends: rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life),
             // The wall clock may have stepped back since.
             shelving_ends: left.map(|left| now.mono + left.min(LONGEST_SHELVING)),
-            status: AlarmStatus { state: machine.state(), priority: rule.priority, ..status },
+            status: AlarmStatus {
+                state: machine.state(),
+                priority: rule.priority,
+                area: rule.area.clone(),
+                ..status
+            },
         };
         self.sounding[usize::from(record.status.simulated)] +=
             usize::from(machine.state() == AlarmState::Unacked);

@@ -106,6 +106,7 @@ impl Scanner {
                     self.record_change(restored, AlarmChange::Unsuppressed);
                 } else if let Some(told) = self.announcer.told.get_mut(&own_key) {
                     told.status.priority = restored.status.priority;
+                    told.status.area = restored.status.area;
                 }
             }
             Some((index, new_key)) if !self.state.alarms.contains_key(&new_key) => {

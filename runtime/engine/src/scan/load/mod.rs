@@ -15,7 +15,7 @@ use super::{Mode, Scanner, adapters::Follower, announcer::Announcer, gate::Gate}
 use crate::Loaded;
 use edits::{Edit, Lineage};
 use std::{mem::take, sync::Arc};
-use vigia_core::Now;
+use vigia_core::{Now, tag::Property};
 use vigia_store::{Restored, State};
 
 impl Scanner {
@@ -175,7 +175,13 @@ impl Scanner {
             if edit != Edit::None {
                 follower.noted = None;
             }
-            if !lineage.keeps_sample(old, &plant, adapter.to.0) {
+            let target = adapter.to.0;
+            let was_fed = old
+                .zip(lineage.tags[target.index()])
+                .is_some_and(|(old, was)| old.tags.is_fed(was));
+            if !lineage.keeps_sample(old, &plant, target)
+                || (!was_fed && adapter.to.1 == Property::Value)
+            {
                 follower.last = None;
             }
         }

@@ -123,10 +123,13 @@ impl Scanner {
             else {
                 continue;
             };
-            let sample = &old.tags.samples[was.index()];
+            let mut sample = old.tags.samples[was.index()].clone();
+            if let Some(quality) = old.tags.paused.get(&was) {
+                sample.quality = quality.clone();
+            }
             let is_written = old.tags.flags[was.index()].held || sample.value != *first;
             if is_written && sample.current().is_some() {
-                self.keep(Change::Value(tag.name.clone(), Some(sample.clone())));
+                self.keep(Change::Value(tag.name.clone(), Some(sample)));
                 self.keep(Change::DormantValue(tag.name.clone(), None));
             }
         }

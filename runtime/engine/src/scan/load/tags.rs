@@ -31,8 +31,7 @@ impl Scanner {
                     edit = edit.max(self.carry_over(id, old, was, lineage, &awaited))
                 }
                 None => {
-                    self.switch(id, Property::State, tag.state);
-                    self.switch(id, Property::Provider, tag.provider);
+                    self.switch_both(id, tag.state, tag.provider);
                     edit = edit.max(if old.is_some() { Edit::Changed } else { Edit::None });
                 }
             }
@@ -127,18 +126,20 @@ impl Scanner {
         let state = if tag.state == before.state { flags.state } else { tag.state };
         let provider = if tag.provider == before.provider { flags.provider } else { tag.provider };
         let first = self.tags.samples[id.index()].value.clone();
-        self.switch(id, Property::State, state);
-        self.switch(id, Property::Provider, provider);
         let is_switched_alike = (state, provider) == (flags.state, flags.provider);
-        let Some(sample) =
-            self.old_sample(id, first, old, was, lineage).filter(|_| is_switched_alike)
+        // A memory tag's value outlasts a switch. Any other tag must get its own from its source again.
+        let may_go_on = is_switched_alike || matches!(tag.source, Source::Memory(_));
+        let Some(sample) = self.old_sample(id, first, old, was, lineage).filter(|_| may_go_on)
         else {
+            self.switch_both(id, state, provider);
             return Edit::Changed;
         };
+        self.switch_both(id, flags.state, flags.provider);
         self.tags.samples[id.index()] = sample;
         self.tags.flags[id.index()].held = flags.held;
         self.tags.flags[id.index()].unread = flags.unread;
         self.tags.paused.extend(old.tags.paused.get(&was).map(|quality| (id, quality.clone())));
+        self.switch_both(id, state, provider);
         if let Some(until) = awaited.get(&was) {
             self.await_reading(id, Some(*until));
         }
@@ -147,7 +148,12 @@ impl Scanner {
             Source::Link { .. } if self.gate.is_simulating() => tag.scaling == before.scaling,
             _ => lineage.keeps_sample(Some(old), &plant, id),
         };
-        if is_same { Edit::None } else { Edit::Changed }
+        if is_same && is_switched_alike { Edit::None } else { Edit::Changed }
+    }
+
+    fn switch_both(&mut self, id: TagId, state: bool, provider: bool) {
+        self.switch(id, Property::State, state);
+        self.switch(id, Property::Provider, provider);
     }
 
     /// A tag's sample from before a reload, as far as it is still true. `first` is the value that it has otherwise.
@@ -179,7 +185,7 @@ impl Scanner {
             (Source::Link { .. }, Source::Link { .. }) if tag.scaling == before.scaling => {
                 Some(sample)
             }
-            (Source::Link { .. }, Source::Link { .. }) if self.tags.is_fed(id) => {
+            (Source::Link { .. }, Source::Link { .. }) if old.tags.is_fed(was) => {
                 if let Some(value) = &sample.value {
                     sample.value = Some(rescaled(value, before, tag)?);
                     sample.time = self.now.wall;

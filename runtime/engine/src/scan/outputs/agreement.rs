@@ -15,6 +15,8 @@ pub(in crate::scan) enum Doubt {
     Failed(String),
     /// The device has been away.
     CameBack,
+    /// The tag has been switched off, so nothing is known of what the device did meanwhile.
+    Unscanned,
     /// An edit has changed what the device should have.
     Edited,
     /// The device had the value, and the adapter has `hold`.
@@ -148,6 +150,14 @@ impl Scanner {
         }
     }
 
+    pub(in crate::scan) fn output_switched_off(&mut self, id: TagId) {
+        let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
+        output.waiting = None;
+        if matches!(output.agreement.standing, Standing::Agreed(_) | Standing::Written) {
+            self.doubt(id, Doubt::Unscanned);
+        }
+    }
+
     pub(super) fn output_edited(&mut self, id: TagId) {
         let Some(agreement) = self.agreement(id) else { return };
         agreement.is_asked_for = false;
@@ -264,6 +274,7 @@ impl Scanner {
             }
             Doubt::CameBack => "the device came back without it".into(),
             Doubt::Unwritten => "no write of that value has reached the device".into(),
+            Doubt::Unscanned => "it changed while the tag was switched off".into(),
             Doubt::Edited => "an edit made them differ, and an edit writes nothing".into(),
             Doubt::Changed => "something else has changed it".into(),
         };

@@ -28,12 +28,20 @@ enum Purpose {
     State,
     /// `online` or `offline`.
     Status,
+    /// `offline`, as the first message while there are suspects. A line that drops everything must convict none.
+    Probe,
 }
 
 struct Outgoing {
     topic: String,
     payload: String,
     purpose: Purpose,
+}
+
+impl Outgoing {
+    fn is_status(&self) -> bool {
+        matches!(self.purpose, Purpose::Status | Purpose::Probe)
+    }
 }
 
 /// What a session asks of a broker. The answers go to [`Session::hear`].
@@ -76,6 +84,7 @@ pub struct Session<C> {
     refused: BTreeMap<String, String>,
     is_subscription_refused: bool,
     has_taken_any: bool,
+    owes_probe: bool,
     has_sent_status: bool,
     is_online: bool,
     retry_at: Duration,
@@ -88,18 +97,13 @@ impl<C: Connection> Session<C> {
     pub fn new(mut publisher: Publisher, connection: C, now: Now) -> Self {
         publisher.now = now;
         publisher.tag_changes();
-        let Publisher { config, picture, ledger, unsettled, .. } = &mut publisher;
-        let own = [config.status_topic(), config.omitted_topic()];
-        let is_other =
-            |topic: &&String| !picture.lines.contains_key(*topic) && !own.contains(topic);
-        unsettled.extend(ledger.topics().iter().filter(is_other).cloned());
+        publisher.unsettle_leftovers();
+        publisher.note_topic(&publisher.config.status_topic());
+        let Publisher { picture, unsettled, .. } = &mut publisher;
         unsettled.extend(picture.alarm_topics().cloned());
-        for topic in picture.lines.keys().chain([&config.status_topic()]) {
-            ledger.add(topic);
-        }
-        ledger.save();
         let mut session = Self {
             changes: picture.lines.clone().into_iter().collect(),
+            owes_probe: !publisher.suspects.is_empty(),
             publisher,
             connection,
             in_flight: VecDeque::new(),
@@ -180,7 +184,7 @@ impl<C: Connection> Session<C> {
 
     /// Drops the connection. If that `has_failed`, what was on its way comes under suspicion.
     pub fn end(mut self, has_failed: bool, now: Now) -> Publisher {
-        let unanswered = self.in_flight.iter().filter(|sent| sent.purpose != Purpose::Status);
+        let unanswered = self.in_flight.iter().filter(|sent| !sent.is_status());
         for Outgoing { topic, payload, .. } in unanswered.filter(|_| has_failed) {
             self.publisher.suspects.unanswered(topic, payload.len(), self.alone_since, now.mono);
         }
@@ -247,7 +251,7 @@ impl<C: Connection> Session<C> {
 
     fn publish(&mut self, message: Outgoing) -> Result<(), String> {
         if !message.payload.is_empty() {
-            self.publisher.ledger.add(&message.topic);
+            self.publisher.note_topic(&message.topic);
         }
         self.connection.retain(&message.topic, &message.payload)?;
         self.in_flight.push_back(message);
@@ -255,6 +259,9 @@ impl<C: Connection> Session<C> {
     }
 
     fn next(&mut self) -> Option<Outgoing> {
+        if std::mem::take(&mut self.owes_probe) {
+            return Some(Outgoing { purpose: Purpose::Probe, ..self.status("offline") });
+        }
         self.is_events_turn = !self.is_events_turn;
         if (self.is_events_turn || self.changes.is_empty())
             && let Some(message) =
@@ -334,7 +341,7 @@ impl<C: Connection> Session<C> {
                 self.publisher.edit_queue(|queue| queue.omitted -= count);
             }
             Purpose::State if message.payload.is_empty() => self.cleared(&message.topic),
-            Purpose::State => {}
+            Purpose::State | Purpose::Probe => {}
             Purpose::Status => self.is_online = true,
         }
         if !std::mem::replace(&mut self.has_taken_any, true) {

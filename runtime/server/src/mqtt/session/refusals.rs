@@ -18,7 +18,7 @@ impl<C: Connection> Session<C> {
     /// The message if the broker takes one of its size, and otherwise what can stand in for it.
     pub(super) fn fitted(&mut self, message: Outgoing) -> Option<Outgoing> {
         let Outgoing { topic, payload, purpose } = &message;
-        if *purpose == Purpose::Status || self.fits(topic, payload) {
+        if message.is_status() || self.fits(topic, payload) {
             self.oversized.remove(topic);
             return Some(message);
         }

@@ -1,13 +1,17 @@
-//! A plant as the simulation thinks of it, the edits to it, and its descriptor.
+//! A plant as the simulation thinks of it, and the edits to it.
 //!
 //! Every edit applies to every design, and whatever names a missing tag is left out of the descriptor.
 //! So any part of a history is a history too.
 
+mod xml;
+
 use std::collections::BTreeMap;
-use std::fmt::Write;
 use std::time::Duration;
+use vigia_core::tag::Property;
 
 pub const WRITE_DEADLINE: Duration = Duration::from_secs(5);
+
+pub const ALARMS: u8 = 4;
 
 /// A tag, whatever it is called at the moment. One can only be computed from those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,10 +73,33 @@ impl Source {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+struct Name {
+    now: String,
+    was: Option<String>,
+}
+
+impl Name {
+    fn new(now: String) -> Self {
+        Self { now, was: None }
+    }
+
+    /// Takes one of a few names, so that it often has one that it has had before.
+    fn change(&mut self, first: String, number: u8, says_was: bool) {
+        let new = if number == 0 { first } else { format!("{first}_{number}") };
+        if new != self.now {
+            let old = std::mem::replace(&mut self.now, new);
+            self.was = says_was.then_some(old);
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub struct Tag {
     pub source: Source,
-    pub name: String,
-    pub was: Option<String>,
+    name: Name,
+    pub area: Option<u8>,
+    /// The property that is declared as off.
+    pub off: Option<Property>,
     is_removed: bool,
 }
 
@@ -101,16 +128,34 @@ pub struct Link {
     pub timeout: Duration,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Server {
+    Webhook,
+    Mail,
+    Mqtt,
+    Postgres,
+}
+
+pub const SERVERS: [Server; 4] = [Server::Webhook, Server::Mail, Server::Mqtt, Server::Postgres];
+pub const MAILBOXES: [&str; 2] = ["shift@example.org", "chief@example.org"];
+
+impl Server {
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Design {
     tags: BTreeMap<Slot, Tag>,
     pub links: [Link; 2],
     adapters: BTreeMap<Slot, Adapter>,
     alarms: BTreeMap<u8, Alarm>,
+    alarm_names: [Name; ALARMS as usize],
     on_change: Option<Slot>,
     pub has_timer: bool,
-    /// The number in the webhook's address.
-    pub webhook: Option<u8>,
+    /// Each server that it has ever had. One that it has now has a number, which is part of its settings.
+    servers: BTreeMap<Server, Option<u8>>,
 }
 
 #[derive(Clone, Debug)]
@@ -118,7 +163,18 @@ pub enum Edit {
     Declare(Slot, Source),
     Remove(Slot),
     PutBack(Slot),
-    Rename { tag: Slot, number: u32, says_was: bool },
+    Rename {
+        tag: Slot,
+        number: u8,
+        says_was: bool,
+    },
+    /// Two tags exchange their names. The slots keep theirs, and exchange all else.
+    Swap {
+        tags: [Slot; 2],
+        says_was: bool,
+    },
+    Area(Slot, Option<u8>),
+    Off(Slot, Option<Property>),
     Factor(Slot, f64),
     Default(Slot, i32),
     Retain(Slot, bool),
@@ -126,11 +182,22 @@ pub enum Edit {
     Integer(Slot, bool),
     Adapter(Slot, Option<Adapter>),
     Alarm(u8, Option<Alarm>),
+    RenameAlarm {
+        alarm: u8,
+        number: u8,
+        says_was: bool,
+    },
     OnChangeScript(Option<Slot>),
     TimerScript(bool),
-    Timeout { link: usize, seconds: u64 },
-    Host { link: usize, device: usize },
-    Webhook(Option<u8>),
+    Timeout {
+        link: usize,
+        seconds: u64,
+    },
+    Host {
+        link: usize,
+        device: usize,
+    },
+    Server(Server, Option<u8>),
 }
 
 impl Default for Design {
@@ -140,9 +207,10 @@ impl Default for Design {
             links: [0, 1].map(|device| Link { device, timeout: Duration::from_secs(1) }),
             adapters: BTreeMap::new(),
             alarms: BTreeMap::new(),
+            alarm_names: std::array::from_fn(|alarm| Name::new(first_alarm_name(alarm as u8))),
             on_change: None,
             has_timer: false,
-            webhook: None,
+            servers: BTreeMap::new(),
         }
     }
 }
@@ -158,25 +226,39 @@ fn first_name(slot: Slot) -> String {
     format!("{slot:?}").to_lowercase()
 }
 
-pub fn alarm_name(number: u8) -> String {
+fn first_alarm_name(number: u8) -> String {
     format!("alarm{number}")
 }
 
 impl Design {
     pub fn apply(&mut self, edit: &Edit) {
+        if matches!(edit, Edit::Remove(_) | Edit::Rename { .. } | Edit::Swap { .. }) {
+            // The `was` of a swap goes before it could take effect, since a tag must stay in its slot.
+            for (slot, tag) in &mut self.tags {
+                tag.name.was.take_if(|was| was.split('_').next() != Some(&first_name(*slot)));
+            }
+        }
         match *edit {
             Edit::Declare(slot, source) => {
-                let new = Tag { source, name: first_name(slot), was: None, is_removed: false };
+                let new = Tag {
+                    source,
+                    name: Name::new(first_name(slot)),
+                    area: None,
+                    off: None,
+                    is_removed: false,
+                };
                 let tag = self.tags.entry(slot).or_insert(new);
                 tag.source = source;
                 tag.is_removed = false;
             }
             Edit::Remove(slot) => self.edit_tag(slot, |tag| tag.is_removed = true),
             Edit::PutBack(slot) => self.edit_tag(slot, |tag| tag.is_removed = false),
-            Edit::Rename { tag: slot, number, says_was } => self.edit_tag(slot, |tag| {
-                let old = std::mem::replace(&mut tag.name, format!("{}{number}", first_name(slot)));
-                tag.was = says_was.then_some(old);
-            }),
+            Edit::Rename { tag: slot, number, says_was } => {
+                self.edit_tag(slot, |tag| tag.name.change(first_name(slot), number, says_was))
+            }
+            Edit::Swap { tags, says_was } => self.swap(tags, says_was),
+            Edit::Area(slot, area) => self.edit_tag(slot, |tag| tag.area = area),
+            Edit::Off(slot, off) => self.edit_tag(slot, |tag| tag.off = off),
             Edit::Factor(slot, factor) => self.edit_tag(slot, |tag| {
                 if let Source::Register(register) = &mut tag.source {
                     register.factor = factor;
@@ -190,13 +272,41 @@ impl Design {
             }
             Edit::Adapter(output, adapter) => set(&mut self.adapters, output, adapter),
             Edit::Alarm(number, alarm) => set(&mut self.alarms, number, alarm),
+            Edit::RenameAlarm { alarm, number, says_was } => self.alarm_names[usize::from(alarm)]
+                .change(first_alarm_name(alarm), number, says_was),
             Edit::OnChangeScript(slot) => self.on_change = slot,
             Edit::TimerScript(has_timer) => self.has_timer = has_timer,
             Edit::Timeout { link, seconds } => {
                 self.links[link].timeout = Duration::from_secs(seconds)
             }
             Edit::Host { link, device } => self.links[link].device = device,
-            Edit::Webhook(webhook) => self.webhook = webhook,
+            Edit::Server(server, number) => _ = self.servers.insert(server, number),
+        }
+    }
+
+    fn swap(&mut self, [a, b]: [Slot; 2], says_was: bool) {
+        let Some((first, second)) =
+            self.tag(a).cloned().zip(self.tag(b).cloned()).filter(|_| a != b)
+        else {
+            return;
+        };
+        for (slot, own, other) in [(a, &first, &second), (b, &second, &first)] {
+            let name =
+                Name { now: own.name.now.clone(), was: says_was.then(|| other.name.now.clone()) };
+            self.tags.insert(slot, Tag { name, ..other.clone() });
+        }
+        let mut references: Vec<&mut Slot> = self.on_change.iter_mut().collect();
+        references.extend(self.adapters.values_mut().map(|adapter| &mut adapter.from));
+        references.extend(self.alarms.values_mut().map(|alarm| &mut alarm.tag));
+        for tag in self.tags.values_mut() {
+            match &mut tag.source {
+                Source::Sum(x, y) | Source::Fallback(x, y) => references.extend([x, y]),
+                Source::Double(x) => references.push(x),
+                Source::Register(_) | Source::Memory(_) => {}
+            }
+        }
+        for slot in references.into_iter().filter(|slot| [a, b].contains(slot)) {
+            *slot = if *slot == a { b } else { a };
         }
     }
 
@@ -249,114 +359,62 @@ impl Design {
         self.on_change.filter(|slot| self.tag(*slot).is_some())
     }
 
-    /// Whether a tag is the one that an earlier design had, by its name or by its `was`.
-    pub fn continues(&self, slot: Slot, earlier: &Self) -> bool {
-        let Some((tag, before)) = self.tag(slot).zip(earlier.tag(slot)) else { return false };
-        tag.name == before.name || tag.was.as_ref() == Some(&before.name)
+    pub fn server(&self, server: Server) -> Option<u8> {
+        *self.servers.get(&server)?
+    }
+
+    /// What the MQTT publisher's topics begin with.
+    pub fn prefix(&self) -> String {
+        format!("site{}", self.server(Server::Mqtt).unwrap_or_default())
+    }
+
+    pub fn put_servers_back(&mut self) {
+        for number in self.servers.values_mut() {
+            number.get_or_insert(0);
+        }
     }
 
     pub fn name(&self, slot: Slot) -> &str {
-        self.tag(slot).map_or("", |tag| &tag.name)
+        self.tag(slot).map_or("", |tag| &tag.name.now)
     }
 
-    fn tag_xml(&self, slot: Slot, tag: &Tag) -> String {
-        let source = match tag.source {
-            Source::Register(Register { link, address, factor }) => format!(
-                "link='link{link}' holding='{address}' type='i32' factor='{factor}' writable='{}'",
-                !INPUTS.contains(&slot)
-            ),
-            Source::Memory(Memory { default, retain, max, is_integer }) => format!(
-                "value='{default}' retain='{retain}' max='{max}' type='{}'",
-                if is_integer { "i32" } else { "f64" }
-            ),
-            Source::Sum(a, b) => format!("expr='{} + {}'", self.name(a), self.name(b)),
-            Source::Fallback(a, b) => {
-                format!(
-                    "expr='if is_good(\"{0}\") {{ {0} }} else {{ {1} }}'",
-                    self.name(a),
-                    self.name(b)
-                )
-            }
-            Source::Double(_) => "value='0'".into(),
-        };
-        let was = tag.was.as_ref().map(|was| format!(" was='{was}'")).unwrap_or_default();
-        format!("<tags><tag name='{}'{was} {source} history='true'/></tags>", tag.name)
+    pub fn named(&self, name: &str) -> Option<Slot> {
+        self.tags().find(|(_, tag)| tag.name.now == name).map(|(slot, _)| slot)
     }
 
-    fn adapter_xml(&self, from: Slot, to: Slot, gain: i32, more: &str) -> String {
-        let scale = format!("<scale min='0' max='1' new-min='0' new-max='{gain}'/>");
-        let (from, to) = (self.name(from), self.name(to));
-        format!(
-            "<adapters><continuous tag='{from}' to='{to}'{more}>{scale}</continuous></adapters>"
-        )
+    /// A tag's old name, unless something else has that name.
+    pub fn was(&self, slot: Slot) -> Option<&str> {
+        self.tag(slot)?.name.was.as_deref().filter(|was| self.named(was).is_none())
     }
 
-    /// Each script writes its own number to the relay.
-    fn code(&self, number: i32) -> String {
-        match self.tag(Slot::Relay) {
-            Some(relay) => format!("write(\"{}\", {number});", relay.name),
-            None => "log(\"ran\");".into(),
-        }
+    /// Whether a tag is the one that an earlier design had, by its name or by its `was`.
+    pub fn continues(&self, slot: Slot, earlier: &Self) -> bool {
+        let before = earlier.name(slot);
+        !before.is_empty() && (self.name(slot) == before || self.was(slot) == Some(before))
     }
 
-    fn alarm_xml(&self, number: u8, alarm: Alarm) -> String {
-        let mut xml =
-            format!("<alarms><alarm name='{}' tags='{}'", alarm_name(number), self.name(alarm.tag));
-        let _ = match alarm.limit {
-            Some(limit) => write!(
-                xml,
-                " type='max' value='{limit}' delay='{}s'",
-                2 * u8::from(alarm.is_delayed)
-            ),
-            None => write!(xml, " type='change'"),
-        };
-        if alarm.is_wordy {
-            let _ = write!(xml, " message='{}'", "blah ".repeat(200));
-        }
-        let script = if alarm.has_script {
-            format!("<on-raise>{}</on-raise>", self.code(1))
-        } else {
-            String::new()
-        };
-        format!("{xml}>{script}</alarm></alarms>")
+    pub fn alarm_name(&self, alarm: u8) -> &str {
+        &self.alarm_names[usize::from(alarm)].now
     }
 
-    pub fn to_xml(&self) -> String {
-        let mut lines = Vec::new();
-        for (index, Link { device, timeout }) in self.links.iter().enumerate() {
-            let timeout = timeout.as_secs();
-            lines.push(format!("<links><modbus name='link{index}' host='device{device}' timeout='{timeout}s'/></links>"));
-        }
-        for (slot, tag) in self.tags() {
-            lines.push(self.tag_xml(slot, tag));
-            if let Source::Double(from) = tag.source {
-                lines.push(self.adapter_xml(from, slot, 2, ""));
-            }
-            if let Some(Adapter { from, gain, hold, write_on_start }) = self.adapter(slot) {
-                let more = format!(" hold='{hold}' write-on-start='{write_on_start}'");
-                lines.push(self.adapter_xml(from, slot, gain, &more));
-            }
-        }
-        lines.extend(self.alarms().map(|(number, alarm)| self.alarm_xml(number, alarm)));
-        if let Some(slot) = self.on_change() {
-            let (tag, code) = (self.name(slot), self.code(2));
-            lines.push(format!(
-                "<scripts><script name='watcher' on-change='{tag}'>{code}</script></scripts>"
-            ));
-        }
-        if self.has_timer {
-            lines.push(format!(
-                "<scripts><script name='timer' every='4s'>{}</script></scripts>",
-                self.code(3)
-            ));
-        }
-        if let Some(number) = self.webhook {
-            lines.push(format!("<servers><webhook url='http://127.0.0.1/{number}'/></servers>"));
-        }
-        format!(
-            "<plant write-deadline='{}s'>\n  {}\n</plant>\n",
-            WRITE_DEADLINE.as_secs(),
-            lines.join("\n  ")
-        )
+    fn alarm_was(&self, alarm: u8) -> Option<&str> {
+        self.alarm_names[usize::from(alarm)].was.as_deref()
+    }
+
+    pub fn continues_alarm(&self, alarm: u8, earlier: &Self) -> bool {
+        let before = earlier.alarm_name(alarm);
+        self.alarm_name(alarm) == before || self.alarm_was(alarm) == Some(before)
+    }
+
+    /// What a tag is called now, by any `was`.
+    pub fn new_name<'a>(&'a self, tag: &'a str) -> &'a str {
+        self.tags()
+            .find(|(slot, _)| self.was(*slot) == Some(tag))
+            .map_or(tag, |(slot, _)| self.name(slot))
+    }
+
+    pub fn new_alarm_name<'a>(&'a self, name: &'a str) -> &'a str {
+        let renamed = self.alarms().find(|(alarm, _)| self.alarm_was(*alarm) == Some(name));
+        renamed.map_or(name, |(alarm, _)| self.alarm_name(alarm))
     }
 }

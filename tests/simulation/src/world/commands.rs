@@ -1,0 +1,71 @@
+//! People's commands.
+
+use super::World;
+use crate::Verdict;
+use crate::design::Source;
+use crate::history::{Action, AlarmAction, Person};
+use std::time::Duration;
+use vigia_core::alarm::AlarmCommand;
+use vigia_core::command::{Origin, Rights};
+use vigia_core::tag::Property;
+use vigia_engine::{Command, Reply};
+
+fn alarm_command(action: AlarmAction) -> AlarmCommand {
+    match action {
+        AlarmAction::Acknowledge => AlarmCommand::Acknowledge,
+        AlarmAction::Shelve => AlarmCommand::Shelve(Duration::from_secs(20), "noisy".into()),
+        AlarmAction::OutOfService => AlarmCommand::OutOfService("repair".into()),
+        AlarmAction::InService => AlarmCommand::InService,
+    }
+}
+
+impl World {
+    pub(super) fn command(&mut self, person: Person, action: Action) -> Verdict {
+        let Some(process) = &self.process else { return Ok(()) };
+        let design = &process.design;
+        let command = match action {
+            Action::Set(tag, _) | Action::Switch(tag, ..) if design.tag(tag).is_none() => {
+                return Ok(());
+            }
+            // The oracle knows such a tag only as computed.
+            Action::Set(tag, _)
+                if design.tag(tag).is_some_and(|tag| matches!(tag.source, Source::Double(_))) =>
+            {
+                return Ok(());
+            }
+            Action::Set(tag, value) => {
+                Command::Write(design.name(tag).into(), Property::Value, value.into())
+            }
+            Action::Switch(tag, property, on) => {
+                Command::Write(design.name(tag).into(), property, on.into())
+            }
+            Action::Port { link, is_open } => Command::Port(format!("link{link}"), is_open),
+            Action::Alarm(alarm, action) => {
+                Command::Alarm(design.alarm_name(alarm).into(), None, alarm_command(action))
+            }
+            Action::AcknowledgeAll => Command::AcknowledgeAll,
+        };
+        self.commands += 1;
+        let (number, answers) = (self.commands, process.answers.0.clone());
+        let reply = Reply::new(move |answer| _ = answers.send((number, answer)));
+        let areas = person.area.iter().map(|area| format!("area{area}")).collect();
+        let origin = Origin::account(
+            &format!("person{number}"),
+            "simulation",
+            Rights { role: person.role, areas },
+        );
+        self.oracle.commands(number, person, action);
+        self.turn(|scanner| scanner.command(command, origin, reply))
+    }
+
+    /// Has an engineer switch on all that is off.
+    pub(super) fn switch_all_on(&mut self) -> Verdict {
+        for (tag, property) in self.oracle.switched_off() {
+            self.command(Person::ENGINEER, Action::Switch(tag, property, true))?;
+        }
+        for link in 0..self.design.links.len() {
+            self.command(Person::ENGINEER, Action::Port { link, is_open: true })?;
+        }
+        Ok(())
+    }
+}
