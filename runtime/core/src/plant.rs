@@ -4,9 +4,10 @@ use crate::adapter::{TagAdapter, WidgetAdapter};
 use crate::alarm::Alarm;
 use crate::code::Script;
 use crate::diagnostic::{Location, Warning, nearest};
-use crate::graph::Graph;
-use crate::tag::{Tag, TagId};
-use std::{collections::HashMap, path::PathBuf, sync::Arc, time::Duration};
+use crate::graph::{Graph, Node};
+use crate::tag::{Property, Source, Tag, TagId};
+use std::collections::{BTreeSet, HashMap};
+use std::{path::PathBuf, sync::Arc, time::Duration};
 
 /// Names that begin so belong to the runtime's own tags and alarms.
 pub const RESERVED: &str = "vigia.";
@@ -232,6 +233,35 @@ pub struct Plant {
 }
 
 impl Plant {
+    /// The tags whose values these tag-to-tag adapters follow, directly or through expressions and other adapters.
+    pub fn upstream_of(&self, adapters: impl IntoIterator<Item = usize>) -> BTreeSet<TagId> {
+        let value =
+            |(tag, property): (TagId, Property)| (property == Property::Value).then_some(tag);
+        let mut found: BTreeSet<TagId> =
+            adapters.into_iter().filter_map(|index| value(self.tag_adapters[index].from)).collect();
+        for node in self.graph.nodes().iter().rev() {
+            match *node {
+                Node::Compute(id) => {
+                    if let Source::Computed(expression) = &self.tag(id).source
+                        && found.contains(&id)
+                    {
+                        found.extend(expression.inputs());
+                    }
+                }
+                Node::Adapt(index) => {
+                    let adapter = &self.tag_adapters[index];
+                    // A device's tag changes only when the device says so.
+                    if adapter.differs.is_none()
+                        && value(adapter.to).is_some_and(|to| found.contains(&to))
+                    {
+                        found.extend(value(adapter.from));
+                    }
+                }
+            }
+        }
+        found
+    }
+
     /// A tag by its index.
     #[inline]
     pub fn tag(&self, id: TagId) -> &Tag {

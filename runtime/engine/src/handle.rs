@@ -33,6 +33,8 @@ pub enum Error {
 pub enum Command {
     /// Write to a property of a tag.
     Write(String, Property, Value),
+    /// Write a tag's value. If it has that value already, the outputs that follow from it and differ are written again.
+    Enter(String, Value),
     /// Switch a momentary button's tag off again. If that fails, an alarm is raised.
     Release(String, Property, Value),
     /// Act on an alarm, on one of its tags or on all of them.

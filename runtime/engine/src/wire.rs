@@ -11,9 +11,13 @@ use vigia_core::command::Done;
 use vigia_core::tag::{PROPERTIES, Property};
 use vigia_links::json;
 
-/// A write to a tag, from `{"value"}` with an optional `"property"`.
+/// A write to a tag, from `{"value"}` with an optional `"property"` or `"again"`.
 pub fn write(tag: &str, body: &Json) -> Result<Command, String> {
-    Ok(Command::Write(tag.into(), property(body)?, json::to_value(&body["value"])?))
+    let (property, value) = (property(body)?, json::to_value(&body["value"])?);
+    if body["again"] == true && property == Property::Value {
+        return Ok(Command::Enter(tag.into(), value));
+    }
+    Ok(Command::Write(tag.into(), property, value))
 }
 
 /// A command to an alarm, from `{"alarm", "action"}` with `"tag"`, `"for"` and `"reason"` as needed.

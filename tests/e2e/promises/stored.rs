@@ -197,3 +197,31 @@ fn a_database_that_another_program_has_locked_is_named_as_that() {
     plant.alarm("vigia.disk", "returned").process.end(Signal::KILL);
     site.run(&[]).has("sp", 26.0);
 }
+
+#[test]
+fn a_set_point_that_is_renamed_without_was_is_not_written_on_any_start() {
+    let mut boiler = boiler_at_25(Signal::TERM);
+    let site = &boiler.site;
+    site.edit("config/plant.xml", "name='sp'", "name='target'");
+    site.edit("config/plant.xml", "tag='sp'", "tag='target'");
+    for _ in 0..2 {
+        let mut plant = site.run(&[]);
+        let alarm = plant.latest("alarm", "vigia.out.differs", |_| true);
+        assert_has(alarm["message"].as_str().unwrap(), &["if that tag was renamed, give it was"]);
+        plant.has("out", 0).stop();
+    }
+    site.edit("config/plant.xml", "name='target'", "name='target' was='sp'");
+    site.run(&[]).has("out", 25);
+    assert_eq!(boiler.device.writes(), "0=25");
+}
+
+#[test]
+fn a_set_point_is_written_again_only_when_a_client_says_so() {
+    let mut boiler = boiler_at_25(Signal::TERM);
+    boiler.site.edit("config/plant.xml", "write-on-start='true'", "");
+    let mut plant = boiler.site.run(&[]);
+    plant.alarm("vigia.out.differs", "unacked").set("sp", 25);
+    boiler.settle(&mut plant);
+    assert_eq!(boiler.device.writes(), "");
+    plant.send(json!({"set": "sp", "value": 25, "again": true})).has("out", 25);
+}

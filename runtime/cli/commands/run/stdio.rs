@@ -34,6 +34,7 @@ struct Request {
     in_service: Option<String>,
     run: Option<String>,
     value: Option<Json>,
+    again: Option<bool>,
     property: Option<String>,
     tag: Option<String>,
     #[serde(rename = "for")]
@@ -60,7 +61,10 @@ impl Request {
             return Err("a command has one of set, ack, shelve, unshelve, out-of-service, in-service and run".into());
         };
         match verb {
-            "set" => wire::write(name, &json!({"value": self.value, "property": self.property})),
+            "set" => wire::write(
+                name,
+                &json!({"value": self.value, "property": self.property, "again": self.again}),
+            ),
             "run" => wire::run(name, &json!({"value": self.value, "values": self.values})),
             action => wire::alarm(&json!({
                 "alarm": name, "action": action, "tag": self.tag, "for": self.duration, "reason": self.reason,

@@ -12,6 +12,8 @@ type Outcome = Result<(Value, bool), String>;
 pub(super) struct Follower {
     /// Its last output. It acts only when that changes.
     pub last: Option<Outcome>,
+    /// The last value that it has given inside the plant. Its source's return with that value is no news.
+    pub given: Option<Value>,
     /// The last value that could have gone to a device. The first is only noted.
     pub noted: Option<Value>,
     /// Whether that value still comes from a source that may be written to a device.
@@ -58,15 +60,21 @@ impl Scanner {
         if property == Property::Value {
             self.pass_on_provisional(index, is_provisional);
         }
-        if is_provisional && !self.shows_last_output(index) {
-            return;
-        }
         let outcome = match outcome {
             Ok(_) if is_provisional => {
                 Err(format!("{} is provisional", plant.tag(adapter.from.0).name))
             }
             outcome => outcome,
         };
+        let follower = &mut self.derived.followers[index];
+        let is_news = outcome.as_ref().is_ok_and(|(value, _)| {
+            follower.given.replace(value.clone()).as_ref() != Some(value) || follower.last.is_none()
+        });
+        if is_news {
+            follower.last = None;
+        } else if !self.shows_last_output(index) {
+            return;
+        }
         if self.derived.followers[index].last.replace(outcome.clone()).as_ref() == Some(&outcome) {
             return;
         }
@@ -75,6 +83,7 @@ impl Scanner {
                 outcome.ok().and_then(|(value, _)| ValueType::Bool.restate(value).as_bool())
             {
                 self.switch(id, property, on);
+                self.write_output_on_start(id);
             }
         } else if self.tags.is_fed(id) {
             let is_stand_in = tag.device().is_some();
@@ -89,8 +98,8 @@ impl Scanner {
         }
     }
 
-    /// Whether an adapter's target inside the plant has nothing of anyone else's. If it has, a provisional
-    /// source leaves it alone: the adapter's next output must be news to take its place.
+    /// Whether an adapter's target inside the plant has nothing of anyone else's. If it has, only a
+    /// new value takes its place, and not a source that turns bad or provisional, or returns.
     fn shows_last_output(&self, index: usize) -> bool {
         let (id, property) = self.plant.tag_adapters[index].to;
         let tag = self.plant.tag(id);
@@ -99,7 +108,10 @@ impl Scanner {
                 None => true,
                 Some(Err(_)) => self.tags.samples[id.index()].current().is_none(),
                 Some(Ok((value, _))) => {
-                    let given = tag.accept(&tag.shown_kind().restate(value.clone())).ok();
+                    let given = tag
+                        .accept(&tag.shown_kind().restate(value.clone()))
+                        .ok()
+                        .map(|raw| tag.scale(raw));
                     given.as_ref() == self.tags.samples[id.index()].current()
                 }
             }
@@ -140,11 +152,13 @@ impl Scanner {
 
     /// Makes an adapter's write on start, if it owes one, has a value for it, and its device answers.
     pub(super) fn write_on_start(&mut self, index: usize) {
-        let device = self.plant.tag(self.plant.tag_adapters[index].to.0).device();
-        let is_up = device.is_some_and(|device| self.links.is_up(device));
+        let id = self.plant.tag_adapters[index].to.0;
+        let is_up = self.plant.tag(id).device().is_some_and(|device| self.links.is_up(device));
+        // For an output that is switched off it is made in vain, so that no later switch sets it off.
+        let is_due = (is_up || !self.tags.is_fed(id)) && !self.awaits_switch(id);
         let follower = &mut self.derived.followers[index];
         if let Some(value) =
-            follower.noted.clone().filter(|_| follower.owes_start && follower.is_current && is_up)
+            follower.noted.clone().filter(|_| follower.owes_start && follower.is_current && is_due)
         {
             follower.owes_start = false;
             self.command_output(index, value);

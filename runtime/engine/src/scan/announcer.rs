@@ -42,7 +42,9 @@ impl Waiter {
         let needs = match (command, origin) {
             (Command::Fetch(..), _) => Needs::Nothing,
             (_, Origin::Client { is_program: false, .. }) => Needs::Audit,
-            (Command::Write(..) | Command::Release(..), _) => Needs::OwnChanges,
+            (Command::Write(..) | Command::Enter(..) | Command::Release(..), _) => {
+                Needs::OwnChanges
+            }
             _ => Needs::State,
         };
         Self { reply, needs }

@@ -33,7 +33,7 @@ pub use writes::Write;
 use crate::{Command, Loaded, Reply};
 use std::{sync::Arc, time::Duration};
 use vigia_core::command::{Origin, WriteError};
-use vigia_core::{Now, plant::Plant};
+use vigia_core::{Now, plant::Plant, tag::Property};
 use vigia_store::{Book, Change, Level, LogLine, News, Records, State};
 
 /// What the driver must carry out.
@@ -171,6 +171,11 @@ impl Scanner {
             Command::Port(name, open) => self.switch_port(&name, open, &origin, reply),
             Command::Write(tag, property, value) => {
                 self.write_for(reply, Write::new(&tag, property, value, origin));
+            }
+            Command::Enter(tag, value) => {
+                let write =
+                    Write { insists: true, ..Write::new(&tag, Property::Value, value, origin) };
+                self.write_for(reply, write);
             }
             Command::Release(tag, property, value) => {
                 let write = Write { release: true, ..Write::new(&tag, property, value, origin) };

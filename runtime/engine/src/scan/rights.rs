@@ -33,19 +33,25 @@ impl Scanner {
         }
     }
 
+    fn need_to_write(&self, tag: &str, property: Property) -> Need<'_> {
+        let area = self.plant.names.get(tag).map(|id| &*self.plant.tag(*id).details.area);
+        Need {
+            role: if property == Property::Value { Role::Operator } else { Role::Engineer },
+            what: format!("writing {tag}"),
+            areas: Vec::from_iter(area),
+        }
+    }
+
     fn need(&self, command: &Command) -> Need<'_> {
         let plant = &self.plant;
         match command {
             Command::Fetch(..) => {
                 Need { role: Role::Viewer, what: "reading".into(), areas: Vec::new() }
             }
-            Command::Write(tag, property, _) | Command::Release(tag, property, _) => Need {
-                role: if *property == Property::Value { Role::Operator } else { Role::Engineer },
-                what: format!("writing {tag}"),
-                areas: Vec::from_iter(
-                    plant.names.get(tag.as_str()).map(|id| &*plant.tag(*id).details.area),
-                ),
-            },
+            Command::Write(tag, property, _) | Command::Release(tag, property, _) => {
+                self.need_to_write(tag, *property)
+            }
+            Command::Enter(tag, _) => self.need_to_write(tag, Property::Value),
             Command::Alarm(name, tag, action) => {
                 let role = match action {
                     AlarmCommand::OutOfService(_) | AlarmCommand::InService => Role::Engineer,

@@ -199,7 +199,9 @@ impl Scanner {
     pub(super) fn retain(&mut self, id: TagId) {
         let sample = &self.tags.samples[id.index()];
         if sample.current().is_some() {
-            self.keep(Change::Value(self.plant.tag(id).name.clone(), Some(sample.clone())));
+            let name = self.plant.tag(id).name.clone();
+            self.keep(Change::Value(name.clone(), Some(sample.clone())));
+            self.trust_on_start(&name);
         }
     }
 

@@ -32,6 +32,8 @@ pub struct Write {
     pub(crate) is_routine: bool,
     /// It ends the press of a momentary button.
     pub(crate) release: bool,
+    /// If the tag has the value already, it is meant for the devices that lack it.
+    pub(crate) insists: bool,
     /// When it expires, if it has been waiting already.
     pub(crate) deadline: Option<Duration>,
 }
@@ -48,6 +50,7 @@ impl Write {
             is_periodic: false,
             is_routine: false,
             release: false,
+            insists: false,
             deadline: None,
         }
     }
@@ -256,10 +259,7 @@ impl Scanner {
             let is_repeated =
                 !flags.dirty && self.tags.samples[id.index()].current() == Some(&value);
             self.feed(id, Ok((value, write.simulated || !is_memory)));
-            if is_repeated
-                && is_memory
-                && matches!(write.origin, Origin::Client { is_program: false, .. })
-            {
+            if is_repeated && is_memory && write.insists {
                 self.insist_on(id);
             }
             // A value that equals the default is no change, and yet it must outlast an edit of the default.

@@ -98,6 +98,12 @@ impl Story {
         self
     }
 
+    /// Enters a value, as a person does at a screen.
+    fn enter(&mut self, tag: &str, value: impl Into<Value>) -> &mut Self {
+        self.bench.command(Command::Enter(tag.into(), value.into())).unwrap();
+        self
+    }
+
     fn switch(&mut self, tag: &str, property: Property, on: bool) -> &mut Self {
         self.bench.command(Command::Write(tag.into(), property, on.into())).unwrap();
         self

@@ -72,9 +72,10 @@ fn hold_leaves_a_panels_value_alone_through_an_outage_but_not_through_a_restart(
 #[test]
 fn entering_a_set_point_again_writes_it_only_where_the_alarm_stands() {
     let mut story = fed("", "");
-    assert_eq!(story.write("sp", 44).wait(5000).write("sp", 44).sent(), ["out=44"]);
+    assert_eq!(story.write("sp", 44).wait(5000).enter("sp", 44).sent(), ["out=44"]);
     story.link(false).set("out", 0).link(true).wait(60_000);
-    assert_eq!(story.write("sp", 44).wait(100).sent(), ["out=44"]);
+    assert_eq!(story.write("sp", 44).wait(100).sent(), NOTHING, "a program may repeat itself");
+    assert_eq!(story.enter("sp", 44).wait(100).sent(), ["out=44"]);
     assert_eq!(story.state(DIFFERS), "returned");
 }
 
@@ -138,4 +139,70 @@ fn what_changes_while_an_output_is_switched_off_raises_the_alarm_and_is_not_writ
     story.switch("out", Property::Provider, true).wait(60_000);
     assert_eq!(story.sent(), NOTHING);
     assert!(story.alarm(DIFFERS).message.contains("while the tag was switched off"));
+}
+
+const OUT: &str = "<tag name='out' link='plc' holding='0' writable='true'/>";
+const INPUT: &str = "<tag name='input' link='plc' holding='1'/>";
+
+#[test]
+fn entering_a_set_point_again_reaches_through_an_expression() {
+    let mut story = Story::new(
+        &format!("<tag name='sp' value='0'/><tag name='twice' expr='sp * 2'/>{OUT}"),
+        "<adapters><continuous tag='twice' to='out'/></adapters>",
+    );
+    story
+        .set("out", 0)
+        .write("sp", 4)
+        .wait(5000)
+        .link(false)
+        .set("out", 0)
+        .link(true)
+        .wait(60_000)
+        .sent();
+    assert_eq!(story.enter("sp", 4).wait(100).sent(), ["out=8"]);
+}
+
+#[test]
+fn an_input_that_returns_unchanged_leaves_what_an_operator_wrote_over_its_adapter() {
+    let mut story = Story::new(
+        &format!("{INPUT}<tag name='mid' value='0'/>{OUT}"),
+        "<adapters><continuous tag='input' to='mid'/><continuous tag='mid' to='out'/></adapters>",
+    );
+    story
+        .set("out", 0)
+        .set("input", 10)
+        .set("input", 11)
+        .wait(100)
+        .write("mid", 0)
+        .wait(100)
+        .sent();
+    assert_eq!(story.spoil("input").wait(100).set("input", 11).wait(100).sent(), NOTHING);
+    assert_eq!(story.set("input", 12).wait(100).sent(), ["out=12"]);
+    assert!(story.spoil("input").get("mid").starts_with("bad"));
+    assert_eq!(story.write("mid", 1).wait(100).set("input", 12).wait(100).sent(), ["out=1"]);
+}
+
+/// An output that an input switches on and off, with a set point that is written on start.
+fn permitted() -> Story {
+    let mut story = Story::new(
+        &format!("{INPUT}<tag name='permit' expr='input > 0'/><tag name='sp' value='60'/>{OUT}"),
+        "<adapters><continuous tag='sp' to='out' write-on-start='true'/>
+        <continuous tag='permit' to='out' to-property='state'/></adapters>",
+    );
+    assert_eq!(story.set("out", 0).wait(20_000).sent(), NOTHING);
+    story
+}
+
+#[test]
+fn a_write_on_start_waits_for_the_adapter_that_switches_its_output() {
+    assert_eq!(permitted().set("input", 1).wait(100).sent(), ["out=60"]);
+    assert_eq!(permitted().set("input", 0).set("input", 1).wait(100).sent(), NOTHING);
+    assert_eq!(permitted().edit("input > 0", "true").wait(100).sent(), NOTHING);
+}
+
+#[test]
+fn an_input_that_returns_unchanged_does_not_switch_an_isolated_output_on() {
+    let mut story = permitted();
+    story.set("input", 1).wait(100).switch("out", Property::State, false);
+    assert_eq!(story.spoil("input").wait(100).set("input", 1).get("out"), "bad: it is not scanned");
 }

@@ -4,6 +4,7 @@ use super::View;
 use super::alarms::{JOURNAL, is_annunciated, is_unacked, level};
 use super::binding::words;
 use super::lists::{KEY_SEPARATOR, Line, joined};
+use std::collections::HashSet;
 use vigia_core::Timestamp;
 use vigia_core::alarm::{
     AlarmChange, AlarmCommand, AlarmEvent, AlarmState, AlarmStatus, Condition,
@@ -149,10 +150,17 @@ impl View {
             self.alarms.borrow_mut().earlier = Some(earlier.unwrap_or_default());
         }
         let alarms = self.alarms.borrow();
+        // An event that was on its way as the view opened is in both lists.
+        let name = |event: &AlarmEvent| {
+            (vigia_core::alarm::key(event), event.time.millis(), event.change.name())
+        };
+        let late: HashSet<_> =
+            alarms.recent.iter().filter(|event| event.time < alarms.opened).map(name).collect();
         alarms
             .earlier
             .iter()
             .flatten()
+            .filter(|event| !late.contains(&name(event)))
             .chain(&alarms.recent)
             .rev()
             .take(JOURNAL)

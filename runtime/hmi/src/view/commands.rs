@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 use vigia_core::command::{self, WriteError};
-use vigia_core::{Value, types::literal};
+use vigia_core::{Value, tag::Property, types::literal};
 use vigia_engine::{Command, HeldButton, Reply};
 
 /// The least time between two writes from one widget.
@@ -82,11 +82,19 @@ impl View {
         Ok(Command::Write(tie.name.to_string(), tie.property, tie.reverse(self.plant(), value)?))
     }
 
+    /// The write for a value that the operator has chosen, which may be the one that the tag has.
+    fn entry_for(&self, key: usize, value: &Value) -> Result<Command, String> {
+        Ok(match self.command_for(key, value)? {
+            Command::Write(tag, Property::Value, value) => Command::Enter(tag, value),
+            switch => switch,
+        })
+    }
+
     pub(super) fn write(&self, key: usize, x: f64, question: &str) {
         let tie =
             self.points.borrow().by_key.get(&key).and_then(|point| point.binding.command.clone());
         let decimals = tie.map_or(0, |tie| tie.decimals(self.plant()));
-        match self.command_for(key, &intended(x, decimals).into()) {
+        match self.entry_for(key, &intended(x, decimals).into()) {
             Ok(command) => self.ask_or_send(key, command, question),
             Err(why) => self.fail(key, &why),
         }
@@ -127,7 +135,7 @@ impl View {
         let value = if keeps_text { text.into() } else { literal(&number) };
         let question =
             if question.is_empty() { String::new() } else { format!("{question}: {text}?") };
-        self.command_for(key, &value).map(|command| self.ask_or_send(key, command, &question))
+        self.entry_for(key, &value).map(|command| self.ask_or_send(key, command, &question))
     }
 
     pub(super) fn ask_or_send(&self, key: usize, command: Command, question: &str) {
@@ -135,7 +143,7 @@ impl View {
             self.commands.borrow_mut().asked = Some((key, command));
             return self.set("question", string(question));
         }
-        let is_write = matches!(command, Command::Write(..));
+        let is_write = matches!(command, Command::Write(..) | Command::Enter(..));
         if let Some(lane) = self.commands.borrow_mut().lanes.get_mut(&key).filter(|_| is_write) {
             lane.waiting = Some(command);
             return;
@@ -167,6 +175,7 @@ impl View {
     pub(super) fn send(&self, key: usize, command: Command) {
         let what = match &command {
             Command::Write(name, ..)
+            | Command::Enter(name, _)
             | Command::Release(name, ..)
             | Command::Run(name, _)
             | Command::Alarm(name, ..) => name.clone(),

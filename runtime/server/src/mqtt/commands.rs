@@ -1,10 +1,11 @@
 //! Which messages count as commands, and the marks that keep one from being obeyed twice.
 
 use super::Config;
+use crate::outbox::{Found, read_stored};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, HashMap};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{sync::Arc, time::Duration};
 use vigia_core::{Now, Timestamp};
 use vigia_engine::{Command, wire};
@@ -14,16 +15,16 @@ use vigia_links::mqtt::Message;
 const FRESH: i64 = 10_000;
 /// A flood of ignored commands must not fill the disk, so the log has one line in this time.
 const QUIET: Duration = Duration::from_secs(1);
-const VERSION: u32 = 1;
+const VERSION: u64 = 1;
 
 /// For each tag, the time in milliseconds that its next command must be later than.
 #[derive(Default)]
 pub struct Marks(HashMap<Arc<str>, i64>);
 
 /// `NAME.commands.json`: the marks that were ahead of the plant's clock. The time of a start covers all others.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct MarksAhead {
-    version: u32,
+    version: u64,
     marks: BTreeMap<String, i64>,
 }
 
@@ -59,15 +60,35 @@ fn judge(message: &Message, body: &Json, mark: i64, now: i64) -> Result<i64, Str
     }
 }
 
+/// The marks in the files of all publishers, since this one may have been renamed. `None` says that one cannot be read.
+fn stored_marks(folder: &Path) -> Option<BTreeMap<String, i64>> {
+    let mut all: BTreeMap<String, i64> = BTreeMap::new();
+    for file in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        if !file.file_name().to_string_lossy().ends_with(".commands.json") {
+            continue;
+        }
+        let found = read_stored(&file.path(), VERSION, |json| MarksAhead::deserialize(json));
+        if matches!(found, Ok(Found::Unread(_))) {
+            return None;
+        } else if let Ok(Found::Whole(stored)) = found {
+            for (tag, time) in stored.marks {
+                all.entry(tag).and_modify(|mark| *mark = time.max(*mark)).or_insert(time);
+            }
+        }
+    }
+    Some(all)
+}
+
 impl Commands {
     pub fn new(config: &Config, path: PathBuf, mut marks: Marks, now: Now) -> Self {
-        let stored: Option<MarksAhead> =
-            std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        let ahead = stored.unwrap_or_default().marks;
+        let stored = stored_marks(&path.with_file_name("."));
         let start = now.wall.millis();
         let mut tags = HashMap::new();
         for tag in config.tags.iter().filter(|tag| tag.takes_commands) {
-            let first = ahead.get(&*tag.name).map_or(start, |mark| start.max(*mark));
+            let first = match &stored {
+                Some(ahead) => ahead.get(&*tag.name).map_or(start, |mark| start.max(*mark)),
+                None => start + FRESH,
+            };
             let mark = marks.0.entry(tag.name.clone()).or_insert(first);
             // No fresh command is so far ahead, so the clock has been set back, and the mark would refuse them all.
             if *mark > start + FRESH {

@@ -57,7 +57,7 @@ fn names(data: &Json) -> Result<Vec<Arc<str>>, String> {
 }
 
 fn tag_of(write: &Command) -> &str {
-    if let Command::Write(tag, ..) = write { tag } else { "" }
+    if let Command::Write(tag, ..) | Command::Enter(tag, _) = write { tag } else { "" }
 }
 
 fn device_number(plant: &Plant, name: &str) -> Option<usize> {

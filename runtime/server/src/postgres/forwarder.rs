@@ -51,8 +51,8 @@ impl Forwarder {
             let mark = destination.connect(&source, plant).await?;
             if mark.batch > last_batch {
                 return Err(format!(
-                    "PostgreSQL is ahead of the local database, which must be a restored or shared copy; \
-                     to send all that is here, delete source {source} from vigia_progress"
+                    "PostgreSQL is ahead of the local database, which must be a copy of another plant's; \
+                     move this plant's vigia.db away, or delete source {source} from vigia_progress to send all of it again"
                 ));
             }
             self.cursor = mark;

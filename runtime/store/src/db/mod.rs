@@ -158,9 +158,6 @@ impl Database {
 
     pub fn commit(&mut self, commit: &Commit) -> Result<(), Fault> {
         let transaction = self.connection.transaction()?;
-        if commit.whole.is_some() {
-            state::skip_lost_ids(&transaction, commit.alive)?;
-        }
         commit.events.iter().try_for_each(|event| journal::add(&transaction, event))?;
         match commit.whole {
             Some(whole) => state::replace(&transaction, whole)?,
@@ -185,13 +182,19 @@ impl Database {
             .prepare_cached("REPLACE INTO meta VALUES ('generation', ?)")?
             .execute([commit.generation])?;
         transaction.commit()?;
-        if commit.whole.is_some() {
-            // Damage to SQLite's log must not undo the jump of the ids.
-            self.empty_log();
-        }
         self.ids.extend(new_ids);
         self.gaps.clear();
         self.unfolded += bytes;
+        Ok(())
+    }
+
+    /// Has its ids jump, so that none is given out that a server has sent on already.
+    pub fn skip_lost_ids(&mut self, now: Timestamp) -> Result<(), Fault> {
+        let transaction = self.connection.transaction()?;
+        state::skip_lost_ids(&transaction, now)?;
+        transaction.commit()?;
+        // Damage to SQLite's log must not undo the jump.
+        self.empty_log();
         Ok(())
     }
 

@@ -1,11 +1,14 @@
 //! A change of state as one line of JSON, for the copy and for the database's notes.
 
-use super::{Change, DormantAlarm, lost};
+use super::{Change, DormantAlarm, StartSource, lost};
 use crate::db::{parse_value, type_of};
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use vigia_core::alarm::{AlarmEvent, CHANGES, PRIORITIES, STATES};
 use vigia_core::{Quality, Sample, Timestamp, Value};
+
+const START_SOURCES: [(&str, StartSource); 2] =
+    [("trusted", StartSource::Trusted), ("stand-in", StartSource::StandIn)];
 
 fn write_value(value: Option<&Value>) -> Json {
     value.map_or(Json::Null, |value| json!([type_of(value), value.to_string()]))
@@ -104,6 +107,9 @@ pub(crate) fn write(change: &Change) -> String {
             json!({"event": write_event(&dormant.event), "since": dormant.since.millis()})
         }
         Change::Leader(_, leader) => json!(leader.as_deref()),
+        Change::StartSource(_, source) => {
+            json!(START_SOURCES.iter().find(|word| Some(word.1) == *source).map(|word| word.0))
+        }
     };
     let (kind, name, tag) = change.subject();
     json!([kind, &*name, tag.as_deref(), content]).to_string()
@@ -127,6 +133,7 @@ pub(crate) fn read(line: &str) -> Option<Change> {
             Change::DormantAlarm((name, tag), Some(Box::new(DormantAlarm { event, since })))
         }
         "leader" => Change::Leader(name, content.as_str().map(Arc::from)),
+        "start-source" => Change::StartSource(name, read_word(content, &START_SOURCES)),
         _ => return None,
     })
 }
@@ -137,36 +144,37 @@ mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
-        #[test]
-        fn a_change_reads_back_as_it_was_written_and_a_cut_line_as_nothing(
-            name in "\\PC{1,9}", text in "(?s).{0,20}", x in prop::num::f64::NORMAL, n: i64, cut in 0..400_usize,
-        ) {
-            let name: Arc<str> = name.into();
-            let time = Timestamp::from_millis(n);
-            let mut event = AlarmEvent::default();
-            event.status.alarm = name.clone();
-            event.status.message.clone_from(&text);
-            event.status.value = Some(n.into());
-            event.status.cleared = Some(time);
-            let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
-            let dormant = DormantAlarm { event: event.clone(), since: time };
-            for change in [
-                Change::Value(name.clone(), sample(x.into())),
-                Change::Value(name.clone(), sample(text.as_str().into())),
-                Change::Value(name.clone(), Some(lost(time))),
-                Change::Value(name.clone(), None),
-                Change::DormantValue(name.clone(), Some(time)),
-                Change::Alarm(Box::new(event)),
-                Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
-                Change::Leader(name.clone(), Some(name.clone())),
-            ] {
-                let line = write(&change);
-                prop_assert!(!line.contains('\n'));
-                prop_assert_eq!(read(&line), Some(change));
-                prop_assert_eq!(read(&line[..line.floor_char_boundary(cut % line.len())]), None);
+            #[test]
+            fn a_change_reads_back_as_it_was_written_and_a_cut_line_as_nothing(
+                name in "\\PC{1,9}", text in "(?s).{0,20}", x in prop::num::f64::NORMAL, n: i64, cut in 0..400_usize,
+            ) {
+                let name: Arc<str> = name.into();
+                let time = Timestamp::from_millis(n);
+                let mut event = AlarmEvent::default();
+                event.status.alarm = name.clone();
+                event.status.message.clone_from(&text);
+                event.status.value = Some(n.into());
+                event.status.cleared = Some(time);
+                let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
+                let dormant = DormantAlarm { event: event.clone(), since: time };
+                for change in [
+                    Change::Value(name.clone(), sample(x.into())),
+                    Change::Value(name.clone(), sample(text.as_str().into())),
+                    Change::Value(name.clone(), Some(lost(time))),
+                    Change::Value(name.clone(), None),
+                    Change::DormantValue(name.clone(), Some(time)),
+                    Change::Alarm(Box::new(event)),
+                    Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
+    Change::Leader(name.clone(), Some(name.clone())),
+    Change::StartSource(name.clone(), Some(StartSource::StandIn)),
+                ] {
+                    let line = write(&change);
+                    prop_assert!(!line.contains('\n'));
+                    prop_assert_eq!(read(&line), Some(change));
+                    prop_assert_eq!(read(&line[..line.floor_char_boundary(cut % line.len())]), None);
+                }
             }
         }
-    }
 }

@@ -38,6 +38,17 @@ pub struct State {
     pub dormant_alarms: BTreeMap<AlarmKey, DormantAlarm>,
     /// For each output that should agree with an adapter, the tag that the adapter follows.
     pub leaders: BTreeMap<Arc<str>, Arc<str>>,
+    /// The retained tags that a `write-on-start` follows from.
+    pub start_sources: BTreeMap<Arc<str>, StartSource>,
+}
+
+/// Whether a retained tag's value may go to a device on start.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum StartSource {
+    /// It may.
+    Trusted,
+    /// It came as another such tag went and left its value, so it may be that tag renamed without `was`.
+    StandIn,
 }
 
 /// One entry of a [`State`] as it now is. `None` removes it.
@@ -49,6 +60,7 @@ pub enum Change {
     Alarm(Box<AlarmEvent>),
     DormantAlarm(AlarmKey, Option<Box<DormantAlarm>>),
     Leader(Arc<str>, Option<Arc<str>>),
+    StartSource(Arc<str>, Option<StartSource>),
 }
 
 /// A change's kind and names. A later change with the same subject replaces it.
@@ -62,6 +74,7 @@ impl Change {
             Self::Alarm(event) => ("alarm", event.status.alarm.clone(), event.status.tag.clone()),
             Self::DormantAlarm((alarm, tag), _) => ("dormant-alarm", alarm.clone(), tag.clone()),
             Self::Leader(tag, _) => ("leader", tag.clone(), None),
+            Self::StartSource(tag, _) => ("start-source", tag.clone(), None),
         }
     }
 }
@@ -111,6 +124,7 @@ impl State {
                 set(&mut self.dormant_alarms, key, dormant.map(|dormant| *dormant));
             }
             Change::Leader(tag, leader) => set(&mut self.leaders, tag, leader),
+            Change::StartSource(tag, source) => set(&mut self.start_sources, tag, source),
         }
     }
 
@@ -139,6 +153,9 @@ impl State {
         }
         for (tag, leader) in &self.leaders {
             changes.push(Change::Leader(tag.clone(), Some(leader.clone())));
+        }
+        for (tag, source) in &self.start_sources {
+            changes.push(Change::StartSource(tag.clone(), Some(*source)));
         }
         changes
     }

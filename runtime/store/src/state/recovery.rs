@@ -132,6 +132,11 @@ pub(super) fn survey(
                     Some(_) => survey.alarm = Some(text),
                     None => survey.note = Some(text),
                 }
+            } else {
+                survey.note = Some(format!(
+                    "{name} has no {} beside it, so it is taken for a restored backup or an earlier release's, and its values and alarm states apply",
+                    copy::FILE
+                ));
             }
             contents.state
         }

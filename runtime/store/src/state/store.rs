@@ -238,7 +238,11 @@ impl StateStore {
             self.repair = Repair::Mend;
             self.was_replaced = true;
         }
-        self.database = Some(Database::open(&self.folder)?);
+        let mut database = Database::open(&self.folder)?;
+        if self.repair == Repair::Mend {
+            database.skip_lost_ids(now)?;
+        }
+        self.database = Some(database);
         Ok(())
     }
 

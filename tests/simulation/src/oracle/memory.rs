@@ -78,6 +78,10 @@ impl Memory {
         }
     }
 
+    pub fn has_been_lost(&self) -> bool {
+        self.known_again.is_some()
+    }
+
     pub fn may_be_lost(&mut self) {
         self.known_again = Some(BTreeSet::new());
     }
@@ -90,6 +94,12 @@ impl Memory {
                 known.insert(name);
             }
         }
+    }
+
+    /// Whether a name surely has a stored value.
+    pub fn has_value(&self, name: &str) -> bool {
+        !self.forgotten.contains(name)
+            && self.possible.iter().all(|values| values.contains_key(name))
     }
 
     /// Whether a tag surely shows its default only because its stored value does not fit.
@@ -113,9 +123,10 @@ impl Oracle {
             return;
         };
         if number.is_some() && self.facts.memory.get(&slot) == Some(&Some(value)) {
-            self.permit_repetition(slot, value);
+            self.permit_repetition(slot);
         }
         self.facts.is_rescue = self.facts.memory.get(&slot) == Some(&None);
+        self.stand_ins.is_set(self.design.name(slot));
         if tag.retain {
             let name = self.design.name(slot);
             let next = Moment { turn: self.now.turn + 1, ..self.now };

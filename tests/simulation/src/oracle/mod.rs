@@ -7,6 +7,7 @@ mod commands;
 mod durability;
 mod memory;
 mod receivers;
+mod stand_ins;
 mod topics;
 mod truth;
 mod writes;
@@ -57,6 +58,7 @@ pub struct Oracle {
     disk: durability::DiskHealth,
     facts: truth::Facts,
     memory: memory::Memory,
+    stand_ins: stand_ins::StandIns,
     writes: writes::Writes,
     alarms: alarms::Alarms,
     receivers: receivers::Receivers,
@@ -87,6 +89,7 @@ impl Oracle {
     fn is_stored(&mut self, is_chosen: impl Fn(Moment) -> bool) {
         self.memory.past.retain(|past| !is_chosen(past.0));
         self.alarms.past.retain(|past| !is_chosen(past.0));
+        self.stand_ins.unstored_load.take_if(|load| is_chosen(*load));
         self.writes.mark_stored(is_chosen);
     }
 
@@ -170,6 +173,7 @@ impl Oracle {
             for tag in switched {
                 self.writes.revoke(tag);
             }
+            self.load_stand_ins(&before, *is_start);
             self.load_writes(&before, *is_start);
             truths.push(self.facts.truths(design, self.now.time));
             self.facts.reopen(&before, design, self.now.time);

@@ -3,7 +3,7 @@
 
 use super::truth::{Change, Watcher};
 use super::{Moment, Oracle, Turn};
-use crate::design::{DRIVEN, Design, Slot, WRITE_DEADLINE};
+use crate::design::{Adapter, DRIVEN, Design, Slot, WRITE_DEADLINE};
 use crate::devices::Place;
 use crate::{Verdict, ensure};
 use std::collections::BTreeMap;
@@ -90,7 +90,7 @@ impl Writes {
     }
 }
 
-fn depends_on(design: &Design, slot: Slot, is_chosen: &impl Fn(Slot) -> bool) -> bool {
+pub fn depends_on(design: &Design, slot: Slot, is_chosen: &impl Fn(Slot) -> bool) -> bool {
     let inputs = design.tag(slot).map(|tag| tag.source.inputs()).unwrap_or_default();
     is_chosen(slot) || inputs.into_iter().any(|input| depends_on(design, input, is_chosen))
 }
@@ -108,16 +108,17 @@ impl Oracle {
     }
 
     /// A person enters the value that a tag has, which sends it to the outputs whose alarm stands.
-    pub(super) fn permit_repetition(&mut self, source: Slot, value: i32) {
+    pub(super) fn permit_repetition(&mut self, source: Slot) {
+        let truths = self.facts.truths(&self.design, self.now.time);
         for output in DRIVEN {
-            let Some(adapter) =
-                self.design.adapter(output).filter(|adapter| adapter.from == source)
-            else {
-                continue;
-            };
-            if self.alarms.is_active(&format!("vigia.{}.differs", self.design.name(output))) {
+            let follows =
+                |adapter: &Adapter| depends_on(&self.design, adapter.from, &|slot| slot == source);
+            if let Some(adapter) = self.design.adapter(output).filter(follows)
+                && let Some(value) = truths[&adapter.from].real()
+                && self.alarms.is_active(&format!("vigia.{}.differs", self.design.name(output)))
+            {
                 self.count("set points entered again");
-                self.permit(output, Cause::Adapter, (value * adapter.gain).into());
+                self.permit(output, Cause::Adapter, value * f64::from(adapter.gain));
                 self.writes.rights.entry(output).or_default().grant_value(self.now.time);
             }
         }
@@ -229,8 +230,9 @@ impl Oracle {
                 continue;
             };
             let rights = writes.rights.entry(output).or_default();
-            let is_displaced =
-                depends_on(design, adapter.from, &|slot| self.memory.is_displaced(design, slot));
+            let is_displaced = depends_on(design, adapter.from, &|slot| {
+                self.memory.is_displaced(design, slot) || self.stand_ins.has(design.name(slot))
+            });
             rights.owes_start = adapter.write_on_start
                 && !is_displaced
                 && (is_start || (rights.owes_start && is_same_adapter(output)));

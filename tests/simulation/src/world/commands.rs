@@ -7,7 +7,6 @@ use crate::history::{Action, AlarmAction, Person};
 use std::time::Duration;
 use vigia_core::alarm::AlarmCommand;
 use vigia_core::command::{Origin, Rights};
-use vigia_core::tag::Property;
 use vigia_engine::{Command, Reply};
 
 fn alarm_command(action: AlarmAction) -> AlarmCommand {
@@ -33,9 +32,7 @@ impl World {
             {
                 return Ok(());
             }
-            Action::Set(tag, value) => {
-                Command::Write(design.name(tag).into(), Property::Value, value.into())
-            }
+            Action::Set(tag, value) => Command::Enter(design.name(tag).into(), value.into()),
             Action::Switch(tag, property, on) => {
                 Command::Write(design.name(tag).into(), property, on.into())
             }

@@ -13,7 +13,7 @@ pub(super) enum Edit {
     None,
     /// It may mean something else now.
     Changed,
-    /// It stands in for a stored value that no longer fits, so it is not even written on start.
+    /// It stands in for a stored value that no longer fits or has lost its name, so it is not even written on start.
     Displaced,
 }
 

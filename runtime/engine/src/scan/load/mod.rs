@@ -6,11 +6,12 @@
 mod alarms;
 mod edits;
 mod retained;
+mod stand_ins;
 mod tags;
 
 pub(super) use alarms::UNDECLARED;
 
-use super::outputs::Succession;
+use super::outputs::{Doubt, Succession};
 use super::{Mode, Scanner, adapters::Follower, announcer::Announcer, gate::Gate};
 use crate::Loaded;
 use edits::{Edit, Lineage};
@@ -123,10 +124,21 @@ impl Scanner {
         self.inform("the stored values and alarm states can be read again".into());
     }
 
+    /// Whether this load is the one that the run started with. It comes again when the stored state is read late.
+    fn is_first_load(&self, old: Option<&Self>) -> bool {
+        old.is_none_or(|old| Arc::ptr_eq(&old.plant, &self.plant))
+    }
+
     fn take_over(&mut self, mut old: Option<&mut Self>, lineage: &Lineage) {
         self.mark_followed_tags();
         self.take_up_retained(old.as_deref(), lineage);
+        self.take_up_start_sources();
         let mut edits = self.place_tags(old.as_deref(), lineage);
+        if self.is_first_load(old.as_deref()) {
+            for (id, _) in self.plant.each_tag().filter(|(_, tag)| self.is_stand_in(&tag.name)) {
+                edits[id.index()] = Edit::Displaced;
+            }
+        }
         edits::spread(&self.plant, old.as_deref(), lineage, &mut edits);
         self.take_up_adapters(old.as_deref(), lineage, &edits);
         if let Some(old) = old.as_deref() {
@@ -157,11 +169,13 @@ impl Scanner {
             let edit = edits::of_adapter(&plant, index, old, lineage, edits);
             let earlier =
                 old.zip(lineage.adapters[index]).map(|(old, was)| &old.derived.followers[was]);
-            let is_edits_doing = match old {
-                None => edit == Edit::Displaced || self.seems_to_lack_was(index),
-                // The same load comes again when the stored state has been read late.
-                Some(old) if Arc::ptr_eq(&old.plant, &plant) => edit == Edit::Displaced,
-                Some(_) => edit != Edit::None,
+            let is_switch_edited = self.outputs.switches_of(adapter.to.0).iter().any(|switch| {
+                edits::of_adapter(&plant, *switch, old, lineage, edits) != Edit::None
+            });
+            let is_edits_doing = if self.is_first_load(old) {
+                edit == Edit::Displaced
+            } else {
+                edit != Edit::None || is_switch_edited
             };
             let follower = &mut self.derived.followers[index];
             if let Some(earlier) = earlier {
@@ -170,7 +184,10 @@ impl Scanner {
             let owes_start = adapter.write_on_start && (old.is_none() || follower.owes_start);
             follower.owes_start = owes_start && !is_edits_doing;
             if owes_start && is_edits_doing && adapter.differs.is_some() {
-                withheld.push(adapter.to.0);
+                withheld.push((
+                    adapter.to.0,
+                    if edit == Edit::Displaced { Doubt::Withheld } else { Doubt::Edited },
+                ));
             }
             if edit != Edit::None {
                 follower.noted = None;
@@ -195,8 +212,8 @@ impl Scanner {
             self.take_up_output(id, succession);
         }
         // What was to be written on start is withheld, and that must not pass in silence.
-        for id in withheld {
-            self.doubt(id, super::outputs::Doubt::Edited);
+        for (id, doubt) in withheld {
+            self.doubt(id, doubt);
         }
     }
 

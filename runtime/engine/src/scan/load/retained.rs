@@ -66,17 +66,6 @@ impl Scanner {
         }
     }
 
-    /// Whether an adapter's retained source looks renamed without `was`: it has no stored value, and the tag that
-    /// last led its output has left one behind.
-    pub(super) fn seems_to_lack_was(&self, adapter: usize) -> bool {
-        let adapter = &self.plant.tag_adapters[adapter];
-        let source = self.plant.tag(adapter.from.0);
-        let leader = self.state.leaders.get(&self.plant.tag(adapter.to.0).name);
-        source.retain
-            && !self.state.values.contains_key(&source.name)
-            && leader.is_some_and(|leader| self.state.dormant_values.contains_key(leader))
-    }
-
     fn forget_value(&mut self, name: Arc<str>) {
         self.keep(Change::Value(name.clone(), None));
         self.keep(Change::DormantValue(name, None));
@@ -98,7 +87,16 @@ impl Scanner {
                     self.keep(Change::Value(name.clone(), Some(sample)));
                     self.keep(Change::DormantValue(name.clone(), None));
                     self.forget_value(old_name.clone());
+                    self.trust_on_start(name);
+                } else {
+                    self.inform(format!(
+                        "{name} has a stored value of its own, so that of {old_name} stays dormant"
+                    ));
                 }
+            }
+            if let Some(source) = self.state.start_sources.get(old_name).copied() {
+                self.keep(Change::StartSource(name.clone(), Some(source)));
+                self.keep(Change::StartSource(old_name.clone(), None));
             }
             if let Some(leader) = self.state.leaders.get(old_name).cloned() {
                 self.keep(Change::Leader(name.clone(), Some(leader)));

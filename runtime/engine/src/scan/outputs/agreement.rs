@@ -19,6 +19,8 @@ pub(in crate::scan) enum Doubt {
     Unscanned,
     /// An edit has changed what the device should have.
     Edited,
+    /// The write on start was not made, since an edit has put a default in place of a stored value.
+    Withheld,
     /// The device had the value, and the adapter has `hold`.
     Changed,
 }
@@ -161,7 +163,7 @@ impl Scanner {
     pub(super) fn output_edited(&mut self, id: TagId) {
         let Some(agreement) = self.agreement(id) else { return };
         agreement.is_asked_for = false;
-        if agreement.standing != Standing::Free {
+        if !matches!(agreement.standing, Standing::Free | Standing::InDoubt(Doubt::Withheld)) {
             self.doubt(id, Doubt::Edited);
         }
     }
@@ -276,6 +278,7 @@ impl Scanner {
             Doubt::Unwritten => "no write of that value has reached the device".into(),
             Doubt::Unscanned => "it changed while the tag was switched off".into(),
             Doubt::Edited => "an edit made them differ, and an edit writes nothing".into(),
+Doubt::Withheld => "it was not written on start, since an edit has replaced a stored set point; if that tag was renamed, give it was".into(),
             Doubt::Changed => "something else has changed it".into(),
         };
         // The alarm may stand while all of this changes, so its advice has neither a value nor a name.

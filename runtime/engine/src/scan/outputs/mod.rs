@@ -26,7 +26,9 @@ struct Waiting {
 pub(super) struct Output {
     /// The adapters that write it.
     pub adapters: Vec<usize>,
-    /// The one that did so last.
+    /// Those that switch its `state` or `provider`.
+    switches: Vec<usize>,
+    /// The adapter that wrote it last.
     leader: usize,
     in_flight: bool,
     waiting: Option<Waiting>,
@@ -50,6 +52,7 @@ impl Outputs {
             if adapter.differs.is_some() {
                 let output = by_tag.entry(adapter.to.0).or_insert(Output {
                     adapters: Vec::new(),
+                    switches: Vec::new(),
                     leader: index,
                     in_flight: false,
                     waiting: None,
@@ -60,11 +63,22 @@ impl Outputs {
                 output.adapters.push(index);
             }
         }
+        for (index, adapter) in plant.tag_adapters.iter().enumerate() {
+            if let Some(output) =
+                by_tag.get_mut(&adapter.to.0).filter(|_| adapter.to.1 != Property::Value)
+            {
+                output.switches.push(index);
+            }
+        }
         Self { by_tag, checks: BTreeSet::new() }
     }
 
     pub fn next_due(&self) -> Option<Duration> {
         self.checks.first().map(|check| check.0)
+    }
+
+    pub fn switches_of(&self, id: TagId) -> &[usize] {
+        self.by_tag.get(&id).map_or(&[], |output| &output.switches)
     }
 
     pub fn tags(&self) -> Vec<TagId> {
@@ -114,6 +128,7 @@ impl Scanner {
         let is_left_alone = from.is_same_target && same_leader.is_some();
         *output = Output {
             adapters: std::mem::take(&mut output.adapters),
+            switches: std::mem::take(&mut output.switches),
             leader: same_leader.unwrap_or(output.leader),
             waiting: before.waiting.clone().filter(|_| is_left_alone),
             ..before.clone()
@@ -155,13 +170,27 @@ impl Scanner {
         for id in self.outputs.tags() {
             let leader = self.outputs.by_tag[&id].leader;
             let follower = &self.derived.followers[leader];
-            if self.plant.tag_adapters[leader].from == (source, Property::Value)
-                && follower.is_current
+            if follower.is_current
                 && self.has_differs_alarm(id)
                 && let Some(value) = follower.noted.clone()
+                && self.plant.upstream_of([leader]).contains(&source)
             {
                 self.command_output(leader, value);
             }
+        }
+    }
+
+    /// Whether an adapter that switches an output has yet to say if it may be written.
+    pub(super) fn awaits_switch(&self, id: TagId) -> bool {
+        let is_undecided = |adapter: &usize| self.derived.followers[*adapter].given.is_none();
+        self.outputs.switches_of(id).iter().any(is_undecided)
+    }
+
+    /// Makes the writes on start that an output's adapters owe, if they can be made now.
+    pub(super) fn write_output_on_start(&mut self, id: TagId) {
+        let adapters = self.outputs.by_tag.get(&id).map(|output| output.adapters.clone());
+        for adapter in adapters.unwrap_or_default() {
+            self.write_on_start(adapter);
         }
     }
 
@@ -240,8 +269,7 @@ impl Scanner {
         for id in self.outputs_on(device) {
             if is_up {
                 self.output_reached(id);
-                let adapters = self.outputs.by_tag[&id].adapters.clone();
-                adapters.into_iter().for_each(|adapter| self.write_on_start(adapter));
+                self.write_output_on_start(id);
             } else {
                 self.output_lost(id);
             }

@@ -24,7 +24,7 @@ async function set(tag, progress, on) {
   if (!answer) return;
   progress.textContent = "SENDING";
   const value = on ?? (isText ? answer[0] : Number(answer[0]));
-  progress.textContent = await command(tag.tag, `tags/${encodeURIComponent(tag.tag)}`, { value }, "PUT");
+  progress.textContent = await command(tag.tag, `tags/${encodeURIComponent(tag.tag)}`, { value, again: true }, "PUT");
   setTimeout(() => progress.textContent !== "SENDING" && progress.replaceChildren(), 4000);
 }
 
