@@ -12,8 +12,10 @@ type Outcome = Result<(Value, bool), String>;
 pub(super) struct Follower {
     /// Its last output. It acts only when that changes.
     pub last: Option<Outcome>,
-    /// The last value that it has given inside the plant. Its source's return with that value is no news.
+    /// The last value that it has had for a target inside the plant. Its source's return with that is no news.
     pub given: Option<Value>,
+    /// An edit has touched it, so its next value is its first.
+    pub is_edited: bool,
     /// The last value that could have gone to a device. The first is only noted.
     pub noted: Option<Value>,
     /// Whether that value still comes from a source that may be written to a device.
@@ -57,35 +59,55 @@ impl Scanner {
                 .map(|(value, _)| tag.shown_kind().restate(value));
             return self.follow_to_device(index, value, is_provisional);
         }
-        if property == Property::Value {
-            self.pass_on_provisional(index, is_provisional);
-        }
         let outcome = match outcome {
             Ok(_) if is_provisional => {
                 Err(format!("{} is provisional", plant.tag(adapter.from.0).name))
             }
             outcome => outcome,
         };
+        if property == Property::Value {
+            self.pass_on_provisional(index, is_provisional);
+            self.follow_to_tag(index, outcome);
+        } else if let Some(on) =
+            outcome.ok().and_then(|(value, _)| ValueType::Bool.restate(value).as_bool())
+        {
+            self.follow_to_switch(index, on);
+        }
+    }
+
+    /// A first value leaves alone a switch that someone has turned off.
+    fn follow_to_switch(&mut self, index: usize, on: bool) {
+        let (id, property) = self.plant.tag_adapters[index].to;
+        let (tag, flags) = (self.plant.tag(id), self.tags.flags[id.index()]);
+        let (is_declared_on, is_on) = match property {
+            Property::State => (tag.state, flags.state),
+            _ => (tag.provider, flags.provider),
+        };
         let follower = &mut self.derived.followers[index];
-        let is_news = outcome.as_ref().is_ok_and(|(value, _)| {
-            follower.given.replace(value.clone()).as_ref() != Some(value) || follower.last.is_none()
+        let before = follower.given.replace(on.into()).and_then(|given| given.as_bool());
+        let is_first = std::mem::take(&mut follower.is_edited) || before.is_none();
+        let is_turned_off = before.unwrap_or(is_declared_on) && !is_on;
+        if before != Some(on) && !(is_first && is_turned_off) {
+            self.switch(id, property, on);
+        }
+        self.write_output_on_start(id);
+    }
+
+    fn follow_to_tag(&mut self, index: usize, outcome: Outcome) {
+        let plant = self.plant.clone();
+        let id = plant.tag_adapters[index].to.0;
+        let tag = plant.tag(id);
+        let follower = &mut self.derived.followers[index];
+        let is_change = outcome.as_ref().is_ok_and(|(value, _)| {
+            let before = follower.given.replace(value.clone());
+            !std::mem::take(&mut follower.is_edited)
+                && before.is_some_and(|before| before != *value)
         });
-        if is_news {
-            follower.last = None;
-        } else if !self.shows_last_output(index) {
+        if !is_change && !self.shows_last_output(index) {
             return;
         }
-        if self.derived.followers[index].last.replace(outcome.clone()).as_ref() == Some(&outcome) {
-            return;
-        }
-        if property != Property::Value {
-            if let Some(on) =
-                outcome.ok().and_then(|(value, _)| ValueType::Bool.restate(value).as_bool())
-            {
-                self.switch(id, property, on);
-                self.write_output_on_start(id);
-            }
-        } else if self.tags.is_fed(id) {
+        let last = self.derived.followers[index].last.replace(outcome.clone());
+        if (is_change || last.as_ref() != Some(&outcome)) && self.tags.is_fed(id) {
             let is_stand_in = tag.device().is_some();
             let accept = |(value, simulated): (Value, bool)| {
                 Ok((
@@ -98,23 +120,25 @@ impl Scanner {
         }
     }
 
-    /// Whether an adapter's target inside the plant has nothing of anyone else's. If it has, only a
-    /// new value takes its place, and not a source that turns bad or provisional, or returns.
+    /// Whether an adapter's target inside the plant has nothing of anyone else's. If it has, only a change takes
+    /// its place: not a first value, nor a source that turns bad or provisional, or returns.
     fn shows_last_output(&self, index: usize) -> bool {
-        let (id, property) = self.plant.tag_adapters[index].to;
-        let tag = self.plant.tag(id);
-        property == Property::Value
-            && match &self.derived.followers[index].last {
-                None => true,
-                Some(Err(_)) => self.tags.samples[id.index()].current().is_none(),
-                Some(Ok((value, _))) => {
-                    let given = tag
-                        .accept(&tag.shown_kind().restate(value.clone()))
-                        .ok()
-                        .map(|raw| tag.scale(raw));
-                    given.as_ref() == self.tags.samples[id.index()].current()
-                }
+        let id = self.plant.tag_adapters[index].to.0;
+        let (tag, shown) = (self.plant.tag(id), self.tags.samples[id.index()].current());
+        match &self.derived.followers[index].last {
+            Some(Ok((value, _))) if shown.is_some() => {
+                let given = tag.accept(&tag.shown_kind().restate(value.clone()));
+                given.ok().map(|raw| tag.scale(raw)).as_ref() == shown
             }
+            Some(Err(_)) => shown.is_none(),
+            _ => true,
+        }
+    }
+
+    /// Whether a tag has no value because an adapter has none to give it.
+    pub(super) fn lacks_adapters_value(&self, id: TagId) -> bool {
+        self.tags.samples[id.index()].current().is_none()
+            && self.plant.tag_adapters.iter().any(|adapter| adapter.to == (id, Property::Value))
     }
 
     fn pass_on_provisional(&mut self, index: usize, is_provisional: bool) {
@@ -141,7 +165,18 @@ impl Scanner {
         };
         let before = follower.noted.replace(value.clone());
         if follower.owes_start {
-            return self.write_on_start(index);
+            let id = self.plant.tag_adapters[index].to.0;
+            let is_change = before.as_ref().is_some_and(|before| *before != value);
+            if is_change && self.awaits_switch(id) {
+                // Only the write on start waits for that, and this change takes its place.
+                self.derived.followers[index].owes_start = false;
+                return self.command_output(index, value);
+            }
+            self.write_on_start(index);
+            if before.is_none() && self.awaits_switch(id) {
+                self.note_first_value(index, value);
+            }
+            return;
         }
         match before {
             Some(before) if before == value => self.source_returned(index),

@@ -42,7 +42,7 @@ pub(super) struct Table {
     pub readings: Vec<TagId>,
     /// The quality that each memory tag had when its scanning was switched off.
     pub paused: HashMap<TagId, Quality>,
-    /// The change that is being settled gives a value to a retained tag whose own was lost.
+    /// The change that is being settled gives a value to a tag whose own was lost, or whose adapter has none.
     /// So it is a change for adapters too, though they have had no value before it.
     pub replaces_lost_value: bool,
 }

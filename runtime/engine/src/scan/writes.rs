@@ -168,6 +168,9 @@ impl Scanner {
             return self.conclude(&write, asker, &old, Err(Failed(why.into())));
         }
         self.writes.next_id += 1;
+        if matches!(write.origin, Origin::Client { .. }) {
+            self.call_off_start(tag);
+        }
         self.scripts.expect_cause(tag, value, &write.chain);
         let queue = Some((link, device));
         self.writes.pending.insert(id, Pending { write, asker, old, tag, queue, ticket });
@@ -254,7 +257,10 @@ impl Scanner {
                 .values
                 .get(&tag.name)
                 .map_or(self.is_state_unread, |kept| kept.current().is_none());
-            self.tags.replaces_lost_value = tag.retain && is_lost;
+            let stands_in_for_source =
+                matches!(write.origin, Origin::Client { .. }) && self.lacks_adapters_value(id);
+            self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in_for_source;
+            self.set_provisional(id, false);
             let value = tag.scale(raw);
             let is_repeated =
                 !flags.dirty && self.tags.samples[id.index()].current() == Some(&value);

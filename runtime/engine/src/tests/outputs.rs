@@ -201,8 +201,34 @@ fn a_write_on_start_waits_for_the_adapter_that_switches_its_output() {
 }
 
 #[test]
+fn while_a_write_on_start_waits_a_command_goes_out_and_takes_its_place() {
+    assert_eq!(permitted().write("sp", 20).wait(100).set("input", 1).wait(100).sent(), ["out=20"]);
+    assert_eq!(permitted().write("out", 5).wait(100).set("input", 1).wait(100).sent(), ["out=5"]);
+}
+
+#[test]
+fn a_write_on_start_that_an_edit_of_its_switch_calls_off_raises_the_alarm() {
+    let mut story = permitted();
+    story.edit("<continuous tag='permit' to='out' to-property='state'/>", "").wait(60_000);
+    assert_eq!((story.sent().len(), story.state(DIFFERS)), (0, "unacked"));
+}
+
+#[test]
+fn a_first_value_leaves_what_an_operator_wrote_over_its_adapter() {
+    let mut story = Story::new(
+        &format!("{INPUT}<tag name='mid' value='0'/>{OUT}"),
+        "<adapters><continuous tag='input' to='mid'/><continuous tag='mid' to='out'/></adapters>",
+    );
+    story.set("out", 0).write("mid", 50).wait(100).set("input", 10).wait(100);
+    story.spoil("input").edit("holding='1'", "holding='1' factor='2'").set("input", 20).wait(100);
+    assert_eq!(story.sent(), ["out=50"]);
+    assert_eq!(story.set("input", 22).wait(100).sent(), ["out=22"]);
+}
+
+#[test]
 fn an_input_that_returns_unchanged_does_not_switch_an_isolated_output_on() {
     let mut story = permitted();
     story.set("input", 1).wait(100).switch("out", Property::State, false);
+    story.edit("input > 0", "input * 2").set("input", 3).edit("holding='0'", "holding='2'");
     assert_eq!(story.spoil("input").wait(100).set("input", 1).get("out"), "bad: it is not scanned");
 }

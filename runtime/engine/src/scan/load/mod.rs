@@ -16,7 +16,7 @@ use super::{Mode, Scanner, adapters::Follower, announcer::Announcer, gate::Gate}
 use crate::Loaded;
 use edits::{Edit, Lineage};
 use std::{mem::take, sync::Arc};
-use vigia_core::{Now, tag::Property};
+use vigia_core::{Now, TagId};
 use vigia_store::{Restored, State};
 
 impl Scanner {
@@ -142,7 +142,7 @@ impl Scanner {
         edits::spread(&self.plant, old.as_deref(), lineage, &mut edits);
         self.take_up_adapters(old.as_deref(), lineage, &edits);
         if let Some(old) = old.as_deref() {
-            let unedited = |was: vigia_core::TagId| {
+            let unedited = |was: TagId| {
                 lineage.successors[was.index()].filter(|id| edits[id.index()] == Edit::None)
             };
             self.scripts.inherit_last_values(&old.scripts, unedited);
@@ -162,6 +162,24 @@ impl Scanner {
         }
     }
 
+    /// What the edit has done to the adapters that switch an output.
+    fn edit_of_switches(
+        &self,
+        id: TagId,
+        old: Option<&Self>,
+        lineage: &Lineage,
+        edits: &[Edit],
+    ) -> Edit {
+        let switches = self.outputs.switches_of(id);
+        let earlier =
+            old.zip(lineage.tags[id.index()]).map(|(old, was)| old.outputs.switches_of(was));
+        let has_lost_one = earlier.is_some_and(|earlier| earlier.len() > switches.len());
+        let each = switches
+            .iter()
+            .map(|index| edits::of_adapter(&self.plant, *index, old, lineage, edits));
+        each.fold(if has_lost_one { Edit::Changed } else { Edit::None }, Edit::max)
+    }
+
     fn take_up_adapters(&mut self, old: Option<&Self>, lineage: &Lineage, edits: &[Edit]) {
         let plant = self.plant.clone();
         let mut withheld = Vec::new();
@@ -169,13 +187,11 @@ impl Scanner {
             let edit = edits::of_adapter(&plant, index, old, lineage, edits);
             let earlier =
                 old.zip(lineage.adapters[index]).map(|(old, was)| &old.derived.followers[was]);
-            let is_switch_edited = self.outputs.switches_of(adapter.to.0).iter().any(|switch| {
-                edits::of_adapter(&plant, *switch, old, lineage, edits) != Edit::None
-            });
+            let edit_on_start = edit.max(self.edit_of_switches(adapter.to.0, old, lineage, edits));
             let is_edits_doing = if self.is_first_load(old) {
-                edit == Edit::Displaced
+                edit_on_start == Edit::Displaced
             } else {
-                edit != Edit::None || is_switch_edited
+                edit_on_start != Edit::None
             };
             let follower = &mut self.derived.followers[index];
             if let Some(earlier) = earlier {
@@ -186,19 +202,18 @@ impl Scanner {
             if owes_start && is_edits_doing && adapter.differs.is_some() {
                 withheld.push((
                     adapter.to.0,
-                    if edit == Edit::Displaced { Doubt::Withheld } else { Doubt::Edited },
+                    if edit_on_start == Edit::Displaced { Doubt::Withheld } else { Doubt::Edited },
                 ));
             }
             if edit != Edit::None {
                 follower.noted = None;
+                follower.is_edited = true;
             }
             let target = adapter.to.0;
             let was_fed = old
                 .zip(lineage.tags[target.index()])
                 .is_some_and(|(old, was)| old.tags.is_fed(was));
-            if !lineage.keeps_sample(old, &plant, target)
-                || (!was_fed && adapter.to.1 == Property::Value)
-            {
+            if !lineage.keeps_sample(old, &plant, target) || !was_fed {
                 follower.last = None;
             }
         }

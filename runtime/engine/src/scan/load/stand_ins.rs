@@ -13,10 +13,14 @@ impl Scanner {
             return;
         }
         let plant = self.plant.clone();
-        let adapters = plant.tag_adapters.iter().enumerate();
-        let starters =
-            adapters.filter(|(_, adapter)| adapter.write_on_start && adapter.differs.is_some());
-        let upstream = plant.upstream_of(starters.map(|(index, _)| index));
+        let mut starters = Vec::new();
+        for (index, adapter) in plant.tag_adapters.iter().enumerate() {
+            if adapter.write_on_start && adapter.differs.is_some() {
+                starters.push(index);
+                starters.extend(self.outputs.switches_of(adapter.to.0));
+            }
+        }
+        let upstream = plant.upstream_of(starters);
         let retained = upstream.into_iter().map(|id| plant.tag(id)).filter(|tag| tag.retain);
         let names: BTreeSet<&Arc<str>> = retained.map(|tag| &tag.name).collect();
         let mut has_value_left = false;

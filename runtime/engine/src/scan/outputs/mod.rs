@@ -186,6 +186,13 @@ impl Scanner {
         self.outputs.switches_of(id).iter().any(is_undecided)
     }
 
+    /// Someone has written an output, which a write on start must not undo.
+    pub(super) fn call_off_start(&mut self, id: TagId) {
+        for adapter in self.outputs.by_tag.get(&id).iter().flat_map(|output| &output.adapters) {
+            self.derived.followers[*adapter].owes_start = false;
+        }
+    }
+
     /// Makes the writes on start that an output's adapters owe, if they can be made now.
     pub(super) fn write_output_on_start(&mut self, id: TagId) {
         let adapters = self.outputs.by_tag.get(&id).map(|output| output.adapters.clone());
