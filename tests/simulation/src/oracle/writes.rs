@@ -231,7 +231,8 @@ impl Oracle {
             };
             let rights = writes.rights.entry(output).or_default();
             let is_displaced = depends_on(design, adapter.from, &|slot| {
-                self.memory.is_displaced(design, slot) || self.stand_ins.has(design.name(slot))
+                (self.memory.is_displaced(design, slot) && self.facts.memory[&slot].is_some())
+                    || self.stand_ins.has(design.name(slot))
             });
             rights.owes_start = adapter.write_on_start
                 && !is_displaced

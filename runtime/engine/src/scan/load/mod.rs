@@ -200,6 +200,7 @@ impl Scanner {
             let owes_start = adapter.write_on_start && (old.is_none() || follower.owes_start);
             follower.owes_start = owes_start && !is_edits_doing;
             if owes_start && is_edits_doing && adapter.differs.is_some() {
+                follower.noted = None;
                 withheld.push((
                     adapter.to.0,
                     if edit_on_start == Edit::Displaced { Doubt::Withheld } else { Doubt::Edited },

@@ -278,7 +278,10 @@ impl Scanner {
             Doubt::Unwritten => "no write of that value has reached the device".into(),
             Doubt::Unscanned => "it changed while the tag was switched off".into(),
             Doubt::Edited => "an edit made them differ, and an edit writes nothing".into(),
-Doubt::Withheld => "a stored set point is gone or no longer fits; if its tag was renamed, give it was".into(),
+            Doubt::Withheld => {
+                "a stored set point is gone or no longer fits; if its tag was renamed, give it was"
+                    .into()
+            }
             Doubt::Changed => "something else has changed it".into(),
         };
         // The alarm may stand while all of this changes, so its advice has neither a value nor a name.

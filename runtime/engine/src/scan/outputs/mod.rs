@@ -77,6 +77,10 @@ impl Outputs {
         self.checks.first().map(|check| check.0)
     }
 
+    fn adapters_of(&self, id: TagId) -> Vec<usize> {
+        self.by_tag.get(&id).map(|output| output.adapters.clone()).unwrap_or_default()
+    }
+
     pub fn switches_of(&self, id: TagId) -> &[usize] {
         self.by_tag.get(&id).map_or(&[], |output| &output.switches)
     }
@@ -188,15 +192,19 @@ impl Scanner {
 
     /// Someone has written an output, which a write on start must not undo.
     pub(super) fn call_off_start(&mut self, id: TagId) {
-        for adapter in self.outputs.by_tag.get(&id).iter().flat_map(|output| &output.adapters) {
-            self.derived.followers[*adapter].owes_start = false;
+        for adapter in self.outputs.adapters_of(id) {
+            let follower = &mut self.derived.followers[adapter];
+            if std::mem::take(&mut follower.owes_start)
+                && let Some(value) = follower.noted.clone()
+            {
+                self.note_first_value(adapter, value);
+            }
         }
     }
 
     /// Makes the writes on start that an output's adapters owe, if they can be made now.
     pub(super) fn write_output_on_start(&mut self, id: TagId) {
-        let adapters = self.outputs.by_tag.get(&id).map(|output| output.adapters.clone());
-        for adapter in adapters.unwrap_or_default() {
+        for adapter in self.outputs.adapters_of(id) {
             self.write_on_start(adapter);
         }
     }
