@@ -109,6 +109,18 @@ pub(crate) fn inspect(folder: &Path, is_alone: bool) -> Result<Option<Contents>,
     }))
 }
 
+/// Reads all of a database that nobody has open, to find any damage. That takes a while.
+pub(crate) fn check_whole(folder: &Path) -> Result<(), Fault> {
+    let connection = file::open_to_read(&folder.join(FILE), true)?;
+    let verdict: String =
+        connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
+    if verdict == "ok" {
+        Ok(())
+    } else {
+        Err(Fault::Damaged("its pages do not fit together".into()))
+    }
+}
+
 /// What one commit stores.
 pub(crate) struct Commit<'a> {
     pub events: &'a std::collections::VecDeque<AlarmEvent>,

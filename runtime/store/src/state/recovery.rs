@@ -66,15 +66,32 @@ fn in_doubt(state: State, retained: &[Arc<str>], now: Timestamp) -> State {
     State { values: unknown(&names, now).values, ..state }
 }
 
-/// Whether a database is behind its copy because SQLite's log was damaged, and not because a backup was restored.
-fn has_lost_commits(contents: &Contents, mark: &Mark, log: Log) -> bool {
-    contents.generation < mark.generation
-        && match log {
-            Log::Absent => false,
-            Log::Damaged => true,
-            Log::Empty => mark.log.is_some(),
-            Log::Salted(salt) => mark.log == Some(salt),
-        }
+/// Whether a database lacks something because SQLite's log was damaged, and not because a backup was restored.
+fn has_lost_commits(contents: &Contents, copy: &State, mark: &Mark, log: Log) -> bool {
+    let is_older = contents.generation < mark.generation;
+    match log {
+        Log::Absent => false,
+        // A checkpoint that was cut short may have moved the commit's number, and not all of its pages.
+        Log::Damaged => is_older || contents.state != *copy,
+        Log::Empty => is_older && mark.log.is_some(),
+        Log::Salted(salt) => is_older && mark.log == Some(salt),
+    }
+}
+
+/// Like [`db::inspect`], but a database that has lost its log is read whole, since that may have been half moved into it.
+fn inspect(
+    folder: &Path,
+    is_alone: bool,
+    copy: &Found,
+    log: Log,
+) -> Result<Option<Contents>, Fault> {
+    let Some(contents) = db::inspect(folder, is_alone)? else { return Ok(None) };
+    let is_behind =
+        matches!(copy, Found::Whole(state, mark) if has_lost_commits(&contents, state, mark, log));
+    if is_alone && (is_behind || log == Log::Damaged) {
+        db::check_whole(folder)?;
+    }
+    Ok(Some(contents))
 }
 
 /// `is_alone` says that no other process has the database open.
@@ -88,7 +105,7 @@ pub(super) fn survey(
     let name = path.display();
     let copy = copy::read(folder);
     let log = db::log(folder);
-    let database = db::inspect(folder, is_alone);
+    let database = inspect(folder, is_alone, &copy, log);
     let mut survey = Survey {
         restored: Restored::default(),
         generation: 0,
@@ -103,7 +120,7 @@ pub(super) fn survey(
     let mut trouble = None;
     survey.restored.state = match (database, copy) {
         (Ok(Some(contents)), Found::Whole(state, mark))
-            if mark.is_ahead || has_lost_commits(&contents, &mark, log) =>
+            if mark.is_ahead || has_lost_commits(&contents, &state, &mark, log) =>
         {
             trouble = Some(format!("{name} was damaged, and has lost its latest history"));
             state
