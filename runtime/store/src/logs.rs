@@ -6,7 +6,10 @@
 use crate::records::{Level, LogLine, MAX_LINES};
 use chrono::NaiveDate;
 use std::io::{self, Write};
-use std::{collections::VecDeque, path::PathBuf};
+use std::{
+    collections::{BTreeSet, VecDeque},
+    path::PathBuf,
+};
 use tracing_appender::rolling::{RollingFileAppender, Rotation};
 use vigia_core::{Timestamp, time::local};
 
@@ -21,6 +24,8 @@ pub(crate) struct DailyLog {
     /// The bytes that a full disk did not take, and their day.
     unwritten: Option<(NaiveDate, Vec<u8>)>,
     lost: u64,
+    /// The days that have been written since the last sync.
+    unsynced: BTreeSet<NaiveDate>,
     /// The last day whose file is known to have its name on disk.
     named: Option<NaiveDate>,
 }
@@ -35,6 +40,7 @@ impl DailyLog {
             waiting: VecDeque::new(),
             unwritten: None,
             lost: 0,
+            unsynced: BTreeSet::new(),
             named: None,
         }
     }
@@ -59,7 +65,14 @@ impl DailyLog {
 
     /// Makes what has been flushed survive a power cut.
     pub fn sync(&mut self) -> io::Result<()> {
-        let Some((day, _)) = self.open else { return Ok(()) };
+        while let Some(&day) = self.unsynced.first() {
+            self.sync_day(day)?;
+            self.unsynced.remove(&day);
+        }
+        Ok(())
+    }
+
+    fn sync_day(&mut self, day: NaiveDate) -> io::Result<()> {
         let path = self.folder.join(format!("{}.{day}.log", self.name));
         let Ok(file) = std::fs::File::open(&path) else {
             // Someone has removed it, so the next line begins a new one.
@@ -76,6 +89,7 @@ impl DailyLog {
 
     fn write_waiting(&mut self, now: Timestamp) -> io::Result<()> {
         while let Some((day, mut bytes)) = self.unwritten.take().or_else(|| self.next_lot(now)) {
+            self.unsynced.insert(day);
             let written = self.file(day).and_then(|file| file.write(&bytes));
             bytes.drain(..*written.as_ref().unwrap_or(&0));
             self.unwritten = (!bytes.is_empty()).then_some((day, bytes));

@@ -141,6 +141,9 @@ impl Scanner {
         if !is_left_alone {
             self.output_edited(id);
         }
+        if !self.tags.is_fed(id) {
+            self.output_switched_off(id);
+        }
     }
 
     /// Whether a write that an adapter made before a reload is still its own.
