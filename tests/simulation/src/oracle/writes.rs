@@ -234,9 +234,20 @@ impl Oracle {
                 (self.memory.is_displaced(design, slot) && self.facts.memory[&slot].is_some())
                     || self.stand_ins.has(design.name(slot))
             });
+            // Once its device has answered, a write on start is on its way like any other, whatever the edit.
+            let is_on_its_way = rights.owes_start
+                && !is_start
+                && is_same_target(output)
+                && is_same_adapter(output)
+                && self.facts.raw(output).is_some();
+            let value = rights.recent.last().map(|recent| recent.0).filter(|_| is_on_its_way);
             rights.owes_start = adapter.write_on_start
                 && !is_displaced
                 && (is_start || (rights.owes_start && is_same_adapter(output)));
+            if let Some(value) = value.filter(|_| !rights.owes_start) {
+                let until = self.now.time + WRITE_DEADLINE;
+                writes.permits.push(Permit { tag: output, cause: Cause::Adapter, value, until });
+            }
             rights.is_asked_for &= is_same_target(output) && is_same_adapter(output);
             rights.last_agreed.take_if(|_| !is_same_target(output));
             let has_given_up_hold =
