@@ -46,8 +46,8 @@ pub(super) struct Agreement {
     pub is_asked_for: bool,
     /// The value that was due last was never sent, so the write in flight is not of it.
     pub was_dropped: bool,
-    /// The tag has been read since the last write was answered.
-    is_read_back: bool,
+    /// The tag has not been read since the last write was answered, so its reading shows nothing.
+    is_stale: bool,
     pub comeback: Comeback,
 }
 
@@ -101,7 +101,7 @@ impl Scanner {
         if matches!(doubt, Doubt::Failed(_)) {
             self.schedule_check(id);
             if let Some(agreement) = self.agreement(id) {
-                agreement.is_read_back = false;
+                agreement.is_stale = true;
             }
         }
         self.set_standing(id, Standing::InDoubt(doubt));
@@ -137,15 +137,16 @@ impl Scanner {
 
     fn output_read(&mut self, id: TagId) {
         let Some(agreement) = self.agreement(id) else { return };
-        let is_first = !std::mem::replace(&mut agreement.is_read_back, true);
-        if is_first && matches!(agreement.standing, Standing::InDoubt(Doubt::Failed(_))) {
+        if std::mem::take(&mut agreement.is_stale)
+            && matches!(agreement.standing, Standing::InDoubt(_))
+        {
             self.revisit(id);
         }
     }
 
     pub(super) fn output_written(&mut self, id: TagId) {
         let Some(agreement) = self.agreement(id) else { return };
-        agreement.is_read_back = false;
+        agreement.is_stale = true;
         if agreement.is_asked_for && !agreement.was_dropped {
             self.set_standing(id, Standing::Written);
             self.restart_check(id);
@@ -185,7 +186,7 @@ impl Scanner {
             return;
         };
         let Some(agreement) = self.agreement(id) else { return };
-        agreement.is_read_back |= agreement.comeback.note_reading(reading, now);
+        agreement.is_stale &= !agreement.comeback.note_reading(reading, now);
         let Some(has_wanted) = has_wanted else { return };
         let comeback = &mut agreement.comeback;
         comeback.set_by_other.take_if(|_| has_wanted);
@@ -193,8 +194,7 @@ impl Scanner {
         let is_first_reading = std::mem::take(&mut comeback.is_reopened);
         match (&agreement.standing, has_wanted) {
             (Standing::Free, _) | (Standing::Agreed(_), true) => return,
-            // A reading from before a failed write does not show that the write was needless.
-            (Standing::InDoubt(Doubt::Failed(_)), true) if !agreement.is_read_back => {
+            (Standing::InDoubt(_), true) if agreement.is_stale => {
                 return self.schedule_check(id);
             }
             (_, true) => {
@@ -234,7 +234,7 @@ impl Scanner {
             }
             _ if in_flight => return,
             // Some devices report only changes, so by now the reading must do.
-            Standing::InDoubt(Doubt::Failed(_)) if has_wanted == Some(true) => {
+            Standing::InDoubt(_) if has_wanted == Some(true) => {
                 return self.output_read(id);
             }
             Standing::InDoubt(failed @ Doubt::Failed(_)) => failed,
@@ -243,7 +243,7 @@ impl Scanner {
             Standing::Written if differs && output.agreement.comeback.is_back => Doubt::CameBack,
             Standing::Written if differs && holds => Doubt::Changed,
             // The reading is from before the write: the link may be waiting for a device that has gone.
-            Standing::Written if differs && !output.agreement.is_read_back => {
+            Standing::Written if differs && output.agreement.is_stale => {
                 return self.schedule_check(id);
             }
             // The device took the write. What it then made of the register is its own affair.
