@@ -3,7 +3,7 @@
 use crate::{
     TagId,
     adapter::TagAdapter,
-    tag::{Source, Tag},
+    tag::{Property, Source, Tag},
 };
 use std::collections::BTreeSet;
 
@@ -57,6 +57,9 @@ impl TagIndex {
 pub struct Graph {
     nodes: Vec<Node>,
     readers: TagIndex,
+    /// For each tag, the adapters that give it its value, and those that switch its `state` or `provider`.
+    feeders: TagIndex,
+    switchers: TagIndex,
 }
 
 impl Graph {
@@ -75,17 +78,38 @@ impl Graph {
             .iter()
             .flat_map(|(_, inputs, output)| inputs.iter().map(|input| (*output, input.0)));
         let depth = depths(tags.len(), &TagIndex::new(tags.len(), edges.collect()))?;
-        steps.sort_by_key(|(_, _, output)| depth[output.index()]);
+        // A tag is switched before it is fed, so that the order of the declarations does not matter.
+        let feeds =
+            |node| matches!(node, Node::Adapt(index) if adapters[index].to.1 == Property::Value);
+        steps.sort_by_key(|(node, _, output)| (depth[output.index()], feeds(*node)));
         let reads = (0..)
             .zip(&steps)
             .flat_map(|(rank, (_, inputs, _))| inputs.iter().map(move |input| (*input, rank)));
         let readers = TagIndex::new(tags.len(), reads.collect());
-        Ok(Self { nodes: steps.into_iter().map(|step| step.0).collect(), readers })
+        let targets = adapters.iter().map(|adapter| adapter.to.0).zip(0..);
+        let (feeders, switchers) =
+            targets.partition(|(_, index)| feeds(Node::Adapt(*index as usize)));
+        Ok(Self {
+            nodes: steps.into_iter().map(|step| step.0).collect(),
+            readers,
+            feeders: TagIndex::new(tags.len(), feeders),
+            switchers: TagIndex::new(tags.len(), switchers),
+        })
     }
 
     /// The nodes, each after all that feed it.
     pub fn nodes(&self) -> &[Node] {
         &self.nodes
+    }
+
+    /// The adapters that give a tag its value.
+    pub fn feeders(&self, tag: TagId) -> impl Iterator<Item = usize> {
+        self.feeders.get(tag).iter().map(|index| *index as usize)
+    }
+
+    /// The adapters that switch a tag's `state` or `provider`.
+    pub fn switchers(&self, tag: TagId) -> impl Iterator<Item = usize> {
+        self.switchers.get(tag).iter().map(|index| *index as usize)
     }
 
     /// Whether any node reads this tag.
@@ -160,7 +184,7 @@ impl Agenda {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ValueType, adapter::Mapping, tag::Property};
+    use crate::{ValueType, adapter::Mapping};
 
     fn graph(tags: usize, edges: &[(u32, u32)]) -> Result<Graph, Vec<Vec<TagId>>> {
         let tag = Tag::new("t", ValueType::F64, Source::Memory(None), Default::default());

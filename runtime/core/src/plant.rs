@@ -4,7 +4,7 @@ use crate::adapter::{TagAdapter, WidgetAdapter};
 use crate::alarm::Alarm;
 use crate::code::Script;
 use crate::diagnostic::{Location, Warning, nearest};
-use crate::graph::{Graph, Node};
+use crate::graph::{Agenda, Graph, Node};
 use crate::tag::{Property, Source, Tag, TagId};
 use std::collections::{BTreeSet, HashMap};
 use std::{path::PathBuf, sync::Arc, time::Duration};
@@ -233,30 +233,43 @@ pub struct Plant {
 }
 
 impl Plant {
-    /// The tags whose values these tag-to-tag adapters follow, directly or through expressions and other adapters.
+    /// The tags that these adapters follow from: directly, through expressions and other adapters, or by switching one of those.
     pub fn upstream_of(&self, adapters: impl IntoIterator<Item = usize>) -> BTreeSet<TagId> {
-        let value =
-            |(tag, property): (TagId, Property)| (property == Property::Value).then_some(tag);
-        let mut found: BTreeSet<TagId> =
-            adapters.into_iter().filter_map(|index| value(self.tag_adapters[index].from)).collect();
-        for node in self.graph.nodes().iter().rev() {
-            match *node {
-                Node::Compute(id) => {
-                    if let Source::Computed(expression) = &self.tag(id).source
-                        && found.contains(&id)
-                    {
-                        found.extend(expression.inputs());
-                    }
+        let source = |index: usize| self.tag_adapters[index].from;
+        let mut open: Vec<(TagId, Property)> = adapters.into_iter().map(source).collect();
+        let (mut found, mut seen_switches) = (BTreeSet::new(), BTreeSet::new());
+        while let Some((id, property)) = open.pop() {
+            if seen_switches.insert(id) {
+                open.extend(self.graph.switchers(id).map(source));
+            }
+            if property != Property::Value || !found.insert(id) {
+                continue;
+            }
+            match &self.tag(id).source {
+                // A device's tag changes only when the device says so.
+                Source::Link { .. } => {}
+                Source::Computed(expression) => {
+                    open.extend(expression.inputs().iter().map(|input| (*input, Property::Value)));
                 }
-                Node::Adapt(index) => {
-                    let adapter = &self.tag_adapters[index];
-                    // A device's tag changes only when the device says so.
-                    if adapter.differs.is_none()
-                        && value(adapter.to).is_some_and(|to| found.contains(&to))
-                    {
-                        found.extend(value(adapter.from));
-                    }
-                }
+                _ => open.extend(self.graph.feeders(id).map(source)),
+            }
+        }
+        found
+    }
+
+    /// The adapters to devices that follow from a tag's value, in the same ways.
+    pub fn downstream_of(&self, tag: TagId) -> Vec<usize> {
+        let (mut agenda, mut found) = (Agenda::default(), Vec::new());
+        agenda.changed(&self.graph, tag);
+        while let Some(node) = agenda.next(&self.graph) {
+            match node {
+                Node::Compute(id) => agenda.changed(&self.graph, id),
+                Node::Adapt(index) => match &self.tag_adapters[index] {
+                    TagAdapter { from: (id, property), .. }
+                        if *id == tag && *property != Property::Value => {}
+                    TagAdapter { differs: Some(_), .. } => found.push(index),
+                    TagAdapter { to: (id, _), .. } => agenda.changed(&self.graph, *id),
+                },
             }
         }
         found

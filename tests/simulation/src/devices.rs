@@ -71,6 +71,10 @@ impl Link {
         }
     }
 
+    pub fn has_writes(&self) -> bool {
+        !self.orders.is_empty() || matches!(self.busy, Some((_, Exchange::Write(..))))
+    }
+
     pub fn set_scanned(&mut self, tag: Slot, is_scanned: bool, now: Duration) {
         if is_scanned {
             self.unscanned.remove(&tag)

@@ -2,7 +2,7 @@
 
 use crate::design::{
     ALARMS, Adapter, Alarm, COMPUTED, DRIVEN, Edit, INPUTS, MAILBOXES, MEMORIES, Memory, Register,
-    SERVERS, Server, Slot, Source,
+    SERVERS, Server, Slot, Source, Switcher,
 };
 use crate::devices::Behaviour;
 use crate::disk::{Condition, Damage};
@@ -16,6 +16,8 @@ struct Generator {
     steps: Vec<Step>,
     /// The servers that this plant may have.
     servers: Vec<Server>,
+    /// The percentage of its tags that adapters switch.
+    switched: u32,
 }
 
 impl Generator {
@@ -81,6 +83,17 @@ impl Generator {
         }
     }
 
+    fn switcher(&mut self, target: Slot) -> Edit {
+        // Outputs get most, as they do in real plants. The first tag has nothing to follow.
+        let percent = self.switched * if DRIVEN.contains(&target) { 3 } else { 1 };
+        let switcher = (target != Slot::Sp && self.chance(percent)).then(|| Switcher {
+            from: self.source_before(target),
+            property: self.pick(&[Property::State, Property::Provider]),
+            limit: self.pick(&[30, 70, 70, 150]),
+        });
+        Edit::Switcher(target, switcher)
+    }
+
     fn alarm(&mut self) -> Alarm {
         Alarm {
             tag: self.source_before(Slot::Valve),
@@ -100,6 +113,11 @@ impl Generator {
         for slot in [&INPUTS[..], &MEMORIES, &COMPUTED, &DRIVEN, &[Slot::Relay]].concat() {
             edits.push(self.declaration(slot));
             edits.extend(self.area(30).map(|area| Edit::Area(slot, Some(area))));
+            let switcher = self.switcher(slot);
+            if let Edit::Switcher(_, Some(Switcher { property, .. })) = switcher {
+                edits.extend(self.chance(30).then_some(Edit::Off(slot, Some(property))));
+                edits.push(switcher);
+            }
         }
         for output in DRIVEN {
             edits.push(Edit::Adapter(output, Some(self.adapter())));
@@ -119,7 +137,7 @@ impl Generator {
 
     fn edit(&mut self) {
         let (tag, memory, link) = (self.any_tag(), self.pick(&MEMORIES), self.rng.usize(..2));
-        let edit = match self.rng.u32(..24) {
+        let edit = match self.rng.u32(..26) {
             0 => self.declaration(tag),
             1 | 2 => {
                 self.steps.extend([Step::Edit(Edit::Remove(tag)), Step::Reload]);
@@ -156,6 +174,11 @@ impl Generator {
                 Edit::Off(tag, self.chance(20).then_some(off))
             }
             20 => Edit::Area(tag, self.area(70)),
+            22 => self.switcher(tag),
+            23 => {
+                let output = self.pick(&DRIVEN);
+                self.switcher(output)
+            }
             _ => Edit::Server(self.server(), self.chance(85).then(|| self.rng.u8(..3))),
         };
         self.steps.push(Step::Edit(edit));
@@ -190,7 +213,7 @@ impl Generator {
 
     fn work(&mut self) {
         use AlarmAction::*;
-        match self.rng.u32(..21) {
+        match self.rng.u32(..23) {
             0..7 => self.change(&INPUTS),
             7 => self.change(&DRIVEN),
             8..14 => {
@@ -211,6 +234,10 @@ impl Generator {
                 self.set(tag);
             }
             15 => self.command(Role::Operator, Action::AcknowledgeAll),
+            21 | 22 => {
+                let tag = self.pick(&COMPUTED);
+                self.set(tag);
+            }
             16 if self.servers.contains(&Server::Mqtt) => self.broker_command(),
             _ => {
                 let action = self.pick(&[
@@ -227,7 +254,7 @@ impl Generator {
         }
     }
 
-    /// Switches a tag or a port off, and mostly on again a few steps later.
+    /// Mostly switches a tag or a port off, and on again a few steps later.
     fn switch(&mut self) {
         let (tag, link) = (self.any_tag(), self.rng.usize(..2));
         let property = self.pick(&[
@@ -240,7 +267,9 @@ impl Generator {
             Some(property) => Action::Switch(tag, property, on),
             None => Action::Port { link, is_open: on },
         };
-        self.command(Role::Engineer, action(false));
+        if self.chance(85) {
+            self.command(Role::Engineer, action(false));
+        }
         while self.chance(70) {
             match self.rng.u32(..6) {
                 0 => self.set(tag),
@@ -369,7 +398,8 @@ pub fn generate(seed: u64) -> Vec<Step> {
     let mut servers = SERVERS.to_vec();
     rng.shuffle(&mut servers);
     servers.truncate(rng.usize(1..=2));
-    let mut generator = Generator { rng, steps: Vec::new(), servers };
+    let switched = [0, 10, 25][rng.usize(..3)];
+    let mut generator = Generator { rng, steps: Vec::new(), servers, switched };
     generator.plant();
     generator.steps.push(Step::Start);
 

@@ -115,6 +115,9 @@ mod tests {
             "reloads",
             "commands without the right",
             "switches of state and provider",
+            "switches by adapters",
+            "adapters' targets written over",
+            "due values sent",
             "ports closed",
             "set points entered again",
         ] {

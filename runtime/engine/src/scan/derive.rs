@@ -2,7 +2,7 @@
 
 use super::adapters::Follower;
 use super::{Mode, Scanner};
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::time::Duration;
 use vigia_core::generator::Generator;
 use vigia_core::graph::{Agenda, Node};
@@ -14,8 +14,6 @@ pub(super) struct Derived {
     /// For each scan period, when it is next due and its generated tags.
     cycles: BTreeMap<Duration, (Duration, Vec<TagId>)>,
     pub followers: Vec<Follower>,
-    /// For each tag inside the plant, how many adapters feed it from a provisional source.
-    pub provisional_feeds: HashMap<TagId, usize>,
 }
 
 fn generator(tag: &Tag, mode: Mode) -> Option<&Generator> {
@@ -41,7 +39,6 @@ impl Derived {
             agenda: Agenda::all(&plant.graph),
             cycles,
             followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect(),
-            provisional_feeds: HashMap::new(),
         }
     }
 

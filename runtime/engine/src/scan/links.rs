@@ -198,8 +198,12 @@ impl Scanner {
                 self.link_bad(tag, format!("its value comes to {x}").into())
             }
             value => match self.scripts.take_cause(tag, &value) {
-                Some(chain) => self
-                    .caused_by(chain, |scanner| scanner.take_reading(tag, value, simulated, time)),
+                Some(chain) => self.caused_by(chain, |scanner| {
+                    // What was settled first may have switched the tag off.
+                    if scanner.tags.is_fed(tag) {
+                        scanner.take_reading(tag, value, simulated, time);
+                    }
+                }),
                 None => self.take_reading(tag, value, simulated, time),
             },
         }

@@ -142,6 +142,7 @@ impl Scanner {
     /// Carries changes through the graph, and only then to alarms and scripts, which so see no half-way state.
     fn settle(&mut self) {
         self.derive();
+        self.make_due_starts();
         for index in 0..self.tags.dirty.len() {
             let tag = self.tags.dirty[index];
             self.tags.flags[tag.index()].dirty = false;

@@ -2,7 +2,7 @@
 
 use super::{LinkCommand, Scanner};
 use crate::TagStatus;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::num::NonZeroU32;
 use vigia_core::tag::{Property, Scaling, Source};
 use vigia_core::{Now, Quality, Sample, TagId, Text, Timestamp, Value, plant::Plant};
@@ -17,7 +17,9 @@ pub(super) struct Flags {
     /// Its link has yet to say anything about it.
     pub unread: bool,
     /// Its first reading is awaited, or that of a tag that it follows from.
-    pub provisional: bool,
+    pub is_value_provisional: bool,
+    /// An adapter that switches it awaits its first value in that way.
+    pub is_switch_provisional: bool,
     /// The graph, an alarm, a script or an output's check depends on it.
     pub followed: bool,
     /// It is on a device, and adapters write it.
@@ -42,7 +44,9 @@ pub(super) struct Table {
     pub readings: Vec<TagId>,
     /// The quality that each memory tag had when its scanning was switched off.
     pub paused: HashMap<TagId, Quality>,
-    /// The change that is being settled gives a value to a tag whose own was lost, or whose adapter has none.
+    /// The switches that a write or an edit has turned off. Only a change of an adapter's value turns one on.
+    pub turned_off: HashSet<(TagId, Property)>,
+    /// The change that is being settled gives a value to a tag whose own was lost, or that had none to go by.
     /// So it is a change for adapters too, though they have had no value before it.
     pub replaces_lost_value: bool,
 }
@@ -72,6 +76,7 @@ impl Table {
             dirty: Vec::new(),
             readings: Vec::new(),
             paused: HashMap::new(),
+            turned_off: HashSet::new(),
             replaces_lost_value: false,
         }
     }
@@ -214,6 +219,10 @@ impl Scanner {
             return;
         }
         *flag = on;
+        if on {
+            self.tags.turned_off.remove(&(id, property));
+        }
+        let flags = &mut self.tags.flags[id.index()];
         (flags.held, flags.unread) = (false, false);
         let (flags, is_fed, plant) = (*flags, self.tags.is_fed(id), self.plant.clone());
         let (tag, sample) = (plant.tag(id), &mut self.tags.samples[id.index()]);
@@ -237,7 +246,7 @@ impl Scanner {
         if self.is_loading {
             return;
         }
-        if !is_memory && !is_fed {
+        if !is_fed {
             self.set_provisional(id, false);
         }
         if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {

@@ -243,35 +243,16 @@ impl Scanner {
     fn route(&mut self, write: &Write) -> Result<Route, String> {
         let (id, raw) = self.check_write(&write.tag, write.property, &write.value)?;
         if write.property != Property::Value {
-            self.switch(id, write.property, raw == Value::Bool(true));
+            let on = raw == Value::Bool(true);
+            self.tags.turned_off.extend((!on).then_some((id, write.property)));
+            self.switch(id, write.property, on);
             return Ok(Route::Done);
         }
         let plant = self.plant.clone();
         let (tag, flags) = (plant.tag(id), self.tags.flags[id.index()]);
-        let is_memory = matches!(tag.source, Source::Memory(_));
         let Some(device) = tag.device().filter(|_| flags.provider && !self.gate.is_simulating())
         else {
-            self.tags.flags[id.index()].held = true;
-            let is_lost = self
-                .state
-                .values
-                .get(&tag.name)
-                .map_or(self.is_state_unread, |kept| kept.current().is_none());
-            let stands_in_for_source =
-                matches!(write.origin, Origin::Client { .. }) && self.lacks_adapters_value(id);
-            self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in_for_source;
-            self.set_provisional(id, false);
-            let value = tag.scale(raw);
-            let is_repeated =
-                !flags.dirty && self.tags.samples[id.index()].current() == Some(&value);
-            self.feed(id, Ok((value, write.simulated || !is_memory)));
-            if is_repeated && is_memory && write.insists {
-                self.insist_on(id);
-            }
-            // A value that equals the default is no change, and yet it must outlast an edit of the default.
-            if tag.retain && !write.is_periodic {
-                self.retain(id);
-            }
+            self.write_inside(id, tag.scale(raw), write);
             return Ok(Route::Done);
         };
         let link = plant.devices[device].link;
@@ -288,6 +269,33 @@ impl Scanner {
                 Err(format!("{room} writes already wait for link {}", plant.links[link].name))
             }
             None => Ok(Route::Device(id, device, raw)),
+        }
+    }
+
+    /// Carries out a write that goes to no device.
+    fn write_inside(&mut self, id: TagId, value: Value, write: &Write) {
+        let plant = self.plant.clone();
+        let tag = plant.tag(id);
+        let is_memory = matches!(tag.source, Source::Memory(_));
+        let shown = self.tags.samples[id.index()].current();
+        let is_repeated = shown == Some(&value) && !self.is_provisional(id);
+        let stored = self.state.values.get(&tag.name);
+        let is_lost = stored.map_or(self.is_state_unread, |kept| kept.current().is_none());
+        let is_unfed = shown.is_none() && plant.graph.feeders(id).next().is_some();
+        let stands_in =
+            matches!(write.origin, Origin::Client { .. }) && (is_unfed || self.is_provisional(id));
+        self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in;
+        self.tags.flags[id.index()].held = true;
+        self.replace_adapters_value(id);
+        self.set_provisional(id, false);
+        self.set_switch_provisional(id, false);
+        self.feed(id, Ok((value, write.simulated || !is_memory)));
+        if is_repeated && is_memory && write.insists {
+            self.insist_on(id);
+        }
+        // A value that equals the default is no change, and yet it must outlast an edit of the default.
+        if tag.retain && !write.is_periodic {
+            self.retain(id);
         }
     }
 

@@ -13,15 +13,15 @@ pub const WRITE_DEADLINE: Duration = Duration::from_secs(5);
 
 pub const ALARMS: u8 = 4;
 
-/// A tag, whatever it is called at the moment. One can only be computed from those before it.
+/// A tag, whatever it is called at the moment. One can only follow from those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Slot {
-    A,
-    B,
-    C,
     Sp,
     Bias,
     Mode,
+    A,
+    B,
+    C,
     X,
     Y,
     Valve,
@@ -100,7 +100,16 @@ pub struct Tag {
     pub area: Option<u8>,
     /// The property that is declared as off.
     pub off: Option<Property>,
+    switcher: Option<Switcher>,
     is_removed: bool,
+}
+
+/// An adapter that has a tag's `state` or `provider` on while its source is at most a limit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Switcher {
+    pub from: Slot,
+    pub property: Property,
+    pub limit: i32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -175,6 +184,7 @@ pub enum Edit {
     },
     Area(Slot, Option<u8>),
     Off(Slot, Option<Property>),
+    Switcher(Slot, Option<Switcher>),
     Factor(Slot, f64),
     Default(Slot, i32),
     Retain(Slot, bool),
@@ -245,6 +255,7 @@ impl Design {
                     name: Name::new(first_name(slot)),
                     area: None,
                     off: None,
+                    switcher: None,
                     is_removed: false,
                 };
                 let tag = self.tags.entry(slot).or_insert(new);
@@ -259,6 +270,7 @@ impl Design {
             Edit::Swap { tags, says_was } => self.swap(tags, says_was),
             Edit::Area(slot, area) => self.edit_tag(slot, |tag| tag.area = area),
             Edit::Off(slot, off) => self.edit_tag(slot, |tag| tag.off = off),
+            Edit::Switcher(slot, switcher) => self.edit_tag(slot, |tag| tag.switcher = switcher),
             Edit::Factor(slot, factor) => self.edit_tag(slot, |tag| {
                 if let Source::Register(register) = &mut tag.source {
                     register.factor = factor;
@@ -299,6 +311,7 @@ impl Design {
         references.extend(self.adapters.values_mut().map(|adapter| &mut adapter.from));
         references.extend(self.alarms.values_mut().map(|alarm| &mut alarm.tag));
         for tag in self.tags.values_mut() {
+            references.extend(tag.switcher.as_mut().map(|switcher| &mut switcher.from));
             match &mut tag.source {
                 Source::Sum(x, y) | Source::Fallback(x, y) => references.extend([x, y]),
                 Source::Double(x) => references.push(x),
@@ -348,6 +361,19 @@ impl Design {
     pub fn adapter(&self, output: Slot) -> Option<Adapter> {
         let adapter = *self.adapters.get(&output)?;
         self.tag(output).and(self.tag(adapter.from)).map(|_| adapter)
+    }
+
+    /// One that a swap has put after its target is left out, since it could close a loop.
+    pub fn switcher(&self, target: Slot) -> Option<Switcher> {
+        let switcher = self.tag(target)?.switcher?;
+        (switcher.from < target && self.tag(switcher.from).is_some()).then_some(switcher)
+    }
+
+    /// Whether a tag is `source`, or follows from it by its value or by being switched.
+    pub fn follows(&self, slot: Slot, source: Slot) -> bool {
+        let mut inputs = self.tag(slot).map(|tag| tag.source.inputs()).unwrap_or_default();
+        inputs.extend(self.switcher(slot).map(|switcher| switcher.from));
+        slot == source || inputs.into_iter().any(|input| self.follows(input, source))
     }
 
     pub fn alarms(&self) -> impl Iterator<Item = (u8, Alarm)> {

@@ -2,7 +2,7 @@
 
 use super::{
     Adapter, Alarm, Design, INPUTS, Link, MAILBOXES, MEMORIES, Memory, Name, Register, Server,
-    Slot, Source, Tag, WRITE_DEADLINE,
+    Slot, Source, Switcher, Tag, WRITE_DEADLINE,
 };
 use std::fmt::Write;
 
@@ -44,6 +44,15 @@ impl Design {
         let (from, to) = (self.name(from), self.name(to));
         format!(
             "<adapters><continuous tag='{from}' to='{to}'{more}>{scale}</continuous></adapters>"
+        )
+    }
+
+    fn switcher_xml(&self, to: Slot, Switcher { from, property, limit }: Switcher) -> String {
+        let (from, to) = (self.name(from), self.name(to));
+        let property = format!("{property:?}").to_lowercase();
+        let cases = format!("<case upto='{limit}' value='true'/><case value='false'/>");
+        format!(
+            "<adapters><range tag='{from}' to='{to}' to-property='{property}'>{cases}</range></adapters>"
         )
     }
 
@@ -121,6 +130,7 @@ impl Design {
                 let more = format!(" hold='{hold}' write-on-start='{write_on_start}'");
                 lines.push(self.adapter_xml(from, slot, gain, &more));
             }
+            lines.extend(self.switcher(slot).map(|switcher| self.switcher_xml(slot, switcher)));
         }
         lines.extend(self.alarms().map(|(number, alarm)| self.alarm_xml(number, alarm)));
         if let Some(slot) = self.on_change() {

@@ -1,6 +1,7 @@
 //! Alarms raise and clear only with cause, end only by a reading or a person, and outlast any restart.
 
-use super::truth::{Change, Truths, Watcher};
+use super::truth::Truths;
+use super::watchers::{Change, Watcher};
 use super::{Moment, Oracle, Turn};
 use crate::design::Alarm;
 use crate::history::Person;

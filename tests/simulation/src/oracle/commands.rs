@@ -39,6 +39,9 @@ impl Oracle {
             Action::Set(tag, value) if self.design.memory(tag).is_some() => {
                 self.set_memory(Some(number), tag, value)
             }
+            Action::Set(tag, value) if self.design.register(tag).is_none() => {
+                self.write_over(tag, value)
+            }
             Action::Set(tag, value) => self.permit_person(number, tag, value),
             Action::Switch(tag, property, on) => self.switch(tag, property, on),
             Action::Port { .. } => {}

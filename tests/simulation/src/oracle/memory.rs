@@ -125,7 +125,7 @@ impl Oracle {
         if number.is_some() && self.facts.memory.get(&slot) == Some(&Some(value)) {
             self.permit_repetition(slot);
         }
-        self.facts.is_rescue = self.facts.memory.get(&slot) == Some(&None);
+        self.facts.is_written(&self.design, slot, self.now.time);
         self.stand_ins.is_set(self.design.name(slot));
         if tag.retain {
             let name = self.design.name(slot);
@@ -187,7 +187,7 @@ impl Oracle {
         for slot in MEMORIES {
             let Some(tag) = self.design.memory(slot) else { continue };
             let name = self.design.name(slot);
-            let sample = (turn.sample)(name);
+            let sample = (turn.status)(name).sample;
             // A tag that is not scanned is bad, and still has its value.
             let value =
                 if self.facts.is_scanned(slot) { sample.current() } else { sample.value.as_ref() };

@@ -5,11 +5,15 @@
 mod alarms;
 mod commands;
 mod durability;
+mod inner_adapters;
 mod memory;
 mod receivers;
 mod stand_ins;
+mod starts;
+mod switches;
 mod topics;
 mod truth;
+mod watchers;
 mod writes;
 
 pub use receivers::Receiver;
@@ -21,12 +25,14 @@ use std::collections::BTreeMap;
 use std::{path::Path, time::Duration};
 use vigia_core::alarm::AlarmEvent;
 use vigia_core::command::Answer;
-use vigia_core::{Sample, tag::Property};
-use vigia_engine::stepping::Run;
+use vigia_core::tag::Property;
+use vigia_engine::{TagStatus, stepping::Run};
 
 /// What one step of the scanner has put out.
 pub struct Turn<'a> {
-    pub sample: &'a dyn Fn(&str) -> Sample,
+    pub status: &'a dyn Fn(&str) -> TagStatus,
+    /// It is asked only where the rules leave that open.
+    pub is_provisional: &'a dyn Fn(&str) -> bool,
     /// The alarm events on their way to the disk, and those that clients were told of.
     pub recorded: Vec<&'a AlarmEvent>,
     pub announced: Vec<AlarmEvent>,
@@ -46,6 +52,8 @@ struct Moment {
 struct Load {
     design: Design,
     is_start: bool,
+    /// It applies the stored state that the start could not read.
+    is_recovery: bool,
 }
 
 #[derive(Default)]
@@ -59,6 +67,7 @@ pub struct Oracle {
     facts: truth::Facts,
     memory: memory::Memory,
     stand_ins: stand_ins::StandIns,
+    starts: starts::Starts,
     writes: writes::Writes,
     alarms: alarms::Alarms,
     receivers: receivers::Receivers,
@@ -94,14 +103,15 @@ impl Oracle {
     }
 
     pub fn starts(&mut self, design: &Design, is_unreadable: bool) {
-        self.load = Some(Load { design: design.clone(), is_start: true });
+        self.load = Some(Load { design: design.clone(), is_start: true, is_recovery: false });
         self.disk.starts(self.now.time, is_unreadable);
         self.note_losses();
     }
 
     pub fn reloads(&mut self, design: &Design) {
-        self.load = Some(Load { design: design.clone(), is_start: false });
-        self.disk.is_blind &= !std::mem::take(&mut self.disk.is_recovering);
+        let is_recovery = std::mem::take(&mut self.disk.is_recovering);
+        self.load = Some(Load { design: design.clone(), is_start: false, is_recovery });
+        self.disk.is_blind &= !is_recovery;
     }
 
     /// The process has died.
@@ -146,48 +156,63 @@ impl Oracle {
         }
     }
 
-    fn switch(&mut self, tag: Slot, property: Property, on: bool) {
-        self.count("switches of state and provider");
-        self.facts.switch(&self.design, tag, property, on, self.now.time);
-        if !self.facts.is_fed(tag) {
-            self.writes.revoke(tag);
-        }
-    }
-
     pub fn switched_off(&self) -> Vec<(Slot, Property)> {
-        self.facts.switched_off.clone()
+        self.facts.switches.off.clone()
     }
 
     pub fn judge(&mut self, turn: &Turn) -> Verdict {
         self.now.turn += 1;
         let mut truths = Vec::new();
         let load = self.load.take();
-        if let Some(Load { design, is_start }) = &load {
-            let before = std::mem::replace(&mut self.design, design.clone());
-            let memory_before = self.facts.memory.clone();
-            let switched = self.facts.load_switches(&before, design, *is_start);
-            self.facts.note_held(design, turn);
-            self.load_memory(&before, *is_start);
-            self.check_memory(turn)?;
-            self.facts.load(&before, design, *is_start, &memory_before, &switched, self.now.time);
-            for tag in switched {
-                self.writes.revoke(tag);
-            }
-            self.load_stand_ins(&before, *is_start);
-            self.load_writes(&before, *is_start);
-            truths.push(self.facts.truths(design, self.now.time));
-            self.facts.reopen(&before, design, self.now.time);
+        let mut moved = Vec::new();
+        if let Some(load) = &load {
+            truths.push(self.judge_load(load, turn)?);
         } else {
+            moved = self.take_switches(turn)?;
             self.facts.note_held(&self.design, turn);
             self.check_memory(turn)?;
         }
-        truths.push(self.facts.truths(&self.design, self.now.time));
+        self.facts.follow_inner_adapters(&self.design, turn, self.now.time);
+        let present = self.facts.truths(&self.design, self.now.time);
         self.facts.check_shown(&self.design, turn)?;
-        let changes = self.facts.take_changes(&self.design, self.now.time);
+        let changes = self.facts.take_changes(&self.design, &present);
+        self.check_switchers(&present, &changes, &moved)?;
         self.permit_adapters(&changes);
+        self.make_starts(&present);
+        self.follow_outputs();
+        truths.push(present);
         self.check_alarms(turn, &truths, &changes, load.is_some())?;
         self.check_runs(turn, &changes)?;
         self.check_answers(turn)
+    }
+
+    /// Puts a new design on the old readings, and gives what the tags are then.
+    fn judge_load(&mut self, load: &Load, turn: &Turn) -> Verdict<truth::Truths> {
+        let (design, now) = (&load.design, self.now.time);
+        let before = std::mem::replace(&mut self.design, design.clone());
+        let memory_before = self.facts.memory.clone();
+        let mut switched = self.facts.switches.load(&before, design, load.is_start);
+        let moved = self.facts.switches.take_shown(design, turn)?;
+        switched.extend(&moved);
+        self.facts.note_held(design, turn);
+        self.load_memory(&before, load.is_start);
+        self.check_memory(turn)?;
+        let edit = watchers::Edit { before: &before, design, is_start: load.is_start, switched };
+        self.facts.load_readings(&edit, now);
+        let edited = self.facts.load_baselines(&edit, &memory_before);
+        self.facts.load_inner_adapters(&edit, turn, now);
+        let truths = self.facts.truths(design, now);
+        self.facts.take_first_values(design, &truths);
+        self.check_switchers(&truths, &[], &moved)?;
+        for tag in &edit.switched {
+            self.writes.revoke(*tag);
+        }
+        self.load_stand_ins(&before, load.is_start);
+        self.load_writes(&before);
+        self.load_starts(&before, load, &edited);
+        self.make_starts(&truths);
+        self.facts.reopen(&before, design, now);
+        Ok(truths)
     }
 
     /// Looks into the files of a plant that is not running.

@@ -1,6 +1,6 @@
 //! A set point that has taken the place of a stored one, without `was`, is not written on start until it is set.
 
-use super::{Moment, Oracle, writes::depends_on};
+use super::{Moment, Oracle};
 use crate::design::{DRIVEN, Design, MEMORIES, Slot};
 use std::collections::BTreeSet;
 
@@ -21,18 +21,19 @@ impl StandIns {
     }
 }
 
-/// The retained tags that a write on start follows from.
-fn start_sources(design: &Design) -> impl Iterator<Item = Slot> {
-    let starters = || {
-        DRIVEN
-            .into_iter()
-            .filter_map(|output| design.adapter(output))
-            .filter(|adapter| adapter.write_on_start)
-    };
+/// The retained tags that an output's write on start follows from, also by whether the output is switched on.
+pub fn sources_of_start(design: &Design, output: Slot) -> impl Iterator<Item = Slot> {
+    let adapter = design.adapter(output).filter(|adapter| adapter.write_on_start);
     MEMORIES.into_iter().filter(move |slot| {
         design.memory(*slot).is_some_and(|tag| tag.retain)
-            && starters().any(|adapter| depends_on(design, adapter.from, &|input| input == *slot))
+            && adapter.is_some_and(|adapter| {
+                design.follows(adapter.from, *slot) || design.follows(output, *slot)
+            })
     })
+}
+
+fn start_sources(design: &Design) -> impl Iterator<Item = Slot> {
+    DRIVEN.into_iter().flat_map(|output| sources_of_start(design, output))
 }
 
 impl Oracle {

@@ -1,7 +1,8 @@
-//! What each tag truly is, by what the links have said, and which changes of that are real.
+//! What each tag truly is, by what the links have said.
 
-use super::Turn;
-use crate::design::{DRIVEN, Design, Slot, Source};
+use super::watchers::{Baseline, Edit, Watcher};
+use super::{Turn, inner_adapters::Targets, switches::Switches};
+use crate::design::{Design, Slot, Source};
 use crate::{Verdict, ensure};
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -36,7 +37,7 @@ impl Truth {
         if let Self::Known(value) = self { Some(value) } else { None }
     }
 
-    fn of(sample: &vigia_core::Sample) -> Self {
+    pub fn of(sample: &vigia_core::Sample) -> Self {
         match sample.number() {
             None => Self::Bad,
             Some(value) if sample.is_simulated() => Self::Simulated(value),
@@ -47,73 +48,20 @@ impl Truth {
 
 pub type Truths = BTreeMap<Slot, Truth>;
 
-/// Something that acts on a change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Watcher {
-    Adapter(Slot),
-    Alarm(u8),
-    Script,
-}
-
-impl Watcher {
-    fn value_in(self, truth: Truth) -> Option<f64> {
-        if matches!(self, Self::Adapter(_)) { truth.real() } else { truth.known() }
-    }
-}
-
-/// A real change, as one watcher sees it.
-#[derive(Debug)]
-pub struct Change {
-    pub watcher: Watcher,
-    pub value: f64,
-    /// If not, the rules leave it open whether the watcher acts.
-    pub must_act: bool,
-}
-
-#[derive(Clone, Copy)]
-struct Baseline {
-    value: f64,
-    is_certain: bool,
-}
-
-/// How far an edit has touched a tag.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Touch {
-    Not,
-    /// Its declaration is worded differently.
-    InForm,
-    InMeaning,
-}
-
 #[derive(Default)]
 pub struct Facts {
     readings: BTreeMap<Slot, Reading>,
-    pub is_link_down: [bool; 2],
+    /// Whether each link has found its device there.
+    pub links: [Option<bool>; 2],
     /// What the memory tags show, which has been checked.
     pub memory: BTreeMap<Slot, Option<i32>>,
-    pub switched_off: Vec<(Slot, Property)>,
+    pub switches: Switches,
+    pub targets: Targets,
     /// What the tags show that their sources do not feed.
     held: Truths,
-    baselines: BTreeMap<Watcher, Baseline>,
-    /// The command of this turn gives a value to a tag whose own was lost.
+    pub baselines: BTreeMap<Watcher, Baseline>,
+    /// The command of this turn gives a value to a tag that had none to go by.
     pub is_rescue: bool,
-}
-
-/// Each watcher, with its tag and what it multiplies that by.
-fn watchers(design: &Design) -> BTreeMap<Watcher, (Slot, i32)> {
-    let mut all = BTreeMap::new();
-    for output in DRIVEN {
-        all.extend(
-            design
-                .adapter(output)
-                .map(|adapter| (Watcher::Adapter(output), (adapter.from, adapter.gain))),
-        );
-    }
-    for (number, alarm) in design.alarms().filter(|(_, alarm)| alarm.limit.is_none()) {
-        all.insert(Watcher::Alarm(number), (alarm.tag, 1));
-    }
-    all.extend(design.on_change().map(|slot| (Watcher::Script, (slot, 1))));
-    all
 }
 
 /// A computed tag's value, from those of its inputs.
@@ -131,56 +79,33 @@ fn compute(source: Source, input: impl Fn(Slot) -> Truth) -> Truth {
     }
 }
 
+fn shown(design: &Design, slot: Slot, turn: &Turn) -> Truth {
+    Truth::of(&(turn.status)(design.name(slot)).sample)
+}
+
 impl Facts {
     pub fn is_fed(&self, slot: Slot) -> bool {
-        self.switched_off.iter().all(|(off, _)| *off != slot)
+        self.is_scanned(slot) && self.switches.is_on(slot, Property::Provider)
     }
 
     pub fn is_scanned(&self, slot: Slot) -> bool {
-        !self.switched_off.contains(&(slot, Property::State))
+        self.switches.is_on(slot, Property::State)
     }
 
-    pub fn switch(
-        &mut self,
-        design: &Design,
-        slot: Slot,
-        property: Property,
-        on: bool,
-        now: Duration,
-    ) {
-        let was_fed = self.is_fed(slot);
-        self.switched_off.retain(|off| *off != (slot, property));
-        self.switched_off.extend((!on).then_some((slot, property)));
-        if let Some(register) = design.register(slot).filter(|_| was_fed != self.is_fed(slot)) {
-            let is_awaited = on && !self.is_link_down[register.link];
+    /// A tag has begun or ceased to be fed.
+    pub fn source_is_switched(&mut self, design: &Design, slot: Slot, now: Duration) {
+        self.targets.written_over.remove(&slot);
+        if let Some(register) = design.register(slot) {
+            let is_awaited = self.is_fed(slot) && self.links[register.link] != Some(false);
             let reading =
                 if is_awaited { Reading::AwaitedUntil(now + PATIENCE) } else { Reading::Bad };
             self.readings.insert(slot, reading);
         }
     }
 
-    /// A switch stays as someone left it, unless it was edited. Gives the tags that the edit has switched.
-    pub fn load_switches(&mut self, before: &Design, design: &Design, is_start: bool) -> Vec<Slot> {
-        let were_off = std::mem::take(&mut self.switched_off);
-        let mut switched = Vec::new();
-        for (slot, tag) in design.tags() {
-            let earlier = before.tag(slot).filter(|_| !is_start && design.continues(slot, before));
-            for property in [Property::State, Property::Provider] {
-                let is_declared_off = tag.off == Some(property);
-                let was_off = were_off.contains(&(slot, property));
-                let is_unedited =
-                    earlier.is_some_and(|old| (old.off == Some(property)) == is_declared_off);
-                let is_off = if is_unedited { was_off } else { is_declared_off };
-                self.switched_off.extend(is_off.then_some((slot, property)));
-                switched.extend((is_off != was_off).then_some(slot));
-            }
-        }
-        switched
-    }
-
     pub fn note_held(&mut self, design: &Design, turn: &Turn) {
-        let held = |(slot, _): &(Slot, _)| (*slot, Truth::of(&(turn.sample)(design.name(*slot))));
-        self.held = self.switched_off.iter().map(held).collect();
+        let held = |(slot, _): &(Slot, _)| (*slot, shown(design, *slot, turn));
+        self.held = self.switches.off.iter().map(held).collect();
     }
 
     pub fn read(&mut self, slot: Slot, raw: i32) {
@@ -192,7 +117,7 @@ impl Facts {
     }
 
     pub fn link_found(&mut self, design: &Design, link: usize, is_up: Option<bool>) {
-        self.is_link_down[link] = is_up == Some(false);
+        self.links[link] = is_up;
         for (slot, _) in
             crate::devices::tags_on(design, link).into_iter().filter(|_| is_up == Some(false))
         {
@@ -204,6 +129,10 @@ impl Facts {
         let mut truths = Truths::new();
         for (slot, tag) in design.tags() {
             let truth = match tag.source {
+                _ if self.targets.undecided.contains(&slot) => Truth::Provisional,
+                _ if self.targets.written_over.contains_key(&slot) => {
+                    Truth::Known(self.targets.written_over[&slot])
+                }
                 _ if !self.is_fed(slot) => self.held.get(&slot).copied().unwrap_or(Truth::Bad),
                 Source::Register(register) => match self.readings[&slot] {
                     Reading::AwaitedUntil(end) if now < end => Truth::Provisional,
@@ -227,11 +156,21 @@ impl Facts {
 
     /// Every value that is shown as good was read, or rightly computed from what is shown.
     pub fn check_shown(&self, design: &Design, turn: &Turn) -> Verdict {
-        let shown = |slot| Truth::of(&(turn.sample)(design.name(slot)));
+        let shown = |slot| shown(design, slot, turn);
+        for (slot, written) in &self.targets.written_over {
+            ensure!(
+                shown(*slot) == Truth::Known(*written),
+                "what is written over an adapter's target stands until the adapter's value changes",
+                "{} shows {:?}, not {written}",
+                design.name(*slot),
+                shown(*slot)
+            );
+        }
         for (slot, tag) in design.tags() {
             let right = match (tag.source, self.readings.get(&slot)) {
                 _ if !self.is_scanned(slot) => Truth::Bad,
                 (Source::Memory(_), _) => continue,
+                _ if self.targets.written_over.contains_key(&slot) => continue,
                 // To the runtime this is a memory tag, which holds its value.
                 (Source::Double(_), _) if !self.is_fed(slot) => continue,
                 _ if !self.is_fed(slot) => shown(slot).known().map_or(Truth::Bad, Truth::Simulated),
@@ -252,115 +191,32 @@ impl Facts {
         Ok(())
     }
 
-    /// Puts a new design on the old readings. What that changes is the edit's doing, and no real change.
-    pub fn load(
-        &mut self,
-        before: &Design,
-        design: &Design,
-        is_start: bool,
-        memory: &BTreeMap<Slot, Option<i32>>,
-        switched: &[Slot],
-        now: Duration,
-    ) {
-        let mut touches: BTreeMap<Slot, Touch> = BTreeMap::new();
-        if is_start {
-            self.is_link_down = [false; 2];
-        }
-        for (slot, tag) in design.tags() {
-            let earlier = before.tag(slot).filter(|_| !is_start && design.continues(slot, before));
-            let earlier = earlier.filter(|_| !switched.contains(&slot));
-            let is_same_place = earlier.is_some() && design.place(slot) == before.place(slot);
-            let own = match (earlier, tag.source) {
-                (Some(earlier), Source::Memory(_))
-                    if memory.get(&slot) == self.memory.get(&slot) =>
-                {
-                    if earlier == tag {
-                        Touch::Not
-                    } else {
-                        Touch::InForm
-                    }
-                }
-                (_, Source::Memory(_)) => Touch::InMeaning,
-                (Some(earlier), source) if earlier.source == source && is_same_place => {
-                    if before.name(slot) == design.name(slot) { Touch::Not } else { Touch::InForm }
-                }
-                _ => Touch::InMeaning,
-            };
-            let touch =
-                tag.source.inputs().iter().map(|input| touches[input]).fold(own, Touch::max);
-            touches.insert(slot, touch);
-            if let Source::Register(register) = tag.source
-                && !is_same_place
-            {
-                let stays_down = self.is_link_down[register.link]
-                    && design.links[register.link] == before.links[register.link];
-                self.readings.insert(
-                    slot,
-                    if stays_down { Reading::Bad } else { Reading::AwaitedUntil(now + PATIENCE) },
-                );
+    /// A reading outlasts a load if it is of the same place.
+    pub fn load_readings(&mut self, edit: &Edit, now: Duration) {
+        for link in 0..2 {
+            if edit.is_start || edit.design.links[link] != edit.before.links[link] {
+                self.links[link] = None;
             }
         }
-        let truths = self.truths(design, now);
-        let earlier = watchers(before);
-        let old_baselines = std::mem::take(&mut self.baselines);
-        for (watcher, (slot, gain)) in watchers(design) {
-            let is_same_watcher = match watcher {
-                Watcher::Adapter(output) => design.continues(output, before),
-                Watcher::Alarm(alarm) => design.continues_alarm(alarm, before),
-                Watcher::Script => true,
-            };
-            let goes_on = is_same_watcher && earlier.get(&watcher) == Some(&(slot, gain));
-            let is_rescaled = matches!(watcher, Watcher::Adapter(output) if design.register(output) != before.register(output));
-            let baseline = match (
-                watcher.value_in(truths[&slot]),
-                touches[&slot].max(if is_rescaled { Touch::InForm } else { Touch::Not }),
-                old_baselines.get(&watcher).filter(|_| goes_on),
-            ) {
-                (Some(value), ..) => Baseline { value: value * f64::from(gain), is_certain: true },
-                (_, Touch::Not, Some(old)) => *old,
-                (_, Touch::InForm, Some(old)) => Baseline { is_certain: false, ..*old },
-                _ => continue,
-            };
-            self.baselines.insert(watcher, baseline);
+        for (slot, tag) in edit.design.tags().filter(|(slot, _)| !edit.keeps_place(*slot)) {
+            if let Source::Register(register) = tag.source {
+                let reading = match self.links[register.link] {
+                    Some(false) => Reading::Bad,
+                    _ => Reading::AwaitedUntil(now + PATIENCE),
+                };
+                self.readings.insert(slot, reading);
+            }
         }
     }
 
     /// A link whose settings were edited knows nothing until it has read again.
     pub fn reopen(&mut self, before: &Design, design: &Design, now: Duration) {
         for link in (0..2).filter(|link| design.links[*link] != before.links[*link]) {
-            self.is_link_down[link] = false;
             for (slot, _) in crate::devices::tags_on(design, link) {
                 if !matches!(self.readings[&slot], Reading::AwaitedUntil(end) if now < end) {
                     self.readings.insert(slot, Reading::AwaitedUntil(now + PATIENCE));
                 }
             }
         }
-    }
-
-    pub fn baseline(&self, watcher: Watcher) -> Option<f64> {
-        self.baselines.get(&watcher).map(|baseline| baseline.value)
-    }
-
-    pub fn take_changes(&mut self, design: &Design, now: Duration) -> Vec<Change> {
-        let truths = self.truths(design, now);
-        let is_rescue = std::mem::take(&mut self.is_rescue);
-        let mut changes = Vec::new();
-        for (watcher, (slot, gain)) in watchers(design) {
-            let Some(value) = watcher.value_in(truths[&slot]).map(|value| value * f64::from(gain))
-            else {
-                continue;
-            };
-            match self.baselines.insert(watcher, Baseline { value, is_certain: true }) {
-                Some(before) if before.value != value => {
-                    changes.push(Change { watcher, value, must_act: before.is_certain })
-                }
-                Some(before) if is_rescue && !before.is_certain => {
-                    changes.push(Change { watcher, value, must_act: false })
-                }
-                None if is_rescue => changes.push(Change { watcher, value, must_act: false }),
-                _ => {}
-            }
-        }
-        changes
     }
 }

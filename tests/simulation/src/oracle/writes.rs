@@ -1,9 +1,11 @@
 //! Each write that a link sends has a cause that the rules allow, and comes once and in time.
+//! One that is due is sent.
 //! In the end each device agrees with its adapter, or an alarm stands.
 
-use super::truth::{Change, Watcher};
+use super::truth::Truth;
+use super::watchers::{Change, Watcher};
 use super::{Moment, Oracle, Turn};
-use crate::design::{Adapter, DRIVEN, Design, Slot, WRITE_DEADLINE};
+use crate::design::{Adapter, DRIVEN, Design, INPUTS, Slot, WRITE_DEADLINE};
 use crate::devices::Place;
 use crate::{Verdict, ensure};
 use std::collections::BTreeMap;
@@ -30,12 +32,15 @@ struct Permit {
     cause: Cause,
     value: f64,
     until: Duration,
+    /// It must be used, if its link has the time.
+    is_due: bool,
+    /// What it is counted as.
+    kind: &'static str,
 }
 
 /// What an adapter may do besides following a change, in this run.
 #[derive(Default)]
 struct Rights {
-    owes_start: bool,
     /// The values that its source has given, each with until when a write of it may still be on its way.
     recent: Vec<(f64, Option<Duration>)>,
     /// Its value was due in this run, or the device was seen to have it.
@@ -79,6 +84,13 @@ impl Writes {
         self.permits.retain(|permit| permit.tag != tag);
     }
 
+    /// The chosen writes need no longer be sent.
+    fn excuse(&mut self, is_chosen: impl Fn(&Permit) -> bool) {
+        for permit in self.permits.iter_mut().filter(|permit| is_chosen(permit)) {
+            permit.is_due = false;
+        }
+    }
+
     pub fn forget_outputs(&mut self) {
         self.followed.clear();
     }
@@ -90,36 +102,69 @@ impl Writes {
     }
 }
 
-pub fn depends_on(design: &Design, slot: Slot, is_chosen: &impl Fn(Slot) -> bool) -> bool {
-    let inputs = design.tag(slot).map(|tag| tag.source.inputs()).unwrap_or_default();
-    is_chosen(slot) || inputs.into_iter().any(|input| depends_on(design, input, is_chosen))
-}
-
 impl Oracle {
-    fn permit(&mut self, tag: Slot, cause: Cause, value: f64) {
-        if self.facts.is_fed(tag) {
+    fn is_reachable(&self, tag: Slot) -> bool {
+        let link = self.design.register(tag).map(|register| register.link);
+        self.facts.is_fed(tag) && link.is_some_and(|link| self.facts.links[link] != Some(false))
+    }
+
+    fn permit(&mut self, tag: Slot, cause: Cause, value: f64, is_due: bool, kind: &'static str) {
+        if self.is_reachable(tag) {
             let until = self.now.time + WRITE_DEADLINE;
-            self.writes.permits.push(Permit { tag, cause, value, until });
+            self.writes.permits.push(Permit { tag, cause, value, until, is_due, kind });
         }
     }
 
     pub(super) fn permit_person(&mut self, number: u64, tag: Slot, value: i32) {
-        self.permit(tag, Cause::Person(format!("person{number}")), value.into());
+        if !self.facts.is_fed(tag) && self.facts.is_scanned(tag) {
+            self.facts.is_written(&self.design, tag, self.now.time);
+        } else if !INPUTS.contains(&tag) && self.is_reachable(tag) {
+            let cause = Cause::Person(format!("person{number}"));
+            self.permit(tag, cause, value.into(), true, "writes by people");
+            self.starts.call_off(tag);
+        }
+    }
+
+    /// An adapter's value takes the place of any that waits.
+    pub(super) fn permit_adapter(
+        &mut self,
+        output: Slot,
+        value: f64,
+        is_due: bool,
+        kind: &'static str,
+    ) {
+        self.writes.excuse(|permit| permit.tag == output && permit.cause == Cause::Adapter);
+        self.permit(output, Cause::Adapter, value, is_due, kind);
+        self.writes.rights.entry(output).or_default().grant_value(self.now.time);
+        if is_due {
+            self.writes.followed.entry(output).or_insert(Some(self.now));
+        }
+    }
+
+    /// No link has a write to send or to wait for.
+    pub fn check_nothing_is_due(&self) -> Verdict {
+        let is_open = |permit: &&Permit| permit.is_due && self.now.time < permit.until;
+        let open = self.writes.permits.iter().find(is_open);
+        ensure!(
+            open.is_none() || self.alarms.is_stopping,
+            "a value that is due is sent",
+            "{open:?} is not"
+        );
+        Ok(())
     }
 
     /// A person enters the value that a tag has, which sends it to the outputs whose alarm stands.
     pub(super) fn permit_repetition(&mut self, source: Slot) {
         let truths = self.facts.truths(&self.design, self.now.time);
         for output in DRIVEN {
-            let follows =
-                |adapter: &Adapter| depends_on(&self.design, adapter.from, &|slot| slot == source);
+            let follows = |adapter: &Adapter| self.design.follows(adapter.from, source);
             if let Some(adapter) = self.design.adapter(output).filter(follows)
                 && let Some(value) = truths[&adapter.from].real()
                 && self.alarms.is_active(&format!("vigia.{}.differs", self.design.name(output)))
             {
                 self.count("set points entered again");
-                self.permit(output, Cause::Adapter, value * f64::from(adapter.gain));
-                self.writes.rights.entry(output).or_default().grant_value(self.now.time);
+                let value = value * f64::from(adapter.gain);
+                self.permit_adapter(output, value, false, "writes by adapters");
             }
         }
     }
@@ -131,7 +176,8 @@ impl Oracle {
             "change" => 2.0,
             _ => 3.0,
         };
-        self.permit(Slot::Relay, Cause::Script, number);
+        // A reload may have renamed the relay since the script fell due.
+        self.permit(Slot::Relay, Cause::Script, number, false, "writes by scripts");
     }
 
     pub(super) fn check_runs(&mut self, turn: &Turn, changes: &[Change]) -> Verdict {
@@ -163,19 +209,6 @@ impl Oracle {
         Ok(())
     }
 
-    pub(super) fn permit_adapters(&mut self, changes: &[Change]) {
-        for change in changes {
-            let Watcher::Adapter(output) = change.watcher else { continue };
-            self.permit(output, Cause::Adapter, change.value);
-            let rights = self.writes.rights.entry(output).or_default();
-            rights.grant_value(self.now.time);
-            if change.must_act && !rights.owes_start {
-                self.writes.followed.entry(output).or_insert(Some(self.now));
-            }
-        }
-        self.follow_outputs();
-    }
-
     /// Notes what each adapter gives now, and whether its device agrees.
     pub(super) fn follow_outputs(&mut self) {
         if self.writes.rights.is_empty() {
@@ -183,6 +216,11 @@ impl Oracle {
         }
         let now = self.now.time;
         let truths = self.facts.truths(&self.design, now);
+        self.writes.excuse(|permit| {
+            let source = self.design.adapter(permit.tag).map(|adapter| truths[&adapter.from]);
+            permit.cause == Cause::Adapter
+                && matches!(source, Some(Truth::Bad | Truth::Simulated(_)))
+        });
         for (output, rights) in &mut self.writes.rights {
             let Some(adapter) = self.design.adapter(*output) else { continue };
             let value = truths[&adapter.from].real().map(|value| value * f64::from(adapter.gain));
@@ -196,8 +234,11 @@ impl Oracle {
                     rights.recent.extend(value.map(|value| (value, None)));
                 }
             }
-            let wanted = self.facts.baseline(Watcher::Adapter(*output));
-            if wanted.is_some() && truths[output].real() == wanted {
+            let wanted =
+                self.facts.baseline(Watcher::Adapter(*output)).map(|baseline| baseline.value);
+            let reading = self.facts.raw(*output).zip(self.design.register(*output));
+            let has = reading.map(|(raw, register)| f64::from(raw) * register.factor);
+            if wanted.is_some() && has == wanted {
                 rights.is_asked_for = true;
                 rights.last_agreed = wanted;
                 rights.comeback.take_if(|(since, _)| now > *since + SUSPICION + WRITE_DEADLINE);
@@ -205,7 +246,7 @@ impl Oracle {
         }
     }
 
-    pub(super) fn load_writes(&mut self, before: &Design, is_start: bool) {
+    pub(super) fn load_writes(&mut self, before: &Design) {
         let (design, writes) = (&self.design, &mut self.writes);
         let is_same_target = |slot| {
             design.continues(slot, before)
@@ -230,24 +271,6 @@ impl Oracle {
                 continue;
             };
             let rights = writes.rights.entry(output).or_default();
-            let is_displaced = depends_on(design, adapter.from, &|slot| {
-                (self.memory.is_displaced(design, slot) && self.facts.memory[&slot].is_some())
-                    || self.stand_ins.has(design.name(slot))
-            });
-            // Once its device has answered, a write on start is on its way like any other, whatever the edit.
-            let is_on_its_way = rights.owes_start
-                && !is_start
-                && is_same_target(output)
-                && is_same_adapter(output)
-                && self.facts.raw(output).is_some();
-            let value = rights.recent.last().map(|recent| recent.0).filter(|_| is_on_its_way);
-            rights.owes_start = adapter.write_on_start
-                && !is_displaced
-                && (is_start || (rights.owes_start && is_same_adapter(output)));
-            if let Some(value) = value.filter(|_| !rights.owes_start) {
-                let until = self.now.time + WRITE_DEADLINE;
-                writes.permits.push(Permit { tag: output, cause: Cause::Adapter, value, until });
-            }
             rights.is_asked_for &= is_same_target(output) && is_same_adapter(output);
             rights.last_agreed.take_if(|_| !is_same_target(output));
             let has_given_up_hold =
@@ -264,6 +287,10 @@ impl Oracle {
     pub fn link_found(&mut self, link: usize, is_up: Option<bool>) {
         self.facts.link_found(&self.design, link, is_up);
         self.alarms.link_news.push((link, is_up));
+        self.writes.excuse(|permit| {
+            is_up == Some(false)
+                && self.design.register(permit.tag).is_some_and(|register| register.link == link)
+        });
         for (output, rights) in &mut self.writes.rights {
             if is_up == Some(true)
                 && self.design.register(*output).is_some_and(|register| register.link == link)
@@ -301,40 +328,34 @@ impl Oracle {
         let now = self.now.time;
         let value =
             f64::from(raw) * self.design.register(tag).map_or(1.0, |register| register.factor);
-        let (cause, mut kind) = match origin {
-            Origin::Client { user, .. } => (Cause::Person(user.to_string()), "writes by people"),
-            Origin::Script(_) => (Cause::Script, "writes by scripts"),
-            Origin::Adapter(_) => (Cause::Adapter, "writes by adapters"),
+        let cause = match origin {
+            Origin::Client { user, .. } => Cause::Person(user.to_string()),
+            Origin::Script(_) => Cause::Script,
+            Origin::Adapter(_) => Cause::Adapter,
         };
-        let permits = &mut self.writes.permits;
-        permits.retain(|permit| now < permit.until);
-        match permits
-            .iter()
-            .position(|permit| (permit.tag, &permit.cause, permit.value) == (tag, &cause, value))
-        {
-            Some(index) => {
-                // An older value of the same writer must not follow a newer one.
-                permits
-                    .extract_if(..=index, |permit| (permit.tag, &permit.cause) == (tag, &cause))
-                    .for_each(drop);
+        let is_writers = |permit: &Permit| permit.tag == tag && permit.cause == cause;
+        let is_it = |permit: &Permit| is_writers(permit) && permit.value == value;
+        self.writes.permits.retain(|permit| now < permit.until);
+        if let Some(index) = self.writes.permits.iter().position(is_it) {
+            let Permit { kind, is_due, .. } = self.writes.permits[index];
+            self.count(kind);
+            if is_due {
+                self.count("due values sent");
             }
-            None => {
-                let other = self
-                    .use_other_right(tag, value)
-                    .filter(|_| cause == Cause::Adapter && self.facts.is_fed(tag));
-                let name = self.design.name(tag);
-                ensure!(
-                    other.is_some(),
-                    "no output moves unasked",
-                    "{origin} wrote {value} to {name} at {now:?}"
-                );
-                kind = other.unwrap_or(kind);
-            }
+            // An older value of the same writer must not follow a newer one.
+            self.writes.permits.extract_if(..=index, |permit| is_writers(permit)).for_each(drop);
+            self.writes.excuse(is_it);
+        } else {
+            ensure!(
+                cause == Cause::Adapter && self.facts.is_fed(tag) && self.use_hold(tag, value),
+                "no output moves unasked",
+                "{origin} wrote {value} to {} at {now:?}",
+                self.design.name(tag)
+            );
+            self.count("writes by hold");
         }
-        self.count(kind);
         if cause == Cause::Adapter {
             let rights = self.writes.rights.entry(tag).or_default();
-            rights.owes_start &= kind == "writes by hold";
             rights.is_stirred_until = now + LONGEST_WRITE;
             rights.is_asked_for = true;
             self.writes
@@ -347,18 +368,19 @@ impl Oracle {
         Ok(())
     }
 
-    /// Lets an adapter write on start, or by its `hold`.
-    fn use_other_right(&mut self, tag: Slot, value: f64) -> Option<&'static str> {
-        let rights = self.writes.rights.get_mut(&tag)?;
-        rights.recent.iter().find(|recent| recent.0 == value)?;
-        if rights.owes_start {
-            return Some("writes on start");
+    /// Says whether an adapter's `hold` allows a write, and counts it.
+    fn use_hold(&mut self, tag: Slot, value: f64) -> bool {
+        let holds = self.design.adapter(tag).is_some_and(|adapter| adapter.hold);
+        let Some(rights) = self.writes.rights.get_mut(&tag).filter(|_| holds) else { return false };
+        let is_wanted = rights.recent.iter().any(|recent| recent.0 == value)
+            && (rights.is_asked_for || rights.last_agreed == Some(value));
+        match &mut rights.comeback {
+            Some((_, left @ 1..)) if is_wanted && rights.set_by_other.is_none() => {
+                *left -= 1;
+                true
+            }
+            _ => false,
         }
-        let is_asked_for = rights.is_asked_for || rights.last_agreed == Some(value);
-        let (_, left) =
-            rights.comeback.as_mut().filter(|_| is_asked_for && rights.set_by_other.is_none())?;
-        *left = left.checked_sub(1)?;
-        self.design.adapter(tag)?.hold.then_some("writes by hold")
     }
 
     pub fn check_output(&mut self, output: Slot, raw: i32) -> Verdict {
@@ -368,9 +390,10 @@ impl Oracle {
             return Ok(());
         };
         let source = self.facts.truths(&self.design, self.now.time)[&adapter.from].real();
-        let Some(wanted) = source.map(|value| value * f64::from(adapter.gain)) else {
+        let Some(wanted) = source.filter(|_| self.facts.is_fed(output)) else {
             return Ok(());
         };
+        let wanted = wanted * f64::from(adapter.gain);
         let has = f64::from(raw) * register.factor;
         let name = self.design.name(output);
         let stands = self.alarms.is_active(&format!("vigia.{name}.differs"));

@@ -2,7 +2,6 @@
 
 use super::World;
 use crate::Verdict;
-use crate::design::Source;
 use crate::history::{Action, AlarmAction, Person};
 use std::time::Duration;
 use vigia_core::alarm::AlarmCommand;
@@ -24,12 +23,6 @@ impl World {
         let design = &process.design;
         let command = match action {
             Action::Set(tag, _) | Action::Switch(tag, ..) if design.tag(tag).is_none() => {
-                return Ok(());
-            }
-            // The oracle knows such a tag only as computed.
-            Action::Set(tag, _)
-                if design.tag(tag).is_some_and(|tag| matches!(tag.source, Source::Double(_))) =>
-            {
                 return Ok(());
             }
             Action::Set(tag, value) => Command::Enter(design.name(tag).into(), value.into()),

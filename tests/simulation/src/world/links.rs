@@ -2,8 +2,8 @@
 
 use super::World;
 use crate::Verdict;
-use crate::design::{INPUTS, Slot};
-use crate::devices::{Behaviour, Exchange, tags_on};
+use crate::design::Slot;
+use crate::devices::{Behaviour, Exchange, Link, tags_on};
 use std::time::Duration;
 use vigia_core::TagId;
 use vigia_core::command::WriteError::{Failed, Unknown};
@@ -16,7 +16,7 @@ const SLOW_WRITE: Duration = Duration::from_millis(1500);
 
 impl World {
     pub(super) fn reboot(&mut self, device: usize) {
-        let first_output = (INPUTS.len() * 4) as u16;
+        let first_output = Slot::Valve as u16 * 4;
         self.devices[device].registers.retain(|address, _| *address < first_output);
         let Some(process) = &mut self.process else { return };
         for (link, settings) in process.links.iter_mut().zip(process.design.links) {
@@ -49,7 +49,8 @@ impl World {
                 ROUND_TRIP
             };
             link.busy = Some((now + takes, Exchange::Poll));
-            return Ok(());
+            let has_writes = process.links.iter().any(Link::has_writes);
+            return if has_writes { Ok(()) } else { self.oracle.check_nothing_is_due() };
         };
         if now >= order.deadline || !order.ticket.take() {
             return Ok(());

@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 use vigia_core::{Now, Timestamp, lock, time::millis};
 use vigia_engine::stepping::{LinkCommand, Scanner, run_script, tenant};
-use vigia_engine::{Event, Interest, Mode};
+use vigia_engine::{Event, Interest, Loaded, Mode};
 use vigia_server::Closing;
 use vigia_store::{Archive, News, Records};
 
@@ -70,7 +70,7 @@ impl World {
     fn step(&mut self, step: &Step) -> Verdict {
         match *step {
             Step::Edit(ref edit) => self.design.apply(edit),
-            Step::Reload => self.reload(self.design.clone())?,
+            Step::Reload => self.reload()?,
             Step::Start => self.start()?,
             Step::Stop => self.stop()?,
             Step::Crash { after, power_cut } => {
@@ -187,11 +187,18 @@ impl World {
         self.hear(news)
     }
 
-    fn reload(&mut self, design: Design) -> Verdict {
+    fn reload(&mut self) -> Verdict {
+        if self.process.is_none() {
+            return Ok(());
+        }
+        self.apply(self.design.clone(), process::load(&self.design, self.disk.site()))
+    }
+
+    fn apply(&mut self, design: Design, loaded: Loaded) -> Verdict {
         self.turn(|_| ())?;
         let Some(process) = &mut self.process else { return Ok(()) };
         self.oracle.count("reloads");
-        process.loaded = process::load(&design, self.disk.site());
+        process.loaded = loaded;
         let before = std::mem::replace(&mut process.design, design.clone());
         self.oracle.reloads(&design);
         let kept = lock(&process.scanner.0).reload(&process.loaded);
@@ -253,8 +260,10 @@ impl World {
         scanner.finish();
         let work = scanner.take_work();
         let alarm = |event| if let Event::Alarm(event) = event { Some(*event) } else { None };
+        let id = |name: &str| scanner.plant().names[name];
         self.oracle.judge(&Turn {
-            sample: &|name| scanner.sample(name).expect("the tag is declared"),
+            status: &|name| scanner.status(id(name)),
+            is_provisional: &|name| scanner.is_provisional(id(name)),
             recorded: work.records.events.events().iter().collect(),
             announced: process.announcements.drain().into_iter().filter_map(alarm).collect(),
             runs: &work.runs,
@@ -290,9 +299,10 @@ impl World {
             let is_recovery = matches!(news, News::Recovered(_));
             if let Some(process) = self.process.as_ref().filter(|_| is_recovery) {
                 let (scanner, design) = (process.scanner.clone(), process.design.clone());
+                let loaded = process.loaded.clone();
                 self.turn(|scanner| scanner.news(news))?;
                 self.oracle.recovered(lock(&scanner.0).standing_alarms())?;
-                self.reload(design)?;
+                self.apply(design, loaded)?;
             } else {
                 self.turn(|scanner| scanner.news(news))?;
             }
@@ -381,8 +391,11 @@ impl World {
         self.devices.iter_mut().for_each(|device| device.behaviour = Behaviour::Sound);
         self.outside.heal();
         self.design.put_servers_back();
-        self.reload(self.design.clone())?;
+        self.reload()?;
         self.start()?;
+        self.switch_all_on()?;
+        // An adapter may switch something off again, once its source is read.
+        self.pass(HEALING.0)?;
         self.switch_all_on()?;
         let end = self.now.mono + HEALING.1;
         self.pass(HEALING.0)?;

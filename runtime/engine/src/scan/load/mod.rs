@@ -3,6 +3,7 @@
 //! A reload first puts the new plant on the old readings. Whatever differs then, the edit has caused, and it
 //! becomes the value that later ones are compared with. Whatever differs afterwards is a real change.
 
+mod adapters;
 mod alarms;
 mod edits;
 mod retained;
@@ -11,8 +12,7 @@ mod tags;
 
 pub(super) use alarms::UNDECLARED;
 
-use super::outputs::{Doubt, Succession};
-use super::{Mode, Scanner, adapters::Follower, announcer::Announcer, gate::Gate};
+use super::{Mode, Scanner, announcer::Announcer, gate::Gate};
 use crate::Loaded;
 use edits::{Edit, Lineage};
 use std::{mem::take, sync::Arc};
@@ -159,77 +159,6 @@ impl Scanner {
         }
         for device in 0..self.plant.devices.len() {
             self.retire_unasked_device(device);
-        }
-    }
-
-    /// What the edit has done to the adapters that switch an output.
-    fn edit_of_switches(
-        &self,
-        id: TagId,
-        old: Option<&Self>,
-        lineage: &Lineage,
-        edits: &[Edit],
-    ) -> Edit {
-        let switches = self.outputs.switches_of(id);
-        let earlier =
-            old.zip(lineage.tags[id.index()]).map(|(old, was)| old.outputs.switches_of(was));
-        let has_lost_one = earlier.is_some_and(|earlier| earlier.len() > switches.len());
-        let each = switches
-            .iter()
-            .map(|index| edits::of_adapter(&self.plant, *index, old, lineage, edits));
-        each.fold(if has_lost_one { Edit::Changed } else { Edit::None }, Edit::max)
-    }
-
-    fn take_up_adapters(&mut self, old: Option<&Self>, lineage: &Lineage, edits: &[Edit]) {
-        let plant = self.plant.clone();
-        let mut withheld = Vec::new();
-        for (index, adapter) in plant.tag_adapters.iter().enumerate() {
-            let edit = edits::of_adapter(&plant, index, old, lineage, edits);
-            let earlier =
-                old.zip(lineage.adapters[index]).map(|(old, was)| &old.derived.followers[was]);
-            let edit_on_start = edit.max(self.edit_of_switches(adapter.to.0, old, lineage, edits));
-            let is_edits_doing = if self.is_first_load(old) {
-                edit_on_start == Edit::Displaced
-            } else {
-                edit_on_start != Edit::None
-            };
-            let follower = &mut self.derived.followers[index];
-            if let Some(earlier) = earlier {
-                *follower = Follower { is_provisional: false, ..earlier.clone() };
-            }
-            let owes_start = adapter.write_on_start && (old.is_none() || follower.owes_start);
-            follower.owes_start = owes_start && !is_edits_doing;
-            if owes_start && is_edits_doing && adapter.differs.is_some() {
-                follower.noted = None;
-                withheld.push((
-                    adapter.to.0,
-                    if edit_on_start == Edit::Displaced { Doubt::Withheld } else { Doubt::Edited },
-                ));
-            }
-            if edit != Edit::None {
-                follower.noted = None;
-                follower.is_edited = true;
-            }
-            let target = adapter.to.0;
-            let was_fed = old
-                .zip(lineage.tags[target.index()])
-                .is_some_and(|(old, was)| old.tags.is_fed(was));
-            if !lineage.keeps_sample(old, &plant, target) || !was_fed {
-                follower.last = None;
-            }
-        }
-        for id in self.outputs.tags() {
-            let succession = old.zip(lineage.tags[id.index()]).map(|(old, was)| Succession {
-                old,
-                was,
-                is_same_target: lineage.is_same_target(old, self, id),
-                adapters: &lineage.adapters,
-            });
-            self.take_up_output(id, succession);
-        }
-        // What was to be written on start is withheld, and that must not pass in silence.
-        for (id, doubt) in withheld {
-            self.doubt(id, doubt);
         }
     }
 

@@ -17,7 +17,7 @@ impl Scanner {
         for (index, adapter) in plant.tag_adapters.iter().enumerate() {
             if adapter.write_on_start && adapter.differs.is_some() {
                 starters.push(index);
-                starters.extend(self.outputs.switches_of(adapter.to.0));
+                starters.extend(plant.graph.switchers(adapter.to.0));
             }
         }
         let upstream = plant.upstream_of(starters);

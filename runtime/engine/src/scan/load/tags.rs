@@ -28,7 +28,8 @@ impl Scanner {
             let mut edit = self.place_first_value(id);
             match old.zip(lineage.tags[id.index()]) {
                 Some((old, was)) => {
-                    edit = edit.max(self.carry_over(id, old, was, lineage, &awaited))
+                    edit = edit.max(self.carry_over(id, old, was, lineage, &awaited));
+                    self.carry_over_turned_off(id, old, was);
                 }
                 None => {
                     self.switch_both(id, tag.state, tag.provider);
@@ -149,6 +150,25 @@ impl Scanner {
             _ => lineage.keeps_sample(Some(old), &plant, id),
         };
         if is_same && is_switched_alike { Edit::None } else { Edit::Changed }
+    }
+
+    /// An edit that switches a tag off counts as someone's doing so.
+    fn carry_over_turned_off(&mut self, id: TagId, old: &Self, was: TagId) {
+        if self.tags.is_fed(id) {
+            return;
+        }
+        let (tag, before) = (self.plant.tag(id), old.plant.tag(was));
+        for (property, is_on, was_on) in [
+            (Property::State, tag.state, before.state),
+            (Property::Provider, tag.provider, before.provider),
+        ] {
+            let is_turned_off = if is_on == was_on {
+                old.tags.turned_off.contains(&(was, property))
+            } else {
+                !is_on
+            };
+            self.tags.turned_off.extend(is_turned_off.then_some((id, property)));
+        }
     }
 
     fn switch_both(&mut self, id: TagId, state: bool, provider: bool) {

@@ -4,6 +4,7 @@ mod agreement;
 mod checks;
 mod comeback;
 mod reading;
+mod start;
 
 pub(super) use agreement::Doubt;
 
@@ -24,10 +25,6 @@ struct Waiting {
 
 #[derive(Clone)]
 pub(super) struct Output {
-    /// The adapters that write it.
-    pub adapters: Vec<usize>,
-    /// Those that switch its `state` or `provider`.
-    switches: Vec<usize>,
     /// The adapter that wrote it last.
     leader: usize,
     in_flight: bool,
@@ -43,6 +40,7 @@ pub(super) struct Outputs {
     by_tag: BTreeMap<TagId, Output>,
     /// When each output's difference from its device has lasted long enough.
     checks: BTreeSet<(Duration, TagId)>,
+    starts: start::Starts,
 }
 
 impl Outputs {
@@ -50,9 +48,7 @@ impl Outputs {
         let mut by_tag: BTreeMap<TagId, Output> = BTreeMap::new();
         for (index, adapter) in plant.tag_adapters.iter().enumerate() {
             if adapter.differs.is_some() {
-                let output = by_tag.entry(adapter.to.0).or_insert(Output {
-                    adapters: Vec::new(),
-                    switches: Vec::new(),
+                by_tag.entry(adapter.to.0).or_insert(Output {
                     leader: index,
                     in_flight: false,
                     waiting: None,
@@ -60,29 +56,13 @@ impl Outputs {
                     agreement: Agreement::default(),
                     check_at: None,
                 });
-                output.adapters.push(index);
             }
         }
-        for (index, adapter) in plant.tag_adapters.iter().enumerate() {
-            if let Some(output) =
-                by_tag.get_mut(&adapter.to.0).filter(|_| adapter.to.1 != Property::Value)
-            {
-                output.switches.push(index);
-            }
-        }
-        Self { by_tag, checks: BTreeSet::new() }
+        Self { by_tag, checks: BTreeSet::new(), starts: Default::default() }
     }
 
     pub fn next_due(&self) -> Option<Duration> {
         self.checks.first().map(|check| check.0)
-    }
-
-    fn adapters_of(&self, id: TagId) -> Vec<usize> {
-        self.by_tag.get(&id).map(|output| output.adapters.clone()).unwrap_or_default()
-    }
-
-    pub fn switches_of(&self, id: TagId) -> &[usize] {
-        self.by_tag.get(&id).map_or(&[], |output| &output.switches)
     }
 
     pub fn tags(&self) -> Vec<TagId> {
@@ -113,8 +93,9 @@ impl Scanner {
         let stored = self.state.leaders.get(&plant.tag(id).name).cloned();
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         let source = |adapter: &usize| &plant.tag(plant.tag_adapters[*adapter].from.0).name;
-        let named = output.adapters.iter().find(|adapter| Some(source(adapter)) == stored.as_ref());
-        output.leader = named.copied().unwrap_or(output.leader);
+        let named =
+            plant.graph.feeders(id).find(|adapter| Some(source(adapter)) == stored.as_ref());
+        output.leader = named.unwrap_or(output.leader);
         let earlier = succession
             .as_ref()
             .and_then(|from| Some((from, from.old.outputs.by_tag.get(&from.was)?)));
@@ -124,15 +105,10 @@ impl Scanner {
             }
             return;
         };
-        let same_leader = output
-            .adapters
-            .iter()
-            .copied()
-            .find(|adapter| from.adapters[*adapter] == Some(before.leader));
+        let same_leader =
+            plant.graph.feeders(id).find(|adapter| from.adapters[*adapter] == Some(before.leader));
         let is_left_alone = from.is_same_target && same_leader.is_some();
         *output = Output {
-            adapters: std::mem::take(&mut output.adapters),
-            switches: std::mem::take(&mut output.switches),
             leader: same_leader.unwrap_or(output.leader),
             waiting: before.waiting.clone().filter(|_| is_left_alone),
             ..before.clone()
@@ -160,7 +136,7 @@ impl Scanner {
     }
 
     /// An adapter's value is due to go to its device.
-    pub(super) fn command_output(&mut self, adapter: usize, value: Value) {
+    fn command_output(&mut self, adapter: usize, value: Value) {
         let id = self.plant.tag_adapters[adapter].to.0;
         let Some(output) =
             self.outputs.by_tag.get_mut(&id).filter(|_| self.gate.mode() == Mode::Live)
@@ -174,41 +150,13 @@ impl Scanner {
 
     /// A person has entered the value that a tag has already, which asks for it where a device lacks it.
     pub(super) fn insist_on(&mut self, source: TagId) {
-        for id in self.outputs.tags() {
-            let leader = self.outputs.by_tag[&id].leader;
-            let follower = &self.derived.followers[leader];
-            if follower.is_current
-                && self.has_differs_alarm(id)
-                && let Some(value) = follower.noted.clone()
-                && self.plant.upstream_of([leader]).contains(&source)
+        for adapter in self.plant.downstream_of(source) {
+            if self.led_output(adapter).is_some()
+                && self.has_differs_alarm(self.plant.tag_adapters[adapter].to.0)
+                && let Some(value) = self.derived.followers[adapter].current()
             {
-                self.command_output(leader, value);
+                self.command_output(adapter, value.clone());
             }
-        }
-    }
-
-    /// Whether an adapter that switches an output has yet to say if it may be written.
-    pub(super) fn awaits_switch(&self, id: TagId) -> bool {
-        let is_undecided = |adapter: &usize| self.derived.followers[*adapter].given.is_none();
-        self.outputs.switches_of(id).iter().any(is_undecided)
-    }
-
-    /// Someone has written an output, which a write on start must not undo.
-    pub(super) fn call_off_start(&mut self, id: TagId) {
-        for adapter in self.outputs.adapters_of(id) {
-            let follower = &mut self.derived.followers[adapter];
-            if std::mem::take(&mut follower.owes_start)
-                && let Some(value) = follower.noted.clone()
-            {
-                self.note_first_value(adapter, value);
-            }
-        }
-    }
-
-    /// Makes the writes on start that an output's adapters owe, if they can be made now.
-    pub(super) fn write_output_on_start(&mut self, id: TagId) {
-        for adapter in self.outputs.adapters_of(id) {
-            self.write_on_start(adapter);
         }
     }
 
@@ -287,7 +235,7 @@ impl Scanner {
         for id in self.outputs_on(device) {
             if is_up {
                 self.output_reached(id);
-                self.write_output_on_start(id);
+                self.outputs.review_start(id);
             } else {
                 self.output_lost(id);
             }

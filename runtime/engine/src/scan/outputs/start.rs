@@ -1,0 +1,82 @@
+//! `write-on-start`. The write is owed from the start on, and is made once: when its adapter has a value, its device
+//! answers, and each adapter that switches its output has had a value.
+
+use super::{Outputs, Scanner};
+use crate::scan::adapters::Given;
+use std::collections::BTreeSet;
+use vigia_core::{TagId, Value};
+
+#[derive(Default)]
+pub(super) struct Starts {
+    /// The adapters that have yet to make theirs.
+    owed: BTreeSet<usize>,
+    /// The outputs for which one may have fallen due.
+    to_review: BTreeSet<TagId>,
+}
+
+impl Outputs {
+    pub fn owe_start(&mut self, adapter: usize) {
+        self.starts.owed.insert(adapter);
+    }
+
+    pub fn owes_start(&self, adapter: usize) -> bool {
+        self.starts.owed.contains(&adapter)
+    }
+
+    /// Something that a write on start may wait for has happened.
+    pub fn review_start(&mut self, id: TagId) {
+        if !self.starts.owed.is_empty() {
+            self.starts.to_review.insert(id);
+        }
+    }
+}
+
+impl Scanner {
+    fn awaits_switcher(&self, id: TagId) -> bool {
+        let mut switchers = self.plant.graph.switchers(id);
+        switchers.any(|adapter| self.derived.followers[adapter].given == Given::Nothing)
+    }
+
+    /// For an output that is switched off the write is made in vain, so that no later switch sets it off.
+    fn awaits_device(&self, id: TagId) -> bool {
+        let is_up = self.plant.tag(id).device().is_some_and(|device| self.links.is_up(device));
+        self.tags.is_fed(id) && !is_up
+    }
+
+    /// It runs once the graph has settled, so that no write is of a half-way value.
+    pub(in crate::scan) fn make_due_starts(&mut self) {
+        while let Some(id) = self.outputs.starts.to_review.pop_first() {
+            if self.awaits_switcher(id) || self.awaits_device(id) {
+                continue;
+            }
+            let plant = self.plant.clone();
+            for adapter in plant.graph.feeders(id) {
+                if let Some(value) = self.derived.followers[adapter].current()
+                    && self.outputs.starts.owed.remove(&adapter)
+                {
+                    self.command_output(adapter, value.clone());
+                }
+            }
+        }
+    }
+
+    /// An adapter's value has changed. That takes the place of its write on start, unless both must wait for the device.
+    pub(in crate::scan) fn change_output(&mut self, adapter: usize, value: Value) {
+        let id = self.plant.tag_adapters[adapter].to.0;
+        if self.outputs.owes_start(adapter) && self.awaits_device(id) && !self.awaits_switcher(id) {
+            if let Some(output) = self.led_output(adapter) {
+                output.agreement.expect(value);
+            }
+            return;
+        }
+        self.outputs.starts.owed.remove(&adapter);
+        self.command_output(adapter, value);
+    }
+
+    /// Someone has written an output, which a write on start must not undo.
+    pub(in crate::scan) fn call_off_start(&mut self, id: TagId) {
+        for adapter in self.plant.graph.feeders(id) {
+            self.outputs.starts.owed.remove(&adapter);
+        }
+    }
+}
