@@ -95,3 +95,39 @@ fn changes_while_a_link_is_down_are_dropped_with_one_line_in_the_log() {
         (0, 1)
     );
 }
+
+#[test]
+fn of_two_adapters_to_one_tag_only_a_change_takes_it_from_the_other() {
+    let tags = "<tag name='a' link='plc' input='0'/><tag name='b' link='plc' input='1'/><tag name='both' value='0'/>";
+    let list = "<continuous tag='a' to='both'/><continuous tag='b' to='both'/>";
+    let mut story = Story::new(tags, &adapters(list));
+    assert_eq!(story.set("a", 1).set("b", 2).set("b", 3).get("both"), "3");
+    assert_eq!(story.spoil("a").set("a", 1).reload().get("both"), "3");
+    assert_eq!(story.spoil("b").reload().spoil("a").set("a", 1).set("b", 3).get("both"), "3");
+    assert_eq!(story.set("a", 4).get("both"), "4");
+}
+
+#[test]
+fn a_change_that_comes_with_being_switched_on_is_written_whichever_adapter_is_first() {
+    let feeds = "<continuous tag='knob' to='lamp'/>";
+    let switches = "<continuous tag='knob' to='lamp' to-property='state'/>";
+    for list in [format!("{feeds}{switches}"), format!("{switches}{feeds}")] {
+        let mut story = Story::new(KNOB_AND_LAMP, &adapters(&list));
+        assert_eq!(story.set("knob", 0).set("knob", 5).wait(100).sent(), ["lamp=5"]);
+        assert_eq!(story.set("knob", 0).wait(100).sent(), NOTHING);
+    }
+}
+
+#[test]
+fn the_first_value_of_a_switch_moves_no_output_that_follows_from_its_target() {
+    let tags = format!(
+        "{KNOB_AND_LAMP}<tag name='auto' value='7'/><tag name='off' expr='if is_good(\"auto\") {{ auto }} else {{ 0 }}'/>
+        <tag name='seen' value='0'/><tag name='flag' link='plc' holding='1' writable='true'/>"
+    );
+    let list =
+        "<continuous tag='knob' to='auto' to-property='state'/><continuous tag='off' to='lamp'/>
+        <continuous tag='auto' tag-property='state' to='seen'/><continuous tag='seen' to='flag'/>";
+    let mut story = Story::new(&tags, &adapters(list));
+    assert_eq!(story.wait(2000).set("knob", 0).wait(100).sent(), NOTHING);
+    assert_eq!(story.set("knob", 1).wait(100).sent().len(), 2);
+}
