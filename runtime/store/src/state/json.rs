@@ -144,37 +144,37 @@ mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
 
     proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
-    #[test]
-    fn a_change_reads_back_as_it_was_written_and_a_cut_line_as_nothing(
-        name in "\\PC{1,9}", text in "(?s).{0,20}", x in prop::num::f64::NORMAL, n: i64, cut in 0..400_usize,
-    ) {
-        let name: Arc<str> = name.into();
-        let time = Timestamp::from_millis(n);
-        let mut event = AlarmEvent::default();
-        event.status.alarm = name.clone();
-        event.status.message.clone_from(&text);
-        event.status.value = Some(n.into());
-        event.status.cleared = Some(time);
-        let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
-        let dormant = DormantAlarm { event: event.clone(), since: time };
-        for change in [
-            Change::Value(name.clone(), sample(x.into())),
-            Change::Value(name.clone(), sample(text.as_str().into())),
-            Change::Value(name.clone(), Some(lost(time))),
-            Change::Value(name.clone(), None),
-            Change::DormantValue(name.clone(), Some(time)),
-            Change::Alarm(Box::new(event)),
-            Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
-            Change::Leader(name.clone(), Some(name.clone())),
-            Change::StartSource(name.clone(), Some(StartSource::StandIn)),
-        ] {
-            let line = write(&change);
-            prop_assert!(!line.contains('\n'));
-            prop_assert_eq!(read(&line), Some(change));
-            prop_assert_eq!(read(&line[..line.floor_char_boundary(cut % line.len())]), None);
-        }
-    }
+        #[test]
+        fn a_change_reads_back_as_it_was_written_and_a_cut_line_as_nothing(
+            name in "\\PC{1,9}", text in "(?s).{0,20}", x in prop::num::f64::NORMAL, n: i64, cut in 0..400_usize,
+        ) {
+            let name: Arc<str> = name.into();
+            let time = Timestamp::from_millis(n);
+            let mut event = AlarmEvent::default();
+            event.status.alarm = name.clone();
+            event.status.message.clone_from(&text);
+            event.status.value = Some(n.into());
+            event.status.cleared = Some(time);
+            let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
+            let dormant = DormantAlarm { event: event.clone(), since: time };
+            for change in [
+                Change::Value(name.clone(), sample(x.into())),
+                Change::Value(name.clone(), sample(text.as_str().into())),
+                Change::Value(name.clone(), Some(lost(time))),
+                Change::Value(name.clone(), None),
+                Change::DormantValue(name.clone(), Some(time)),
+                Change::Alarm(Box::new(event)),
+                Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
+                Change::Leader(name.clone(), Some(name.clone())),
+                Change::StartSource(name.clone(), Some(StartSource::StandIn)),
+            ] {
+                let line = write(&change);
+                prop_assert!(!line.contains('\n'));
+                prop_assert_eq!(read(&line), Some(change));
+                prop_assert_eq!(read(&line[..line.floor_char_boundary(cut % line.len())]), None);
+                }
+            }
     }
 }
