@@ -60,6 +60,8 @@ pub struct Graph {
     /// For each tag, the adapters that give it its value, and those that switch its `state` or `provider`.
     feeders: TagIndex,
     switchers: TagIndex,
+    /// For each adapter, its place in `nodes`.
+    ranks: Vec<u32>,
 }
 
 impl Graph {
@@ -89,7 +91,14 @@ impl Graph {
         let targets = adapters.iter().map(|adapter| adapter.to.0).zip(0..);
         let (feeders, switchers) =
             targets.partition(|(_, index)| feeds(Node::Adapt(*index as usize)));
+        let mut ranks = vec![0; adapters.len()];
+        for (rank, (node, ..)) in (0..).zip(&steps) {
+            if let Node::Adapt(index) = node {
+                ranks[*index] = rank;
+            }
+        }
         Ok(Self {
+            ranks,
             nodes: steps.into_iter().map(|step| step.0).collect(),
             readers,
             feeders: TagIndex::new(tags.len(), feeders),
@@ -173,6 +182,11 @@ impl Agenda {
         for rank in graph.readers.get(tag) {
             self.0.insert(*rank);
         }
+    }
+
+    /// Adds the adapters that give a tag its value.
+    pub fn feed_again(&mut self, graph: &Graph, tag: TagId) {
+        self.0.extend(graph.feeders(tag).map(|index| graph.ranks[index]));
     }
 
     /// Takes the next node. All that feeds it has run, so it will not come up again in this pass.

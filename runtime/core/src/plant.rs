@@ -232,17 +232,28 @@ pub struct Plant {
     pub warnings: Vec<Warning>,
 }
 
+/// What some adapters follow from.
+#[derive(Default)]
+pub struct Upstream {
+    /// The tags whose values they follow.
+    pub tags: BTreeSet<TagId>,
+    /// The adapters that switch those tags, or their own targets.
+    pub switchers: BTreeSet<usize>,
+}
+
 impl Plant {
-    /// The tags that these adapters follow from: directly, through expressions and other adapters, or by switching one of those.
-    pub fn upstream_of(&self, adapters: impl IntoIterator<Item = usize>) -> BTreeSet<TagId> {
+    /// What these adapters' writes follow from: directly, through expressions and other adapters, or by a switch.
+    pub fn upstream_of(&self, adapters: impl IntoIterator<Item = usize>) -> Upstream {
         let source = |index: usize| self.tag_adapters[index].from;
-        let mut open: Vec<(TagId, Property)> = adapters.into_iter().map(source).collect();
-        let (mut found, mut seen_switches) = (BTreeSet::new(), BTreeSet::new());
+        let mut open: Vec<(TagId, Property)> = Vec::new();
+        for index in adapters {
+            open.extend([source(index), (self.tag_adapters[index].to.0, Property::State)]);
+        }
+        let mut found = Upstream::default();
         while let Some((id, property)) = open.pop() {
-            if seen_switches.insert(id) {
-                open.extend(self.graph.switchers(id).map(source));
-            }
-            if property != Property::Value || !found.insert(id) {
+            let switchers = self.graph.switchers(id);
+            open.extend(switchers.filter(|index| found.switchers.insert(*index)).map(source));
+            if property != Property::Value || !found.tags.insert(id) {
                 continue;
             }
             match &self.tag(id).source {

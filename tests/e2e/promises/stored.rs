@@ -207,7 +207,10 @@ fn a_set_point_that_is_renamed_without_was_is_not_written_on_any_start() {
     for _ in 0..2 {
         let mut plant = site.run(&[]);
         let alarm = plant.latest("alarm", "vigia.out.differs", |_| true);
-        assert_has(alarm["message"].as_str().unwrap(), &["if its tag was renamed, give it was"]);
+        assert_has(
+            alarm["message"].as_str().unwrap(),
+            &["A stored set point is lost", "to a renamed tag"],
+        );
         plant.has("out", 0).stop();
     }
     site.edit("config/plant.xml", "name='target'", "name='target' was='sp'");

@@ -26,6 +26,12 @@ pub(super) enum Given {
     Replaced,
 }
 
+impl Given {
+    fn switch(on: bool) -> Self {
+        Self::Outcome(Ok((on.into(), false)))
+    }
+}
+
 /// What a tag-to-tag adapter remembers.
 #[derive(Clone, Default)]
 pub(super) struct Follower {
@@ -101,34 +107,51 @@ impl Scanner {
     }
 
     fn follow_to_switch(&mut self, index: usize, on: Option<bool>) {
-        let (id, property) = self.plant.tag_adapters[index].to;
+        let plant = self.plant.clone();
+        let (id, property) = plant.tag_adapters[index].to;
         let news = self.note_value(index, on.map(Value::from));
         if let Some(on) = on {
-            let given = Given::Outcome(Ok((on.into(), false)));
+            let given = Given::switch(on);
             let before = std::mem::replace(&mut self.derived.followers[index].given, given.clone());
-            let is_kept_off = on && self.tags.turned_off.contains(&(id, property));
-            if news == Some(News::Change) || (before != given && !is_kept_off) {
+            if news == Some(News::Change)
+                || (before != given && !(on && self.is_kept_off(id, property)))
+            {
                 self.switch(id, property, on);
             }
-            self.outputs.review_start(id);
+            if before == Given::Nothing {
+                self.review_starts_behind(index);
+            }
         }
-        let is_provisional = self.plant.graph.switchers(id).any(|index| {
+        let is_provisional = plant.graph.switchers(id).any(|index| {
             let follower = &self.derived.followers[index];
             follower.is_provisional && follower.last.is_none()
         });
         self.set_switch_provisional(id, is_provisional);
     }
 
+    /// Whether a write, an edit or an adapter has a switch off, so that only a change may turn it on.
+    fn is_kept_off(&self, id: TagId, property: Property) -> bool {
+        self.tags.turned_off.contains(&(id, property))
+            || self.plant.graph.switchers(id).any(|index| {
+                self.plant.tag_adapters[index].to.1 == property
+                    && self.derived.followers[index].given == Given::switch(false)
+            })
+    }
+
     fn follow_to_tag(&mut self, index: usize, outcome: Outcome) {
         let plant = self.plant.clone();
         let id = plant.tag_adapters[index].to.0;
         let news = self.note_value(index, outcome.as_ref().ok().map(|(value, _)| value.clone()));
+        let given = &mut self.derived.followers[index].given;
+        if news == Some(News::Change) {
+            *given = Given::Nothing;
+        }
         if !self.tags.is_fed(id) {
             return;
         }
-        let is_due = match &self.derived.followers[index].given {
-            _ if news == Some(News::Change) => true,
-            Given::Nothing => true,
+        let is_due = match given {
+            // Its switch may yet turn out to be off, and then it must still hold what it has.
+            Given::Nothing => !self.tags.flags[id.index()].is_switch_provisional,
             Given::Outcome(given) => *given != outcome,
             Given::Replaced => false,
         };
@@ -176,19 +199,15 @@ impl Scanner {
         self.outputs.review_start(self.plant.tag_adapters[index].to.0);
     }
 
-    /// A write has taken the place of whatever adapters gave a tag.
-    pub(super) fn replace_adapters_value(&mut self, id: TagId) {
+    /// Notes that a tag no longer has what its adapters gave it.
+    pub(super) fn set_given(&mut self, id: TagId, given: Given) {
         for index in self.plant.graph.feeders(id) {
-            self.derived.followers[index].given = Given::Replaced;
+            self.derived.followers[index].given = given.clone();
         }
     }
 
-    /// Has the adapters that feed a tag give it their values again.
+    /// Has the adapters that feed a tag run again, after those that switch it.
     pub(super) fn adapt_again(&mut self, id: TagId) {
-        let plant = self.plant.clone();
-        for index in plant.graph.feeders(id) {
-            self.derived.followers[index].given = Given::Nothing;
-            self.adapt(index);
-        }
+        self.derived.agenda.feed_again(&self.plant.graph, id);
     }
 }

@@ -83,6 +83,7 @@ impl Scanner {
         if *flag != is_provisional {
             *flag = is_provisional;
             self.pass_on_provisional(tag);
+            self.adapt_again(tag);
         }
     }
 

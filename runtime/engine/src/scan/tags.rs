@@ -1,6 +1,6 @@
 //! The tags' samples, and their `state` and `provider`.
 
-use super::{LinkCommand, Scanner};
+use super::{LinkCommand, Scanner, adapters::Given};
 use crate::TagStatus;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::num::NonZeroU32;
@@ -252,6 +252,10 @@ impl Scanner {
         if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {
             self.follow_switch(id, device);
         }
+        // A memory tag's value outlasts its `state` being off.
+        if on && (property == Property::Provider || !is_memory) {
+            self.set_given(id, Given::Nothing);
+        }
         if is_fed {
             self.refresh(id);
         }
@@ -270,7 +274,10 @@ impl Scanner {
         if !is_fed {
             self.refuse_writes_to(id);
             self.output_switched_off(id);
-        } else if is_open && self.why_down(device).is_none() {
+            return;
+        }
+        self.output_switched_on(id);
+        if is_open && self.why_down(device).is_none() {
             self.await_reading(id, None);
         }
     }

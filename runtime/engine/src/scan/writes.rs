@@ -1,5 +1,6 @@
 //! Writes. Each gets exactly one answer, and none is sent after its deadline.
 
+use super::adapters::Given;
 use super::gate::{Order, Refusal, Ticket};
 use super::{Chain, LinkCommand, Scanner, Waiter};
 use crate::Reply;
@@ -286,7 +287,7 @@ impl Scanner {
             matches!(write.origin, Origin::Client { .. }) && (is_unfed || self.is_provisional(id));
         self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in;
         self.tags.flags[id.index()].held = true;
-        self.replace_adapters_value(id);
+        self.set_given(id, Given::Replaced);
         self.set_provisional(id, false);
         self.set_switch_provisional(id, false);
         self.feed(id, Ok((value, write.simulated || !is_memory)));

@@ -131,3 +131,46 @@ fn the_first_value_of_a_switch_moves_no_output_that_follows_from_its_target() {
     assert_eq!(story.wait(2000).set("knob", 0).wait(100).sent(), NOTHING);
     assert_eq!(story.set("knob", 1).wait(100).sent().len(), 2);
 }
+
+#[test]
+fn a_target_holds_its_value_until_it_is_known_whether_its_provider_is_on() {
+    let tags = format!("{KNOB_AND_LAMP}<tag name='auto' value='60'/><tag name='sp' value='7'/>");
+    let list =
+        "<continuous tag='knob' to='sp' to-property='provider'/><continuous tag='auto' to='sp'/>
+        <continuous tag='sp' to='lamp' write-on-start='true'/>";
+    for (knob, sent) in [(0, "lamp=7"), (1, "lamp=60")] {
+        let mut story = Story::new(&tags, &adapters(list));
+        assert_eq!(story.set("lamp", 0).wait(500).set("knob", knob).wait(100).sent(), [sent]);
+    }
+}
+
+#[test]
+fn a_write_on_start_waits_for_a_chain_of_switches() {
+    let tags = format!("{KNOB_AND_LAMP}<tag name='sp' value='60'/><tag name='mode' value='0'/>");
+    let list = "<continuous tag='sp' to='lamp' write-on-start='true'/><continuous tag='knob' to='mode' to-property='state'/>
+        <continuous tag='mode' tag-property='state' to='lamp' to-property='state'/>";
+    for (knob, writes) in [(0, 0), (1, 1)] {
+        let mut story = Story::new(&tags, &adapters(list));
+        assert_eq!(story.set("lamp", 0).spoil("knob").wait(20_000).sent(), NOTHING);
+        assert_eq!(story.set("knob", knob).wait(100).sent().len(), writes);
+    }
+}
+
+#[test]
+fn a_first_value_does_not_switch_on_what_another_adapter_has_off() {
+    let tags = format!("{KNOB_AND_LAMP}<tag name='permit' value='false'/>");
+    let list = "<continuous tag='permit' to='lamp' to-property='state'/><continuous tag='knob' to='lamp' to-property='state'/>";
+    let mut story = Story::new(&tags, &adapters(list));
+    assert_eq!(story.set("knob", 1).get("lamp"), "bad: it is not scanned");
+}
+
+#[test]
+fn an_edit_of_a_targets_range_shows_what_its_adapter_gives_and_writes_nothing() {
+    let tags =
+        format!("{KNOB_AND_LAMP}<tag name='sp' value='60'/><tag name='mid' value='0' max='100'/>");
+    let list = "<continuous tag='sp' to='mid'/><continuous tag='mid' to='lamp'/>";
+    let mut story = Story::new(&tags, &adapters(list));
+    assert_eq!(story.write("sp", 150).edit("max='100'", "max='200'").get("mid"), "150");
+    assert!(story.edit("max='200'", "max='120'").get("mid").starts_with("bad: 150 is above"));
+    assert_eq!(story.wait(100).sent(), NOTHING);
+}

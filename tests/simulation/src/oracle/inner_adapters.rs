@@ -7,10 +7,13 @@ use super::{Oracle, Turn};
 use crate::design::{Design, Slot, Source};
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
+use vigia_core::tag::Property;
 
 #[derive(Default)]
 pub struct Targets {
     pub written_over: BTreeMap<Slot, f64>,
+    /// Those of them that a change may have taken back, which shows once they are scanned.
+    in_doubt: BTreeSet<Slot>,
     /// The tags whose switcher has yet to have its first value, from a source that is provisional.
     pub undecided: BTreeSet<Slot>,
     /// The tags that someone has written in this run, which may have ended their being provisional.
@@ -29,12 +32,16 @@ impl Facts {
         self.targets.written.retain(|_| !edit.is_start);
         self.targets.written_over.retain(|slot, _| {
             let source = design.tag(*slot).map(|tag| tag.source);
-            edit.continues(*slot)
+            !edit.is_start
+                && design.continues(*slot, before)
                 && source == before.tag(*slot).map(|tag| tag.source)
                 && matches!(source, Some(Source::Double(from)) if design.continues(from, before))
         });
         for (slot, _) in design.tags() {
             self.follow_switcher(design, slot, turn, now);
+            if !self.stands(design, slot, turn) {
+                self.targets.written_over.remove(&slot);
+            }
         }
     }
 
@@ -42,17 +49,26 @@ impl Facts {
     pub fn follow_inner_adapters(&mut self, design: &Design, turn: &Turn, now: Duration) {
         for (slot, tag) in design.tags() {
             self.follow_switcher(design, slot, turn, now);
-            if let Source::Double(from) = tag.source
-                && let Some(written) = self.targets.written_over.get(&slot)
-                && let Some(change) =
-                    self.change_of(design, Watcher::Double(slot), self.truths(design, now)[&from])
-                && (change.must_act
-                    || Truth::of(&(turn.status)(design.name(slot)).sample)
-                        != Truth::Known(*written))
-            {
+            let Source::Double(from) = tag.source else { continue };
+            if !self.targets.written_over.contains_key(&slot) {
+                continue;
+            }
+            let change =
+                self.change_of(design, Watcher::Double(slot), self.truths(design, now)[&from]);
+            self.targets.in_doubt.extend(change.as_ref().map(|_| slot));
+            if change.is_some_and(|change| change.must_act) || !self.stands(design, slot, turn) {
                 self.targets.written_over.remove(&slot);
             }
         }
+    }
+
+    /// Whether what was written over a tag outlasts its switches, and any change that the rules leave open.
+    fn stands(&mut self, design: &Design, slot: Slot, turn: &Turn) -> bool {
+        let shown = Truth::of(&(turn.status)(design.name(slot)).sample);
+        let written = self.targets.written_over.get(&slot).copied();
+        let is_taken_back =
+            self.is_scanned(slot) && self.targets.in_doubt.remove(&slot) && shown.real() != written;
+        self.switches.is_on(slot, Property::Provider) && !is_taken_back
     }
 
     fn follow_switcher(&mut self, design: &Design, slot: Slot, turn: &Turn, now: Duration) {

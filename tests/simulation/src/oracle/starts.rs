@@ -1,5 +1,5 @@
 //! A write on start is made once: when its source has a value, its device answers, and any adapter that switches
-//! its output has had a value. An edit of any of these calls it off, and so does a person's write to the output.
+//! its output or its source has had a value. An edit of any of these calls it off, and so does a person's write to the output.
 
 use super::stand_ins::sources_of_start;
 use super::truth::Truths;
@@ -60,7 +60,13 @@ impl Oracle {
     }
 
     fn awaits_switcher(&self, output: Slot) -> bool {
-        self.design.switcher(output).is_some() && !self.facts.switches.has_been_given(output)
+        let design = &self.design;
+        let Some(adapter) = design.adapter(output) else { return false };
+        design.tags().any(|(slot, _)| {
+            design.switcher(slot).is_some()
+                && !self.facts.switches.has_been_given(slot)
+                && (design.follows(output, slot) || design.follows(adapter.from, slot))
+        })
     }
 
     fn awaits_device(&self, output: Slot) -> bool {

@@ -112,6 +112,7 @@ impl Oracle {
         if was_fed != self.facts.is_fed(slot) {
             self.facts.source_is_switched(&self.design, slot, self.now.time);
             self.writes.revoke(slot);
+            self.writes.forget_comeback(slot);
         }
     }
 

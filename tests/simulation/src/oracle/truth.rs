@@ -94,7 +94,6 @@ impl Facts {
 
     /// A tag has begun or ceased to be fed.
     pub fn source_is_switched(&mut self, design: &Design, slot: Slot, now: Duration) {
-        self.targets.written_over.remove(&slot);
         if let Some(register) = design.register(slot) {
             let is_awaited = self.is_fed(slot) && self.links[register.link] != Some(false);
             let reading =
@@ -130,7 +129,7 @@ impl Facts {
         for (slot, tag) in design.tags() {
             let truth = match tag.source {
                 _ if self.targets.undecided.contains(&slot) => Truth::Provisional,
-                _ if self.targets.written_over.contains_key(&slot) => {
+                _ if self.is_fed(slot) && self.targets.written_over.contains_key(&slot) => {
                     Truth::Known(self.targets.written_over[&slot])
                 }
                 _ if !self.is_fed(slot) => self.held.get(&slot).copied().unwrap_or(Truth::Bad),
@@ -159,7 +158,7 @@ impl Facts {
         let shown = |slot| shown(design, slot, turn);
         for (slot, written) in &self.targets.written_over {
             ensure!(
-                shown(*slot) == Truth::Known(*written),
+                shown(*slot) == Truth::Known(*written) || !self.is_scanned(*slot),
                 "what is written over an adapter's target stands until the adapter's value changes",
                 "{} shows {:?}, not {written}",
                 design.name(*slot),
@@ -172,7 +171,11 @@ impl Facts {
                 (Source::Memory(_), _) => continue,
                 _ if self.targets.written_over.contains_key(&slot) => continue,
                 // To the runtime this is a memory tag, which holds its value.
-                (Source::Double(_), _) if !self.is_fed(slot) => continue,
+                (Source::Double(_), _)
+                    if !self.is_fed(slot) || self.targets.undecided.contains(&slot) =>
+                {
+                    continue;
+                }
                 _ if !self.is_fed(slot) => shown(slot).known().map_or(Truth::Bad, Truth::Simulated),
                 (Source::Register(register), Some(Reading::Raw(raw))) => {
                     Truth::Known(f64::from(*raw) * register.factor)

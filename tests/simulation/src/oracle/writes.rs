@@ -91,6 +91,11 @@ impl Writes {
         }
     }
 
+    /// A device's return while its tag was switched off gives `hold` no leave.
+    pub fn forget_comeback(&mut self, tag: Slot) {
+        self.rights.entry(tag).and_modify(|rights| rights.comeback = None);
+    }
+
     pub fn forget_outputs(&mut self) {
         self.followed.clear();
     }

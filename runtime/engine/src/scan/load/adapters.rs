@@ -4,7 +4,7 @@ use super::edits::{self, Edit, Lineage};
 use crate::scan::Scanner;
 use crate::scan::adapters::{Follower, Given};
 use crate::scan::outputs::{Doubt, Succession};
-use vigia_core::TagId;
+use std::collections::BTreeSet;
 use vigia_core::tag::Property;
 
 impl Scanner {
@@ -33,10 +33,13 @@ impl Scanner {
             self.take_up_output(id, succession);
         }
         for (index, adapter) in plant.tag_adapters.iter().enumerate() {
-            let was = lineage.adapters[index];
-            let is_open = old.is_none_or(|old| was.is_some_and(|was| old.outputs.owes_start(was)));
-            if adapter.write_on_start && adapter.differs.is_some() && is_open {
-                self.take_up_start(index, old, lineage, edits);
+            let earlier = old.zip(lineage.adapters[index]);
+            let owed = earlier.and_then(|(old, was)| old.outputs.owed_start(was));
+            if adapter.write_on_start
+                && adapter.differs.is_some()
+                && (old.is_none() || owed.is_some())
+            {
+                self.take_up_start(index, owed.map_or(0, BTreeSet::len), old, lineage, edits);
             }
         }
     }
@@ -56,49 +59,42 @@ impl Scanner {
         let (id, property) = self.plant.tag_adapters[index].to;
         let old_id = old.plant.tag_adapters[was].to.0;
         let (tag, before) = (self.plant.tag(id), old.plant.tag(old_id));
-        let has_what_it_was_given = match property {
+        let stands = match property {
             Property::State => tag.state == before.state,
             Property::Provider => tag.provider == before.provider,
-            _ => lineage.keeps_sample(Some(old), &self.plant, id) && old.tags.is_fed(old_id),
+            // The adapter gives its value again, since the target may take it otherwise now.
+            _ if follower.given != Given::Replaced => false,
+            _ => {
+                lineage.keeps_sample(Some(old), &self.plant, id)
+                    && old.tags.flags[old_id.index()].provider
+                    && self.tags.samples[id.index()].value == old.tags.samples[old_id.index()].value
+            }
         };
-        if !has_what_it_was_given {
+        if !stands {
             follower.given = Given::Nothing;
         }
         follower
     }
 
     /// A write on start that has yet to be made stays owed, unless an edit would be what sets it off or gives its value.
+    /// It has waited for `switchers_before` switching adapters.
     fn take_up_start(
         &mut self,
         index: usize,
+        switchers_before: usize,
         old: Option<&Self>,
         lineage: &Lineage,
         edits: &[Edit],
     ) {
         let id = self.plant.tag_adapters[index].to.0;
-        let own = edits::of_adapter(&self.plant, index, old, lineage, edits);
+        let switchers = self.plant.upstream_of([index]).switchers;
+        let removal = if switchers.len() < switchers_before { Edit::Changed } else { Edit::None };
+        let edit_of = |index: &usize| edits::of_adapter(&self.plant, *index, old, lineage, edits);
         // What is withheld must not pass in silence.
-        match own.max(self.edit_of_switchers(id, old, lineage, edits)) {
+        match switchers.iter().chain([&index]).map(edit_of).fold(removal, Edit::max) {
             Edit::Displaced => self.doubt(id, Doubt::Withheld),
             Edit::Changed if !self.is_first_load(old) => self.doubt(id, Doubt::Edited),
-            Edit::Changed | Edit::None => self.outputs.owe_start(index),
+            Edit::Changed | Edit::None => self.outputs.owe_start(index, switchers),
         }
-    }
-
-    /// What the edit has done to the adapters that switch an output.
-    fn edit_of_switchers(
-        &self,
-        id: TagId,
-        old: Option<&Self>,
-        lineage: &Lineage,
-        edits: &[Edit],
-    ) -> Edit {
-        let count = |scanner: &Self, id| scanner.plant.graph.switchers(id).count();
-        let earlier = old.zip(lineage.tags[id.index()]);
-        let has_lost_one = earlier.is_some_and(|(old, was)| count(old, was) > count(self, id));
-        let switchers = self.plant.graph.switchers(id);
-        switchers
-            .map(|index| edits::of_adapter(&self.plant, index, old, lineage, edits))
-            .fold(if has_lost_one { Edit::Changed } else { Edit::None }, Edit::max)
     }
 }

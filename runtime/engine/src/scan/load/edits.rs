@@ -4,7 +4,7 @@ use super::Scanner;
 use crate::Loaded;
 use std::collections::HashMap;
 use vigia_core::graph::Node;
-use vigia_core::tag::Source;
+use vigia_core::tag::{Property, Source, Tag};
 use vigia_core::{TagId, plant::Plant};
 
 /// What the descriptor's edit has done to a tag's value, directly or through what it follows from.
@@ -139,11 +139,16 @@ pub(super) fn of_adapter(
     edits: &[Edit],
 ) -> Edit {
     let adapter = &plant.tag_adapters[index];
+    let range = |target: &Tag| {
+        (adapter.to.1 == Property::Value).then_some((target.details.min, target.details.max))
+    };
     let is_same = old.is_none_or(|old| {
         lineage.adapters[index].map(|was| &old.plant.tag_adapters[was]).is_some_and(|before| {
             (&before.mapping, before.write_simulated) == (&adapter.mapping, adapter.write_simulated)
                 && old.plant.tag(before.to.0).shown_kind() == plant.tag(adapter.to.0).shown_kind()
                 && before.differs.is_some() == adapter.differs.is_some()
+                && (adapter.differs.is_some()
+                    || range(old.plant.tag(before.to.0)) == range(plant.tag(adapter.to.0)))
         })
     });
     edits[adapter.from.0.index()].max(if is_same { Edit::None } else { Edit::Changed })

@@ -13,14 +13,11 @@ impl Scanner {
             return;
         }
         let plant = self.plant.clone();
-        let mut starters = Vec::new();
-        for (index, adapter) in plant.tag_adapters.iter().enumerate() {
-            if adapter.write_on_start && adapter.differs.is_some() {
-                starters.push(index);
-                starters.extend(plant.graph.switchers(adapter.to.0));
-            }
-        }
-        let upstream = plant.upstream_of(starters);
+        let starters = (0..plant.tag_adapters.len()).filter(|index| {
+            let adapter = &plant.tag_adapters[*index];
+            adapter.write_on_start && adapter.differs.is_some()
+        });
+        let upstream = plant.upstream_of(starters).tags;
         let retained = upstream.into_iter().map(|id| plant.tag(id)).filter(|tag| tag.retain);
         let names: BTreeSet<&Arc<str>> = retained.map(|tag| &tag.name).collect();
         let mut has_value_left = false;

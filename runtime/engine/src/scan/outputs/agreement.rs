@@ -159,6 +159,7 @@ impl Scanner {
         if matches!(output.agreement.standing, Standing::Agreed(_) | Standing::Written) {
             self.doubt(id, Doubt::Unscanned);
         }
+        self.outputs.review_start(id);
     }
 
     pub(super) fn output_edited(&mut self, id: TagId) {
@@ -279,8 +280,9 @@ impl Scanner {
             Doubt::Unscanned => "it changed while the tag was switched off".into(),
             Doubt::Edited => "an edit made them differ, and an edit writes nothing".into(),
             Doubt::Withheld => {
-                "a stored set point is gone or no longer fits; if its tag was renamed, give it was"
-                    .into()
+                return format!(
+                    "A stored set point is lost, so {name} was not written on start. Enter the right value, or add was=\"OLD\" to a renamed tag. {name} was {has}, and {source} gave {wanted}"
+                );
             }
             Doubt::Changed => "something else has changed it".into(),
         };

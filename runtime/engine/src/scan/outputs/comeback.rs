@@ -105,6 +105,14 @@ impl Scanner {
         }
     }
 
+    /// What its register did while it was switched off is not known, so a return in that time sets off no `hold`.
+    pub(in crate::scan) fn output_switched_on(&mut self, id: TagId) {
+        if let Some(agreement) = self.agreement(id) {
+            agreement.comeback =
+                Comeback { is_away: agreement.comeback.is_away, ..Comeback::default() };
+        }
+    }
+
     pub(super) fn output_reconnected(&mut self, id: TagId) {
         let until = self.now.mono + self.delay(id);
         let Some(agreement) = self.agreement(id) else { return };

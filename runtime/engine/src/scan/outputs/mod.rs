@@ -119,6 +119,8 @@ impl Scanner {
         }
         if !self.tags.is_fed(id) {
             self.output_switched_off(id);
+        } else if !from.old.tags.is_fed(from.was) {
+            self.output_switched_on(id);
         }
     }
 
