@@ -40,14 +40,10 @@ pub use vigia_hmi::slint_interpreter;
 
 #[doc(hidden)]
 pub fn extensions() -> Extensions {
-    struct Slint;
-    impl vigia_server::Screens for Slint {
-        #[cfg(feature = "hmi")]
-        const OPEN: Option<vigia_engine::OpenViewer> = Some(vigia_hmi::open_viewer);
-        #[cfg(not(feature = "hmi"))]
-        const OPEN: Option<vigia_engine::OpenViewer> = None;
-    }
-    Extensions { services: vigia_server::built_in::<Slint>(), ..Extensions::default() }
+    #[cfg(feature = "hmi")]
+    return vigia_catalog::built_in(Some(vigia_hmi::open_viewer));
+    #[cfg(not(feature = "hmi"))]
+    vigia_catalog::built_in(None)
 }
 
 /// A descriptor and its scripts, read and found right.

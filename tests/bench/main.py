@@ -16,7 +16,7 @@ import peers
 
 def ring() -> None:
     """These run in virtual time, as the long tests of the links."""
-    subprocess.run("cargo test --release -p vigia-links --lib -- --ignored --nocapture".split(), check=True)
+    subprocess.run("cargo test --release -p vigia-ring --lib -- --ignored --nocapture".split(), check=True)
 
 
 GROUPS = {

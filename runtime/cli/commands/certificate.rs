@@ -2,7 +2,7 @@
 
 use super::{Outcome, print, tell, write_file};
 use std::path::PathBuf;
-use vigia_links::tls;
+use vigia_access::tls;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -22,10 +22,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         Some((&service.name, config.send_test(&loaded.plant.name)?))
     }) {
         count += 1;
-        #[cfg(feature = "notify")]
-        let stuck = vigia_server::stuck_outbox(&loaded.store_folder(false), name);
-        #[cfg(not(feature = "notify"))]
-        let stuck: Option<String> = None;
+        let stuck = vigia_export::outbox::stuck_outbox(&loaded.store_folder(false), name);
         match (sent, stuck) {
             (Ok(()), None) => print(&format!("{name}: sent\n"))?,
             (Ok(()), Some(stuck)) => {

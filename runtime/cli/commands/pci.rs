@@ -4,10 +4,13 @@ use super::{Outcome, print, printable};
 use serde_json::{Value as Json, json};
 use std::time::{Duration, Instant};
 use std::{path::PathBuf, sync::Arc};
+use vigia_access::tls;
 use vigia_core::{command::WriteError, plant::no_such, time::parse_duration, types::literal};
 use vigia_descriptor::Secret;
-use vigia_links::pci::{Client, Failure, Target, frame::*};
-use vigia_links::{Context, SystemClock, json, tls, transport::host_and_port};
+use vigia_descriptor::address::{host_and_port, is_loopback};
+use vigia_engine::json;
+use vigia_link::{Context, SystemClock};
+use vigia_pci::{Client, Failure, Target, frame::*};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -100,25 +103,31 @@ fn show(result: &Json) -> Outcome {
     )
 }
 
-fn watch(client: &mut Client) -> Outcome {
+async fn watch(client: &mut Client) -> Outcome {
     use std::io::Write;
     let mut pinged = Instant::now();
     loop {
-        let lines =
-            client.warnings(Duration::from_secs(1)).map_err(|failure| failure.to_string())?;
+        if !client.has_input() {
+            client.receive(Duration::from_secs(1)).await.map_err(|failure| failure.to_string())?;
+        }
+        let lines = client.take_warnings().map_err(|failure| failure.to_string())?;
         for line in lines {
             if writeln!(std::io::stdout(), "{}", printable(&line.to_string())).is_err() {
                 return Ok(());
             }
         }
         if pinged.elapsed().as_secs() >= 2 {
-            client.call(PING, 0, &Json::Null).map_err(|failure| failure.to_string())?;
+            client.call(PING, 0, &Json::Null).await.map_err(|failure| failure.to_string())?;
             pinged = Instant::now();
         }
     }
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
+    Context::runtime()?.block_on(converse(arguments))
+}
+
+async fn converse(arguments: Arguments) -> Outcome {
     let Arguments {
         host,
         pin,
@@ -130,7 +139,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         timeout,
         function,
     } = arguments;
-    if user.is_some() && pin.is_none() && !insecure && !tls::is_loopback(&host) {
+    if user.is_some() && pin.is_none() && !insecure && !is_loopback(&host) {
         return Err("the password would cross the network unprotected; add the server's --pin, or --insecure".to_owned().into());
     }
     let login = user.map(|user| {
@@ -139,6 +148,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     let context = Context::new(Arc::new(SystemClock::default()));
     let told = |failure: Failure| failure.to_string();
     let mut client = Client::connect(&Target { host, pin, login, ack_timeout, timeout }, &context)
+        .await
         .map_err(told)?;
     let value = |text: &String| json::from_value(Some(&literal(text)));
     let (code, data) = match function {
@@ -146,7 +156,8 @@ pub fn run(arguments: Arguments) -> Outcome {
         Function::Tags => {
             let mut first = 0;
             loop {
-                let page = client.call(TAGS, station, &json!({"first": first})).map_err(told)?;
+                let page =
+                    client.call(TAGS, station, &json!({"first": first})).await.map_err(told)?;
                 match page.as_array().map_or(0, Vec::len) {
                     0 => return Ok(()),
                     count => first += show(&page).map(|()| count)?,
@@ -172,7 +183,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         Function::ClosePort => (CLOSE_PORT, Json::Null),
         Function::OpenPort => (OPEN_PORT, Json::Null),
         Function::Call { name, values } => {
-            let list = client.call(FUNCTION_LIST, 0, &Json::Null).map_err(told)?;
+            let list = client.call(FUNCTION_LIST, 0, &Json::Null).await.map_err(told)?;
             let all = || list.as_array().into_iter().flatten();
             let code = all().find(|own| own["name"] == *name).and_then(|own| own["code"].as_u64());
             (
@@ -184,8 +195,8 @@ pub fn run(arguments: Arguments) -> Outcome {
         }
     };
     let acts = matches!(code, WRITE | ALARM | CLOSE_PORT | OPEN_PORT | FIRST_OWN..);
-    show(&client.call(code, station, &data).map_err(|failure| {
+    show(&client.call(code, station, &data).await.map_err(|failure| {
         if acts { WriteError::from(failure).to_string() } else { told(failure) }
     })?)?;
-    if code == SUBSCRIBE { watch(&mut client) } else { Ok(()) }
+    if code == SUBSCRIBE { watch(&mut client).await } else { Ok(()) }
 }

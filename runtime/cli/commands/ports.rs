@@ -3,7 +3,7 @@
 use super::{Outcome, print, tell};
 
 pub fn run() -> Outcome {
-    let ports = vigia_links::ports::list();
+    let ports = vigia_link::transport::ports::list();
     if ports.is_empty() {
         tell("No serial port was found. Plug the device in, with a cable that carries data.");
     }

@@ -4,7 +4,7 @@ use super::{Outcome, PlantFile, print, tell};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::io::{BufRead, Read};
 use std::{sync::mpsc, thread, time::Duration};
-use vigia_server::sim::Simulator;
+use vigia_link::simulator::{Simulator, Stage};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -23,12 +23,14 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
-    let simulator = Simulator::start(
-        &arguments.plant.load()?,
-        f64::from(arguments.loss) / 100.0,
-        arguments.seed,
-    )?;
-    print(&(simulator.summary.join("\n") + "\n"))?;
+    let loaded = arguments.plant.load()?;
+    let simulator = Simulator::start(&Stage {
+        plant: &loaded.plant,
+        links: &loaded.links,
+        loss: f64::from(arguments.loss) / 100.0,
+        seed: arguments.seed,
+    })?;
+    print(&simulator.summary().map(|line| format!("{line}\n")).collect::<String>())?;
     tell(
         "These devices are simulated. Type `kill N` or `revive N` for a unit or a node; Ctrl-C ends it.",
     );

@@ -37,7 +37,7 @@ impl Loader {
     /// release cannot take the name away.
     #[must_use]
     pub fn link<T: LinkType>(mut self, element: &'static str) -> Self {
-        self.0.links.insert(0, vigia_links::LinkType::new(element, poller::read::<T>));
+        self.0.links.insert(0, vigia_link::LinkType::new(element, poller::read::<T>));
         self
     }
 

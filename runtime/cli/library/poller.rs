@@ -3,11 +3,11 @@
 use super::link::{Element, LinkType, ReadError};
 use std::collections::{BTreeMap, BTreeSet};
 use std::{sync::Arc, time::Duration};
-use vigia_core::{TagId, Value, ValueType, command::WriteError, time::next_cycle};
+use vigia_core::{TagId, Value, ValueType, time::next_cycle};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
-use vigia_links::{Context, Link, LinkConfig, Outbox, Presence, Report};
-
-const RETRY: Duration = Duration::from_secs(1);
+use vigia_link::{
+    Context, Driver, Failure, Job, LinkConfig, Loss, Report, Reporter, Running, Sent, supervise,
+};
 
 struct Place<A> {
     address: A,
@@ -15,7 +15,7 @@ struct Place<A> {
     kind: ValueType,
 }
 
-struct Config<T: LinkType> {
+pub(super) struct Config<T: LinkType> {
     /// It is `None` after a mistake, and such a plant never runs.
     settings: Option<T>,
     tags: BTreeMap<TagId, Place<T::Address>>,
@@ -38,8 +38,8 @@ fn ask<R>(node: &Node, read: impl FnOnce(&Element) -> Option<R>) -> Option<R> {
     result
 }
 
-pub(super) fn read<T: LinkType>(node: &Node) -> Box<dyn LinkConfig> {
-    Box::new(Config { settings: ask(node, T::from_element), tags: BTreeMap::new() })
+pub(super) fn read<T: LinkType>(node: &Node) -> Config<T> {
+    Config { settings: ask(node, T::from_element), tags: BTreeMap::new() }
 }
 
 impl<T: LinkType> LinkConfig for Config<T> {
@@ -65,118 +65,161 @@ impl<T: LinkType> LinkConfig for Config<T> {
         self.tags.get(&tag).map(|place| place.address.to_string()).unwrap_or_default()
     }
 
-    fn open(self: Arc<Self>, context: Context) -> Box<dyn Link> {
-        let due = self.tags.keys().map(|tag| (Duration::ZERO, *tag)).collect();
-        Box::new(Poller {
-            config: self,
-            context,
-            connection: None,
-            retry_at: Duration::ZERO,
-            is_up: false,
-            due,
-        })
+    /// The program's code blocks.
+    fn needs_thread(&self) -> bool {
+        true
     }
+
+    fn run(self: Arc<Self>, job: Job) -> Running {
+        supervise::<Poller<T>>(self, job)
+    }
+}
+
+impl<T: LinkType> Config<T> {
+    fn settings(&self) -> Result<&T, Loss> {
+        self.settings.as_ref().ok_or_else(|| Loss::Lost("its element has a mistake".into()))
+    }
+}
+
+struct Connection<T: LinkType> {
+    line: T::Connection,
+    /// The reading after a write has found the device gone. The write's answer stands all the same.
+    loss: Option<Loss>,
 }
 
 struct Poller<T: LinkType> {
     config: Arc<Config<T>>,
     context: Context,
-    connection: Option<T::Connection>,
-    retry_at: Duration,
-    is_up: bool,
     /// When each tag that is scanned is next read.
     due: BTreeSet<(Duration, TagId)>,
 }
 
 impl<T: LinkType> Poller<T> {
-    fn lose(&mut self, why: String, out: &mut Outbox) {
-        (self.connection, self.is_up, self.retry_at) =
-            (None, false, self.context.clock.mono() + RETRY);
-        self.due = self.due.iter().map(|(_, tag)| (Duration::ZERO, *tag)).collect();
-        out.push(Report::Failure(0, why.as_str().into()));
-        out.push(Report::Device(0, Presence::Down(why.into())));
-    }
-
-    /// Reads a tag, and says whether the device is still there.
-    fn read(&mut self, tag: TagId, out: &mut Outbox) -> bool {
-        let (Some(settings), Some(connection), Some(place)) =
-            (&self.config.settings, &mut self.connection, self.config.tags.get(&tag))
-        else {
-            return false;
-        };
-        out.flush();
-        let value = match settings.read(connection, &place.address) {
+    fn read(
+        &self,
+        connection: &mut Connection<T>,
+        tag: TagId,
+        reporter: &mut Reporter,
+    ) -> Result<(), Loss> {
+        let Some(place) = self.config.tags.get(&tag) else { return Ok(()) };
+        reporter.flush();
+        let value = match self.config.settings()?.read(&mut connection.line, &place.address) {
             Ok(value) => place.kind.admit(&value),
             Err(ReadError::Tag(why)) => Err(why),
-            Err(ReadError::Lost(why)) => {
-                self.lose(why, out);
-                return false;
-            }
+            Err(ReadError::Lost(why)) => return Err(why.into()),
         };
-        if !std::mem::replace(&mut self.is_up, true) {
-            out.push(Report::Device(0, Presence::Up));
-        }
+        reporter.answered(0);
         match value {
             Ok(value) => {
-                out.push(Report::Value(tag, value, self.context.clock.now().wall));
-                out.push(Report::Read([tag].into()));
+                reporter.push(Report::Value(tag, value, self.context.clock.now().wall));
+                reporter.push(Report::Read([tag].into()));
             }
-            Err(why) => out.push(Report::Bad(tag, why.into())),
+            Err(why) => reporter.push(Report::Bad(tag, why.into())),
         }
-        true
+        Ok(())
     }
 }
 
-impl<T: LinkType> Link for Poller<T> {
-    fn step(&mut self, out: &mut Outbox) -> Duration {
-        let now = self.context.clock.mono();
-        if let Some(settings) = self
-            .config
-            .settings
-            .as_ref()
-            .filter(|_| self.connection.is_none() && now >= self.retry_at)
-        {
-            match settings.connect() {
-                Ok(connection) => self.connection = Some(connection),
-                Err(why) => self.lose(why, out),
+impl<T: LinkType> Driver for Poller<T> {
+    type Config = Config<T>;
+    type Connection = Connection<T>;
+
+    fn new(config: Arc<Config<T>>, context: Context) -> Self {
+        let due = config.tags.keys().map(|tag| (Duration::ZERO, *tag)).collect();
+        Self { config, context, due }
+    }
+
+    async fn connect(config: Arc<Config<T>>, _: usize, _: Context) -> Result<Connection<T>, Loss> {
+        Ok(Connection { line: config.settings()?.connect()?, loss: None })
+    }
+
+    fn next_due(&mut self, connection: Option<&Connection<T>>, _: &mut Reporter) -> Duration {
+        match connection {
+            Some(Connection { loss: None, .. }) => {
+                self.due.first().map_or(Duration::MAX, |next| next.0)
             }
+            _ => Duration::ZERO,
         }
-        if let Some(&(at, tag)) = self.due.first().filter(|(at, _)| *at <= now)
-            && self.read(tag, out)
-        {
+    }
+
+    async fn listen(connection: &mut Connection<T>) -> Result<(), Loss> {
+        match connection.loss.take() {
+            Some(loss) => Err(loss),
+            None => std::future::pending().await,
+        }
+    }
+
+    async fn poll(
+        &mut self,
+        connection: &mut Connection<T>,
+        reporter: &mut Reporter,
+    ) -> Result<(), Loss> {
+        if let Some(loss) = connection.loss.take() {
+            return Err(loss);
+        }
+        let now = self.context.clock.mono();
+        if let Some(&(at, tag)) = self.due.first() {
+            self.read(connection, tag, reporter)?;
             self.due.pop_first();
             self.due.insert((next_cycle(at, self.config.tags[&tag].scan, now), tag));
         }
-        match self.connection {
-            Some(_) => self.due.first().map_or(Duration::MAX, |next| next.0),
-            None => self.retry_at,
-        }
+        Ok(())
     }
 
-    fn write(
+    async fn write(
         &mut self,
+        connection: &mut Connection<T>,
         tag: TagId,
         value: &Value,
         _: Duration,
-        out: &mut Outbox,
-    ) -> Result<(), WriteError> {
-        let (Some(settings), Some(connection), Some(place)) =
-            (&self.config.settings, &mut self.connection, self.config.tags.get(&tag))
-        else {
-            return Err(WriteError::Failed("the link is down".into()));
-        };
-        let answer = settings.write(connection, &place.address, value);
-        self.read(tag, out);
-        answer
+        reporter: &mut Reporter,
+    ) -> Result<Sent, Failure> {
+        let place = self
+            .config
+            .tags
+            .get(&tag)
+            .ok_or_else(|| Failure::failed("the tag is not on this link"))?;
+        let answer = self.config.settings()?.write(&mut connection.line, &place.address, value);
+        connection.loss = self.read(connection, tag, reporter).err();
+        answer.map(|()| Sent::Confirmed).map_err(Failure::Answer)
     }
 
-    fn set_scanned(&mut self, tag: TagId, scanned: bool, _: &mut Outbox) {
+    async fn fetch(
+        &mut self,
+        connection: &mut Connection<T>,
+        tags: &mut Vec<TagId>,
+        reporter: &mut Reporter,
+    ) -> Result<(), Failure> {
+        match tags.pop() {
+            Some(tag) => Ok(self.read(connection, tag, reporter)?),
+            None => Ok(()),
+        }
+    }
+
+    fn set_scanned(
+        &mut self,
+        _: Option<&mut Connection<T>>,
+        tag: TagId,
+        is_scanned: bool,
+        _: &mut Reporter,
+    ) {
         self.due.retain(|(_, other)| *other != tag);
-        self.due.extend(scanned.then_some((Duration::ZERO, tag)));
+        self.due.extend(is_scanned.then_some((Duration::ZERO, tag)));
     }
 
-    fn fetch(&mut self, tags: &mut Vec<TagId>, out: &mut Outbox) -> Result<(), String> {
-        let is_read = tags.pop().is_none_or(|tag| self.read(tag, out));
-        is_read.then_some(()).ok_or_else(|| "the link is down".into())
+    /// The program may have read anything from its element, so the device is opened afresh.
+    async fn reload(
+        &mut self,
+        config: Arc<Config<T>>,
+        connection: &mut Option<Connection<T>>,
+        _: &mut Reporter,
+    ) -> Result<(), Loss> {
+        *connection = None;
+        *self = Self::new(config, self.context.clone());
+        Ok(())
+    }
+
+    fn disconnected(&mut self, _: &mut Reporter) {
+        self.due = self.due.iter().map(|(_, tag)| (Duration::ZERO, *tag)).collect();
     }
 }

@@ -1,5 +1,6 @@
 //! Reads an XML descriptor into a validated plant, or into a list of all its mistakes.
 
+pub mod address;
 mod describe;
 pub mod files;
 pub mod import;

@@ -1,6 +1,6 @@
 //! The whole engine on a virtual clock, with fake devices and no threads. Scenarios and tests run on it.
 
-use crate::scan::{Lane, LinkCommand, Mode, Run, Scanner, Write};
+use crate::scan::{Lane, Mode, Run, Scanner, Write};
 use crate::script_host::{self, Access};
 use crate::{Command, Loaded, Reply, TagStatus};
 use std::collections::{HashMap, VecDeque};
@@ -11,7 +11,7 @@ use vigia_core::command::{Origin, WriteError};
 use vigia_core::plant::{Plant, no_such};
 use vigia_core::time::{millis, next_cycle};
 use vigia_core::{Now, Sample, TagId, Text, Timestamp, Value, code::Memory, lock};
-use vigia_links::{Presence, Report};
+use vigia_link::{LinkCommand, Presence, Report};
 use vigia_store::{Archive, Book, Records};
 
 /// The most script runs at one instant. Loops that the scanner can see end long before.
@@ -54,20 +54,22 @@ impl World {
             for (_, command) in out.links {
                 match command {
                     LinkCommand::Scan(tag, _) => self.report(tag),
-                    LinkCommand::Write(order) if order.ticket.take() => {
-                        let tag = self.scanner.plant().tag(order.tag);
+                    LinkCommand::Write(write) if write.ticket.take() => {
+                        let tag = self.scanner.plant().tag(write.tag);
                         self.sent.push(SentWrite {
                             tag: tag.name.clone(),
-                            value: tag.scale(order.raw.clone()),
+                            value: tag.scale(write.raw.clone()),
                         });
-                        self.scanner.answered(order.id, Ok(()));
-                        self.registers.insert(order.tag, Ok(order.raw));
+                        self.scanner.answered(write.id, Ok(()));
+                        self.registers.insert(write.tag, Ok(write.raw));
                         // A device's reply takes time, which keeps a loop through it from freezing the clock.
                         self.polls.push((Duration::ZERO, self.now.mono + Duration::from_millis(1)));
                     }
                     LinkCommand::Write(_) => {}
                     // A fake device's values are always fresh, and it has no records.
-                    LinkCommand::Demand(demand) => (demand.done)(&mut self.scanner, Ok(Vec::new())),
+                    LinkCommand::Request(request) => {
+                        self.scanner.served(&[request.id], &Ok(Vec::new()), true)
+                    }
                 }
             }
         }

@@ -3,6 +3,7 @@
 mod bench;
 mod handle;
 mod instance;
+pub mod json;
 mod load;
 mod scan;
 mod script_host;
@@ -25,15 +26,13 @@ pub use vigia_script::Function;
 /// The scanner's own interface, for a driver other than [`start`] and [`Bench`].
 pub mod stepping {
     pub use crate::instance::tenant;
-    pub use crate::scan::{
-        Ask, Demand, Lane, LinkCommand, Order, Run, Scanner, Ticket, Work, Write,
-    };
+    pub use crate::scan::{Lane, Run, Scanner, Work, Write};
     pub use crate::script_host::{Access, run as run_script};
 }
 
 /// The time of day, for what stands outside the scan and so is not given one.
 pub fn now() -> vigia_core::Timestamp {
-    vigia_core::Clock::now(&vigia_links::SystemClock::default()).wall
+    vigia_core::Clock::now(&vigia_link::SystemClock::default()).wall
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use std::{fmt, sync::Arc};
 use vigia_core::diagnostic::{Diagnostic, Location};
 use vigia_core::plant::Plant;
 use vigia_descriptor::{LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot};
-use vigia_links::{Catalog, LinkConfig, LinkType};
+use vigia_link::{Catalog, LinkConfig, LinkType};
 use vigia_script::{Function, Rhai};
 
 /// Everything that is wrong with a plant. It prints each mistake with its place, cause and cure.
@@ -52,7 +52,7 @@ impl fmt::Debug for LoadError {
 impl std::error::Error for LoadError {}
 
 /// The types of link and server, and the functions, that a descriptor may use.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Extensions {
     /// The elements of `<links>`.
     pub links: Vec<LinkType>,
@@ -63,18 +63,24 @@ pub struct Extensions {
 }
 
 impl Extensions {
+    /// Adds an element of `<servers>`. Its reader reports mistakes on the node, and goes on with defaults.
+    pub fn add_service<T: ServiceConfig>(
+        &mut self,
+        element: &'static str,
+        read: impl Fn(&Node, &TagBook) -> T + Send + Sync + 'static,
+    ) {
+        self.services.push(ServiceType {
+            element,
+            read: Arc::new(move |node, tags| Arc::new(read(node, tags))),
+        });
+    }
+
     /// The mistakes in a descriptor, but for those of its screens.
     pub fn mistakes_in(&self, file: &Location) -> Vec<Diagnostic> {
         Loaded::from_source(file, self, |_| Vec::new())
             .err()
             .map(|error| error.0)
             .unwrap_or_default()
-    }
-}
-
-impl Default for Extensions {
-    fn default() -> Self {
-        Self { links: vigia_links::built_in(), services: Vec::new(), functions: Vec::new() }
     }
 }
 

@@ -11,13 +11,15 @@ use std::{
 use vigia_core::{alarm::AlarmEvent, lock};
 use vigia_descriptor::{Node, ServiceShape, TagBook};
 
+type Read = dyn Fn(&Node, &TagBook) -> Arc<dyn ServiceConfig> + Send + Sync;
+
 /// An element of `<servers>`, and its reader.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct ServiceType {
     /// The element's name.
     pub element: &'static str,
     /// Reads it. Mistakes are reported on the node.
-    pub read: fn(&Node, &TagBook) -> Arc<dyn ServiceConfig>,
+    pub read: Arc<Read>,
 }
 
 /// A server's settings.

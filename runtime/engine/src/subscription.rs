@@ -27,7 +27,7 @@ pub struct TagStatus {
 impl TagStatus {
     #[doc(hidden)]
     pub fn to_json(&self) -> serde_json::Value {
-        let mut line = vigia_links::json::from_sample(&self.name, &self.sample);
+        let mut line = crate::json::from_sample(&self.name, &self.sample);
         [("state", self.state), ("provider", self.provider)]
             .into_iter()
             .filter(|property| !property.1)

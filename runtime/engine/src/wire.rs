@@ -5,11 +5,11 @@
 //! of one, or a script with no values.
 
 use crate::Command;
+use crate::json;
 use serde_json::{Value as Json, json};
 use vigia_core::Value;
 use vigia_core::command::Done;
 use vigia_core::tag::{PROPERTIES, Property};
-use vigia_links::json;
 
 /// A write to a tag, from `{"value"}` with an optional `"property"` or `"again"`.
 pub fn write(tag: &str, body: &Json) -> Result<Command, String> {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use vigia_core::command::{Answer, WriteError};
 use vigia_core::time::{millis, parse_duration};
 use vigia_core::{Quality, Sample, Timestamp, plant::Plant, tag::Tag};
+use vigia_engine::json;
 pub use vigia_engine::now;
 use vigia_engine::{Command, Error, Handle, Reply, ServiceContext};
-use vigia_links::json;
 use vigia_store::History;
 
 /// The most tags or samples in one answer.
@@ -15,6 +15,7 @@ pub const MAX_ROWS: usize = 10_000;
 /// History may be slow, and must leave threads for the quick questions.
 static READERS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(2);
 
+/// Runs work that blocks, off the server's thread.
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, String> + Send + 'static,
 ) -> Result<T, String> {
@@ -64,6 +65,7 @@ pub fn describe(plant: &Plant, device: Option<usize>, first: usize) -> Json {
         .collect()
 }
 
+/// The lines of some tags.
 pub async fn read(handle: &Handle, tags: Vec<Arc<str>>) -> Result<Json, String> {
     let handle = handle.clone();
     blocking(move || {
@@ -79,6 +81,7 @@ pub async fn read(handle: &Handle, tags: Vec<Arc<str>>) -> Result<Json, String> 
     .await
 }
 
+/// The lines of the alarms that are not normal.
 pub async fn alarms(handle: &Handle) -> Result<Json, String> {
     let handle = handle.clone();
     blocking(move || {

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 use vigia_core::{Timestamp, diagnostic::Location};
 use vigia_descriptor::{files::decode, import::import_with};
-use vigia_engine::{Bench, Extensions, LoadError, Loaded, Mode};
+use vigia_engine::{Bench, LoadError, Loaded, Mode};
 
 const TAGS: &str = "<links><modbus name='plc' host='plc'/><firmata name='uno' port='uno'/></links>
     <tags><tag name='boiler.temp' link='plc' holding='0'/><tag name='burner' value='true'/><tag name='a' value='2'/></tags>";
@@ -13,20 +13,14 @@ const TAGS: &str = "<links><modbus name='plc' host='plc'/><firmata name='uno' po
 /// Paths in an input are relative to this, which is empty but for the list of tags.
 static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
 
-fn extensions() -> Extensions {
-    struct NoScreens;
-    impl vigia_server::Screens for NoScreens {
-        const OPEN: Option<vigia_engine::OpenViewer> = None;
-    }
-    Extensions { services: vigia_server::built_in::<NoScreens>(), ..Extensions::default() }
-}
-
 fn file(name: &str, bytes: &[u8]) -> Option<Location> {
     Some(Location::whole(FOLDER.path().join(name), decode(bytes.into()).ok()?))
 }
 
 pub(crate) fn load(bytes: &[u8]) -> Option<Loaded> {
-    match Loaded::from_source(&file("plant.xml", bytes)?, &extensions(), |_| Vec::new()) {
+    match Loaded::from_source(&file("plant.xml", bytes)?, &vigia_catalog::built_in(None), |_| {
+        Vec::new()
+    }) {
         Ok(loaded) => {
             Some(loaded).inspect(|loaded| assert!(loaded.describe().starts_with("plant ")))
         }
@@ -64,7 +58,7 @@ pub fn essa(data: &[u8]) {
     else {
         return;
     };
-    match import_with(&project, screen, &|draft| extensions().mistakes_in(draft)) {
+    match import_with(&project, screen, &|draft| vigia_catalog::built_in(None).mistakes_in(draft)) {
         Ok(imported) => assert!(load(&imported.files.last().unwrap().1).is_some()),
         Err(mistake) => {
             assert_eq!(mistake.at.unwrap().file.path, project.file.path, "{}", mistake.cause)

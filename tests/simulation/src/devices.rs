@@ -3,7 +3,7 @@
 use crate::design::{Design, Slot};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
-use vigia_engine::stepping::{Demand, Order};
+use vigia_link::{ClientRequest, WriteCommand};
 
 /// The device's number, and an address in it.
 pub type Place = (usize, u16);
@@ -50,7 +50,7 @@ pub struct Link {
     /// What it has last reported of each tag.
     pub reported: BTreeMap<Slot, i32>,
     /// Each with the tag that its id stood for when it was made.
-    pub orders: VecDeque<(Order, Slot)>,
+    pub writes: VecDeque<(WriteCommand, Slot)>,
     /// The exchange on the wire, and when it ends.
     pub busy: Option<(Duration, Exchange)>,
     pub poll_at: Duration,
@@ -58,7 +58,7 @@ pub struct Link {
     pub is_broken: bool,
     pub unscanned: BTreeSet<Slot>,
     /// The commands to open or close its port.
-    pub demands: VecDeque<Demand>,
+    pub requests: VecDeque<ClientRequest>,
     pub is_closed: bool,
 }
 
@@ -66,13 +66,13 @@ impl Link {
     pub fn next_due(&self) -> Duration {
         match &self.busy {
             Some((until, _)) => *until,
-            None if self.orders.is_empty() && self.demands.is_empty() => self.poll_at,
+            None if self.writes.is_empty() && self.requests.is_empty() => self.poll_at,
             None => Duration::ZERO,
         }
     }
 
     pub fn has_writes(&self) -> bool {
-        !self.orders.is_empty() || matches!(self.busy, Some((_, Exchange::Write(..))))
+        !self.writes.is_empty() || matches!(self.busy, Some((_, Exchange::Write(..))))
     }
 
     pub fn set_scanned(&mut self, tag: Slot, is_scanned: bool, now: Duration) {

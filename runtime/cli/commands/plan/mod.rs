@@ -9,7 +9,7 @@ use serde_json::{Value as Json, json};
 use std::time::Duration;
 use vigia_core::time::show_duration;
 use vigia_engine::Loaded;
-use vigia_links::Plan;
+use vigia_link::Plan;
 
 #[derive(clap::Args)]
 pub struct Arguments {

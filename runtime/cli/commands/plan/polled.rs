@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use std::{collections::BTreeMap, time::Duration};
 use vigia_core::schedule::{Task, timeline};
 use vigia_core::{plant::Plant, time::show_duration};
-use vigia_links::Polled;
+use vigia_link::Polled;
 
 const COLUMNS: usize = 64;
 /// The most requests that are listed, and the most exchanges that are drawn.

@@ -4,11 +4,11 @@ use super::{Sheet, ms, some};
 use serde_json::json;
 use std::time::Duration;
 use vigia_core::{plant::Plant, time::show_duration};
-use vigia_links::ring::Forecast;
+use vigia_link::RingForecast;
 
 pub fn sheet(
     plant: &Plant,
-    Forecast { rotation, capacity, demand, delay, tags }: &Forecast,
+    RingForecast { rotation, capacity, demand, delay, tags }: &RingForecast,
 ) -> Sheet {
     let (load, name) = (demand / capacity, |tag: &(_, Duration)| &*plant.tag(tag.0).name);
     let slowest = tags.iter().map(|tag| tag.1).max().unwrap_or_default();

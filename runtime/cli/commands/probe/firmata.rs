@@ -2,18 +2,22 @@
 
 use super::Wire;
 use crate::commands::{Outcome, print};
-use vigia_links::firmata;
-use vigia_links::firmata::session::{Session, Trouble};
+use vigia_firmata::session::{Session, Trouble};
 
-pub(super) fn probe(wire: &Wire) -> Outcome {
+pub(super) async fn probe(wire: &Wire) -> Outcome {
     /// A board that resets when its port opens is deaf for a few seconds.
     const TRIES: usize = 6;
     let (config, context) =
-        wire.config::<firmata::Config>("firmata", &[("timeout", wire.timeout.as_deref())])?;
+        wire.config::<vigia_firmata::Config>("firmata", &[("timeout", wire.timeout.as_deref())])?;
     let why = |(Trouble::Silent(why) | Trouble::Broken(why))| why;
-    let mut session = Session::open(&config, &context)?;
-    let early = (1..TRIES).find_map(|_| session.greet().ok());
-    let board = early.map_or_else(|| session.greet(), Ok).map_err(why)?;
+    let mut session = Session::open(&config.endpoint, config.timeout, &context).await?;
+    let mut greeted = session.greet().await;
+    for _ in 1..TRIES {
+        if greeted.is_err() {
+            greeted = session.greet().await;
+        }
+    }
+    let board = greeted.map_err(why)?;
     let mut text = format!(
         "{}, with {} pins\n\npin  analog  now      can be\n",
         board.firmware,
@@ -37,7 +41,7 @@ pub(super) fn probe(wire: &Wire) -> Outcome {
             .collect();
         text += &format!(
             "{pin:>3}  {channel:<6}  {:<7}  {}\n",
-            session.pin(pin).map_err(why)?.0.to_string(),
+            session.pin(pin).await.map_err(why)?.0.to_string(),
             able.join(", ")
         );
     }

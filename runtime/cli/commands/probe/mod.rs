@@ -4,10 +4,10 @@ mod firmata;
 mod modbus;
 
 use super::{Outcome, escape};
-use std::{any::Any, sync::Arc};
+use std::sync::Arc;
 use vigia_core::diagnostic::Location;
 use vigia_engine::Loaded;
-use vigia_links::{Context, SystemClock};
+use vigia_link::{Context, LinkConfig, SystemClock, as_type};
 
 #[derive(clap::Subcommand)]
 pub enum Arguments {
@@ -62,7 +62,7 @@ impl Wire {
     }
 
     /// Reads the link as a descriptor would, so that both take and refuse the same.
-    fn config<T: Any + Clone>(
+    fn config<T: LinkConfig + Clone>(
         &self,
         element: &str,
         more: &[(&str, Option<&str>)],
@@ -76,17 +76,20 @@ impl Wire {
             &vigia::extensions(),
             |_| Vec::new(),
         )?;
-        let config = (&*loaded.links[0] as &dyn Any)
-            .downcast_ref::<T>()
-            .ok_or("this build lacks that link type".to_owned())?;
+        let config =
+            as_type::<T>(&*loaded.links[0]).ok_or("this build lacks that link type".to_owned())?;
         let tracer = self.trace.then(|| super::run::tracer("device"));
-        Ok((config.clone(), Context { tracer, ..Context::new(Arc::new(SystemClock::default())) }))
+        Ok((
+            config.clone(),
+            Context { tracer, has_thread: true, ..Context::new(Arc::new(SystemClock::default())) },
+        ))
     }
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
+    let runtime = Context::runtime()?;
     match arguments {
-        Arguments::Modbus(arguments) => modbus::probe(arguments),
-        Arguments::Firmata(wire) => firmata::probe(&wire),
+        Arguments::Modbus(arguments) => runtime.block_on(modbus::probe(arguments)),
+        Arguments::Firmata(wire) => runtime.block_on(firmata::probe(&wire)),
     }
 }

@@ -4,11 +4,11 @@ use super::Wire;
 use crate::commands::{Outcome, print, tell};
 use std::{ops::RangeInclusive, time::Duration};
 use vigia_core::{Value, ValueType};
-use vigia_links::modbus::Table;
-use vigia_links::modbus::codec::{Layout, ORDERS};
-use vigia_links::modbus::line::{Failure, Line};
-use vigia_links::modbus::pdu::{self, Exception, Request};
-use vigia_links::{Context, Outbox, modbus};
+use vigia_link::codec::{Layout, ORDERS};
+use vigia_link::{Context, Reporter};
+use vigia_modbus::Table;
+use vigia_modbus::line::{Failure, Line};
+use vigia_modbus::pdu::{self, Exception, Request};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("table").args(["holding", "input", "coil", "discrete"]))]
@@ -48,13 +48,13 @@ fn units(text: &str) -> Result<RangeInclusive<u8>, String> {
 }
 
 struct Bus {
-    config: modbus::Config,
+    config: vigia_modbus::Config,
     context: Context,
     line: Option<Line>,
 }
 
 impl Bus {
-    fn read(
+    async fn read(
         &mut self,
         unit: u8,
         table: Table,
@@ -62,29 +62,26 @@ impl Bus {
         count: u16,
     ) -> Outcome<Result<Vec<u8>, Failure>> {
         let (config, timeout) = (&self.config, self.config.devices[0].timeout);
-        let line = self.line.take().map_or_else(
-            || {
-                Line::open(
-                    &self.context,
-                    &config.endpoints[0],
-                    config.framing,
-                    false,
-                    timeout.max(Duration::from_secs(2)),
-                )
-            },
-            Ok,
-        )?;
+        let line = match self.line.take() {
+            Some(line) => line,
+            None => {
+                let patience = timeout.max(Duration::from_secs(2));
+                Line::open(&self.context, &config.endpoints[0], config.framing, false, patience)
+                    .await?
+            }
+        };
         let reply = self
             .line
             .insert(line)
-            .exchange(unit, &Request::Read(table, start, count), timeout, &mut Outbox::new(drop))
+            .exchange(unit, &Request::Read(table, start, count), timeout, &mut Reporter::unheard())
+            .await
             .map(<[u8]>::to_vec);
         self.line.take_if(|_| matches!(reply, Err(Failure::Broken(_))));
         Ok(reply)
     }
 }
 
-pub(super) fn probe(arguments: Modbus) -> Outcome {
+pub(super) async fn probe(arguments: Modbus) -> Outcome {
     let starts = [arguments.coil, arguments.discrete, arguments.holding, arguments.input];
     let wanted =
         Table::ALL.into_iter().zip(starts).find_map(|(table, start)| Some((table, start?)));
@@ -93,24 +90,25 @@ pub(super) fn probe(arguments: Modbus) -> Outcome {
     let (config, context) = wire.config("modbus", &[mode, ("timeout", timeout)])?;
     let mut bus = Bus { config, context, line: None };
     let Some((table, start)) = wanted else {
-        return find_units(&mut bus, arguments.address.unwrap_or(1..=247));
+        return find_units(&mut bus, arguments.address.unwrap_or(1..=247)).await;
     };
     for unit in arguments.address.unwrap_or(1..=1) {
         print(&format!(
             "<modbus name=\"device\"{} address=\"{unit}\"/>\n",
             wire.attributes(&[mode])
         ))?;
-        (start..=start.saturating_add(arguments.count - 1))
-            .try_for_each(|address| show(&mut bus, unit, table, address))?;
+        for address in start..=start.saturating_add(arguments.count - 1) {
+            show(&mut bus, unit, table, address).await?;
+        }
     }
     Ok(())
 }
 
-fn find_units(bus: &mut Bus, units: RangeInclusive<u8>) -> Outcome {
+async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>) -> Outcome {
     tell(&format!("Asking units {} to {} for holding register 0...", units.start(), units.end()));
     let (mut found, mut last_failure) = (0, String::new());
     for unit in units {
-        let how = match bus.read(unit, Table::Holding, 0, 1)? {
+        let how = match bus.read(unit, Table::Holding, 0, 1).await? {
             Ok(_) => String::new(),
             Err(Failure::Refused(Exception::NO_PATH | Exception::NO_TARGET)) => continue,
             Err(Failure::Refused(exception)) => format!(", with {exception}"),
@@ -130,14 +128,14 @@ fn find_units(bus: &mut Bus, units: RangeInclusive<u8>) -> Outcome {
 }
 
 /// Shows what an address holds, read as every type and in every order.
-fn show(bus: &mut Bus, unit: u8, table: Table, address: u16) -> Outcome {
+async fn show(bus: &mut Bus, unit: u8, table: Table, address: u16) -> Outcome {
     use ValueType::*;
     let (name, mut data) = (table.name(), Err(Exception::ADDRESS));
     // The widest read that the device allows.
     for count in [4, 2, 1].into_iter().filter(|count| {
         (*count == 1 || !table.is_bits()) && address.checked_add(count - 1).is_some()
     }) {
-        data = match bus.read(unit, table, address, count)? {
+        data = match bus.read(unit, table, address, count).await? {
             Ok(bytes) => Ok(bytes),
             Err(Failure::Refused(exception)) => Err(exception),
             Err(Failure::Silent(why) | Failure::Broken(why)) => return Err(why.into()),

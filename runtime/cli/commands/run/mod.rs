@@ -14,7 +14,7 @@ use std::sync::{Arc, mpsc};
 use std::{rc::Rc, thread, time::Duration};
 use vigia_core::diagnostic::suggest;
 use vigia_engine::{Event, Handle, Interest, Loaded, Mode, Settings};
-use vigia_links::Tracer;
+use vigia_link::Tracer;
 
 /// How long the last lines are waited for, if nobody reads them.
 const OUTPUT_PATIENCE: Duration = Duration::from_secs(2);

@@ -8,8 +8,8 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use vigia_core::alarm;
 use vigia_core::command::{Answer, Origin, WriteError};
+use vigia_engine::json;
 use vigia_engine::{Command, Event, Handle, Interest, Reply, Subscription, wire};
-use vigia_links::json;
 
 /// The longest line of input, in bytes.
 const MAX_LINE: u64 = 65_536;

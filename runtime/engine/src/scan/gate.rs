@@ -3,11 +3,8 @@
 //! A command reaches a link only through [`Gate::pass`], and a link or a server is started only if the gate
 //! admits it. So no driver and no server needs to know the mode.
 
-use super::{Ask, Demand};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::{sync::Arc, time::Duration};
 use vigia_core::plant::{LinkInfo, Service};
-use vigia_core::{TagId, Value, command::Origin};
+use vigia_link::LinkCommand;
 
 /// How a plant treats its devices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,56 +17,6 @@ pub enum Mode {
     /// It opens no port; generators stand in for them.
     Simulate,
 }
-
-/// The right to send a write or to cancel it. The link and the scanner race for it, and one wins.
-#[derive(Clone, Default)]
-pub struct Ticket(Arc<AtomicBool>);
-
-impl Ticket {
-    /// Says whether the caller is the one that wins.
-    pub fn take(&self) -> bool {
-        !self.0.swap(true, Ordering::AcqRel)
-    }
-}
-
-/// A write on its way to a link.
-pub struct Order {
-    /// The number by which it is answered.
-    pub id: u64,
-    /// The tag.
-    pub tag: TagId,
-    /// The value on the wire.
-    pub raw: Value,
-    /// Who asked for it.
-    pub cause: Origin,
-    /// It is not sent from this time on.
-    pub deadline: Duration,
-    /// It is sent only by whoever takes this.
-    pub ticket: Ticket,
-}
-
-/// What a link is asked to do.
-pub enum LinkCommand {
-    /// Write a tag.
-    Write(Order),
-    /// Start or stop reading a tag.
-    Scan(TagId, bool),
-    /// Something else that a client waits for.
-    Demand(Demand),
-}
-
-impl LinkCommand {
-    fn only_reads(&self) -> bool {
-        match self {
-            Self::Write(_) => false,
-            Self::Scan(..) => true,
-            Self::Demand(demand) => matches!(demand.ask, Ask::Fetch(..) | Ask::Records(_)),
-        }
-    }
-}
-
-/// A command that the gate has not passed, and why.
-pub(super) struct Refusal(pub Box<LinkCommand>, pub &'static str);
 
 #[derive(Default)]
 pub(super) struct Gate {
@@ -110,19 +57,19 @@ impl Gate {
         }
     }
 
-    /// Lets a command go to its link, which has this index.
+    /// Lets a command go to its link, which has this index, or says why not.
     pub fn pass(
         &mut self,
         index: usize,
         link: &LinkInfo,
         command: LinkCommand,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), &'static str> {
         let why = match self.mode == Mode::Watch && !command.only_reads() {
             true => Some("this run only watches, and writes to no device"),
             false => self.bars(link),
         };
         match why {
-            Some(why) => return Err(Refusal(Box::new(command), why)),
+            Some(why) => return Err(why),
             None => self.passed.push((index, command)),
         }
         Ok(())

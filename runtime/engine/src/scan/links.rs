@@ -1,10 +1,18 @@
 //! What links report, and the health tags and alarms that follow from it.
 
 use super::Scanner;
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 use vigia_core::plant::{Health, Plant};
 use vigia_core::{TagId, Text, Timestamp, Value};
-use vigia_links::{Presence, Report};
+use vigia_link::{Event, Presence, Report};
+
+/// A link, as one load of the plant knows it.
+#[derive(Clone)]
+pub(crate) struct Sender {
+    pub load: u64,
+    pub index: usize,
+    pub name: Arc<str>,
+}
 
 pub(super) struct Links {
     presence: Vec<Presence>,
@@ -108,8 +116,25 @@ impl Scanner {
         device.and_then(|device| self.why_down(device)).map_or("not read yet".into(), Text::from)
     }
 
+    /// Takes a message from a link.
+    pub(crate) fn link_event(&mut self, sender: &Sender, event: Event) {
+        match event {
+            Event::Reports(reports) if sender.load == self.load => {
+                self.reports(sender.index, reports)
+            }
+            Event::Reports(reports) => self.late_reports(&sender.name, reports),
+            Event::Written { id, answer, is_stored } => {
+                if !is_stored {
+                    self.not_stored_remotely(id);
+                }
+                self.answered(id, answer);
+            }
+            Event::Served { ids, outcome, is_stored } => self.served(&ids, &outcome, is_stored),
+        }
+    }
+
     /// Takes what a link reported before it knew of a reload. Only what names no tag still means the same.
-    pub(crate) fn late_reports(&mut self, name: &str, mut reports: Vec<Report>) {
+    fn late_reports(&mut self, name: &str, mut reports: Vec<Report>) {
         reports.retain(|report| {
             matches!(report, Report::Fault(..) | Report::Alarm(_) | Report::Note(_))
         });

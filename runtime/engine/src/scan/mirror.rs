@@ -1,10 +1,11 @@
 //! Other plants' alarms, as links bring them. Each is known here as `LINK/ALARM`, and its own plant judges it.
 
-use super::{Ask, Scanner, Waiter};
+use super::{Scanner, Waiter};
 use std::collections::{BTreeMap, HashSet};
 use vigia_core::alarm::{self, AlarmChange, AlarmCommand, AlarmEvent, AlarmKey, AlarmState};
 use vigia_core::command::Origin;
 use vigia_core::plant::Plant;
+use vigia_link::Request;
 use vigia_store::{Book, Level};
 
 /// How many plants an alarm may have come through. Two that mirror each other would go on for ever.
@@ -119,7 +120,7 @@ impl Scanner {
         origin: &Origin,
         reply: Waiter,
     ) {
-        let mut asks = Vec::new();
+        let mut requests = Vec::new();
         for key in keys {
             let Some(mut event) = self.mirror.0.get(key).cloned() else { continue };
             if *command == AlarmCommand::See {
@@ -127,9 +128,9 @@ impl Scanner {
                     (AlarmChange::Seen, Some(origin.to_string()), false);
                 self.mirror_event(event);
             } else if let Some((link, own)) = source(&self.plant, &event.status.alarm) {
-                asks.push((
+                requests.push((
                     link,
-                    Ask::Alarm((own.into(), event.status.tag.clone()), command.clone()),
+                    Request::Alarm((own.into(), event.status.tag.clone()), command.clone()),
                 ));
                 self.log(
                     Book::Audit,
@@ -138,6 +139,6 @@ impl Scanner {
                 );
             }
         }
-        self.demand_all(asks, origin, reply);
+        self.request_all(requests, origin, reply);
     }
 }

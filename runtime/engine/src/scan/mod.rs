@@ -7,7 +7,6 @@ mod adapters;
 mod alarms;
 mod announcer;
 mod audit;
-mod demands;
 mod derive;
 mod faults;
 mod gate;
@@ -17,6 +16,7 @@ mod mirror;
 mod outlets;
 mod outputs;
 mod provisional;
+mod requests;
 mod rights;
 mod scripts;
 mod services;
@@ -24,8 +24,8 @@ mod tags;
 mod writes;
 
 pub(crate) use announcer::Waiter;
-pub use demands::{Ask, Demand};
-pub use gate::{LinkCommand, Mode, Order, Ticket};
+pub use gate::Mode;
+pub(crate) use links::Sender;
 pub(crate) use scripts::Chain;
 pub use scripts::{Lane, Run};
 pub use writes::Write;
@@ -34,6 +34,7 @@ use crate::{Command, Loaded, Reply};
 use std::{sync::Arc, time::Duration};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Now, plant::Plant, tag::Property};
+use vigia_link::LinkCommand;
 use vigia_store::{Book, Change, Level, LogLine, News, Records, State};
 
 /// What the driver must carry out.
@@ -78,6 +79,7 @@ pub struct Scanner {
     announcer: announcer::Announcer,
     audit: audit::Routines,
     writes: writes::Writes,
+    requests: requests::Requests,
     services: services::Services,
     /// Answers wait for the end of the step, so that a reader sees the change before the answer.
     answers: Vec<(Waiter, Result<(), WriteError>)>,
@@ -237,6 +239,7 @@ impl Scanner {
     /// Ends the run: gives up what is still open, and leaves the last records for the store.
     pub fn stop(&mut self) {
         self.abandon_writes();
+        self.abandon_requests();
         self.sum_up_routines(Duration::MAX);
         self.inform("plant stopped".into());
         self.finish();

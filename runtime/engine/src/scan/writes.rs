@@ -1,7 +1,6 @@
 //! Writes. Each gets exactly one answer, and none is sent after its deadline.
 
 use super::adapters::Given;
-use super::gate::{Order, Refusal, Ticket};
 use super::{Chain, LinkCommand, Scanner, Waiter};
 use crate::Reply;
 use std::{collections::BTreeMap, time::Duration};
@@ -10,6 +9,7 @@ use vigia_core::command::WriteError::{self, Failed, Unknown};
 use vigia_core::diagnostic::quoted;
 use vigia_core::tag::{Property, Source};
 use vigia_core::{TagId, Value, ValueType};
+use vigia_link::{Ticket, WriteCommand};
 
 const EXPIRED: &str = "it expired before it could be sent";
 
@@ -161,10 +161,15 @@ impl Scanner {
         let id = self.writes.next_id;
         let ticket = Ticket::default();
         let value = self.plant.tag(tag).scale(raw.clone());
-        let order =
-            Order { id, tag, raw, cause: write.origin.clone(), deadline, ticket: ticket.clone() };
-        if let Err(Refusal(_, why)) =
-            self.gate.pass(link, &self.plant.links[link], LinkCommand::Write(order))
+        let command = WriteCommand {
+            id,
+            tag,
+            raw,
+            cause: write.origin.clone(),
+            deadline,
+            ticket: ticket.clone(),
+        };
+        if let Err(why) = self.gate.pass(link, &self.plant.links[link], LinkCommand::Write(command))
         {
             return self.conclude(&write, asker, &old, Err(Failed(why.into())));
         }
@@ -319,7 +324,7 @@ impl Scanner {
     }
 
     /// Takes a link's word, before its answer, that another plant has carried a write out and could not store it.
-    pub(crate) fn not_stored_remotely(&mut self, id: u64) {
+    pub(super) fn not_stored_remotely(&mut self, id: u64) {
         if let Some(Pending { asker: Asker::Waiting(waiter), .. }) =
             self.writes.pending.get_mut(&id)
         {

@@ -36,7 +36,7 @@ const WHOLE: &str = r#"<plant name="Boiler room" version="1" scan="500ms">
 fn from_text(text: &str) -> Result<Loaded, LoadError> {
     Loaded::from_source(
         &Location::whole("config/plant.xml".into(), text.into()),
-        &Extensions::default(),
+        &link_types(),
         |_| Vec::new(),
     )
 }
@@ -151,7 +151,7 @@ fn a_loop_through_adapters_and_expressions_is_named() {
     let body = "<tags><tag name='a' value='1'/><tag name='b' expr='a + 1'/><tag name='c' value='1'/></tags>
         <adapters><continuous tag='b' to='c'/><continuous tag='c' to='a'/></adapters>";
     assert!(
-        try_load(Path::new(""), body, &Extensions::default())
+        try_load(Path::new(""), body, &link_types())
             .err()
             .unwrap()
             .to_string()

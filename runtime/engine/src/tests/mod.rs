@@ -17,6 +17,13 @@ use vigia_core::{Timestamp, Value, command::WriteError, diagnostic::Location, ta
 
 const PLC: &str = "<links><modbus name='plc' host='plc'/></links>";
 
+fn link_types() -> Extensions {
+    Extensions {
+        links: vec![vigia_modbus::link_type(), vigia_firmata::link_type()],
+        ..Extensions::default()
+    }
+}
+
 fn try_load(folder: &Path, body: &str, extensions: &Extensions) -> Result<Loaded, LoadError> {
     Loaded::from_source(
         &Location::whole(folder.join("plant.xml"), format!("<plant scan='100ms'>{body}</plant>")),
@@ -35,8 +42,7 @@ struct Story {
 
 impl Story {
     fn start(body: &str, mode: Mode, folder: Option<&Path>) -> Self {
-        let loaded =
-            try_load(folder.unwrap_or(Path::new("")), body, &Extensions::default()).unwrap();
+        let loaded = try_load(folder.unwrap_or(Path::new("")), body, &link_types()).unwrap();
         let mut bench = Bench::start(
             &loaded,
             mode,
@@ -69,7 +75,7 @@ impl Story {
         assert!(self.body.contains(old), "{old} is not in {}", self.body);
         self.body = self.body.replace(old, new);
         let folder = self.loaded.path.parent().unwrap();
-        self.loaded = try_load(folder, &self.body, &Extensions::default()).unwrap();
+        self.loaded = try_load(folder, &self.body, &link_types()).unwrap();
         self.reload()
     }
 

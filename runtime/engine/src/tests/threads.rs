@@ -7,7 +7,10 @@ use std::sync::{Arc, Mutex};
 use vigia_core::command::Answer;
 use vigia_core::{Quality, TagId, ValueType};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
-use vigia_links::{Context, Link, LinkConfig, LinkType, Outbox, Presence, Report};
+use vigia_link::{
+    Context, Driver, Failure, Job, LinkConfig, LinkType, Loss, Report, Reporter, Running, Sent,
+    supervise,
+};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -33,33 +36,68 @@ impl LinkConfig for Puppet {
         String::new()
     }
 
-    fn open(self: Arc<Self>, _: Context) -> Box<dyn Link> {
-        Box::new((*self).clone())
+    fn needs_thread(&self) -> bool {
+        true
+    }
+
+    fn run(self: Arc<Self>, job: Job) -> Running {
+        supervise::<Hand>(self, job)
     }
 }
 
-impl Link for Puppet {
-    fn step(&mut self, out: &mut Outbox) -> Duration {
-        out.push(Report::Device(0, Presence::Up));
-        self.tags
-            .iter()
-            .for_each(|tag| out.push(Report::Value(*tag, 7.into(), Timestamp::default())));
-        Duration::MAX
+struct Hand {
+    puppet: Arc<Puppet>,
+    has_reported: bool,
+}
+
+impl Driver for Hand {
+    type Config = Puppet;
+    type Connection = ();
+
+    fn new(puppet: Arc<Puppet>, _: Context) -> Self {
+        Self { puppet, has_reported: false }
     }
 
-    fn write(
+    async fn connect(_: Arc<Puppet>, _: usize, _: Context) -> Result<(), Loss> {
+        Ok(())
+    }
+
+    fn next_due(&mut self, _: Option<&()>, _: &mut Reporter) -> Duration {
+        if self.has_reported { Duration::MAX } else { Duration::ZERO }
+    }
+
+    async fn poll(&mut self, (): &mut (), reporter: &mut Reporter) -> Result<(), Loss> {
+        reporter.answered(0);
+        for tag in &self.puppet.tags {
+            reporter.push(Report::Value(*tag, 7.into(), Timestamp::default()));
+        }
+        self.has_reported = true;
+        Ok(())
+    }
+
+    async fn write(
         &mut self,
+        (): &mut (),
         _: TagId,
         value: &Value,
         _: Duration,
-        _: &mut Outbox,
-    ) -> Result<(), WriteError> {
+        _: &mut Reporter,
+    ) -> Result<Sent, Failure> {
         assert_ne!(*value, 13.into(), "this panic is part of the test");
-        self.told.send(value.to_string()).unwrap();
-        self.answers.lock().unwrap().recv().unwrap_or(Ok(()))
+        self.puppet.told.send(value.to_string()).unwrap();
+        let answer = self.puppet.answers.lock().unwrap().recv().unwrap_or(Ok(()));
+        answer.map(|()| Sent::Confirmed).map_err(Failure::Answer)
     }
 
-    fn set_scanned(&mut self, _: TagId, _: bool, _: &mut Outbox) {}
+    async fn reload(
+        &mut self,
+        puppet: Arc<Puppet>,
+        _: &mut Option<()>,
+        _: &mut Reporter,
+    ) -> Result<(), Loss> {
+        *self = Self { puppet, has_reported: false };
+        Ok(())
+    }
 }
 
 struct Stage {
@@ -80,7 +118,7 @@ impl Stage {
             (channel(), channel(), tempfile::tempdir().unwrap());
         let puppet = Puppet { tags: Vec::new(), told, answers: Arc::new(Mutex::new(answers)) };
         let extensions = Extensions {
-            links: vec![LinkType::new("puppet", move |_| Box::new(puppet.clone()))],
+            links: vec![LinkType::new("puppet", move |_| puppet.clone())],
             ..Extensions::default()
         };
         let mut loaded = try_load(folder.path(), &body(tags, more), &extensions).unwrap();

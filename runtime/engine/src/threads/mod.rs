@@ -1,15 +1,15 @@
 //! Starts the threads, and runs the scan thread's loop.
 
-mod demands;
 mod link;
+mod open_files;
 mod parts;
 mod pool;
 mod service;
 
 use crate::instance::{Instance, tenant};
-use crate::scan::{Mode, Scanner};
+use crate::scan::{Mode, Scanner, Sender};
 use crate::{Command, Handle, Loaded, Reply};
-use link::LinkThread;
+use link::{LinkHost, RunningLink};
 use pool::Pool;
 use service::ServiceThread;
 use std::sync::mpsc::{self, Receiver};
@@ -17,7 +17,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::{io, time::Duration};
 use vigia_core::command::{Origin, Role, WriteError};
 use vigia_core::{Clock, Now, lock, plant::Storage};
-use vigia_links::{SystemClock, Tracer};
+use vigia_link::{Event, LinkCommand, SystemClock, Tracer};
 use vigia_store::{Archive, News, Restored, Store};
 
 /// The most messages that wait for the scan thread. Then links and scripts wait, and commands are refused.
@@ -43,6 +43,7 @@ pub struct Settings {
 pub(crate) enum Message {
     Act(Box<dyn FnOnce(&mut Scanner) + Send>),
     Command(Command, Origin, Reply),
+    Links(Vec<(Sender, Event)>),
     News(News),
     Reload(Loaded),
     Stop,
@@ -62,16 +63,19 @@ impl Ending {
     }
 }
 
+/// Marks an end when it is dropped.
+struct EndMark(Arc<Ending>);
+
+impl Drop for EndMark {
+    fn drop(&mut self) {
+        *lock(&self.0.0) = true;
+        self.0.1.notify_all();
+    }
+}
+
 /// Runs `work` on a new thread, and marks its end even if it panics.
 fn spawn(name: &str, ending: &Arc<Ending>, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    struct Mark(Arc<Ending>);
-    impl Drop for Mark {
-        fn drop(&mut self) {
-            *lock(&self.0.0) = true;
-            self.0.1.notify_all();
-        }
-    }
-    let mark = Mark(ending.clone());
+    let mark = EndMark(ending.clone());
     let run = move || {
         let _mark = mark;
         work();
@@ -108,7 +112,7 @@ fn open_store(
 
 /// Starts a plant. It runs until [`Handle::stop`].
 pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
-    let clock: Arc<dyn Clock> = Arc::new(SystemClock::default());
+    let clock = Arc::new(SystemClock::default());
     let (queue, inbox) = mpsc::sync_channel(QUEUE);
     let handle = Handle {
         queue,
@@ -152,12 +156,13 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
             })
         })
         .transpose()?;
-    let mut driver = Driver {
+    let mut thread = ScanThread {
         loaded: loaded.clone(),
         scanner,
         inbox,
         pool: Pool::new(handle.clone()),
         links: Vec::new(),
+        link_host: LinkHost::new(handle.clone()),
         services: Vec::new(),
         retired: Vec::new(),
         store,
@@ -165,31 +170,32 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         settings,
         handle: handle.clone(),
     };
-    driver.start_parts(&[])?;
+    thread.start_parts(&[])?;
     spawn("vigia scan", &handle.ending, move || {
-        driver.run();
+        thread.run();
         drop(instance);
     })?;
     Ok(handle)
 }
 
-struct Driver {
+struct ScanThread {
     loaded: Loaded,
     scanner: Scanner,
     inbox: Receiver<Message>,
-    /// A link is `None` only if no thread could be had for it.
-    links: Vec<Option<LinkThread>>,
+    /// A link is `None` if the gate bars it, or no thread could be had for it.
+    links: Vec<Option<RunningLink>>,
+    link_host: LinkHost,
     services: Vec<ServiceThread>,
     /// The links and servers that a reload has told to stop, and that may not have ended yet.
     retired: Vec<Arc<Ending>>,
     pool: Pool,
     store: Option<Store>,
-    clock: Arc<dyn Clock>,
+    clock: Arc<SystemClock>,
     settings: Settings,
     handle: Handle,
 }
 
-impl Driver {
+impl ScanThread {
     fn run(mut self) {
         self.scanner.finish();
         self.dispatch();
@@ -199,12 +205,23 @@ impl Driver {
         self.wind_down(SCRIPT_PATIENCE, Scanner::has_running_scripts);
         self.scanner.cancel_writes("the plant has stopped");
         self.wind_down(LINK_PATIENCE, Scanner::has_open_commands);
-        let Self { mut scanner, inbox, links, services, retired, store, clock, pool, .. } = self;
+        let Self {
+            mut scanner,
+            inbox,
+            links,
+            link_host,
+            services,
+            retired,
+            store,
+            clock,
+            pool,
+            ..
+        } = self;
         drop((inbox, pool));
         let endings: Vec<_> = links
             .into_iter()
             .flatten()
-            .map(LinkThread::stop)
+            .map(RunningLink::stop)
             .chain(services.iter().map(ServiceThread::ending))
             .chain(retired)
             .collect();
@@ -217,6 +234,7 @@ impl Driver {
         scanner.close();
         let until = clock.mono() + LINK_PATIENCE;
         endings.iter().for_each(|ending| _ = ending.wait(until.saturating_sub(clock.mono())));
+        drop(link_host);
     }
 
     fn wind_down(&mut self, patience: Duration, is_busy: fn(&Scanner) -> bool) {
@@ -245,6 +263,11 @@ impl Driver {
                         self.reload(self.loaded.clone());
                     }
                 }
+                Message::Links(events) => {
+                    for (sender, event) in events {
+                        self.scanner.link_event(&sender, event);
+                    }
+                }
                 Message::Act(act) => act(&mut self.scanner),
                 Message::Command(.., reply) if stopping => {
                     reply.give(Err(WriteError::Failed("the plant is stopping".into())))
@@ -263,8 +286,13 @@ impl Driver {
     fn dispatch(&mut self) {
         let mut work = self.scanner.take_work();
         for (link, command) in work.links {
-            if let Some(Some(thread)) = self.links.get(link) {
-                thread.send(command);
+            match (self.links.get(link), command) {
+                (Some(Some(link)), command) => link.send(command),
+                (_, LinkCommand::Request(request)) => {
+                    let failure = WriteError::Failed("the link is not open".into());
+                    self.scanner.served(&[request.id], &Err(failure), true);
+                }
+                _ => {}
             }
         }
         work.runs.into_iter().for_each(|run| self.pool.run(run));

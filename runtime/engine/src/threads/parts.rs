@@ -1,13 +1,13 @@
 //! Starts the links and servers of a load, and keeps those that a reload leaves unchanged.
 
-use super::link::{Assignment, LinkThread};
-use super::{Driver, service::ServiceThread};
-use crate::{Loaded, Mode, ServiceContext};
+use super::link::{Handover, RunningLink};
+use super::{ScanThread, open_files, service::ServiceThread};
+use crate::{Loaded, Mode, ServiceContext, scan::Sender};
 use std::io;
-use vigia_links::{Context, Presence, Report};
+use vigia_link::{Assignment, Context, Presence, Report};
 use vigia_store::{Book, Level};
 
-impl Driver {
+impl ScanThread {
     pub(super) fn reload(&mut self, loaded: Loaded) {
         self.scanner.finish();
         self.dispatch();
@@ -42,49 +42,13 @@ impl Driver {
         let after: Vec<_> = old
             .into_iter()
             .flatten()
-            .map(LinkThread::stop)
+            .map(RunningLink::stop)
             .chain(retired.into_iter().map(|thread| thread.ending()))
             .collect();
         self.retired.extend(after);
         self.retired.retain(|ending| !ending.wait(std::time::Duration::ZERO));
         let after = self.retired.clone();
-        let mut started = Ok(());
-        for (index, (info, config)) in loaded.plant.links.iter().zip(&loaded.links).enumerate() {
-            if !self.scanner.may_open(index) {
-                continue;
-            }
-            let assignment = Assignment {
-                load: self.scanner.load,
-                name: info.name.clone(),
-                index,
-                config: config.clone(),
-                unscanned: self.scanner.unscanned(index),
-            };
-            if let Some(thread) = &self.links[index] {
-                thread.adopt(assignment);
-                continue;
-            }
-            let tracer = self
-                .settings
-                .tracers
-                .iter()
-                .find(|(name, _)| **name == *info.name)
-                .map(|(_, tracer)| tracer.clone());
-            let context = Context { tracer, ..Context::new(self.clock.clone()) };
-            match LinkThread::start(info, assignment, context, after.clone(), self.handle.clone()) {
-                Ok(thread) => self.links[index] = Some(thread),
-                Err(error) => {
-                    let down = |device| {
-                        Report::Device(
-                            device,
-                            Presence::Down(format!("it has no thread: {error}").into()),
-                        )
-                    };
-                    self.scanner.reports(index, (0..info.devices.len()).map(down).collect());
-                    started = Err(error);
-                }
-            }
-        }
+        let started = self.start_links(Handover::after(after.clone())?);
         if !self.settings.ephemeral {
             loaded
                 .describe()
@@ -111,5 +75,48 @@ impl Driver {
             }
         }
         started
+    }
+
+    fn start_links(&mut self, handover: Handover) -> io::Result<()> {
+        let plant = self.loaded.plant.clone();
+        if self.settings.mode != Mode::Simulate
+            && let Err(why) = open_files::make_room(plant.links.len())
+        {
+            self.scanner.warn(why);
+        }
+        let mut started = Ok(());
+        for (index, info) in plant.links.iter().enumerate() {
+            if self.scanner.may_open(index)
+                && let Err(error) = self.start_link(index, &handover)
+            {
+                let down = Presence::Down(format!("it has no thread: {error}").into());
+                let reports =
+                    (0..info.devices.len()).map(|device| Report::Device(device, down.clone()));
+                self.scanner.reports(index, reports.collect());
+                started = Err(error);
+            }
+        }
+        started
+    }
+
+    /// Starts a link, or gives one that runs on its new load.
+    fn start_link(&mut self, index: usize, handover: &Handover) -> io::Result<()> {
+        let config = self.loaded.links[index].clone();
+        let name = self.loaded.plant.links[index].name.clone();
+        let running = &mut self.links[index];
+        let has_thread =
+            running.as_ref().map_or_else(|| config.needs_thread(), |link| link.has_thread);
+        let sender = Sender { load: self.scanner.load, index, name: name.clone() };
+        let sink = self.link_host.sink(sender, has_thread)?;
+        let assignment = Assignment { config, unscanned: self.scanner.unscanned(index), sink };
+        if let Some(link) = running {
+            link.reload(assignment);
+            return Ok(());
+        }
+        let traced = self.settings.tracers.iter().find(|(traced, _)| **traced == *name);
+        let tracer = traced.map(|(_, tracer)| tracer.clone());
+        let context = Context { tracer, has_thread, ..Context::new(self.clock.clone()) };
+        *running = Some(self.link_host.start(&name, assignment, context, handover.clone())?);
+        Ok(())
     }
 }

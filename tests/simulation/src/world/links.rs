@@ -7,8 +7,7 @@ use crate::devices::{Behaviour, Exchange, Link, tags_on};
 use std::time::Duration;
 use vigia_core::TagId;
 use vigia_core::command::WriteError::{Failed, Unknown};
-use vigia_engine::stepping::{Ask, Demand};
-use vigia_links::{Presence, Report};
+use vigia_link::{ClientRequest, Presence, Report, Request};
 
 const SCAN: Duration = Duration::from_secs(1);
 const ROUND_TRIP: Duration = Duration::from_millis(3);
@@ -39,10 +38,10 @@ impl World {
             }
             None => {}
         }
-        if let Some(demand) = link.demands.pop_front() {
-            return self.switch_port(index, demand);
+        if let Some(request) = link.requests.pop_front() {
+            return self.switch_port(index, request);
         }
-        let Some((order, tag)) = link.orders.pop_front() else {
+        let Some((write, tag)) = link.writes.pop_front() else {
             let takes = if device.behaviour == Behaviour::Silent && !link.is_closed {
                 settings.timeout
             } else {
@@ -52,12 +51,12 @@ impl World {
             let has_writes = process.links.iter().any(Link::has_writes);
             return if has_writes { Ok(()) } else { self.oracle.check_nothing_is_due() };
         };
-        if now >= order.deadline || !order.ticket.take() {
+        if now >= write.deadline || !write.ticket.take() {
             return Ok(());
         }
         if link.is_closed {
             return self.turn(|scanner| {
-                scanner.answered(order.id, Err(Failed("the link is not open".into())))
+                scanner.answered(write.id, Err(Failed("the link is not open".into())))
             });
         }
         let (takes, answer) = match device.behaviour {
@@ -69,20 +68,20 @@ impl World {
                 (settings.timeout, Err(Unknown("no reply".into())))
             }
         };
-        let raw = order.raw.as_f64().expect("every tag is a number") as i32;
+        let raw = write.raw.as_f64().expect("every tag is a number") as i32;
         let place =
-            process.design.place(tag).expect("an order that can still be taken is of this load");
+            process.design.place(tag).expect("a write that can still be taken is of this load");
         if matches!(device.behaviour, Behaviour::Sound | Behaviour::Slow | Behaviour::Mute) {
             device.registers.insert(place.1, raw);
         }
-        link.busy = Some((now + takes, Exchange::Write(order.id, answer)));
-        self.oracle.sent(tag, raw, &order.cause)
+        link.busy = Some((now + takes, Exchange::Write(write.id, answer)));
+        self.oracle.sent(tag, raw, &write.cause)
     }
 
-    fn switch_port(&mut self, index: usize, demand: Demand) -> Verdict {
+    fn switch_port(&mut self, index: usize, request: ClientRequest) -> Verdict {
         let Some(process) = &mut self.process else { return Ok(()) };
         let link = &mut process.links[index];
-        link.is_closed = demand.ask != Ask::Port(None);
+        link.is_closed = request.request != Request::OpenPort;
         link.poll_at = self.now.mono;
         let mut reports = Vec::new();
         if link.is_closed {
@@ -93,7 +92,7 @@ impl World {
         }
         self.turn(|scanner| {
             scanner.reports(index, reports);
-            (demand.done)(scanner, Ok(Vec::new()));
+            scanner.served(&[request.id], &Ok(Vec::new()), true);
         })
     }
 

@@ -15,9 +15,10 @@ use process::{Process, SharedScanner};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 use vigia_core::{Now, Timestamp, lock, time::millis};
-use vigia_engine::stepping::{LinkCommand, Scanner, run_script, tenant};
+use vigia_engine::stepping::{Scanner, run_script, tenant};
 use vigia_engine::{Event, Interest, Loaded, Mode};
-use vigia_server::Closing;
+use vigia_export::outbox::Closing;
+use vigia_link::LinkCommand;
 use vigia_store::{Archive, News, Records};
 
 /// 2026-01-05, at noon in UTC.
@@ -274,14 +275,14 @@ impl World {
         for (link, command) in work.links {
             let link = &mut process.links[link];
             match command {
-                LinkCommand::Write(order) => {
-                    let tag = slot(order.tag);
-                    link.orders.push_back((order, tag));
+                LinkCommand::Write(write) => {
+                    let tag = slot(write.tag);
+                    link.writes.push_back((write, tag));
                 }
                 LinkCommand::Scan(id, is_scanned) => {
                     link.set_scanned(slot(id), is_scanned, self.now.mono)
                 }
-                LinkCommand::Demand(demand) => link.demands.push_back(demand),
+                LinkCommand::Request(request) => link.requests.push_back(request),
             }
         }
         process.runs.extend(work.runs);

@@ -9,16 +9,11 @@ use std::{path::Path, time::Duration};
 use vigia_core::command::{Answer, WriteError};
 use vigia_core::{Sample, code::Memory, diagnostic::Location, lock};
 use vigia_engine::stepping::{Access, Lane, Run, Scanner, Write};
-use vigia_engine::{Extensions, Loaded, OpenViewer, Reply, Subscription};
+use vigia_engine::{Loaded, Reply, Subscription};
 use vigia_store::{Archive, Records};
 
 pub fn load(design: &Design, site: &Path) -> Loaded {
-    struct NoScreens;
-    impl vigia_server::Screens for NoScreens {
-        const OPEN: Option<OpenViewer> = None;
-    }
-    let extensions =
-        Extensions { services: vigia_server::built_in::<NoScreens>(), ..Extensions::default() };
+    let extensions = vigia_catalog::built_in(None);
     let file = Location::whole(site.join("plant.xml"), design.to_xml());
     Loaded::from_source(&file, &extensions, |_| Vec::new())
         .expect("every design is a right descriptor")

@@ -42,6 +42,7 @@ impl Scanner {
             announcer: Announcer::default(),
             audit: Default::default(),
             writes: Default::default(),
+            requests: Default::default(),
             services: Default::default(),
             answers: Vec::new(),
             runs: Vec::new(),
@@ -84,6 +85,7 @@ impl Scanner {
         self.announcer = take(&mut old.announcer);
         self.audit = take(&mut old.audit);
         self.writes = take(&mut old.writes);
+        self.requests = take(&mut old.requests);
         self.services = take(&mut old.services);
         self.answers = take(&mut old.answers);
         self.runs = take(&mut old.runs);

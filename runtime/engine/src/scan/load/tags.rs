@@ -28,7 +28,11 @@ impl Scanner {
             let mut edit = self.place_first_value(id);
             match old.zip(lineage.tags[id.index()]) {
                 Some((old, was)) => {
-                    edit = edit.max(self.carry_over(id, old, was, lineage, &awaited));
+                    // A tag that goes on as it was is not edited, even if its stored value still does not fit.
+                    edit = match self.carry_over(id, old, was, lineage, &awaited) {
+                        Edit::None => Edit::None,
+                        other => edit.max(other),
+                    };
                     self.carry_over_turned_off(id, old, was);
                 }
                 None => {

@@ -10,8 +10,8 @@ use std::{sync::Arc, time::Duration};
 use vigia_core::command::{Origin, Role};
 use vigia_core::{Now, Timestamp, lock};
 use vigia_engine::{Reply, ServiceConfig};
-use vigia_links::mqtt::{Heard, Message};
-use vigia_server::{Closing, Connection, Publisher, ServerPlace, ServerReport, Session};
+use vigia_export::outbox::{Closing, ServerPlace, ServerReport};
+use vigia_mqtt::{Connection, Heard, Message, Publisher, Session};
 
 const RECONNECT: Duration = Duration::from_secs(2);
 

@@ -4,7 +4,7 @@ use super::{CHOOSY_LIMIT, World};
 use crate::design::{MAILBOXES, Server};
 use crate::history::{Mailbox, Sink};
 use crate::oracle::{Oracle, Receiver};
-use vigia_server::{Delivery, Letter, Rejection, ServerReport};
+use vigia_export::{Delivery, Letter, Rejection, outbox::ServerReport};
 
 fn mail(letter: &Letter, mailboxes: &[Mailbox], oracle: &mut Oracle) -> Delivery {
     let mut is_taken = false;

@@ -12,9 +12,9 @@ use std::collections::BTreeMap;
 use std::{sync::Arc, time::Duration};
 use vigia_core::lock;
 use vigia_engine::{Loaded, ServiceConfig};
-use vigia_server::{
-    Closing, Forwarder, Notifier, OutboxMemory, PublisherMemory, ServerPlace, ServerReport,
-};
+use vigia_export::outbox::{Closing, OutboxMemory, ServerPlace, ServerReport};
+use vigia_export::{Forwarder, Notifier};
+use vigia_mqtt::PublisherMemory;
 
 const TICK: Duration = Duration::from_millis(700);
 /// The most bytes of events that a choosy sink takes at once.

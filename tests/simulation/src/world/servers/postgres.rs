@@ -7,7 +7,7 @@ use crate::history::Sink;
 use std::collections::BTreeMap;
 use std::task::{Context, Poll, Waker};
 use vigia_core::alarm::AlarmEvent;
-use vigia_server::{Destination, ServerReport};
+use vigia_export::{Destination, outbox::ServerReport};
 use vigia_store::{Cursor, History, Lot};
 
 /// `vigia_progress`, and the source that was last connected for.

@@ -1,0 +1,66 @@
+//! The factory that turns `<links>` into link configurations.
+
+use crate::LinkConfig;
+use std::sync::Arc;
+use vigia_descriptor::{LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot};
+
+type Read = dyn Fn(&Node) -> Box<dyn LinkConfig> + Send + Sync;
+
+/// An element of `<links>`, and its reader.
+#[derive(Clone)]
+pub struct LinkType {
+    element: &'static str,
+    read: Arc<Read>,
+}
+
+impl LinkType {
+    /// A link type. Its reader reports mistakes on the node, and goes on with defaults.
+    pub fn new<T: LinkConfig>(
+        element: &'static str,
+        read: impl Fn(&Node) -> T + Send + Sync + 'static,
+    ) -> Self {
+        Self { element, read: Arc::new(move |node| Box::new(read(node))) }
+    }
+}
+
+/// Reads the links of one descriptor.
+pub struct Catalog {
+    types: Vec<LinkType>,
+    /// The links read so far.
+    pub links: Vec<Box<dyn LinkConfig>>,
+}
+
+impl Catalog {
+    /// A catalog of these types.
+    pub fn new(types: Vec<LinkType>) -> Self {
+        Self { types, links: Vec::new() }
+    }
+}
+
+impl Parts for Catalog {
+    fn link_kinds(&self) -> Vec<&'static str> {
+        self.types.iter().map(|kind| kind.element).collect()
+    }
+
+    fn read_link(&mut self, node: &Node) -> LinkShape {
+        let Some(kind) = self.types.iter().find(|kind| kind.element == node.kind()) else {
+            return LinkShape::default();
+        };
+        let config = (kind.read)(node);
+        let shape = config.shape();
+        self.links.push(config);
+        shape
+    }
+
+    fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point> {
+        self.links[link].read_tag(node, slot)
+    }
+
+    fn service_kinds(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
+
+    fn read_service(&mut self, _: &Node, _: &TagBook) -> ServiceShape {
+        ServiceShape::default()
+    }
+}

@@ -1,0 +1,28 @@
+//! What all link types share. A protocol gives a [`LinkConfig`], which reads its element, and a [`Driver`], which says how
+//! to connect, read and write. [`supervise`] does the rest.
+
+pub mod blocks;
+mod catalog;
+pub mod codec;
+mod command;
+mod config;
+mod context;
+mod driver;
+mod plan;
+mod report;
+mod reporter;
+pub mod simulator;
+mod supervisor;
+#[cfg(feature = "testing")]
+pub mod testing;
+pub mod transport;
+
+pub use catalog::{Catalog, LinkType};
+pub use command::{ClientRequest, LinkCommand, Request, Ticket, WriteCommand};
+pub use config::{BACKUP, LinkConfig, as_type, describe_backup};
+pub use context::{Context, Network, SystemClock, Timer, Tracer};
+pub use driver::{Driver, Failure, Loss, Sent};
+pub use plan::{Plan, PlannedRequest, Polled, RingForecast};
+pub use report::{Event, Presence, Record, Report};
+pub use reporter::{Reporter, Sink};
+pub use supervisor::{Assignment, Backoff, Instruction, Job, Running, supervise};

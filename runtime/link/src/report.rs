@@ -1,0 +1,82 @@
+//! What a link tells the engine.
+
+use std::{sync::Arc, time::Duration};
+use vigia_core::alarm::{AlarmEvent, AlarmKey};
+use vigia_core::{TagId, Text, Timestamp, Value, command::WriteError};
+
+/// A value on the wire that a device stored at some time.
+pub type Record = (TagId, Timestamp, Value);
+
+/// Whether a device answers.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Presence {
+    /// Nothing has been asked of it.
+    #[default]
+    Unknown,
+    /// It answers.
+    Up,
+    /// It does not, for this reason. All its tags turn bad, and must be reported afresh afterwards.
+    Down(Text),
+}
+
+/// One thing that a link tells the engine. Devices are counted within the link.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Report {
+    /// A tag's value on the wire, at a time.
+    Value(TagId, Value, Timestamp),
+    /// The same, for a value that its source marks as simulated.
+    Simulated(TagId, Value, Timestamp),
+    /// A tag cannot be read, for this reason.
+    Bad(TagId, Text),
+    /// A tag has no value yet, for this reason, and one may come at any moment.
+    Unread(TagId, Text),
+    /// These tags were just read, whether or not they changed.
+    Read(Arc<[TagId]>),
+    /// A device came or went.
+    Device(usize, Presence),
+    /// A device's connection broke and was made again at once, so it may have restarted.
+    Reconnected(usize),
+    /// One of the members in the link's shape came or went. The link itself says what that does to tags.
+    Member(usize, Presence),
+    /// An exchange with a device failed.
+    Failure(usize, Text),
+    /// A device's round-trip time changed.
+    RoundTrip(usize, Duration),
+    /// This many of a device's scans were skipped.
+    Missed(usize, u64),
+    /// One of the faults in the link's shape began, with a message, or ended.
+    Fault(&'static str, Option<Text>),
+    /// The percentage of its time for which the link was busy.
+    Load(u8),
+    /// An event of an alarm in another plant.
+    Alarm(Box<AlarmEvent>),
+    /// These are all of that plant's alarms that are not normal.
+    Standing(Vec<AlarmKey>),
+    /// A line for the log.
+    Note(Text),
+}
+
+/// One message from a link to the engine.
+#[derive(Debug)]
+pub enum Event {
+    /// What it has found, in order.
+    Reports(Vec<Report>),
+    /// The answer to a write.
+    Written {
+        /// The write's id.
+        id: u64,
+        /// How it ended.
+        answer: Result<(), WriteError>,
+        /// It is false if another plant has carried the write out, and could not store it.
+        is_stored: bool,
+    },
+    /// The answer to requests that shared an exchange. What they read has been reported.
+    Served {
+        /// Their ids.
+        ids: Vec<u64>,
+        /// The records that were asked for, if any.
+        outcome: Result<Vec<Record>, WriteError>,
+        /// As for a write.
+        is_stored: bool,
+    },
+}

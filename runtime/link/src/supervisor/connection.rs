@@ -1,0 +1,129 @@
+//! Making a link's connection, losing it, and going back to its main host.
+
+use super::Supervisor;
+use crate::{Driver, LinkConfig, Loss, Presence, Report};
+use futures_util::FutureExt;
+use std::time::Duration;
+use tokio::task::JoinSet;
+use vigia_core::command::WriteError;
+
+impl<D: Driver> Supervisor<D> {
+    pub(super) async fn connect(&mut self) {
+        self.reporter.flush();
+        match D::connect(self.config.clone(), self.dialer.host, self.context.clone()).await {
+            Ok(connection) => {
+                self.connection = Some(connection);
+                self.dialer.put_off_return(None, self.context.clock.mono());
+            }
+            // One that never worked must not be made again at once.
+            Err(Loss::Dropped(why) | Loss::Silent(why)) => self.lose(&Loss::Lost(why)),
+            Err(loss) => self.lose(&loss),
+        }
+    }
+
+    /// Before something is sent, finds out whether the connection has broken meanwhile, and makes one if that is due.
+    pub(super) async fn prepare_to_send(&mut self) {
+        // This lets the runtime look at the sockets.
+        tokio::task::yield_now().await;
+        match self.connection.as_mut().and_then(|connection| D::listen(connection).now_or_never()) {
+            Some(Ok(())) => self.has_input = true,
+            Some(Err(loss)) => self.lose(&loss),
+            None => {}
+        }
+        while self.connection.is_none() && self.why_unreachable().is_none() {
+            self.connect().await;
+        }
+    }
+
+    /// Why a link with no connection makes none for a command now.
+    pub(super) fn why_unreachable(&self) -> Option<String> {
+        if self.is_closed {
+            return Some("the link is not open".into());
+        }
+        let devices = 0..self.reporter.devices();
+        let is_pausing = self.context.clock.mono() < self.dialer.retry_at;
+        if !is_pausing && !devices.clone().all(|device| self.reporter.is_down(device)) {
+            return None;
+        }
+        let reason = |device| match self.reporter.presence(device) {
+            Presence::Down(why) => Some(format!("the device is down: {why}")),
+            Presence::Unknown | Presence::Up => None,
+        };
+        Some(devices.into_iter().find_map(reason).unwrap_or_else(|| "the link is not open".into()))
+    }
+
+    fn disconnect(&mut self) {
+        self.connection = None;
+        self.has_input = false;
+        self.trial = JoinSet::new();
+    }
+
+    pub(super) fn lose(&mut self, loss: &Loss) {
+        self.note_answers();
+        self.disconnect();
+        let asked: Vec<usize> =
+            (0..self.reporter.devices()).filter(|device| self.driver.is_asked(*device)).collect();
+        if let Loss::Lost(why) | Loss::Refused(why) = loss {
+            let first = asked.first().copied().unwrap_or_default();
+            self.reporter.push(Report::Failure(first, why.clone()));
+        }
+        if self.dialer.lost(loss, self.context.clock.mono()) {
+            for device in asked {
+                self.reporter.lost(device, loss.why().clone());
+            }
+        }
+        self.driver.disconnected(&mut self.reporter);
+        self.answer(Err(WriteError::Unknown(loss.why().to_string())));
+    }
+
+    /// Closes the line, and puts a fresh driver in place.
+    pub(super) fn shut(&mut self, why: &str) {
+        self.disconnect();
+        self.driver = D::new(self.config.clone(), self.context.clone());
+        self.dialer = Self::dialer(&self.config);
+        self.tell_unscanned();
+        // The new driver reports only the faults that it finds.
+        for fault in self.config.shape().faults {
+            self.reporter.push(Report::Fault(fault, None));
+        }
+        for device in 0..self.reporter.devices() {
+            self.reporter.lost(device, why.into());
+        }
+        self.answer(Err(WriteError::Unknown(why.into())));
+        self.abandon_requests(why);
+    }
+
+    /// When the main host is next tried.
+    pub(super) fn next_trial(&self) -> Duration {
+        let is_on_backup = self.dialer.host != 0 && self.connection.is_some();
+        if is_on_backup && self.trial.is_empty() { self.dialer.return_at } else { Duration::MAX }
+    }
+
+    /// While the backup serves, connects to the main host now and then. The backup is not held up meanwhile.
+    pub(super) async fn try_main_host(&mut self, now: Duration) {
+        if self.next_trial() <= now {
+            self.trial.spawn(D::connect(self.config.clone(), 0, self.context.clone()));
+        } else if let Some(tried) = self.trial.try_join_next() {
+            self.end_trial(tried.ok()).await;
+        }
+    }
+
+    /// `tried` is `None` if the driver's code panicked.
+    pub(super) async fn end_trial(&mut self, tried: Option<Result<D::Connection, Loss>>) {
+        let mut loss = None;
+        match tried {
+            // A write that awaits its answer needs the connection that it was sent on.
+            Some(Ok(mut connection)) if self.sending.is_none() => {
+                self.reporter.flush();
+                if self.driver.verify(&mut connection).await {
+                    self.disconnect();
+                    self.connection = Some(connection);
+                    self.dialer.host = 0;
+                }
+            }
+            Some(Ok(_)) | None => {}
+            Some(Err(why)) => loss = Some(why),
+        }
+        self.dialer.put_off_return(loss.as_ref(), self.context.clock.mono());
+    }
+}

@@ -1,0 +1,90 @@
+//! Which host a link connects to, and when.
+
+use super::Backoff;
+use crate::{BACKUP, Loss, Report, Reporter};
+use std::time::Duration;
+
+/// How often the main host is tried while the backup serves.
+const RETURN_PERIOD: Duration = Duration::from_secs(5);
+/// The pause after a refused login.
+const LOGIN_PAUSE: Duration = Duration::from_secs(15);
+
+pub(super) struct Dialer {
+    /// The main host and the backup, if there is one.
+    hosts: Option<[String; 2]>,
+    /// The host that is connected, or is tried next.
+    pub host: usize,
+    /// The host that last gave a reply.
+    serving: Option<usize>,
+    /// The other host has been tried since the last reply.
+    has_switched: bool,
+    backoff: Backoff,
+    /// No connection is made before this.
+    pub retry_at: Duration,
+    /// When the main host is next tried, while the backup serves.
+    pub return_at: Duration,
+}
+
+impl Dialer {
+    pub fn new(hosts: Option<[String; 2]>, backoff: Backoff) -> Self {
+        Self {
+            hosts,
+            host: 0,
+            serving: None,
+            has_switched: false,
+            backoff,
+            retry_at: Duration::ZERO,
+            return_at: Duration::ZERO,
+        }
+    }
+
+    pub fn has_untried_host(&self) -> bool {
+        self.hosts.is_some() && !self.has_switched
+    }
+
+    /// The main host is not tried again for a while. `loss` is why the last try failed, if it did.
+    pub fn put_off_return(&mut self, loss: Option<&Loss>, now: Duration) {
+        let is_refused = matches!(loss, Some(Loss::Refused(_)));
+        self.return_at = now + if is_refused { LOGIN_PAUSE } else { RETURN_PERIOD };
+    }
+
+    /// Chooses the next try, and says whether the devices count as lost until then.
+    pub fn lost(&mut self, loss: &Loss, now: Duration) -> bool {
+        if let Loss::Dropped(_) = loss {
+            return false;
+        }
+        let has_untried_host = self.has_untried_host();
+        if self.hosts.is_some() {
+            self.host = 1 - self.host;
+            self.has_switched = true;
+        }
+        let pause = match loss {
+            _ if has_untried_host => return false,
+            Loss::Dropped(_) | Loss::Silent(_) => return false,
+            Loss::Refused(_) => LOGIN_PAUSE,
+            Loss::Lost(_) => self.backoff.next_pause(),
+        };
+        self.retry_at = now + pause;
+        true
+    }
+
+    /// A device has answered on the present host.
+    #[inline]
+    pub fn answered(&mut self, reporter: &mut Reporter) {
+        self.has_switched = false;
+        self.backoff.reset();
+        let before = self.serving.replace(self.host);
+        // The first reply is reported too, since the alarm may stand from an earlier run.
+        let Some(hosts) = self.hosts.as_ref().filter(|_| before != Some(self.host)) else { return };
+        if before.unwrap_or(0) != self.host {
+            let which = ["main", "backup"][self.host];
+            reporter.push(Report::Note(
+                format!("moved to the {which} host, {}", hosts[self.host]).into(),
+            ));
+            reporter.reconnected();
+        }
+        let [main, backup] = hosts;
+        let message = format!("{main} failed, so the backup host {backup} is in use");
+        reporter.push(Report::Fault(BACKUP, (self.host == 1).then(|| message.into())));
+    }
+}

@@ -1,0 +1,218 @@
+//! A fake network and a virtual clock.
+
+use crate::transport::{Endpoint, Io};
+use crate::{Network, Timer};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker, ready};
+use std::{io, ops::Range, pin::Pin, time::Duration};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::{Instant, Sleep};
+use vigia_core::{Clock, Now, Timestamp, lock, time::millis};
+
+/// Tokio's timers tick once a millisecond. Its paused clock runs this many times faster than the link's,
+/// so that the pauses of a serial line come out right.
+const SPEED: u32 = 1000;
+
+/// A clock that moves only while all tasks wait.
+pub struct PausedClock {
+    pub(super) runtime: tokio::runtime::Handle,
+    pub(super) start: Instant,
+}
+
+impl Clock for PausedClock {
+    fn now(&self) -> Now {
+        let _runtime = self.runtime.enter();
+        let mono = self.start.elapsed() / SPEED;
+        Now { mono, wall: Timestamp::from_millis(millis(mono)) }
+    }
+
+    fn sleep(&self, _: Duration) {
+        unreachable!("a link on a shared thread never blocks");
+    }
+}
+
+impl Timer for PausedClock {
+    fn instant(&self, mono: Duration) -> Instant {
+        self.start + mono * SPEED
+    }
+}
+
+/// Pieces of a reply, each with its delay.
+pub type Pieces = Vec<(Duration, Vec<u8>)>;
+/// The other end of every line. It gets what was sent, and the time.
+pub type Peer = dyn FnMut(&[u8], Duration) -> Pieces + Send;
+
+struct Piece {
+    at: Duration,
+    bytes: Vec<u8>,
+    /// The one connection that it is for. Without one, it goes to the newest.
+    line: Option<usize>,
+}
+
+/// All lines that a link opens.
+pub struct Wire {
+    peer: Box<Peer>,
+    arriving: Vec<Piece>,
+    /// What has been sent, and when.
+    pub sent: Vec<(Duration, Vec<u8>)>,
+    /// Endpoints that cannot be opened, as they print; "*" is all.
+    pub refusing: Vec<&'static str>,
+    /// Every line opened so far.
+    pub opened: Vec<String>,
+    /// The lines that are open, by their places in `opened`.
+    pub open: Vec<usize>,
+    /// The line breaks as soon as the peer has got the next bytes.
+    pub breaks_after_send: bool,
+    /// Lines opened before this count are broken.
+    broken_below: usize,
+    readers: Vec<Waker>,
+}
+
+impl Wire {
+    pub(super) fn new(peer: Box<Peer>) -> Self {
+        Self {
+            peer,
+            arriving: Vec::new(),
+            sent: Vec::new(),
+            refusing: Vec::new(),
+            opened: Vec::new(),
+            open: Vec::new(),
+            breaks_after_send: false,
+            broken_below: 0,
+            readers: Vec::new(),
+        }
+    }
+
+    /// Breaks every line that is open, with all that is on its way.
+    pub fn break_lines(&mut self) {
+        self.broken_below = self.opened.len();
+        self.arriving.clear();
+        self.readers.drain(..).for_each(Waker::wake);
+    }
+
+    /// Has bytes arrive unasked.
+    pub fn deliver(&mut self, at: Duration, bytes: Vec<u8>) {
+        self.add(Piece { at, bytes, line: None });
+    }
+
+    /// Has bytes arrive unasked on each line that is open now.
+    pub fn broadcast(&mut self, at: Duration, bytes: &[u8]) {
+        for line in self.open.clone() {
+            self.add(Piece { at, bytes: bytes.into(), line: Some(line) });
+        }
+    }
+
+    fn add(&mut self, piece: Piece) {
+        if !piece.bytes.is_empty() {
+            self.arriving
+                .insert(self.arriving.partition_point(|other| other.at <= piece.at), piece);
+            self.readers.drain(..).for_each(Waker::wake);
+        }
+    }
+}
+
+struct FakeLine {
+    wire: Arc<Mutex<Wire>>,
+    clock: Arc<PausedClock>,
+    number: usize,
+    /// What is on its way to a serial port reaches whoever opens that next.
+    is_serial: bool,
+    arrival: Pin<Box<Sleep>>,
+    /// From the first piece of the last reply to its last. A network connection puts no other bytes in between.
+    replying: Range<Duration>,
+}
+
+pub(super) fn network(wire: Arc<Mutex<Wire>>, clock: Arc<PausedClock>) -> Network {
+    Arc::new(move |endpoint: &Endpoint| {
+        let mut state = lock(&wire);
+        if state.refusing.iter().any(|name| *name == "*" || *name == endpoint.to_string()) {
+            return Err("it cannot be opened".into());
+        }
+        let number = state.opened.len();
+        state.opened.push(endpoint.to_string());
+        state.open.push(number);
+        Ok(Box::new(FakeLine {
+            wire: wire.clone(),
+            clock: clock.clone(),
+            number,
+            is_serial: endpoint.is_serial(),
+            replying: Range::default(),
+            arrival: Box::pin(tokio::time::sleep(Duration::ZERO)),
+        }))
+    })
+}
+
+impl Io for FakeLine {}
+
+impl AsyncRead for FakeLine {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
+        let Self { wire, clock, number, arrival, .. } = self.get_mut();
+        let mut wire = lock(wire);
+        if *number < wire.broken_below {
+            return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
+        }
+        wire.readers.retain(|reader| !reader.will_wake(context.waker()));
+        wire.readers.push(context.waker().clone());
+        let newest = wire.open.last().copied();
+        let is_mine = |piece: &Piece| piece.line.or(newest) == Some(*number);
+        let Some(index) = wire.arriving.iter().position(is_mine) else { return Poll::Pending };
+        let piece = &mut wire.arriving[index];
+        if piece.at > clock.mono() {
+            arrival.as_mut().reset(clock.instant(piece.at));
+            ready!(arrival.as_mut().poll(context));
+        }
+        let count = piece.bytes.len().min(buffer.remaining());
+        buffer.put_slice(piece.bytes.drain(..count).as_slice());
+        if piece.bytes.is_empty() {
+            wire.arriving.remove(index);
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for FakeLine {
+    fn poll_write(self: Pin<&mut Self>, _: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        let Self { wire, clock, number, is_serial, replying, .. } = self.get_mut();
+        let mut wire = lock(wire);
+        if *number < wire.broken_below {
+            return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
+        }
+        let now = clock.mono();
+        wire.sent.push((now, bytes.into()));
+        let line = (!*is_serial).then_some(*number);
+        let mut times = Vec::new();
+        for (delay, bytes) in (wire.peer)(bytes, now) {
+            let at = now + delay;
+            let at = if line.is_some() && replying.contains(&at) { replying.end } else { at };
+            times.push(at);
+            wire.add(Piece { at, bytes, line });
+        }
+        if let [first, .., last] = times[..] {
+            *replying = first..last;
+        }
+        if std::mem::take(&mut wire.breaks_after_send) {
+            wire.break_lines();
+        }
+        Poll::Ready(Ok(bytes.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl Drop for FakeLine {
+    fn drop(&mut self) {
+        let mut wire = lock(&self.wire);
+        wire.open.retain(|line| *line != self.number);
+        wire.arriving.retain(|piece| piece.line != Some(self.number));
+    }
+}

@@ -1,0 +1,173 @@
+//! Groups tags into read requests, and turns replies into changes.
+
+use super::pdu::{self, Request};
+use super::{Config, Device, Item, Table};
+use std::{sync::Arc, time::Duration};
+use vigia_core::{TagId, Text, Timestamp, Value, ValueType};
+use vigia_link::blocks::{self, Span};
+use vigia_link::{Report, Reporter};
+
+/// One read request, repeated at one period.
+pub(super) struct Block {
+    pub device: usize,
+    pub period: Duration,
+    pub due: Duration,
+    /// Tries in a row that gave no data.
+    pub failures: u32,
+    /// The device says that it does not have this address.
+    pub missing: bool,
+    table: Table,
+    start: u16,
+    count: u16,
+    /// Indices into the link's items, by rising address.
+    items: Vec<u32>,
+    pub tags: Arc<[TagId]>,
+    /// For each item that is one plain register, its offset and whether it is signed. Most are, and a scan
+    /// then need not visit the items, which are ten times as large.
+    words: Vec<Option<(u8, bool)>>,
+    /// When it last gave data, or was planned.
+    pub read_at: Duration,
+    /// It has said nothing of its tags, which may still have values from before it was planned.
+    is_new: bool,
+    /// The last reply's data, or nothing if the tags must all be reported again.
+    last: Vec<u8>,
+}
+
+impl Block {
+    fn new(all: &[Item], items: Vec<u32>, due: Duration) -> Self {
+        let members = || items.iter().map(|index| &all[*index as usize]);
+        let first = &all[items[0] as usize];
+        let (start, end) =
+            (first.place.address, members().map(|item| item.place.end()).max().unwrap_or_default());
+        let (count, tags) =
+            ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
+        let word = |item: &Item| {
+            let kind = [ValueType::U16, ValueType::I16]
+                .into_iter()
+                .find(|kind| item.place.layout.is_plain(*kind))?;
+            Some((u8::try_from(item.place.address - start).ok()?, kind == ValueType::I16))
+        };
+        Self {
+            words: members().map(word).collect(),
+            device: first.device,
+            period: first.scan,
+            due,
+            failures: 0,
+            read_at: due,
+            missing: false,
+            is_new: true,
+            table: first.place.table,
+            start,
+            count,
+            items,
+            tags,
+            last: Vec::new(),
+        }
+    }
+
+    /// The blocks that read these items of one device within its limits. A gap is read across only where
+    /// that is cheaper than another request.
+    pub fn plan(config: &Config, items: Vec<u32>, due: Duration) -> Vec<Self> {
+        let span = |index: &u32| {
+            let Item { device, scan, place, .. } = &config.items[*index as usize];
+            Span {
+                area: (*device, *scan, place.table),
+                start: place.address.into(),
+                end: place.end(),
+            }
+        };
+        let may_join = |&(device, _, table): &(usize, Duration, Table), gap: u32, length: u32| {
+            let Device { max_gap, max_read, .. } = config.devices[device];
+            let per_register = if table.is_bits() { 16 } else { 1 };
+            let gap = gap.div_ceil(per_register);
+            let is_bridged =
+                gap == 0 || (gap <= max_gap.into() && config.cost(device).spans(2 * gap as usize));
+            is_bridged && length <= u32::from(max_read) * per_register
+        };
+        let groups = blocks::plan(items, span, may_join);
+        groups.into_iter().map(|group| Self::new(&config.items, group, due)).collect()
+    }
+
+    pub fn request(&self) -> Request {
+        Request::Read(self.table, self.start, self.count)
+    }
+
+    /// Two blocks in place of a refused one, unless it reads a single value. The cut goes through the
+    /// widest gap, where a missing register is likeliest, and otherwise through the middle.
+    pub fn split(&self, all: &[Item]) -> Option<[Self; 2]> {
+        let place = |n: usize| &all[self.items[n] as usize].place;
+        let cuts = (1..self.items.len()).filter(|n| {
+            (place(n - 1).address, place(n - 1).end()) != (place(*n).address, place(*n).end())
+        });
+        let gap = |n: usize| u32::from(place(n).address).saturating_sub(place(n - 1).end());
+        let cut =
+            cuts.max_by_key(|n| (gap(*n), std::cmp::Reverse(n.abs_diff(self.items.len() / 2))))?;
+        let (low, high) = self.items.split_at(cut);
+        Some([low, high].map(|half| Self::new(all, half.into(), self.due)))
+    }
+
+    /// Reports the tags whose bytes differ from the last reply's.
+    pub fn absorb(&mut self, all: &[Item], data: &[u8], time: Timestamp, reporter: &mut Reporter) {
+        if self.last != data {
+            let fresh = self.last.is_empty();
+            for ((word, tag), index) in self.words.iter().zip(&*self.tags).zip(&self.items) {
+                if let Some((offset, signed)) = *word {
+                    let at =
+                        |data: &[u8]| u16::from_be_bytes(data.as_chunks().0[usize::from(offset)]);
+                    if fresh || at(data) != at(&self.last) {
+                        let value = if signed {
+                            Value::Int((at(data) as i16).into())
+                        } else {
+                            Value::Int(at(data).into())
+                        };
+                        reporter.push(Report::Value(*tag, value, time));
+                    }
+                    continue;
+                }
+                let item = &all[*index as usize];
+                let offset = usize::from(item.place.address - self.start);
+                if self.table.is_bits() {
+                    let on = pdu::bit(data, offset);
+                    if fresh || on != pdu::bit(&self.last, offset) {
+                        reporter.push(Report::Value(item.tag, on.into(), time));
+                    }
+                    continue;
+                }
+                let bytes = offset * 2..(offset + usize::from(item.place.layout.registers)) * 2;
+                if fresh || data[bytes.clone()].iter().ne(&self.last[bytes.clone()]) {
+                    reporter.push(match item.place.layout.decode(&data[bytes]) {
+                        Ok(value) => Report::Value(item.tag, value, time),
+                        Err(why) => Report::Bad(item.tag, why.into()),
+                    });
+                }
+            }
+            data.clone_into(&mut self.last);
+        }
+        reporter.push(Report::Read(self.tags.clone()));
+    }
+
+    /// Turns its tags bad.
+    pub fn spoil(&mut self, why: &Text, reporter: &mut Reporter) {
+        self.is_new = false;
+        self.forget();
+        self.tags.iter().for_each(|tag| reporter.push(Report::Bad(*tag, why.clone())));
+    }
+
+    /// Whether its tags may have values that pass for good.
+    pub fn may_have_data(&self) -> bool {
+        self.is_new || !self.last.is_empty()
+    }
+
+    /// Has every tag reported again by the next reply.
+    pub fn forget(&mut self) {
+        self.last.clear();
+    }
+
+    /// Whether it reads any of an item's addresses.
+    pub fn overlaps(&self, item: &Item) -> bool {
+        let end = u32::from(self.start) + u32::from(self.count);
+        (self.device, self.table) == (item.device, item.place.table)
+            && u32::from(item.place.address) < end
+            && item.place.end() > self.start.into()
+    }
+}

@@ -1,0 +1,388 @@
+//! `<modbus>`, its `<device>`s and their tags.
+
+use super::driver::Client;
+use super::frame::Framing;
+use super::{Notation, Place};
+use std::{sync::Arc, time::Duration};
+use vigia_core::{TagId, ValueType, time::show_duration};
+use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
+use vigia_link::simulator::Simulate;
+use vigia_link::transport::Endpoint;
+use vigia_link::{Job, LinkConfig, Plan, Running, as_type, describe_backup, supervise};
+
+/// The fault of a link that is asked for more than it can carry.
+pub(super) const OVERRUN: &str = "overrun";
+/// A link that makes more exchanges than this in a second gets a thread, on which each costs less.
+const BUSY: f64 = 200.0;
+
+const MINUTE: Duration = Duration::from_secs(60);
+
+/// A table of records in holding registers. Each begins with its time, as a `u32` of seconds since 1970.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Records {
+    /// The first register of the first record.
+    pub start: u16,
+    /// The registers in one record.
+    pub size: u16,
+    /// How many records there are. One whose time is zero is empty.
+    pub count: u16,
+    /// The byte order of the time.
+    pub order: vigia_link::codec::Order,
+}
+
+impl Records {
+    fn read(node: &Node, notation: Notation, max_read: u16) -> Option<Self> {
+        let whole = |name, range| node.required(name).and_then(|_| node.whole(name, range));
+        let (start, size, count) = (
+            whole("holding", notation.base..=u16::MAX),
+            whole("size", 3..=max_read.max(3)),
+            whole("count", 1..=10_000),
+        );
+        let records = Self {
+            order: notation.order,
+            start: start? - notation.base,
+            size: size?,
+            count: count?,
+        };
+        if u32::from(records.start) + u32::from(records.size) * u32::from(records.count) > 0x1_0000
+        {
+            node.error(
+                "count",
+                "the records run past the last address, 65535",
+                "check holding, size and count",
+            );
+            return None;
+        }
+        Some(records)
+    }
+}
+
+/// One unit on a line.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Device {
+    /// Its name, unless it is the link itself.
+    pub name: Option<String>,
+    /// Its unit id.
+    pub unit: u8,
+    /// How long it may take to reply, besides the time on the wire.
+    pub timeout: Duration,
+    /// How often a read is tried again before the device counts as lost.
+    pub retries: u32,
+    /// The most registers in one read. A read of bits may have 16 times as many.
+    pub max_read: u16,
+    /// The most unused registers that a read may span, even where that is cheaper than another request.
+    pub max_gap: u16,
+    /// How many reads may be sent at once, over TCP.
+    pub pipeline: usize,
+    /// How long it takes from the end of a request to the start of its reply, for planning reads and for the simulator.
+    pub turnaround: Option<Duration>,
+    /// Where it keeps records of past values.
+    pub records: Option<Records>,
+    /// The pause that it needs between requests.
+    pub request_delay: Duration,
+    /// The pause that it needs after a connection opens.
+    pub connect_delay: Duration,
+    /// How long after a timeout a late reply is still expected. Unless given, it is `timeout`, or nothing on TCP.
+    pub quiet: Option<Duration>,
+    /// The one function that it takes for writing registers: 6 or 16.
+    pub write_function: Option<u8>,
+    /// The function that it takes for writing a coil: 5 or 15.
+    pub coil_function: u8,
+    notation: Notation,
+}
+
+impl Default for Device {
+    fn default() -> Self {
+        Self {
+            name: None,
+            unit: 1,
+            timeout: Duration::from_secs(1),
+            retries: 1,
+            max_read: 125,
+            max_gap: 124,
+            pipeline: 1,
+            turnaround: None,
+            records: None,
+            request_delay: Duration::ZERO,
+            connect_delay: Duration::ZERO,
+            quiet: None,
+            write_function: None,
+            coil_function: 5,
+            notation: Notation::default(),
+        }
+    }
+}
+
+impl Device {
+    /// These settings, with what an element overrides.
+    fn read(&self, node: &Node, framing: Framing) -> Self {
+        let pause = |name| node.duration(name, Duration::ZERO..=MINUTE);
+        let mut device = Self {
+            turnaround: pause("turnaround").or(self.turnaround),
+            records: self.records,
+            name: None,
+            // On a serial line 0 is the broadcast, which nobody answers.
+            unit: node
+                .whole("address", u8::from(framing != Framing::Tcp)..=255)
+                .unwrap_or(self.unit),
+            timeout: node
+                .duration("timeout", Duration::from_millis(1)..=MINUTE)
+                .unwrap_or(self.timeout),
+            retries: node.whole("retries", 0..=10).unwrap_or(self.retries),
+            max_read: node.whole("max-read", 1..=125).unwrap_or(self.max_read),
+            max_gap: node.whole("max-gap", 0..=124).unwrap_or(self.max_gap),
+            pipeline: node.whole("pipeline", 1..=128).unwrap_or(self.pipeline),
+            request_delay: pause("request-delay").unwrap_or(self.request_delay),
+            connect_delay: pause("connect-delay").unwrap_or(self.connect_delay),
+            quiet: pause("quiet").or(self.quiet),
+            write_function: node
+                .choice("write-function", &[("auto", None), ("6", Some(6)), ("16", Some(16))])
+                .unwrap_or(self.write_function),
+            coil_function: node
+                .choice("coil-function", &[("5", 5), ("15", 15)])
+                .unwrap_or(self.coil_function),
+            notation: self.notation.read(node),
+        };
+        device.records = node
+            .child("records")
+            .and_then(|table| Records::read(&table, device.notation, device.max_read))
+            .or(self.records);
+        device
+    }
+
+    fn summary(&self) -> String {
+        let usual = Self::default();
+        let mut text = format!(
+            "unit {}, timeout {}, retries {}",
+            self.unit,
+            show_duration(self.timeout),
+            self.retries
+        );
+        let unusual = [
+            ("max-read", self.max_read != usual.max_read, self.max_read.to_string()),
+            ("max-gap", self.max_gap != usual.max_gap, self.max_gap.to_string()),
+            ("pipeline", self.pipeline > 1, self.pipeline.to_string()),
+            ("request-delay", !self.request_delay.is_zero(), show_duration(self.request_delay)),
+            ("connect-delay", !self.connect_delay.is_zero(), show_duration(self.connect_delay)),
+            (
+                "turnaround",
+                self.turnaround.is_some(),
+                show_duration(self.turnaround.unwrap_or_default()),
+            ),
+            (
+                "records",
+                self.records.is_some(),
+                self.records
+                    .map(|table| {
+                        format!("{} of {} registers from {}", table.count, table.size, table.start)
+                    })
+                    .unwrap_or_default(),
+            ),
+            ("quiet", self.quiet.is_some(), show_duration(self.quiet.unwrap_or_default())),
+            (
+                "write-function",
+                self.write_function.is_some(),
+                self.write_function.unwrap_or(0).to_string(),
+            ),
+            (
+                "coil-function",
+                self.coil_function != usual.coil_function,
+                self.coil_function.to_string(),
+            ),
+        ];
+        unusual
+            .iter()
+            .filter(|setting| setting.1)
+            .for_each(|(name, _, value)| text += &format!(", {name} {value}"));
+        text
+    }
+}
+
+/// A tag on a device.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Item {
+    /// The tag.
+    pub tag: TagId,
+    /// Index into [`Config::devices`].
+    pub device: usize,
+    /// Its address and layout.
+    pub place: Place,
+    /// How often it is read.
+    pub scan: Duration,
+    /// Whether it takes writes.
+    pub writable: bool,
+    /// Where it is in each of its device's records.
+    pub record: Option<u16>,
+}
+
+/// A Modbus link.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    /// Where it leads, and then its backup, if it has one.
+    pub endpoints: Vec<Endpoint>,
+    /// How frames are marked and checked.
+    pub framing: Framing,
+    /// Whether the adapter sends each request back.
+    pub echo: bool,
+    /// Its units.
+    pub devices: Vec<Device>,
+    /// Its tags, by rising id.
+    pub items: Vec<Item>,
+}
+
+/// Reads `mode`, whose default follows the kind of line.
+pub fn read_framing(node: &Node, endpoint: &Endpoint) -> Framing {
+    let serial = [("rtu", Framing::Rtu), ("ascii", Framing::Ascii)];
+    let network = [
+        ("tcp", Framing::Tcp),
+        ("rtu", Framing::Rtu),
+        ("rtu-over-tcp", Framing::Rtu),
+        ("ascii", Framing::Ascii),
+    ];
+    let modes: &[_] = if matches!(endpoint, Endpoint::Tcp(_)) { &network } else { &serial };
+    let framing = node.choice("mode", modes).unwrap_or(modes[0].1);
+    if framing == Framing::Rtu && !endpoint.carries_bytes() {
+        node.error("bytesize", "RTU needs 8 data bits", "use bytesize=\"8\", or mode=\"ascii\"");
+    }
+    framing
+}
+
+impl Config {
+    /// Reads a `<modbus>` link.
+    pub fn read(node: &Node) -> Self {
+        let mut endpoints = vec![Endpoint::read(node, "host", 502, 9600)];
+        endpoints.extend(endpoints[0].read_backup(node, 502));
+        let framing = read_framing(node, &endpoints[0]);
+        let common = Device::default().read(node, framing);
+        let mut devices: Vec<Device> = Vec::new();
+        for child in node.children(&["device"]) {
+            let device = Device {
+                name: Some(child.name().unwrap_or_default().into()),
+                ..common.read(&child, framing)
+            };
+            if let Some(twin) = devices
+                .iter()
+                .find(|other| other.unit == device.unit)
+                .filter(|_| child.has("address"))
+            {
+                child.error(
+                    "address",
+                    format!(
+                        "device \"{}\" already has address {}",
+                        twin.name.as_deref().unwrap_or_default(),
+                        twin.unit
+                    ),
+                    "give each unit its own",
+                );
+            }
+            child.required("address");
+            devices.push(device);
+        }
+        if devices.is_empty() {
+            devices.push(common);
+        } else {
+            node.forbid(&["address"], "belongs on each <device> here");
+        }
+        Self {
+            endpoints,
+            framing,
+            echo: node.get("echo").unwrap_or(false),
+            devices,
+            items: Vec::new(),
+        }
+    }
+
+    /// A tag's position in [`Self::items`].
+    pub fn find(&self, tag: TagId) -> Option<usize> {
+        self.items.binary_search_by_key(&tag, |item| item.tag).ok()
+    }
+}
+
+impl LinkConfig for Config {
+    fn shape(&self) -> LinkShape {
+        let mut shape = LinkShape {
+            summary: format!("{} {}", self.framing.name(), self.endpoints[0]),
+            devices: self.devices.iter().filter_map(|device| device.name.clone()).collect(),
+            faults: vec![OVERRUN],
+            opens_quietly: true,
+            claim: self.endpoints[0].claim(),
+            ..LinkShape::default()
+        };
+        describe_backup(&mut shape, self.endpoints.get(1));
+        if self.echo {
+            shape.summary += ", echo";
+        }
+        for device in &self.devices {
+            shape.summary +=
+                &device.name.as_ref().map_or(", ".into(), |name| format!("\n{name}: "));
+            shape.summary += &device.summary();
+        }
+        shape
+    }
+
+    fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
+        as_type::<Self>(other).is_some_and(|other| {
+            self.endpoints == other.endpoints
+                && self.framing == other.framing
+                && self.echo == other.echo
+                && self.devices == other.devices
+        })
+    }
+
+    fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {
+        let device = &self.devices[slot.device];
+        node.has("record");
+        let place = Place::read(node, device.notation, slot.kind, ValueType::U16)?;
+        let writable = slot.writable.unwrap_or(false);
+        if writable && !place.table.is_writable() {
+            node.error(
+                "writable",
+                format!("Modbus cannot write to the {} table", place.table.name()),
+                "use holding or coil, or remove writable",
+            );
+        }
+        if place.layout.registers > device.max_read {
+            let cause = format!(
+                "this value takes {} registers, and its device's max-read is {}",
+                place.layout.registers, device.max_read
+            );
+            node.error("type", cause, "raise max-read; a value is never split between requests");
+        }
+        let record = device.records.and_then(|table| {
+            node.whole("record", 2..=table.size.saturating_sub(place.layout.registers))
+        });
+        if device.records.is_none() {
+            node.forbid(&["record"], "needs <records> in its device");
+        }
+        let kind = place.layout.kind;
+        self.items.push(Item {
+            tag: slot.id,
+            device: slot.device,
+            place,
+            scan: slot.scan,
+            writable,
+            record,
+        });
+        Some(Point { kind, writable, range: None })
+    }
+
+    fn address(&self, tag: TagId) -> String {
+        self.find(tag).map(|index| self.items[index].place.to_string()).unwrap_or_default()
+    }
+
+    fn plan(&self) -> Option<Plan> {
+        Some(Plan::Polled(self.polled()))
+    }
+
+    fn simulator(&self) -> Option<Simulate> {
+        Some(crate::simulator::play)
+    }
+
+    fn needs_thread(&self) -> bool {
+        self.endpoints[0].is_serial() || self.exchanges_a_second() > BUSY
+    }
+
+    fn run(self: Arc<Self>, job: Job) -> Running {
+        supervise::<Client>(self, job)
+    }
+}

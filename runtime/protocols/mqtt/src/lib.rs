@@ -1,0 +1,27 @@
+//! MQTT 5: the link that takes tags from a broker's topics, and the publisher.
+
+mod broker;
+mod config;
+mod driver;
+mod server;
+
+pub use broker::{Heard, Message};
+pub use server::{Connection, Publisher, PublisherMemory, Session};
+
+use broker::{Broker, parse_topic};
+use vigia_engine::Extensions;
+use vigia_link::LinkType;
+
+/// `<mqtt>` in `<links>`.
+pub fn link_type() -> LinkType {
+    LinkType::new("mqtt", config::Config::read)
+}
+
+/// Offers `<mqtt>` as a link and as a server.
+pub fn register(extensions: &mut Extensions) {
+    extensions.links.push(link_type());
+    extensions.add_service("mqtt", server::Config::read);
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,218 @@
+//! The lines to a ring's gateways. The ring is reached while any of them works.
+
+use crate::{Config, encode, take_messages};
+use std::{future::poll_fn, task::Poll, time::Duration};
+use vigia_core::Text;
+use vigia_link::transport::{Endpoint, Stream};
+use vigia_link::{Backoff, Context, Loss, Report, Reporter};
+use vigia_ring_node::Slot;
+use vigia_ring_node::wire::{Message, Status};
+
+const CONNECT: Duration = Duration::from_millis(500);
+/// The longest pause before a gateway is tried again.
+pub const RETRY: Duration = Duration::from_secs(2);
+/// A gateway speaks once a second.
+const SILENCE: Duration = Duration::from_secs(4);
+
+pub struct Gateway {
+    pub id: u8,
+    endpoint: Endpoint,
+    stream: Option<Stream>,
+    /// What has come and is not yet taken, and whether the line then broke.
+    received: Vec<u8>,
+    breakage: Option<std::io::Error>,
+    /// When it must have spoken, or without a line, when it is tried again.
+    due: Duration,
+    backoff: Backoff,
+    /// Why it does not work.
+    pub trouble: Option<Text>,
+    pub status: Option<Status>,
+}
+
+impl Gateway {
+    async fn open(&mut self, context: &Context) -> Result<(), String> {
+        self.stream = Some(context.connect(&self.endpoint, CONNECT).await?);
+        self.due = context.clock.mono() + SILENCE;
+        Ok(())
+    }
+
+    fn close(&mut self, why: Text, now: Duration) {
+        self.stream = None;
+        self.received.clear();
+        self.breakage = None;
+        self.status = None;
+        self.trouble = Some(why);
+        self.due = now + self.backoff.next_pause();
+    }
+
+    fn broke(&self, error: &std::io::Error) -> String {
+        format!("the line to gateway {} broke: {error}", self.id)
+    }
+
+    async fn take_status(
+        &mut self,
+        status: Status,
+        config: &Config,
+        now: Duration,
+    ) -> Result<(), String> {
+        if status.id != self.id {
+            return Err(format!(
+                "the gateway at {} has the id {}; give it id=\"{1}\" in the descriptor",
+                self.endpoint, status.id
+            ));
+        }
+        // The order goes again while nothing turns: a gateway that was replaced has none.
+        if let Some(order) = config.order
+            && let Some(stream) = &mut self.stream
+            && !config.preset
+            && (self.status.is_none() || status.silence == u16::MAX)
+        {
+            let sent = stream.send(&encode(&Message::Order(config.channel, order))).await;
+            sent.map_err(|error| self.broke(&error))?;
+        }
+        self.due = now + SILENCE;
+        self.status = Some(status);
+        self.trouble = None;
+        self.backoff.reset();
+        Ok(())
+    }
+
+    /// Adds the slots that it has sent to `slots`.
+    async fn work(
+        &mut self,
+        config: &Config,
+        context: &Context,
+        slots: &mut Vec<Slot>,
+    ) -> Result<(), String> {
+        let now = context.clock.mono();
+        if self.stream.is_none() {
+            return if now >= self.due { self.open(context).await } else { Ok(()) };
+        }
+        let messages = take_messages(&mut self.received);
+        for message in &messages {
+            if let Message::Status(status) = message {
+                self.take_status(*status, config, now).await?;
+            }
+        }
+        // Until it has said who it is, it may be another ring's.
+        if let Some(status) = &mut self.status {
+            for message in messages {
+                context
+                    .trace('<', &encode(&message), || format!("gateway {}: {message:?}", self.id));
+                if let Message::Slot(slot) = message {
+                    status.silence = 0;
+                    slots.push(slot);
+                }
+            }
+        }
+        match &self.breakage {
+            Some(error) => Err(self.broke(error)),
+            None if now >= self.due => Err(format!(
+                "gateway {} at {} says nothing; check its power and its line",
+                self.id, self.endpoint
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Keeps what has come, and says whether anything has.
+    fn poll_input(&mut self, waker: &mut std::task::Context) -> bool {
+        let Some(stream) = self.stream.as_mut().filter(|_| self.breakage.is_none()) else {
+            return false;
+        };
+        let mut buffer = [0; 4096];
+        match stream.poll_listen(waker, &mut buffer) {
+            Poll::Pending => return false,
+            Poll::Ready(Ok(count)) => self.received.extend_from_slice(&buffer[..count]),
+            Poll::Ready(Err(error)) => self.breakage = Some(error),
+        }
+        true
+    }
+}
+
+pub struct Gateways(pub Vec<Gateway>);
+
+impl Gateways {
+    /// `host` is 1 for the backup of a ring's one gateway.
+    pub async fn connect(config: &Config, host: usize, context: &Context) -> Result<Self, Loss> {
+        let mut gateways = Self(Vec::new());
+        for (id, endpoint) in &config.gateways {
+            let endpoint = config.backup.as_ref().filter(|_| host == 1).unwrap_or(endpoint);
+            let mut gateway = Gateway {
+                id: *id,
+                endpoint: endpoint.clone(),
+                stream: None,
+                received: Vec::new(),
+                breakage: None,
+                due: Duration::ZERO,
+                backoff: Backoff::new(RETRY, endpoint.to_string()),
+                trouble: None,
+                status: None,
+            };
+            if let Err(why) = gateway.open(context).await {
+                gateway.close(why.into(), context.clock.mono());
+            }
+            gateways.0.push(gateway);
+        }
+        match gateways.0.iter().find_map(|gateway| gateway.trouble.clone()) {
+            Some(why) if gateways.0.iter().all(|gateway| gateway.stream.is_none()) => {
+                Err(Loss::Lost(why))
+            }
+            _ => Ok(gateways),
+        }
+    }
+
+    /// Waits until any of them sends something. Dropping the wait loses nothing.
+    pub async fn listen(&mut self) {
+        poll_fn(|waker| {
+            let mut has_input = false;
+            for gateway in &mut self.0 {
+                has_input |= gateway.poll_input(waker);
+            }
+            if has_input { Poll::Ready(()) } else { Poll::Pending }
+        })
+        .await
+    }
+
+    /// Whether the first gateway says in time that it is the right one. That stays to be taken.
+    pub async fn is_answering(&mut self, context: &Context) -> bool {
+        let first = &mut self.0[0];
+        let Some(stream) = &mut first.stream else { return false };
+        let mut buffer = [0; 4096];
+        while let Some(left) = first.due.checked_sub(context.clock.mono())
+            && let Ok(count @ 1..) = stream.receive(&mut buffer, left).await
+        {
+            first.received.extend_from_slice(&buffer[..count]);
+            for message in take_messages(&mut first.received.clone()) {
+                if let Message::Status(status) = message {
+                    return status.id == first.id;
+                }
+            }
+        }
+        false
+    }
+
+    pub fn next_due(&self) -> Duration {
+        self.0.iter().map(|gateway| gateway.due).min().unwrap_or(Duration::MAX)
+    }
+
+    /// Adds the slots that have come to `slots`, and looks after each line. It fails once no gateway works.
+    pub async fn work(
+        &mut self,
+        config: &Config,
+        context: &Context,
+        slots: &mut Vec<Slot>,
+        reporter: &mut Reporter,
+    ) -> Result<(), Loss> {
+        for index in 0..self.0.len() {
+            let Err(why) = self.0[index].work(config, context, slots).await else { continue };
+            let why = Text::from(why);
+            self.0[index].close(why.clone(), context.clock.mono());
+            if self.0.iter().all(|gateway| gateway.trouble.is_some()) {
+                return Err(Loss::Lost(self.0[0].trouble.clone().unwrap_or(why)));
+            }
+            reporter.push(Report::Failure(0, why));
+        }
+        Ok(())
+    }
+}
