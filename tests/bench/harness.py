@@ -78,6 +78,7 @@ class Usage:
     cpu: float
     megabytes: float
     written: int
+    threads: int
 
     @staticmethod
     def of(process: Process) -> "Usage":
@@ -88,7 +89,8 @@ class Usage:
         written = int((proc / "io").read_text().partition("\nwrite_bytes:")[2].split()[0])
         # The process's own CPU clock counts nanoseconds; the ticks in /proc cannot resolve the floor.
         cpu = time.clock_gettime(~process.pid << 3 | 2)
-        return Usage(time.monotonic(), cpu, pages * os.sysconf("SC_PAGE_SIZE") / 1e6, written)
+        threads = len(os.listdir(proc / "task"))
+        return Usage(time.monotonic(), cpu, pages * os.sysconf("SC_PAGE_SIZE") / 1e6, written, threads)
 
     def percent_since(self, start: "Usage") -> float:
         return 100 * (self.cpu - start.cpu) / (self.time - start.time)
@@ -110,6 +112,7 @@ class Polling:
     microseconds_per_register: float
     percent: float
     megabytes: float
+    threads: int
 
 
 @contextlib.contextmanager
@@ -137,5 +140,6 @@ def observe(device: Process, client: Process, started: float, warm_up: float = 3
         if len(samples) > window:
             (before, start), (after, end) = samples[0], samples[-1]
             rate, cost = (after - before) / (end.time - start.time), 1e6 * (end.cpu - start.cpu) / (after - before)
-            return Polling(first - started, rate, cost, end.percent_since(start), max(s[1].megabytes for s in samples))
+            megabytes = max(usage.megabytes for _, usage in samples)
+            return Polling(first - started, rate, cost, end.percent_since(start), megabytes, end.threads)
     raise RuntimeError("the device ended")

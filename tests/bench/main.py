@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import forward
+import links
 import remote
 import scan
 import screens
@@ -15,13 +16,14 @@ import peers
 
 
 def ring() -> None:
-    """These run in virtual time, as the long tests of the links."""
+    """These run in virtual time, as the long tests of the ring."""
     subprocess.run("cargo test --release -p vigia-ring --lib -- --ignored --nocapture".split(), check=True)
 
 
 GROUPS = {
     "ring": ring,
     "scan": scan.main,
+    "links": links.main,
     "idle": scan.idle,
     "reaction": wire.reaction,
     "wire": wire.wires,

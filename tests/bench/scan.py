@@ -30,7 +30,7 @@ def vigia(links: int = 1, each: str = "", more: str = "", line: str = "") -> Cli
 
 
 def floor(_: Path, port: int, tags: int, period: int) -> Sequence[object]:
-    return [PEERS / "floor", port, tags, period]
+    return [PEERS / "floor", port, tags, period, 1]
 
 
 def poll(client: Client, tags: int = 10_000, period: int = 100, warm_up: float = 3) -> Polling:
@@ -48,6 +48,7 @@ def compare(case: str, polled: Polling, least: Polling) -> None:
         us_per_register=polled.microseconds_per_register,
         times_floor=polled.microseconds_per_register / least.microseconds_per_register,
         mb=polled.megabytes,
+        threads=polled.threads,
         first_poll_s=polled.first_poll,
     )
 
@@ -61,7 +62,6 @@ def main() -> None:
         compare(f"10,000 tags at 100 ms {line}", poll(vigia(line=line)), least)
         judged = vigia(each='factor="0.1"', more=f"<alarms>{alarms}</alarms>", line=line)
         compare(f"scaled, with alarms {line}", poll(judged), least)
-        compare(f"100,000 tags at 1 s, 100 links {line}", poll(vigia(links=100, line=line), 100_000, 1000), least)
 
 
 def idle() -> None:
