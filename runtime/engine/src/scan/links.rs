@@ -1,7 +1,7 @@
 //! What links report, and the health tags and alarms that follow from it.
 
 use super::Scanner;
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use vigia_core::plant::{Health, Plant};
 use vigia_core::{TagId, Text, Timestamp, Value};
 use vigia_link::{Event, Presence, Report};
@@ -18,6 +18,8 @@ pub(super) struct Links {
     presence: Vec<Presence>,
     /// Each device's tags.
     pub tags: Vec<Vec<TagId>>,
+    /// The devices that have had a tag switched since the last settling.
+    pub switched: BTreeSet<usize>,
 }
 
 impl Links {
@@ -26,7 +28,7 @@ impl Links {
         plant.each_tag().for_each(|(id, tag)| {
             tag.device().into_iter().for_each(|device| tags[device].push(id))
         });
-        Self { presence: vec![Presence::Unknown; tags.len()], tags }
+        Self { presence: vec![Presence::Unknown; tags.len()], tags, switched: BTreeSet::new() }
     }
 
     pub fn is_up(&self, device: usize) -> bool {

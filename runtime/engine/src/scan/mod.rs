@@ -145,6 +145,10 @@ impl Scanner {
     fn settle(&mut self) {
         self.derive();
         self.make_due_starts();
+        // One change may switch one tag of a device off and another on.
+        while let Some(device) = self.links.switched.pop_first() {
+            self.retire_unasked_device(device);
+        }
         for index in 0..self.tags.dirty.len() {
             let tag = self.tags.dirty[index];
             self.tags.flags[tag.index()].dirty = false;

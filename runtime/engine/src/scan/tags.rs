@@ -270,7 +270,7 @@ impl Scanner {
         let scan = LinkCommand::Scan(id, is_fed);
         // A link that is not open has nothing to start or stop.
         let is_open = self.gate.pass(link, &self.plant.links[link], scan).is_ok();
-        self.retire_unasked_device(device);
+        self.links.switched.insert(device);
         if !is_fed {
             self.refuse_writes_to(id);
             self.output_switched_off(id);
