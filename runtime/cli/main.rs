@@ -54,9 +54,9 @@ enum Command {
     /// Prints the descriptor's XML Schema, for an editor
     Schema,
     /// Prints a shell's completions
-    Completions(aids::Completions),
+    Completions(completions::Completions),
     /// Prints the man page
-    Man(aids::Man),
+    Man(completions::Man),
 }
 
 fn main() -> ExitCode {
@@ -78,9 +78,9 @@ fn main() -> ExitCode {
         Command::Notify(arguments) => notify::run(arguments),
         Command::User(arguments) => user::run(arguments),
         Command::Certificate(arguments) => certificate::run(arguments),
-        Command::Schema => aids::schema(),
-        Command::Completions(arguments) => aids::completions(arguments, Cli::command()),
-        Command::Man(arguments) => aids::man(arguments, Cli::command()),
+        Command::Schema => completions::schema(),
+        Command::Completions(arguments) => completions::completions(arguments, Cli::command()),
+        Command::Man(arguments) => completions::man(arguments, Cli::command()),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

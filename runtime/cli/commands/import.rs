@@ -2,8 +2,9 @@
 
 use super::{DEFAULT_PLANT, Outcome, new, print, screens, tell};
 use std::path::PathBuf;
-use vigia_descriptor::{files, import::import};
+use vigia_descriptor::files;
 use vigia_engine::LoadError;
+use vigia_import::import;
 
 const NOTES: &str = "import-notes.txt";
 

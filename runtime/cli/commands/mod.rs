@@ -5,9 +5,9 @@ macro_rules! built_in {
     ($($path:literal: $source:literal,)+) => { &[$(($path, include_str!(concat!("../../../", $source)))),+] };
 }
 
-pub mod aids;
 pub mod certificate;
 pub mod check;
+pub mod completions;
 pub mod demo;
 pub mod history;
 pub mod import;

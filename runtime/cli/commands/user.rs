@@ -3,9 +3,9 @@
 use super::{Outcome, PlantFile, print};
 use std::io::{BufRead, IsTerminal, Read};
 use std::path::PathBuf;
+use vigia_access::accounts::{Account, Accounts};
 use vigia_core::command::{ROLES, Role};
 use vigia_core::plant::no_such;
-use vigia_store::accounts::{Account, Accounts};
 
 #[derive(clap::Args)]
 pub struct Arguments {

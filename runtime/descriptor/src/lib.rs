@@ -3,7 +3,6 @@
 pub mod address;
 mod describe;
 pub mod files;
-pub mod import;
 mod includes;
 mod limits;
 mod node;
@@ -15,7 +14,7 @@ mod secret;
 mod sheet;
 mod templates;
 mod vocabulary;
-mod xml;
+pub mod xml;
 
 pub use describe::describe;
 pub use node::{FromAttribute, Node};

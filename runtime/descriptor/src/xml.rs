@@ -13,20 +13,29 @@ pub(crate) const MAX_ELEMENTS: usize = 2_000_000;
 const MAX_ATTRIBUTES: usize = 64;
 const ESCAPES: &str = "in XML, write & as &amp; and < as &lt;";
 
+/// An element's attribute.
 #[derive(Clone, Debug)]
-pub(crate) struct Attribute<'a> {
+pub struct Attribute<'a> {
+    /// Its name.
     pub name: &'a str,
+    /// Its value as the file has it.
     pub raw: &'a str,
+    /// Its value, with the escapes resolved.
     pub value: Cow<'a, str>,
 }
 
 /// Names and raw values are slices of the file, and so give their own positions.
 #[derive(Clone, Debug)]
-pub(crate) struct Element<'a> {
+pub struct Element<'a> {
+    /// The file that it is in.
     pub file: &'a Location,
+    /// Its name.
     pub name: &'a str,
+    /// Its attributes, in order.
     pub attributes: Vec<Attribute<'a>>,
+    /// Its children, in order.
     pub children: Vec<Element<'a>>,
+    /// Its text, and where that is in the file.
     pub text: Option<Box<(String, Range<usize>)>>,
 }
 
@@ -41,7 +50,7 @@ fn slice<'a>(file: &'a Location, part: &str) -> &'a str {
 }
 
 impl<'a> Element<'a> {
-    pub fn new(file: &'a Location, name: &'a str) -> Self {
+    pub(crate) fn new(file: &'a Location, name: &'a str) -> Self {
         Self { file, name, attributes: Vec::new(), children: Vec::new(), text: None }
     }
 
@@ -55,6 +64,7 @@ impl<'a> Element<'a> {
         self.file.at(part.map_or(0..0, |part| span(self.file, part)))
     }
 
+    /// An attribute by its name.
     pub fn attribute(&self, name: &str) -> Option<&Attribute<'a>> {
         self.attributes.iter().find(|attribute| attribute.name == name)
     }
@@ -64,7 +74,7 @@ impl<'a> Element<'a> {
         1 + self.children.iter().map(Self::size).sum::<usize>()
     }
 
-    pub fn has_descendant(&self, name: &str) -> bool {
+    pub(crate) fn has_descendant(&self, name: &str) -> bool {
         self.children.iter().any(|child| child.name == name || child.has_descendant(name))
     }
 
@@ -85,7 +95,7 @@ pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
 }
 
 /// Parses another program's file, in which a DOCTYPE that declares nothing is passed over.
-pub(crate) fn parse_foreign(file: &Location) -> Result<Element<'_>, Diagnostic> {
+pub fn parse_foreign(file: &Location) -> Result<Element<'_>, Diagnostic> {
     read(file, true)
 }
 

@@ -11,10 +11,10 @@ use crate::threads::{Ending, Message};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
+use vigia_access::accounts::Sessions;
 use vigia_core::alarm::{AlarmCommand, AlarmStatus};
 use vigia_core::command::{Answer, Done, Origin, WriteError};
 use vigia_core::{Sample, Value, plant::Plant, tag::Property};
-use vigia_store::accounts::Authenticator;
 
 /// Why a request to a plant was not carried out.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -90,7 +90,7 @@ impl Drop for Reply {
 /// What all of a plant's handles share. It outlives every load and every server.
 #[derive(Default)]
 struct Shared {
-    authenticator: Authenticator,
+    sessions: Sessions,
     releases: Mutex<buttons::Releases>,
 }
 

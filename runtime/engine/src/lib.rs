@@ -1,6 +1,5 @@
 //! Runs a plant: on its own threads behind a [`Handle`], or step by step on a virtual clock.
 
-mod bench;
 mod handle;
 mod instance;
 pub mod json;
@@ -11,9 +10,9 @@ mod service;
 mod subscription;
 mod threads;
 mod viewer;
+mod virtual_plant;
 pub mod wire;
 
-pub use bench::{Bench, SentWrite};
 pub use handle::{Command, Error, Handle, HeldButton, Reply};
 pub use load::{Extensions, LoadError, Loaded};
 pub use scan::Mode;
@@ -22,8 +21,9 @@ pub use subscription::{Event, Interest, Subscription, TagStatus};
 pub use threads::{Settings, start};
 pub use viewer::{Input, OpenViewer, Patch, Viewer};
 pub use vigia_script::Function;
+pub use virtual_plant::{SentWrite, VirtualPlant};
 
-/// The scanner's own interface, for a driver other than [`start`] and [`Bench`].
+/// The scanner's own interface, for a driver other than [`start`] and [`VirtualPlant`].
 pub mod stepping {
     pub use crate::instance::tenant;
     pub use crate::scan::{Lane, Run, Scanner, Work, Write};

@@ -6,7 +6,7 @@ use crate::Handle;
 /// All of a server's viewers are opened and used on one thread.
 pub type OpenViewer = fn(&Handle, (u32, u32)) -> Result<Box<dyn Viewer>, String>;
 
-/// Something that a distant operator did.
+/// Something that a remote operator did.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Input {
     /// The pointer went down.

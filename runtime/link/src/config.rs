@@ -20,7 +20,8 @@ pub trait LinkConfig: Any + Send + Sync {
     /// Whether a reload has left its own settings as they were, so that it may stay connected. Its tags do not count.
     /// A type whose settings cannot be compared goes by their description.
     fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
-        self.shape().summary == other.shape().summary
+        Any::type_id(self) == (other as &dyn Any).type_id()
+            && self.shape().summary == other.shape().summary
     }
     /// The step between the values that a real-valued tag's device can hold, if it is known.
     fn resolution(&self, _tag: TagId) -> Option<f64> {

@@ -4,9 +4,9 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use vigia_access::accounts::{LoginError, Session};
 use vigia_core::command::{Origin, Role};
 use vigia_engine::{Handle, ServiceContext};
-use vigia_store::accounts::{LoginError, Session};
 
 /// Where a client is. Of one behind a proxy, the port is not known.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,7 @@
 //! Logs, the alarm journal and history. The scan thread hands over records and never waits for the disk.
 
-pub mod accounts;
 mod archive;
 mod db;
-mod doorman;
 mod files;
 mod lock;
 mod logs;
@@ -16,7 +14,6 @@ mod warnings;
 
 pub use archive::{Archive, News};
 pub use db::{Cursor, History, Lot, Rename};
-pub use doorman::Doorman;
 pub use files::replace_privately;
 pub use lock::{Holder, Tenant, holder};
 pub use records::{Book, Import, Level, LogLine, Records};

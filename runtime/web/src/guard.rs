@@ -11,10 +11,10 @@ use serde_json::{Value, json};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{collections::HashMap, net::IpAddr};
+use vigia_access::accounts::{Session, random_token};
 use vigia_core::lock;
 use vigia_engine::Handle;
 use vigia_server::{Address, Authenticator, Credential};
-use vigia_store::accounts::{Session, random_token};
 
 /// An address may make a request this often, and be this far ahead of that pace.
 const PACE: Duration = Duration::from_millis(10);

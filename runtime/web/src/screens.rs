@@ -54,7 +54,7 @@ impl Studio {
         let key = (
             request["viewer"]
                 .as_str()
-                .map_or_else(vigia_store::accounts::random_token, |id| Ok(id.into()))?,
+                .map_or_else(vigia_access::accounts::random_token, |id| Ok(id.into()))?,
             caller.token.clone(),
         );
         let inputs: Vec<Input> = request["inputs"]

@@ -4,8 +4,9 @@ use crate::{codec, outline, steps};
 use std::sync::LazyLock;
 use std::time::Duration;
 use vigia_core::{Timestamp, diagnostic::Location};
-use vigia_descriptor::{files::decode, import::import_with};
-use vigia_engine::{Bench, LoadError, Loaded, Mode};
+use vigia_descriptor::files::decode;
+use vigia_engine::{LoadError, Loaded, Mode, VirtualPlant};
+use vigia_import::import_with;
 
 const TAGS: &str = "<links><modbus name='plc' host='plc'/><firmata name='uno' port='uno'/></links>
     <tags><tag name='boiler.temp' link='plc' holding='0'/><tag name='burner' value='true'/><tag name='a' value='2'/></tags>";
@@ -34,7 +35,7 @@ pub(crate) fn load(bytes: &[u8]) -> Option<Loaded> {
 /// A plant that loads must also start.
 fn start(loaded: Option<Loaded>) {
     if let Some(loaded) = loaded {
-        Bench::start(&loaded, Mode::Simulate, Timestamp::from_millis(0), false)
+        VirtualPlant::start(&loaded, Mode::Simulate, Timestamp::from_millis(0), false)
             .wait(Duration::from_millis(2));
     }
 }

@@ -9,7 +9,7 @@ use vigia_core::alarm::AlarmState;
 use vigia_core::diagnostic::Diagnostic;
 use vigia_core::diagnostic::quoted;
 use vigia_core::{Value, plant::Plant, time::show_duration, types::same};
-use vigia_engine::{Bench, LoadError, Mode, SentWrite};
+use vigia_engine::{LoadError, Mode, SentWrite, VirtualPlant};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -20,7 +20,7 @@ pub struct Arguments {
 
 /// A running scenario, with the writes and log lines that no step has yet claimed.
 struct Play {
-    bench: Bench,
+    virtual_plant: VirtualPlant,
     plant: Arc<Plant>,
     writes: Vec<SentWrite>,
     log: Vec<String>,
@@ -45,7 +45,7 @@ fn holds(actual: &Value, operator: &str, expected: &Value, within: f64) -> bool 
 
 impl Play {
     fn reading(&self, tag: &str) -> Result<(Option<Value>, String), String> {
-        let sample = self.bench.tag(tag)?.sample;
+        let sample = self.virtual_plant.tag(tag)?.sample;
         let words = sample.current().map_or_else(
             || format!("bad: {}", sample.quality.reason().unwrap_or_default()),
             |value| format!("{} ({})", quoted(value), sample.quality.name()),
@@ -69,23 +69,23 @@ impl Play {
 
     /// Takes a step. An error tells what was expected and what there was.
     fn step(&mut self, step: &Step) -> Result<(), String> {
-        self.writes.extend(self.bench.take_writes());
-        self.log.extend(self.bench.take_log());
+        self.writes.extend(self.virtual_plant.take_writes());
+        self.log.extend(self.virtual_plant.take_log());
         let (passed, expected, actual) = match step {
             Step::Device(tag, value) => {
                 return self
-                    .bench
+                    .virtual_plant
                     .set_device_value(tag, value.clone().ok_or("the scenario spoiled it"));
             }
             Step::Command(command) => {
                 return self
-                    .bench
+                    .virtual_plant
                     .command(command.clone())
                     .map_err(|error| format!("it was refused: {error}"));
             }
-            Step::Up(link, up) => return self.bench.set_up(link, *up),
+            Step::Up(link, up) => return self.virtual_plant.set_up(link, *up),
             Step::Wait(time) => {
-                self.bench.wait(*time);
+                self.virtual_plant.wait(*time);
                 return Ok(());
             }
             Step::Value { tag, operator, value, within } => {
@@ -97,12 +97,12 @@ impl Play {
                 )
             }
             Step::Quality(tag, quality) => (
-                self.bench.tag(tag)?.sample.quality.name() == quality,
+                self.virtual_plant.tag(tag)?.sample.quality.name() == quality,
                 format!("{tag} to be {quality}"),
                 self.reading(tag)?.1,
             ),
             Step::Alarm(alarm, tag, state) => {
-                let (plant, standing) = (&self.plant, self.bench.alarms());
+                let (plant, standing) = (&self.plant, self.virtual_plant.alarms());
                 let tags = plant
                     .alarms
                     .iter()
@@ -141,7 +141,7 @@ impl Play {
             }
             Step::NoWrites => (self.writes.is_empty(), "no writes".into(), self.unclaimed_writes()),
             Step::Refused(command) => (
-                self.bench.command(command.clone()).is_err(),
+                self.virtual_plant.command(command.clone()).is_err(),
                 "a refusal".into(),
                 "the write was done".into(),
             ),
@@ -164,7 +164,7 @@ impl Play {
 fn play(scenario: &Scenario, loaded: &vigia_engine::Loaded) -> Result<(), Diagnostic> {
     let start = scenario.start.or("2026-01-05 12:00".parse().ok()).unwrap_or_default();
     let mut play = Play {
-        bench: Bench::start(loaded, Mode::Live, start, false),
+        virtual_plant: VirtualPlant::start(loaded, Mode::Live, start, false),
         plant: loaded.plant.clone(),
         writes: Vec::new(),
         log: Vec::new(),
@@ -172,7 +172,7 @@ fn play(scenario: &Scenario, loaded: &vigia_engine::Loaded) -> Result<(), Diagno
     scenario.steps.iter().try_for_each(|(at, step)| {
         play.step(step).map_err(|why| {
             let failing = play
-                .bench
+                .virtual_plant
                 .alarms()
                 .into_iter()
                 .find(|status| status.kind == "fault" && status.message.starts_with("script "));
@@ -181,7 +181,7 @@ fn play(scenario: &Scenario, loaded: &vigia_engine::Loaded) -> Result<(), Diagno
             Diagnostic::new(
                 at.clone(),
                 why,
-                format!("{} into the scenario{hint}", show_duration(play.bench.elapsed())),
+                format!("{} into the scenario{hint}", show_duration(play.virtual_plant.elapsed())),
             )
         })
     })

@@ -2,7 +2,7 @@
 
 use super::Handle;
 use std::{net::IpAddr, path::PathBuf, sync::Arc};
-use vigia_store::accounts::{Accounts, LoginError, Session};
+use vigia_access::accounts::{Accounts, LoginError, Session};
 
 /// For Vigia's own screens and servers.
 #[doc(hidden)]
@@ -13,12 +13,12 @@ impl Handle {
 
     /// The accounts as they are at this moment. The sessions of those that were changed or removed end.
     pub fn accounts(&self) -> Result<Arc<Accounts>, String> {
-        self.caller.shared.authenticator.accounts(self.accounts_file().as_deref())
+        self.caller.shared.sessions.accounts(self.accounts_file().as_deref())
     }
 
     /// Ends the sessions of accounts that were changed or removed.
     pub fn review_sessions(&self) {
-        self.caller.shared.authenticator.review(self.accounts_file().as_deref());
+        self.caller.shared.sessions.review(self.accounts_file().as_deref());
     }
 
     /// Whether a session still holds at this moment.
@@ -35,8 +35,7 @@ impl Handle {
         password: &str,
     ) -> Result<Arc<Session>, LoginError> {
         let file = self.accounts_file();
-        let session =
-            self.caller.shared.authenticator.log_in(file.as_deref(), from, user, password);
+        let session = self.caller.shared.sessions.log_in(file.as_deref(), from, user, password);
         if matches!(session, Err(LoginError::Wrong)) {
             self.audit("failed to log in");
         }

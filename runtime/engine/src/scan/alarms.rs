@@ -65,7 +65,7 @@ impl Scanner {
         for event in undeclared {
             areas.push((&event.status.area, event.status.kind == Condition::Fault.kind()));
         }
-        areas.extend(self.mirror.find(name, tag).map(|event| (&*event.status.area, false)));
+        areas.extend(self.remote_alarms.find(name, tag).map(|event| (&*event.status.area, false)));
         areas
     }
 
@@ -82,7 +82,7 @@ impl Scanner {
         reply: Waiter,
     ) {
         self.settle();
-        let mirrored: Vec<AlarmKey> = self.mirror.find(name, tag).map(alarm::key).collect();
+        let mirrored: Vec<AlarmKey> = self.remote_alarms.find(name, tag).map(alarm::key).collect();
         if !mirrored.is_empty() {
             return self.command_mirrored(&mirrored, command, origin, reply);
         }

@@ -162,7 +162,7 @@ impl Scanner {
                         AlarmState::Normal => self.announcer.told.remove(&alarm::key(&event)),
                         _ => self.announcer.told.insert(alarm::key(&event), (*event).clone()),
                     };
-                    self.outlets.alarm(event);
+                    self.subscribers.alarm(event);
                 }
                 Message::Answer(reply, outcome) => {
                     let is_stored = held.sequence <= self.announcer.stored;

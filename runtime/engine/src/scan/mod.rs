@@ -12,14 +12,14 @@ mod faults;
 mod gate;
 mod links;
 mod load;
-mod mirror;
-mod outlets;
 mod outputs;
 mod provisional;
+mod remote_alarms;
 mod requests;
 mod rights;
 mod scripts;
 mod services;
+mod subscribers;
 mod tags;
 mod writes;
 
@@ -66,9 +66,9 @@ pub struct Scanner {
     links: links::Links,
     alarms: alarms::Alarms,
     faults: faults::Faults,
-    mirror: mirror::Mirror,
+    remote_alarms: remote_alarms::RemoteAlarms,
     scripts: scripts::Scripts,
-    outlets: outlets::Outlets,
+    subscribers: subscribers::Subscribers,
 
     // These last for the whole run.
     /// What outlives a load and a run. [`Self::keep`] alone changes it.
@@ -230,7 +230,7 @@ impl Scanner {
     pub(crate) fn log(&mut self, book: Book, level: Level, text: String) {
         let line = LogLine { time: self.now.wall, level, text };
         if book == Book::Plant {
-            self.outlets.log(&line);
+            self.subscribers.log(&line);
         }
         self.records.lines.push((book, line));
     }
@@ -253,6 +253,6 @@ impl Scanner {
     pub fn close(&mut self) {
         self.announcer.not_stored(u64::MAX);
         self.announce();
-        self.outlets.close();
+        self.subscribers.close();
     }
 }

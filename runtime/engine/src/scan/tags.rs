@@ -195,8 +195,8 @@ impl Scanner {
             let (tag, sample) = (self.plant.tag(id), &self.tags.samples[id.index()]);
             self.records.samples.push((tag.name.clone(), tag.details.clone(), sample.clone()));
         }
-        if self.outlets.wants(id) {
-            self.outlets.tag(id, self.status(id));
+        if self.subscribers.wants(id) {
+            self.subscribers.tag(id, self.status(id));
         }
     }
 

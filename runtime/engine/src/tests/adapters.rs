@@ -33,7 +33,7 @@ fn state_and_provider_can_lead_and_follow() {
         <discrete tag='run' to='other' to-property='provider' true='false' false='true'/>";
     let mut story = Story::new(tags, &adapters(list));
     assert_eq!(
-        (story.get("seen"), story.bench.tag("other").unwrap().provider),
+        (story.get("seen"), story.plant.tag("other").unwrap().provider),
         ("true".into(), false)
     );
     assert_eq!(
@@ -86,7 +86,7 @@ fn changes_while_a_link_is_down_are_dropped_with_one_line_in_the_log() {
         (
             story.sent().len(),
             story
-                .bench
+                .plant
                 .take_log()
                 .iter()
                 .filter(|line| line.starts_with("the adapter from x"))

@@ -72,9 +72,9 @@ fn delays_run_on_the_monotonic_clock_and_start_over_when_interrupted() {
         .spoil("t")
         .set("t", 96)
         .wait(5000);
-    story.bench.step_clock(14 * 86_400_000);
+    story.plant.step_clock(14 * 86_400_000);
     assert_eq!(story.wait(4999).state("a"), "normal");
-    story.bench.step_clock(-15 * 86_400_000);
+    story.plant.step_clock(-15 * 86_400_000);
     assert_eq!(
         [
             story.wait(1).state("a"),
@@ -90,7 +90,7 @@ fn bad_quality_neither_raises_nor_clears_and_a_lost_device_has_one_alarm() {
     let mut story = Story::new(TAGS, &alarm("tags='t, u' type='min' value='5'", ""));
     story.set("t", 0).set("u", 50).link(false).wait(60_000);
     let standing: Vec<_> = story
-        .bench
+        .plant
         .alarms()
         .iter()
         .map(|status| format!("{} {}", status.alarm, status.tag.as_deref().unwrap()))
@@ -110,7 +110,7 @@ fn an_alert_that_nobody_sees_closes_itself_and_the_horn_goes_on() {
         (story.wait(1000).alarm("a").alert, story.get("vigia.horn"), story.alarm("a").seen),
         (false, "true".into(), None)
     );
-    assert!(story.bench.take_log().last().unwrap().starts_with("alarm a not seen"));
+    assert!(story.plant.take_log().last().unwrap().starts_with("alarm a not seen"));
     assert_eq!(story.set("t", 0).get("vigia.horn"), "false");
 }
 
@@ -135,7 +135,7 @@ fn shelving_silences_for_a_time_but_the_script_still_runs() {
     assert_eq!([story.wait(599_999).state("a"), story.wait(1).state("a")], ["shelved", "unacked"]);
     assert_eq!([story.get("vigia.horn"), story.get("trips")], ["true", "1"]);
     for refused in [shelve(90_000), AlarmCommand::Shelve(Duration::from_secs(5), " ".into())] {
-        assert!(story.bench.command(Command::Alarm("a".into(), None, refused)).is_err());
+        assert!(story.plant.command(Command::Alarm("a".into(), None, refused)).is_err());
     }
 }
 
@@ -279,7 +279,7 @@ fn each_release_that_fails_is_announced() {
     );
     for tag in ["a", "b"] {
         let release = Command::Release(tag.into(), Property::Value, false.into());
-        assert!(story.link(false).bench.command(release).is_err());
+        assert!(story.link(false).plant.command(release).is_err());
         assert!(
             story.alarm("vigia.release").message.starts_with(&format!("{tag} may still be on"))
         );
@@ -296,6 +296,6 @@ fn acknowledging_all_leaves_the_alarms_of_other_areas() {
     );
     let rights = Rights { role: Role::Operator, areas: vec!["north".into()] };
     let origin = Origin::account("operator", "test", rights);
-    story.bench.command_as(Command::AcknowledgeAll, origin).unwrap();
+    story.plant.command_as(Command::AcknowledgeAll, origin).unwrap();
     assert_eq!((story.state("own"), story.state("foreign")), ("acked", "unacked"));
 }

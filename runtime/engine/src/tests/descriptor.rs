@@ -169,7 +169,7 @@ proptest! {
             text.replace_range(text.floor_char_boundary(at)..text.floor_char_boundary(at + length), &new);
         }
         match from_text(&text) {
-            Ok(loaded) => prop_assert!(Bench::start(&loaded, Mode::Simulate, Timestamp::default(), false).tag("vigia.horn").is_ok()),
+            Ok(loaded) => prop_assert!(VirtualPlant::start(&loaded, Mode::Simulate, Timestamp::default(), false).tag("vigia.horn").is_ok()),
             Err(error) => prop_assert!(error.to_string().contains("config/plant.xml:")),
         }
     }

@@ -10,7 +10,7 @@ mod tags;
 mod threads;
 mod year;
 
-use crate::{Bench, Command, Event, Extensions, LoadError, Loaded, Mode, Subscription};
+use crate::{Command, Event, Extensions, LoadError, Loaded, Mode, Subscription, VirtualPlant};
 use std::{path::Path, time::Duration};
 use vigia_core::alarm::{AlarmCommand, AlarmStatus};
 use vigia_core::{Timestamp, Value, command::WriteError, diagnostic::Location, tag::Property};
@@ -35,7 +35,7 @@ fn try_load(folder: &Path, body: &str, extensions: &Extensions) -> Result<Loaded
 struct Story {
     body: String,
     loaded: Loaded,
-    bench: Bench,
+    plant: VirtualPlant,
     changes: Subscription,
     events: Vec<Event>,
 }
@@ -43,16 +43,16 @@ struct Story {
 impl Story {
     fn start(body: &str, mode: Mode, folder: Option<&Path>) -> Self {
         let loaded = try_load(folder.unwrap_or(Path::new("")), body, &link_types()).unwrap();
-        let mut bench = Bench::start(
+        let mut plant = VirtualPlant::start(
             &loaded,
             mode,
             Timestamp::from_millis(1_767_614_400_000),
             folder.is_some(),
         );
-        let changes = bench.subscribe().unwrap();
+        let changes = plant.subscribe().unwrap();
         let events =
             changes.drain().into_iter().filter(|event| matches!(event, Event::Alarm(_))).collect();
-        Self { body: body.into(), loaded, bench, changes, events }
+        Self { body: body.into(), loaded, plant, changes, events }
     }
 
     /// A plant with the link "plc", these tags, and more sections.
@@ -61,12 +61,12 @@ impl Story {
     }
 
     fn wait(&mut self, millis: u64) -> &mut Self {
-        self.bench.wait(Duration::from_millis(millis));
+        self.plant.wait(Duration::from_millis(millis));
         self
     }
 
     fn reload(&mut self) -> &mut Self {
-        self.bench.reload(&self.loaded);
+        self.plant.reload(&self.loaded);
         self
     }
 
@@ -81,22 +81,22 @@ impl Story {
 
     /// Has the device report a value.
     fn set(&mut self, tag: &str, value: impl Into<Value>) -> &mut Self {
-        self.bench.set_device_value(tag, Ok(value.into())).unwrap();
+        self.plant.set_device_value(tag, Ok(value.into())).unwrap();
         self
     }
 
     fn spoil(&mut self, tag: &str) -> &mut Self {
-        self.bench.set_device_value(tag, Err("broken")).unwrap();
+        self.plant.set_device_value(tag, Err("broken")).unwrap();
         self
     }
 
     fn link(&mut self, up: bool) -> &mut Self {
-        self.bench.set_up("plc", up).unwrap();
+        self.plant.set_up("plc", up).unwrap();
         self
     }
 
     fn try_write(&mut self, tag: &str, value: impl Into<Value>) -> Result<(), WriteError> {
-        self.bench.command(Command::Write(tag.into(), Property::Value, value.into()))
+        self.plant.command(Command::Write(tag.into(), Property::Value, value.into()))
     }
 
     fn write(&mut self, tag: &str, value: impl Into<Value>) -> &mut Self {
@@ -106,17 +106,17 @@ impl Story {
 
     /// Enters a value, as a person does at a screen.
     fn enter(&mut self, tag: &str, value: impl Into<Value>) -> &mut Self {
-        self.bench.command(Command::Enter(tag.into(), value.into())).unwrap();
+        self.plant.command(Command::Enter(tag.into(), value.into())).unwrap();
         self
     }
 
     fn switch(&mut self, tag: &str, property: Property, on: bool) -> &mut Self {
-        self.bench.command(Command::Write(tag.into(), property, on.into())).unwrap();
+        self.plant.command(Command::Write(tag.into(), property, on.into())).unwrap();
         self
     }
 
     fn act(&mut self, alarm: &str, command: AlarmCommand) -> &mut Self {
-        self.bench.command(Command::Alarm(alarm.into(), None, command)).unwrap();
+        self.plant.command(Command::Alarm(alarm.into(), None, command)).unwrap();
         self
     }
 
@@ -126,7 +126,7 @@ impl Story {
 
     /// A tag as "5", "5 simulated" or "bad: why".
     fn get(&self, tag: &str) -> String {
-        let sample = self.bench.tag(tag).unwrap().sample;
+        let sample = self.plant.tag(tag).unwrap().sample;
         match sample.current() {
             Some(value) => {
                 format!("{value}{}", if sample.is_simulated() { " simulated" } else { "" })
@@ -136,7 +136,7 @@ impl Story {
     }
 
     fn alarm(&self, name: &str) -> AlarmStatus {
-        self.bench.alarms().into_iter().find(|status| &*status.alarm == name).unwrap_or_default()
+        self.plant.alarms().into_iter().find(|status| &*status.alarm == name).unwrap_or_default()
     }
 
     fn state(&self, alarm: &str) -> &'static str {
@@ -178,7 +178,7 @@ impl Story {
 
     /// What has reached devices since this was last called.
     fn sent(&mut self) -> Vec<String> {
-        self.bench
+        self.plant
             .take_writes()
             .iter()
             .map(|write| format!("{}={}", write.tag, write.value))

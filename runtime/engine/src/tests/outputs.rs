@@ -119,7 +119,7 @@ fn a_heartbeat_is_summed_up_in_the_audit_log() {
         <scripts><script name='heart' every='1s'>write(\"beat\", 1);</script></scripts>"
     );
     let mut story = Story::start(&body, Mode::Live, Some(site.path()));
-    story.set("beat", 0).wait(1_500_000).write("beat", 7).bench.stop();
+    story.set("beat", 0).wait(1_500_000).write("beat", 7).plant.stop();
     let files =
         std::fs::read_dir(site.path().join("logs")).unwrap().map(|file| file.unwrap().path());
     let audits =

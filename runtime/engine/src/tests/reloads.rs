@@ -148,7 +148,7 @@ fn an_alarm_without_a_declaration_sounds_the_horn_until_it_is_acknowledged() {
     const ALARM: &str = "<alarm name='high' tags='x' type='max' value='5'/>";
     let mut story = Story::new("<tag name='x' value='9'/>", &format!("<alarms>{ALARM}</alarms>"));
     assert_eq!(story.edit(ALARM, "").wait(1000).get("vigia.horn"), "true");
-    story.bench.command(Command::AcknowledgeAll).unwrap();
+    story.plant.command(Command::AcknowledgeAll).unwrap();
     assert_eq!((story.state("high"), &*story.get("vigia.horn")), ("normal", "false"));
 }
 

@@ -32,8 +32,8 @@ fn scripts_run_on_each_kind_of_event() {
         .write("a", 9)
         .ack("high")
         .write("a", 0);
-    story.bench.command(Command::Run("all".into(), Vec::new())).unwrap();
-    story.bench.stop();
+    story.plant.command(Command::Run("all".into(), Vec::new())).unwrap();
+    story.plant.stop();
     assert_eq!(story.get("said"), "start timer change raise ack clear button stop ");
 }
 
@@ -57,7 +57,7 @@ fn a_failed_write_raises_an_alarm() {
     let mut story = scripts(
         "<script name='s' on='button'>if !write(\"out\", 1) { write(\"said\", write_error()); }</script>",
     );
-    assert!(story.link(false).bench.command(Command::Run("s".into(), Vec::new())).is_err());
+    assert!(story.link(false).plant.command(Command::Run("s".into(), Vec::new())).is_err());
     assert!(
         story.get("said").starts_with("link plc is down")
             && story.alarm("vigia.script.s").message.contains("its write to out failed")

@@ -16,7 +16,7 @@ fn an_unread_or_lost_tag_is_bad_and_so_is_all_that_follows_from_it() {
         "bad: temp is bad: link plc is down: it was failed on purpose"
     );
     assert_eq!(
-        story.bench.tag("temp").unwrap().sample.value,
+        story.plant.tag("temp").unwrap().sample.value,
         Some(21.5.into()),
         "the last good value is kept"
     );
@@ -113,7 +113,7 @@ fn a_switch_is_stored_whatever_deadband_its_section_has() {
     let site = tempfile::tempdir().unwrap();
     let tags = "<tags history-deadband='2'><tag name='pump' value='false'/></tags>";
     let mut story = Story::start(tags, Mode::Live, Some(site.path()));
-    story.wait(1000).write("pump", true).wait(1000).bench.stop();
+    story.wait(1000).write("pump", true).wait(1000).plant.stop();
     let (history, mut values) =
         (vigia_store::History::open(&site.path().join("logs")).unwrap(), Vec::new());
     let all = [0, i64::MAX].map(Timestamp::from_millis);

@@ -61,7 +61,7 @@ fn four_hundred_days_keep_their_midnights_their_retention_and_every_alarm() {
     let site = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let (mut story, logs) =
         (Story::start(PLANT, Mode::Live, Some(site.path())), site.path().join("logs"));
-    let (start, mut sizes) = (story.bench.tag("leak").unwrap().sample.time.millis(), Vec::new());
+    let (start, mut sizes) = (story.plant.tag("leak").unwrap().sample.time.millis(), Vec::new());
     for hour in 0..DAYS * 24 {
         // It begins at noon in UTC, so it is hot from 22:00: before the local midnight in winter, and after it in summer.
         story.set("temp", if hour % 24 == 10 { 95 } else { hour % 50 }).wait(HOUR as u64);
@@ -74,7 +74,7 @@ fn four_hundred_days_keep_their_midnights_their_retention_and_every_alarm() {
         [story.get("hours"), story.get("sixes")],
         [(DAYS * 24).to_string(), format!("{DAYS}")]
     );
-    story.bench.stop();
+    story.plant.stop();
 
     let alarms = days_of(&logs, "alarms.");
     assert!(alarms.iter().all(|(day, text)| text.lines().all(|line| line.starts_with(day))));

@@ -3,9 +3,9 @@
 use super::{View, values::string};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use vigia_access::accounts::{LoginError, Session};
 use vigia_core::command::Origin;
 use vigia_engine::Handle;
-use vigia_store::accounts::{LoginError, Session};
 
 const VIA: &str = "screen";
 

@@ -44,7 +44,7 @@ pub struct Setup {
     pub simulate: bool,
     /// The theme and language to open with.
     pub look: Look,
-    /// Whether it is the plant's own screen, which its accounts may lock. A distant one has its handle's rights.
+    /// Whether it is the plant's own screen, which its accounts may lock. A remote one has its handle's rights.
     pub is_local: bool,
 }
 

@@ -170,12 +170,12 @@ impl<D: Driver> Supervisor<D> {
         if self.is_closed {
             return Duration::MAX;
         }
-        let due = self.driver.next_due(self.connection.as_ref(), &mut self.reporter);
-        match self.connection {
-            Some(_) if self.has_input => Duration::ZERO,
-            Some(_) => due,
-            None => due.max(self.dialer.retry_at),
+        // A driver that has crashed is not asked anything before its pause is over.
+        if self.connection.is_none() && self.context.clock.mono() < self.dialer.retry_at {
+            return self.dialer.retry_at;
         }
+        let due = self.driver.next_due(self.connection.as_ref(), &mut self.reporter);
+        if self.has_input { Duration::ZERO } else { due }
     }
 
     async fn take_instructions(&mut self) {

@@ -119,7 +119,7 @@ impl Scanner {
                 let restored = self.restore_alarm(index, &event, is_start);
                 self.record_change(restored, AlarmChange::Renamed);
             }
-            _ if self.mirror.restore(&self.plant, &event) => {}
+            _ if self.remote_alarms.restore(&self.plant, &event) => {}
             _ if alarm::awaits_acknowledgement(&event.status) => self.keep_undeclared(event),
             _ => {
                 let dormant = DormantAlarm { event: event.clone(), since: self.now.wall };

@@ -33,9 +33,9 @@ impl Scanner {
             links: super::links::Links::new(&plant),
             alarms: super::alarms::Alarms::new(&plant, now),
             faults: Default::default(),
-            mirror: Default::default(),
+            remote_alarms: Default::default(),
             scripts: super::scripts::Scripts::new(&plant, now),
-            outlets: Default::default(),
+            subscribers: Default::default(),
             state: State::default(),
             is_state_unread: false,
             gate: Gate::new(mode),
@@ -92,7 +92,7 @@ impl Scanner {
         self.records = take(&mut old.records);
         self.faults.lost = old.faults.lost;
         self.scripts.inherit(&mut old.scripts, &old.plant);
-        self.outlets.inherit_log(&mut old.outlets);
+        self.subscribers.inherit_log(&mut old.subscribers);
         self.drop_unnamed_feeds();
         let lineage = Lineage::between(&old, loaded);
         self.writes.follow_outputs(|was| lineage.successors[was.index()]);
@@ -109,7 +109,7 @@ impl Scanner {
         }
         self.settle();
         self.sound_horn();
-        self.inherit_subscribers(&mut old.outlets);
+        self.inherit_subscribers(&mut old.subscribers);
         lineage.links
     }
 
@@ -119,7 +119,7 @@ impl Scanner {
             found.alarms.iter().filter(|(key, _)| !self.state.alarms.contains_key(key))
         {
             self.announcer.told.insert(key.clone(), event.clone());
-            self.outlets.alarm(Box::new(event.clone()));
+            self.subscribers.alarm(Box::new(event.clone()));
         }
         self.state.recover(found);
         self.is_state_unread = false;

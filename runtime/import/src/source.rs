@@ -1,8 +1,8 @@
 //! Reading ESSA's and Qt's elements, and noting what is left behind.
 
-use crate::xml::Element;
 use std::cell::RefCell;
 use vigia_core::diagnostic::one_line;
+use vigia_descriptor::xml::Element;
 
 /// An element of an ESSA project. Its names may be in any case.
 #[derive(Clone, Copy)]
@@ -38,7 +38,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn flag(self, name: &'static str) -> Option<bool> {
-        self.field(name).and_then(|text| crate::FromAttribute::from_attribute(text).ok())
+        self.field(name).and_then(|text| vigia_descriptor::FromAttribute::from_attribute(text).ok())
     }
 }
 

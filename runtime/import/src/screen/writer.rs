@@ -3,9 +3,9 @@
 use super::kinds::Kind;
 use super::qt::{Area, Widget};
 use super::{Part, words};
-use crate::files;
-use crate::import::source::{Notes, number};
+use crate::source::{Notes, number};
 use std::collections::{BTreeMap, BTreeSet};
+use vigia_descriptor::files;
 
 const MAX_PICTURE: u64 = 16 << 20;
 

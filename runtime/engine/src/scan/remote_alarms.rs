@@ -14,7 +14,7 @@ const MAX_MIRRORED: usize = 100_000;
 
 /// The latest event of each mirrored alarm that is not normal.
 #[derive(Default)]
-pub(super) struct Mirror(BTreeMap<AlarmKey, AlarmEvent>);
+pub(super) struct RemoteAlarms(BTreeMap<AlarmKey, AlarmEvent>);
 
 /// The link that brings an alarm, and the alarm's name over there.
 fn source<'a>(plant: &Plant, name: &'a str) -> Option<(usize, &'a str)> {
@@ -26,7 +26,7 @@ fn source<'a>(plant: &Plant, name: &'a str) -> Option<(usize, &'a str)> {
         .find_map(|(index, link)| Some((index, name.strip_prefix(&*link.name)?.strip_prefix('/')?)))
 }
 
-impl Mirror {
+impl RemoteAlarms {
     /// The mirrored alarms that a command names.
     pub fn find<'a>(
         &'a self,
@@ -49,10 +49,10 @@ impl Mirror {
 }
 
 impl Scanner {
-    fn mirror_event(&mut self, event: AlarmEvent) {
+    fn note_remote_event(&mut self, event: AlarmEvent) {
         match event.status.state {
-            AlarmState::Normal => self.mirror.0.remove(&alarm::key(&event)),
-            _ => self.mirror.0.insert(alarm::key(&event), event.clone()),
+            AlarmState::Normal => self.remote_alarms.0.remove(&alarm::key(&event)),
+            _ => self.remote_alarms.0.insert(alarm::key(&event), event.clone()),
         };
         self.record_event(event);
     }
@@ -61,14 +61,16 @@ impl Scanner {
         event.status.alarm =
             format!("{}/{}", self.plant.links[link].name, event.status.alarm).into();
         // After a reconnection, the other plant tells again what is known already.
-        let is_known = self.mirror.0.get(&alarm::key(&event)).is_some_and(|known| {
+        let is_known = self.remote_alarms.0.get(&alarm::key(&event)).is_some_and(|known| {
             (known.status.state, known.status.raised, known.time)
                 == (event.status.state, event.status.raised, event.time)
         });
-        if self.mirror.0.len() >= MAX_MIRRORED && !self.mirror.0.contains_key(&alarm::key(&event)) {
+        if self.remote_alarms.0.len() >= MAX_MIRRORED
+            && !self.remote_alarms.0.contains_key(&alarm::key(&event))
+        {
             self.lost(1, "a link's list of alarms");
         } else if !is_known && event.status.alarm.matches('/').count() <= MAX_HOPS {
-            self.mirror_event(event);
+            self.note_remote_event(event);
         }
     }
 
@@ -81,7 +83,7 @@ impl Scanner {
             })
         };
         for mut event in self
-            .mirror
+            .remote_alarms
             .0
             .iter()
             .filter(|(key, _)| is_over(key))
@@ -92,7 +94,7 @@ impl Scanner {
             (event.status.state, event.status.active, event.status.alert) =
                 (AlarmState::Normal, false, false);
             event.status.reason = Some("it ended while the link was down".into());
-            self.mirror_event(event);
+            self.note_remote_event(event);
         }
     }
 
@@ -104,7 +106,7 @@ impl Scanner {
                 .is_some_and(|(link, _)| self.links.is_up(self.plant.links[link].devices.start))
         };
         let sounding = || {
-            self.mirror
+            self.remote_alarms
                 .0
                 .values()
                 .map(|event| &event.status)
@@ -122,11 +124,11 @@ impl Scanner {
     ) {
         let mut requests = Vec::new();
         for key in keys {
-            let Some(mut event) = self.mirror.0.get(key).cloned() else { continue };
+            let Some(mut event) = self.remote_alarms.0.get(key).cloned() else { continue };
             if *command == AlarmCommand::See {
                 (event.change, event.by, event.status.alert) =
                     (AlarmChange::Seen, Some(origin.to_string()), false);
-                self.mirror_event(event);
+                self.note_remote_event(event);
             } else if let Some((link, own)) = source(&self.plant, &event.status.alarm) {
                 requests.push((
                     link,

@@ -1,15 +1,15 @@
 //! The limit on failed logins.
 
 /// Bars whoever fails to log in too often. `now` is on the monotonic clock.
-pub struct Doorman<K>(std::collections::HashMap<K, (u32, std::time::Duration)>);
+pub struct LoginThrottle<K>(std::collections::HashMap<K, (u32, std::time::Duration)>);
 
-impl<K> Default for Doorman<K> {
+impl<K> Default for LoginThrottle<K> {
     fn default() -> Self {
         Self(Default::default())
     }
 }
 
-impl<K: std::hash::Hash + Eq> Doorman<K> {
+impl<K: std::hash::Hash + Eq> LoginThrottle<K> {
     const TRIES: u32 = 5;
     const PAUSE: std::time::Duration = std::time::Duration::from_secs(60);
     const MOST_KNOWN: usize = 10_000;

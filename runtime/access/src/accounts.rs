@@ -1,8 +1,9 @@
 //! Accounts, in a file of their own. It holds only hashes.
 
-mod authenticator;
+mod login_throttle;
+mod sessions;
 
-pub use authenticator::{Authenticator, LoginError, Session};
+pub use sessions::{LoginError, Session, Sessions};
 
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use argon2::{Argon2, PasswordHash};
@@ -160,7 +161,7 @@ impl Accounts {
             }
         }
         let text = serde_json::to_string_pretty(&revised).map_err(|error| error.to_string())?;
-        crate::replace_privately(path, format!("{text}\n").as_bytes())
+        vigia_store::replace_privately(path, format!("{text}\n").as_bytes())
             .map_err(|error| format!("cannot write {}: {error}", path.display()))
     }
 

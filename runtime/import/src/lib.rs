@@ -8,13 +8,13 @@ mod screen;
 mod source;
 mod tags;
 
-use crate::{files, xml};
 use draft::{Draft, Xml};
 use screen::Form;
 use source::{Item, Notes, number};
 use std::collections::{BTreeMap, HashSet};
 use tags::Tag;
 use vigia_core::diagnostic::{Diagnostic, Location};
+use vigia_descriptor::{files, xml};
 
 /// The most elements in either file.
 const MAX_ELEMENTS: usize = 100_000;

@@ -1,7 +1,7 @@
-//! Logins and their sessions. One plant has one authenticator, for all of its servers and screens.
+//! Logins and their sessions. One plant has one set of them, for all of its servers and screens.
 
+use super::login_throttle::LoginThrottle;
 use super::{Account, Accounts};
-use crate::Doorman;
 use std::net::IpAddr;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -85,20 +85,20 @@ impl Known {
 }
 
 /// Knows who is logged in, and who has failed to. Each call takes the file of accounts that the plant names then.
-pub struct Authenticator {
+pub struct Sessions {
     known: Mutex<Known>,
     /// Failed logins by address. The plant's own screen has none.
-    throttle: Mutex<Doorman<Option<IpAddr>>>,
+    throttle: Mutex<LoginThrottle<Option<IpAddr>>>,
     started: Instant,
 }
 
-impl Default for Authenticator {
+impl Default for Sessions {
     fn default() -> Self {
         Self { known: Mutex::default(), throttle: Mutex::default(), started: Instant::now() }
     }
 }
 
-impl Authenticator {
+impl Sessions {
     /// The accounts as they are now. The sessions of those that were changed or removed end.
     pub fn accounts(&self, file: Option<&Path>) -> Result<Arc<Accounts>, String> {
         lock(&self.known).read(file)

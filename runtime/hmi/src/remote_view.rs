@@ -29,7 +29,7 @@ thread_local! {
     static COMPILED: RefCell<Option<Screens>> = const { RefCell::new(None) };
 }
 
-struct Distant {
+struct RemoteView {
     view: Rc<View>,
     window: Rc<MinimalSoftwareWindow>,
     picture: Picture,
@@ -54,7 +54,7 @@ fn view(handle: &Handle, earlier: Option<&View>) -> Result<Rc<View>, String> {
     view.show().map(|()| view)
 }
 
-/// Opens the screens for one distant operator, on a thread that has no display.
+/// Opens the screens for one remote operator, on a thread that has no display.
 pub fn open_viewer(
     handle: &Handle,
     (width, height): (u32, u32),
@@ -65,7 +65,7 @@ pub fn open_viewer(
     window.set_size(PhysicalSize::new(width, height));
     window.dispatch_event(WindowEvent::WindowActiveChanged(true));
     view.fit();
-    Ok(Box::new(Distant {
+    Ok(Box::new(RemoteView {
         view,
         window,
         picture: Picture::blank(width, height),
@@ -74,7 +74,7 @@ pub fn open_viewer(
     }))
 }
 
-impl Distant {
+impl RemoteView {
     fn take(&mut self, input: &Input) {
         let (position, scale) = (self.pointer, self.window.scale_factor());
         self.window.dispatch_event(match input {
@@ -102,7 +102,7 @@ impl Distant {
     }
 }
 
-impl Viewer for Distant {
+impl Viewer for RemoteView {
     fn step(&mut self, inputs: &[Input]) -> Result<Vec<Patch>, String> {
         let old = self.view.clone();
         if !Arc::ptr_eq(&old.setup.loaded.plant, &old.setup.handle.plant()) {
@@ -130,7 +130,7 @@ impl Viewer for Distant {
     }
 }
 
-impl Drop for Distant {
+impl Drop for RemoteView {
     fn drop(&mut self) {
         self.view.release_all(false);
         // A window that is shown keeps itself alive.

@@ -1,6 +1,6 @@
 //! A Qt Designer form as a flat list of widgets, each with its place on the window.
 
-use crate::import::source::{Item, Notes, number};
+use crate::source::{Item, Notes, number};
 
 const MAX_WIDGETS: usize = 2000;
 /// The shell has its own.
@@ -55,7 +55,7 @@ fn geometry(item: Item, origin: [f64; 2]) -> Option<Area> {
     Some([[x, x + length("width")], [y, y + length("height")]])
 }
 
-pub(in crate::import) struct Form<'a> {
+pub(crate) struct Form<'a> {
     pub(super) root: Item<'a>,
     pub(super) size: [f64; 2],
     pub(super) widgets: Vec<Widget<'a>>,

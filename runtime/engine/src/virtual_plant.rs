@@ -188,13 +188,13 @@ impl Access for Shared {
 }
 
 /// A plant whose devices are fakes that hold what they are given, and whose time moves only on request.
-pub struct Bench {
+pub struct VirtualPlant {
     world: Shared,
     plant: Arc<Plant>,
     memories: HashMap<Lane, Memory>,
 }
 
-impl Bench {
+impl VirtualPlant {
     /// Starts a plant at a wall-clock time. With `stored`, it keeps its logs and history on disk as usual.
     pub fn start(loaded: &Loaded, mode: Mode, wall: Timestamp, stored: bool) -> Self {
         let now = Now { mono: Duration::ZERO, wall };
@@ -228,10 +228,10 @@ impl Bench {
         (0..plant.devices.len())
             .filter(|_| mode != Mode::Simulate)
             .for_each(|device| world.set_presence(device, Presence::Up));
-        let mut bench =
+        let mut plant =
             Self { world: Shared(Arc::new(Mutex::new(world))), plant, memories: HashMap::new() };
-        bench.with(|_| ());
-        bench
+        plant.with(|_| ());
+        plant
     }
 
     /// Does something, and then everything that follows from it at the same instant.
@@ -383,7 +383,7 @@ impl Bench {
         std::mem::take(&mut lock(&self.world.0).log)
     }
 
-    /// Runs the stop scripts, and closes the store. Dropping a bench instead is like a power cut.
+    /// Runs the stop scripts, and closes the store. Dropping a plant instead is like a power cut.
     pub fn stop(&mut self) {
         self.with(|world| world.scanner.run_stop_scripts());
         self.with(|world| world.scanner.stop());

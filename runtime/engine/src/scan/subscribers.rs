@@ -47,7 +47,7 @@ impl Subscriber {
 }
 
 #[derive(Default)]
-pub(super) struct Outlets {
+pub(super) struct Subscribers {
     subscribers: Vec<Subscriber>,
     /// For each tag, whether anyone wants it. It is empty while nobody wants any.
     wanted: Vec<bool>,
@@ -55,7 +55,7 @@ pub(super) struct Outlets {
     recent: VecDeque<LogLine>,
 }
 
-impl Outlets {
+impl Subscribers {
     #[inline]
     pub fn wants(&self, tag: TagId) -> bool {
         self.wanted.get(tag.index()) == Some(&true)
@@ -106,7 +106,7 @@ impl Outlets {
 }
 
 /// If the scan thread ends in any way, no reader is left waiting.
-impl Drop for Outlets {
+impl Drop for Subscribers {
     fn drop(&mut self) {
         self.close();
     }
@@ -119,25 +119,25 @@ impl Scanner {
         self.settle();
         self.publish();
         let subscriber = Subscriber::new(Arc::default(), interest, &self.plant);
-        let lines = self.outlets.recent.iter().map(|line| (None, Event::Log(line.clone())));
+        let lines = self.subscribers.recent.iter().map(|line| (None, Event::Log(line.clone())));
         subscriber.deliver(&lines.chain(self.snapshot(&subscriber)).collect::<Vec<_>>());
         let subscription = Subscription(subscriber.mailbox.clone());
-        self.outlets.forget_dropped();
-        self.outlets.subscribers.push(subscriber);
-        self.outlets.recount(self.plant.tags.len());
+        self.subscribers.forget_dropped();
+        self.subscribers.subscribers.push(subscriber);
+        self.subscribers.recount(self.plant.tags.len());
         Ok(subscription)
     }
 
     /// Takes over the subscribers of the last load, and tells each the state of its tags.
-    pub(super) fn inherit_subscribers(&mut self, old: &mut Outlets) {
+    pub(super) fn inherit_subscribers(&mut self, old: &mut Subscribers) {
         for Subscriber { mailbox, interest, .. } in old.subscribers.drain(..) {
             let subscriber = Subscriber::new(mailbox, interest, &self.plant);
             subscriber.deliver(
                 &self.snapshot(&subscriber).filter(|(tag, _)| tag.is_some()).collect::<Vec<_>>(),
             );
-            self.outlets.subscribers.push(subscriber);
+            self.subscribers.subscribers.push(subscriber);
         }
-        self.outlets.recount(self.plant.tags.len());
+        self.subscribers.recount(self.plant.tags.len());
     }
 
     fn snapshot(&self, subscriber: &Subscriber) -> impl Iterator<Item = (Option<TagId>, Event)> {
@@ -151,16 +151,19 @@ impl Scanner {
     }
 
     pub(super) fn publish(&mut self) {
-        let outlets = &mut self.outlets;
-        if outlets.pending.is_empty() {
+        let subscribers = &mut self.subscribers;
+        if subscribers.pending.is_empty() {
             return;
         }
-        if outlets.forget_dropped() {
-            outlets.recount(self.plant.tags.len());
+        if subscribers.forget_dropped() {
+            subscribers.recount(self.plant.tags.len());
         }
-        let lost =
-            outlets.subscribers.iter().map(|subscriber| subscriber.deliver(&outlets.pending)).sum();
-        outlets.pending.clear();
+        let lost = subscribers
+            .subscribers
+            .iter()
+            .map(|subscriber| subscriber.deliver(&subscribers.pending))
+            .sum();
+        subscribers.pending.clear();
         self.lost(lost, "a client");
     }
 }

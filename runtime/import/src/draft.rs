@@ -1,11 +1,11 @@
 //! The new descriptor while it is written. Whatever the real reader refuses is taken out and noted.
 
 use super::source::{Item, Notes};
-use crate::files;
 use quick_xml::escape::partial_escape;
 use std::fmt::{self, Display};
 use std::ops::Range;
 use vigia_core::diagnostic::{Diagnostic, Location};
+use vigia_descriptor::files;
 
 const SECTIONS: [(&str, &str); 4] =
     [("links", ""), ("tags", " history=\"true\""), ("adapters", ""), ("alarms", "")];
