@@ -2,7 +2,7 @@
 
 use crate::{Context, LinkConfig, Record, Reporter};
 use std::future::{pending, ready};
-use std::{sync::Arc, time::Duration};
+use std::{pin::Pin, sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmCommand, AlarmKey};
 use vigia_core::{TagId, Text, Value, command::WriteError};
 
@@ -62,6 +62,9 @@ impl From<Loss> for Failure {
     }
 }
 
+/// A try to reach the main host.
+pub type Trial<Connection> = Pin<Box<dyn Future<Output = Result<Connection, Loss>> + Send>>;
+
 /// How far a write has got.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sent {
@@ -101,9 +104,10 @@ pub trait Driver: Send + Sized + 'static {
         context: Context,
     ) -> impl Future<Output = Result<Self::Connection, Loss>> + Send;
 
-    /// Says whether the device answers on a new connection, if connecting has not shown that.
-    fn verify(&mut self, _connection: &mut Self::Connection) -> impl Future<Output = bool> + Send {
-        ready(true)
+    /// Tries the host while the backup serves, and gives a connection only if the device answers on it. It runs beside
+    /// the driver, so that a host that hangs holds nothing up. Where connecting shows too little, it also asks something.
+    fn try_host(&self, config: Arc<Self::Config>, context: Context) -> Trial<Self::Connection> {
+        Box::pin(Self::connect(config, 0, context))
     }
 
     /// The monotonic time at which [`Self::poll`] next has work. Without a connection, that is when one is wanted.

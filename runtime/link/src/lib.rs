@@ -21,7 +21,7 @@ pub use catalog::{Catalog, LinkType};
 pub use command::{ClientRequest, LinkCommand, Request, Ticket, WriteCommand};
 pub use config::{BACKUP, LinkConfig, as_type, describe_backup};
 pub use context::{Context, Network, SystemClock, Timer, Tracer};
-pub use driver::{Driver, Failure, Loss, Sent};
+pub use driver::{Driver, Failure, Loss, Sent, Trial};
 pub use plan::{Plan, PlannedRequest, Polled, RingForecast};
 pub use report::{Event, Presence, Record, Report};
 pub use reporter::{Reporter, Sink};

@@ -1,7 +1,7 @@
 //! Making a link's connection, losing it, and going back to its main host.
 
 use super::Supervisor;
-use crate::{Driver, LinkConfig, Loss, Presence, Report};
+use crate::{Context, Driver, LinkConfig, Loss, Presence, Report};
 use futures_util::FutureExt;
 use std::time::Duration;
 use tokio::task::JoinSet;
@@ -100,26 +100,25 @@ impl<D: Driver> Supervisor<D> {
     }
 
     /// While the backup serves, connects to the main host now and then. The backup is not held up meanwhile.
-    pub(super) async fn try_main_host(&mut self, now: Duration) {
+    pub(super) fn try_main_host(&mut self, now: Duration) {
         if self.next_trial() <= now {
-            self.trial.spawn(D::connect(self.config.clone(), 0, self.context.clone()));
+            // It shares the link's thread, so it must not block.
+            let context = Context { has_thread: false, ..self.context.clone() };
+            self.trial.spawn(self.driver.try_host(self.config.clone(), context));
         } else if let Some(tried) = self.trial.try_join_next() {
-            self.end_trial(tried.ok()).await;
+            self.end_trial(tried.ok());
         }
     }
 
     /// `tried` is `None` if the driver's code panicked.
-    pub(super) async fn end_trial(&mut self, tried: Option<Result<D::Connection, Loss>>) {
+    pub(super) fn end_trial(&mut self, tried: Option<Result<D::Connection, Loss>>) {
         let mut loss = None;
         match tried {
             // A write that awaits its answer needs the connection that it was sent on.
-            Some(Ok(mut connection)) if self.sending.is_none() => {
-                self.reporter.flush();
-                if self.driver.verify(&mut connection).await {
-                    self.disconnect();
-                    self.connection = Some(connection);
-                    self.dialer.host = 0;
-                }
+            Some(Ok(connection)) if self.sending.is_none() => {
+                self.disconnect();
+                self.connection = Some(connection);
+                self.dialer.host = 0;
             }
             Some(Ok(_)) | None => {}
             Some(Err(why)) => loss = Some(why),

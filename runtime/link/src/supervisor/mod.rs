@@ -159,7 +159,7 @@ impl<D: Driver> Supervisor<D> {
                 None => self.wait(due).await,
             }
             self.note_answers();
-            self.try_main_host(now).await;
+            self.try_main_host(now);
             // A link that always has work must not keep the thread from the others.
             tokio::task::coop::consume_budget().await;
         }
@@ -208,7 +208,7 @@ impl<D: Driver> Supervisor<D> {
             Wake::Instruction(None) => self.is_dismissed = true,
             Wake::Input(Ok(())) => self.has_input = true,
             Wake::Input(Err(loss)) => self.lose(&loss),
-            Wake::Trial(tried) => self.end_trial(tried).await,
+            Wake::Trial(tried) => self.end_trial(tried),
             Wake::Time => {}
         }
     }

@@ -255,7 +255,7 @@ pub fn gated<D: Device>() {
     case.recovers();
 }
 
-/// It moves to its backup host without being lost, says so, and moves back.
+/// It moves to its backup host without being lost, says so, is not held up by a main host that hangs, and moves back.
 pub fn backed_up<D: Device>() {
     let mut case = Case::<D>::with("host='main:1' backup-host='spare:1'");
     case.run(5).shows(7);
@@ -272,6 +272,19 @@ pub fn backed_up<D: Device>() {
     case.state().device.set_input(8);
     case.run(PATIENCE).shows(8);
     assert_eq!(serving(&case), ("spare:1".into(), Some(true)));
+    case.rig.wire().refusing.clear();
+    case.rig.wire().hanging = Some("main:1");
+    for value in (1..7).cycle().take(30) {
+        case.state().device.set_input(value);
+        case.run(1).rig.run(150);
+        case.shows(value);
+        if case.takes_writes() {
+            let asked = case.rig.clock.mono();
+            assert_eq!(case.rig.write("output", 1), Ok(()));
+            assert!(case.rig.clock.mono() < asked + ms(100));
+        }
+    }
+    case.rig.wire().hanging = None;
     case.recovers();
     assert_eq!(serving(&case), ("main:1".into(), Some(false)));
     assert_eq!(case.rig.presence(0), [true]);

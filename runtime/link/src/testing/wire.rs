@@ -57,6 +57,8 @@ pub struct Wire {
     pub sent: Vec<(Duration, Vec<u8>)>,
     /// Endpoints that cannot be opened, as they print; "*" is all.
     pub refusing: Vec<&'static str>,
+    /// An endpoint that can be opened, and then neither takes nor sends anything.
+    pub hanging: Option<&'static str>,
     /// Every line opened so far.
     pub opened: Vec<String>,
     /// The lines that are open, by their places in `opened`.
@@ -75,6 +77,7 @@ impl Wire {
             arriving: Vec::new(),
             sent: Vec::new(),
             refusing: Vec::new(),
+            hanging: None,
             opened: Vec::new(),
             open: Vec::new(),
             breaks_after_send: false,
@@ -98,8 +101,14 @@ impl Wire {
     /// Has bytes arrive unasked on each line that is open now.
     pub fn broadcast(&mut self, at: Duration, bytes: &[u8]) {
         for line in self.open.clone() {
-            self.add(Piece { at, bytes: bytes.into(), line: Some(line) });
+            if !self.hangs(line) {
+                self.add(Piece { at, bytes: bytes.into(), line: Some(line) });
+            }
         }
+    }
+
+    fn hangs(&self, line: usize) -> bool {
+        self.hanging == Some(&self.opened[line])
     }
 
     fn add(&mut self, piece: Piece) {
@@ -180,6 +189,9 @@ impl AsyncWrite for FakeLine {
         let mut wire = lock(wire);
         if *number < wire.broken_below {
             return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
+        }
+        if wire.hangs(*number) {
+            return Poll::Ready(Ok(bytes.len()));
         }
         let now = clock.mono();
         wire.sent.push((now, bytes.into()));

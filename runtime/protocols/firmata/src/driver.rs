@@ -6,7 +6,7 @@ use crate::pins::Pins;
 use crate::session::{Session, Trouble};
 use std::{sync::Arc, time::Duration};
 use vigia_core::{TagId, Value};
-use vigia_link::{Context, Driver, Failure, Loss, Report, Reporter, Sent};
+use vigia_link::{Context, Driver, Failure, Loss, Report, Reporter, Sent, Trial};
 
 /// How long a board may stay deaf after its port opens before it counts as lost.
 const BOOT_TIME: Duration = Duration::from_secs(6);
@@ -175,8 +175,12 @@ impl Driver for Client {
         })
     }
 
-    async fn verify(&mut self, connection: &mut Connection) -> bool {
-        connection.session.firmware().await.is_ok()
+    fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Connection> {
+        Box::pin(async move {
+            let mut connection = Self::connect(config, 0, context).await?;
+            connection.session.firmware().await?;
+            Ok(connection)
+        })
     }
 
     fn next_due(&mut self, connection: Option<&Connection>, _: &mut Reporter) -> Duration {

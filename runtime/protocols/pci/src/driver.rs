@@ -8,7 +8,7 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 use vigia_core::alarm::{self, AlarmCommand, AlarmKey};
 use vigia_core::{Quality, TagId, Value};
 use vigia_engine::json;
-use vigia_link::{Context, Driver, Failure, LinkConfig, Loss, Report, Reporter, Sent};
+use vigia_link::{Context, Driver, Failure, LinkConfig, Loss, Report, Reporter, Sent, Trial};
 
 const HEARTBEAT: Duration = Duration::from_secs(2);
 /// The most tags in one request.
@@ -191,8 +191,12 @@ impl Driver for Subscriber {
         })
     }
 
-    async fn verify(&mut self, connection: &mut Connection) -> bool {
-        connection.client.call(SUBSCRIBE, 0, &json!({"tags": []})).await.is_ok()
+    fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Connection> {
+        Box::pin(async move {
+            let mut connection = Self::connect(config, 0, context).await?;
+            connection.client.call(SUBSCRIBE, 0, &json!({"tags": []})).await?;
+            Ok(connection)
+        })
     }
 
     fn next_due(&mut self, connection: Option<&Connection>, _: &mut Reporter) -> Duration {

@@ -4,7 +4,7 @@ use crate::gateways::{self, Gateway, Gateways};
 use crate::{Config, merge::Merger};
 use std::{collections::HashMap, sync::Arc, time::Duration};
 use vigia_core::{TagId, Text};
-use vigia_link::{Context, Driver, Loss, Presence, Report, Reporter};
+use vigia_link::{Context, Driver, Loss, Presence, Report, Reporter, Trial};
 use vigia_ring_node::wire::Status;
 use vigia_ring_node::{Slot, function};
 
@@ -214,8 +214,15 @@ impl Driver for Host {
         Gateways::connect(&config, host, &context).await
     }
 
-    async fn verify(&mut self, gateways: &mut Gateways) -> bool {
-        gateways.is_answering(&self.context).await
+    fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Gateways> {
+        Box::pin(async move {
+            let mut gateways = Gateways::connect(&config, 0, &context).await?;
+            if gateways.is_answering(&context).await {
+                Ok(gateways)
+            } else {
+                Err(Loss::Lost("the gateway does not say who it is".into()))
+            }
+        })
     }
 
     fn next_due(&mut self, gateways: Option<&Gateways>, _: &mut Reporter) -> Duration {

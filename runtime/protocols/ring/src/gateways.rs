@@ -88,6 +88,11 @@ impl Gateway {
         if self.stream.is_none() {
             return if now >= self.due { self.open(context).await } else { Ok(()) };
         }
+        if now >= self.due {
+            // It may have spoken while this side was busy.
+            tokio::task::yield_now().await;
+            poll_fn(|waker| Poll::Ready(self.poll_input(waker))).await;
+        }
         let messages = take_messages(&mut self.received);
         for message in &messages {
             if let Message::Status(status) = message {

@@ -12,7 +12,7 @@ use overrun::Overrun;
 use std::{sync::Arc, time::Duration};
 use vigia_core::schedule::rank;
 use vigia_core::{TagId, Value};
-use vigia_link::{Context, Driver, Failure, Loss, Record, Reporter, Sent};
+use vigia_link::{Context, Driver, Failure, Loss, Record, Reporter, Sent, Trial};
 
 /// A lost device, or a block that keeps failing, is tried at least this often.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
@@ -164,27 +164,27 @@ impl Driver for Client {
     }
 
     /// A gateway takes connections even while its devices are gone, so it takes a real read to tell.
-    async fn verify(&mut self, connection: &mut Connection) -> bool {
-        self.overrun.excuse();
-        let Some(block) = self.blocks.iter().min_by_key(|block| block.failures) else {
-            return true;
-        };
-        let device = &self.config.devices[block.device];
-        self.context.sleep_until(connection.opened_at + device.connect_delay).await;
-        let mut reporter = Reporter::unheard();
-        let answers = match connection
-            .line
-            .exchange(device.unit, &block.request(), device.timeout, &mut reporter)
-            .await
-        {
-            Ok(_) => true,
-            Err(line::Failure::Refused(exception)) => {
-                block.missing && exception == Exception::ADDRESS
+    fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Connection> {
+        let best = self.blocks.iter().min_by_key(|block| block.failures);
+        let read = best.map(|block| (block.device, block.request(), block.missing));
+        Box::pin(async move {
+            let mut connection = Self::connect(config.clone(), 0, context.clone()).await?;
+            let Some((device, request, is_missing)) = read else { return Ok(connection) };
+            let device = &config.devices[device];
+            context.sleep_until(connection.opened_at + device.connect_delay).await;
+            let mut reporter = Reporter::unheard();
+            match connection
+                .line
+                .exchange(device.unit, &request, device.timeout, &mut reporter)
+                .await
+            {
+                Ok(_) => {}
+                Err(line::Failure::Refused(Exception::ADDRESS)) if is_missing => {}
+                Err(_) => return Err(Loss::Lost("it does not answer a read".into())),
             }
-            Err(_) => false,
-        };
-        self.units[block.device].ready_at = self.context.clock.mono() + device.request_delay;
-        answers
+            context.sleep_until(context.clock.mono() + device.request_delay).await;
+            Ok(connection)
+        })
     }
 
     fn next_due(&mut self, connection: Option<&Connection>, reporter: &mut Reporter) -> Duration {
