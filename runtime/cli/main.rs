@@ -2,7 +2,7 @@
 
 mod commands;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use commands::*;
 use std::process::ExitCode;
 
@@ -36,15 +36,10 @@ enum Command {
     Report(report::Arguments),
     /// Lists the serial ports
     Ports,
-    /// Finds out what is on a line, by reading only
-    #[command(subcommand)]
-    Probe(probe::Arguments),
     /// Plays a plant's Modbus devices and rings
     Sim(sim::Arguments),
     /// Tells whether each bus can carry its tags
     Plan(plan::Arguments),
-    /// Asks another plant's PCI server
-    Pci(pci::Arguments),
     /// Sends a test message by each mail and webhook
     Notify(notify::Arguments),
     /// Manages a plant's accounts
@@ -59,8 +54,13 @@ enum Command {
     Man(completions::Man),
 }
 
-fn main() -> ExitCode {
-    let done = match Cli::parse().command.unwrap_or(Command::Run(run::Arguments::default())) {
+fn syntax() -> clap::Command {
+    tools::add_to(Cli::command())
+}
+
+fn run_built_in(matches: &clap::ArgMatches) -> Outcome {
+    let cli = Cli::from_arg_matches(matches).unwrap_or_else(|error| error.exit());
+    match cli.command.unwrap_or(Command::Run(run::Arguments::default())) {
         Command::Run(arguments) => run::run(arguments),
         Command::Demo(options) => demo::run(options),
         Command::New(arguments) => new::run(arguments),
@@ -71,18 +71,20 @@ fn main() -> ExitCode {
         Command::History(arguments) => history::run(arguments),
         Command::Report(arguments) => report::run(arguments),
         Command::Ports => ports::run(),
-        Command::Probe(arguments) => probe::run(arguments),
         Command::Sim(arguments) => sim::run(arguments),
         Command::Plan(arguments) => plan::run(arguments),
-        Command::Pci(arguments) => pci::run(arguments),
         Command::Notify(arguments) => notify::run(arguments),
         Command::User(arguments) => user::run(arguments),
         Command::Certificate(arguments) => certificate::run(arguments),
         Command::Schema => completions::schema(),
-        Command::Completions(arguments) => completions::completions(arguments, Cli::command()),
-        Command::Man(arguments) => completions::man(arguments, Cli::command()),
-    };
-    match done {
+        Command::Completions(arguments) => completions::completions(arguments, syntax()),
+        Command::Man(arguments) => completions::man(arguments, syntax()),
+    }
+}
+
+fn main() -> ExitCode {
+    let matches = syntax().get_matches();
+    match tools::run(&matches).unwrap_or_else(|| run_built_in(&matches)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             tell(&failure.0);

@@ -54,6 +54,13 @@ fn allowed(schema: Node, holder: Node, place: (&str, &str), words: &mut BTreeSet
     }
 }
 
+/// Together they have each element, in each of the forms that take different attributes.
+fn descriptors_of_everything() -> Vec<std::path::PathBuf> {
+    let protocols = std::fs::read_dir(root().join("runtime/protocols")).unwrap();
+    let own = protocols.map(|folder| folder.unwrap().path().join("everything.xml"));
+    own.chain([root().join("tests/fixtures/everything.xml")]).collect()
+}
+
 fn xmllint(site: &Site, file: &str) -> Ran {
     let mut command = Command::new("xmllint");
     Ran::of(
@@ -66,15 +73,17 @@ fn xmllint(site: &Site, file: &str) -> Ran {
 #[test]
 fn the_schema_has_exactly_what_the_reader_takes() {
     let read = vigia_descriptor::vocabulary(|| {
-        vigia::Plant::load(root().join("tests/fixtures/everything.xml")).unwrap();
+        for file in descriptors_of_everything() {
+            vigia::Plant::load(file).unwrap();
+        }
     });
     // These are asked for only to be refused or passed over, or are gone before the reading begins.
     let is_real = |word: &&String| {
         !["@password", "@token", "/template"].iter().any(|end| word.ends_with(end))
             && !["@xmlns:", "@xsi:", "/use@", "/template@"].iter().any(|part| word.contains(part))
     };
-    let (schema, mut described) =
-        (Document::parse(vigia_descriptor::schema::TEXT).unwrap(), BTreeSet::new());
+    let text = vigia::extensions().schema();
+    let (schema, mut described) = (Document::parse(&text).unwrap(), BTreeSet::new());
     let schema = schema.root_element();
     allowed(
         schema,
@@ -86,7 +95,7 @@ fn the_schema_has_exactly_what_the_reader_takes() {
     let extra: Vec<_> = described.difference(&read).filter(is_real).collect();
     assert!(
         lacking.is_empty() && extra.is_empty(),
-        "plant.xsd lacks {lacking:#?}\nand has too much: {extra:#?}"
+        "the schema lacks {lacking:#?}\nand has too much: {extra:#?}"
     );
 }
 
@@ -96,7 +105,7 @@ fn libxml2_accepts_every_example_and_refuses_mistakes() {
     site.write("plant.xsd", &site.vigia(&["schema"]).ok());
     let examples =
         example_plants().into_iter().map(|folder| root().join(folder).join("config/plant.xml"));
-    let files = examples.chain([root().join("tests/fixtures/everything.xml")]);
+    let files = examples.chain(descriptors_of_everything());
     for text in files.map(|path| std::fs::read_to_string(path).unwrap()).chain(manual_descriptors())
     {
         let ran = xmllint(site.write("a.xml", &text), "a.xml");

@@ -1,4 +1,5 @@
-//! The types of link and server that come with Vigia. Each protocol has one line here.
+//! The types of link and server that come with Vigia. Each protocol has one line here, and one that is a feature also
+//! names its elements for a build without it.
 
 use vigia_engine::{Extensions, OpenViewer};
 
@@ -16,5 +17,12 @@ pub fn built_in(screens: Option<OpenViewer>) -> Extensions {
     #[cfg(feature = "web")]
     vigia_web::register(&mut extensions, screens);
     vigia_export::register(&mut extensions);
+    if cfg!(not(feature = "mqtt")) {
+        extensions.omitted_links.push("mqtt");
+        extensions.omitted_services.push("mqtt");
+    }
+    if cfg!(not(feature = "web")) {
+        extensions.omitted_services.push("web");
+    }
     extensions
 }

@@ -34,5 +34,5 @@ pub fn man(Man { output }: Man, command: clap::Command) -> Outcome {
 }
 
 pub fn schema() -> Outcome {
-    print(vigia_descriptor::schema::TEXT)
+    print(&vigia::extensions().schema())
 }

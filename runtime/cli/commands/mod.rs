@@ -13,17 +13,16 @@ pub mod history;
 pub mod import;
 pub mod new;
 pub mod notify;
-pub mod pci;
 mod period;
 pub mod plan;
 pub mod ports;
-pub mod probe;
 pub mod report;
 pub mod run;
 mod screens;
 pub mod screenshot;
 pub mod sim;
 pub mod test;
+pub mod tools;
 pub mod user;
 
 use std::io::{self, Write};

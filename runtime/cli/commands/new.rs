@@ -63,10 +63,9 @@ impl Template {
     }
 }
 
-const COMMON: [(&str, &str); 4] = [
+const COMMON: [(&str, &str); 3] = [
     ("logs/README.md", include_str!("../../../logs/README.md")),
     (".gitignore", "/logs/*\n!/logs/README.md\n"),
-    (schema::FILE, schema::TEXT),
     // Slint's editor preview reads this copy. The runtime always uses its own.
     (
         ".vscode/settings.json",
@@ -97,6 +96,7 @@ pub(super) fn write_plant<'a>(
             .then(|| schema::named_in(&String::from_utf8_lossy(contents)));
         write_file(&folder.join(path), named.as_ref().map_or(contents, String::as_bytes))?;
     }
+    write_file(&folder.join(schema::FILE), vigia::extensions().schema().as_bytes())?;
     #[cfg(feature = "hmi")]
     for (path, contents) in vigia_hmi::library_files() {
         write_file(&folder.join(".vigia").join(path), contents)?;

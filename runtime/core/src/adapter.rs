@@ -1,6 +1,7 @@
 //! Adapters: mappings between a tag and a widget, or another tag.
 
-use crate::{TagId, Value, ValueType, diagnostic::Location, tag::Property, types::same};
+use crate::{Reason, TagId, Value, ValueType, reasons};
+use crate::{diagnostic::Location, tag::Property, types::same};
 
 /// A straight line through two points. Neither span is zero. It does not clamp.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,11 +41,8 @@ pub enum Mapping {
     },
 }
 
-fn number(value: &Value) -> Result<f64, String> {
-    ValueType::F64
-        .restate(value.clone())
-        .as_f64()
-        .ok_or_else(|| format!("\"{value}\" is not a number"))
+fn number(value: &Value) -> Result<f64, Reason> {
+    ValueType::F64.restate(value.clone()).as_f64().ok_or_else(|| reasons::not_a_number(value))
 }
 
 /// A widget may hand back as text what the descriptor gave as a number.
@@ -54,7 +52,7 @@ fn matches(a: &Value, b: &Value) -> bool {
 
 impl Mapping {
     /// From the tag to the other end.
-    pub fn forward(&self, value: &Value) -> Result<Value, String> {
+    pub fn forward(&self, value: &Value) -> Result<Value, Reason> {
         match self {
             Self::Continuous(None) => Ok(value.clone()),
             Self::Continuous(Some(scale)) => {
@@ -63,8 +61,7 @@ impl Mapping {
             Self::Range(cases) => {
                 let x = number(value)?;
                 let case = cases.iter().find(|case| case.upto.is_none_or(|upto| x <= upto));
-                case.map(|case| case.value.clone())
-                    .ok_or_else(|| format!("{value} is above every case"))
+                case.map(|case| case.value.clone()).ok_or_else(|| reasons::above_every_case(value))
             }
             Self::Discrete { on, off } => Ok(if number(value)? == 0.0 { off } else { on }.clone()),
         }

@@ -5,7 +5,7 @@ use crate::command::WriteError;
 use crate::diagnostic::{Diagnostic, Location};
 use crate::plant::Names;
 use crate::tag::Property;
-use crate::{Sample, TagId, Timestamp, Value};
+use crate::{Reason, Sample, TagId, Timestamp, Value};
 use std::{any::Any, ops::Range, sync::Arc};
 
 /// Source code, and where it stands.
@@ -53,7 +53,7 @@ pub trait Expression: Send + Sync {
     /// The tags that it reads.
     fn inputs(&self) -> &[TagId];
     /// The value and whether it is simulated, or why it is bad. `samples` holds every tag's.
-    fn evaluate(&self, samples: &[Sample]) -> Result<(Value, bool), String>;
+    fn evaluate(&self, samples: &[Sample]) -> Result<(Value, bool), Reason>;
 }
 
 /// Why a script runs.

@@ -9,12 +9,15 @@ pub mod diagnostic;
 pub mod generator;
 pub mod graph;
 pub mod plant;
+mod reason;
+mod reasons;
 pub mod schedule;
 pub mod tag;
 pub mod time;
 pub mod types;
 mod value;
 
+pub use reason::Reason;
 pub use tag::TagId;
 pub use time::{Clock, Now, Timestamp};
 pub use types::ValueType;

@@ -1,6 +1,6 @@
 //! What the descriptor says about one tag.
 
-use crate::{Value, ValueType, code::Expression, generator::Generator};
+use crate::{Reason, Value, ValueType, code::Expression, generator::Generator, reasons};
 use std::{sync::Arc, time::Duration};
 
 /// A tag's index. It is private to one load of a plant.
@@ -185,26 +185,26 @@ impl Tag {
     }
 
     /// The wire's value for one of the plant's, if it fits the type.
-    pub fn unscale(&self, value: &Value) -> Result<Value, String> {
+    pub fn unscale(&self, value: &Value) -> Result<Value, Reason> {
         let Some(scaling) = &self.scaling else { return self.kind.admit(value) };
         let x = ValueType::F64.admit(value)?.as_f64().unwrap_or_default();
         self.kind
             .admit(&scaling.undo(x).into())
-            .map_err(|why| format!("{value} cannot be sent: scaled, {why}"))
+            .map_err(|why| reasons::scaled_does_not_fit(value, why))
     }
 
     /// The wire's value for a write, if it fits the type and the range.
-    pub fn accept(&self, value: &Value) -> Result<Value, String> {
+    pub fn accept(&self, value: &Value) -> Result<Value, Reason> {
         let raw = self.unscale(value)?;
         // Rounding may carry a value that was inside the range out of it.
         let rounded = self.scale(raw.clone()).as_f64();
         for (x, slack) in [(value.as_f64(), 0.0), (rounded, 1e-12)] {
             let Some(x) = x else { continue };
             if let Some(min) = self.details.min.filter(|min| x < min - min.abs() * slack) {
-                return Err(format!("{} is below the tag's min, {min}", Value::Real(x)));
+                return Err(reasons::below_min(Value::Real(x), min));
             }
             if let Some(max) = self.details.max.filter(|max| x > max + max.abs() * slack) {
-                return Err(format!("{} is above the tag's max, {max}", Value::Real(x)));
+                return Err(reasons::above_max(Value::Real(x), max));
             }
         }
         Ok(raw)
@@ -270,7 +270,7 @@ mod tests {
         let details = Details { min: Some(0.0), max: Some(10.5), ..Details::default() };
         let tag = Tag { details: details.into(), ..tag(ValueType::I16) };
         assert_eq!(tag.accept(&10.4.into()), Ok(Value::Int(10)));
-        assert_eq!(tag.accept(&10.5.into()), Err("11 is above the tag's max, 10.5".into()));
-        assert_eq!(tag.accept(&(-0.2).into()), Err("-0.2 is below the tag's min, 0".into()));
+        assert_eq!(&*tag.accept(&10.5.into()).unwrap_err(), "11 is above the tag's max, 10.5");
+        assert_eq!(&*tag.accept(&(-0.2).into()).unwrap_err(), "-0.2 is below the tag's min, 0");
     }
 }

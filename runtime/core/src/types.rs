@@ -1,6 +1,6 @@
 //! The types that a tag may declare, and what fits in each.
 
-use crate::Value;
+use crate::{Reason, Value, reasons};
 
 /// The longest text that a tag holds, in bytes.
 const MAX_TEXT: usize = 4096;
@@ -64,21 +64,23 @@ impl ValueType {
     }
 
     /// Takes a written value if it fits. Integers round; nothing wraps or clamps.
-    pub fn admit(self, value: &Value) -> Result<Value, String> {
+    pub fn admit(self, value: &Value) -> Result<Value, Reason> {
         let refuse = || match value {
-            Value::Text(_) => format!("the text \"{value}\" is not of type {}", self.name()),
-            _ => format!("{value} is not of type {}", self.name()),
+            Value::Text(_) => reasons::text_not_of_type(value, self.name()),
+            _ => reasons::not_of_type(value, self.name()),
         };
         match (self, value) {
-            (_, Value::Real(x)) if !x.is_finite() => Err(format!("{x} is not a finite number")),
+            (_, Value::Real(x)) if !x.is_finite() => Err(reasons::not_finite(x)),
             (_, Value::Text(text)) if text.len() > MAX_TEXT => {
-                Err(format!("the text is longer than {MAX_TEXT} bytes"))
+                Err(reasons::text_too_long(MAX_TEXT))
             }
             (Self::Any, _)
             | (Self::Bool, Value::Bool(_))
             | (Self::Text, Value::Text(_))
             | (Self::Time, Value::Time(_)) => Ok(value.clone()),
-            (Self::Time, Value::Text(text)) => text.parse().map(Value::Time),
+            (Self::Time, Value::Text(text)) => {
+                text.parse().map(Value::Time).map_err(Reason::verbatim)
+            }
             (Self::Text | Self::Time, _)
             | (_, Value::Bool(_) | Value::Text(_) | Value::Time(_)) => Err(refuse()),
             (Self::Bool, _) => value
@@ -87,7 +89,7 @@ impl ValueType {
                 .map(|x| Value::Bool(x == 1.0))
                 .ok_or_else(refuse),
             (Self::F32, Value::Real(x)) if x.abs() > f32::MAX.into() => {
-                Err(format!("{value} does not fit f32"))
+                Err(reasons::does_not_fit(value, self.name()))
             }
             (Self::F32 | Self::F64, _) => value.as_f64().map(Value::Real).ok_or_else(refuse),
             (_, Value::Int(n)) => self.whole((*n).into(), value),
@@ -96,10 +98,10 @@ impl ValueType {
         }
     }
 
-    fn whole(self, n: i128, given: &Value) -> Result<Value, String> {
+    fn whole(self, n: i128, given: &Value) -> Result<Value, Reason> {
         let (least, most) = self.bounds().unwrap_or_default();
         if !(least..=most).contains(&n) {
-            return Err(format!("{given} does not fit {} ({least} to {most})", self.name()));
+            return Err(reasons::out_of_bounds(given, self.name(), least, most));
         }
         Ok(i64::try_from(n).map_or(Value::UInt(n as u64), Value::Int))
     }
@@ -122,10 +124,9 @@ impl ValueType {
 
     /// Reads a value of this type from text.
     pub fn parse(self, text: &str) -> Result<Value, String> {
-        match self {
-            Self::Text | Self::Time => self.admit(&text.into()),
-            _ => self.admit(&literal(text)),
-        }
+        let value =
+            if matches!(self, Self::Text | Self::Time) { text.into() } else { literal(text) };
+        Ok(self.admit(&value)?)
     }
 }
 

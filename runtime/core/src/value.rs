@@ -1,16 +1,53 @@
 //! A value, its quality and its time, which never part.
 
-use crate::Timestamp;
-use std::{fmt, ops::Deref, sync::Arc};
+use crate::{Timestamp, reason::Coded};
+use std::{cmp::Ordering, fmt, ops::Deref, sync::Arc};
 
 /// Immutable text that is cheap to clone. It is one pointer wide, which keeps a [`Sample`] small.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Text(Arc<String>);
+#[derive(Clone, Default)]
+pub struct Text(Arc<Words>);
+
+#[derive(Default)]
+struct Words {
+    text: String,
+    /// What it says, if it is a [`Reason`](crate::Reason).
+    code: Option<Box<Coded>>,
+}
+
+impl Text {
+    pub(crate) fn coded(text: String, code: Coded) -> Self {
+        Self(Arc::new(Words { text, code: Some(Box::new(code)) }))
+    }
+
+    pub(crate) fn code(&self) -> Option<&Coded> {
+        self.0.code.as_deref()
+    }
+}
 
 impl Deref for Text {
     type Target = str;
     fn deref(&self) -> &str {
-        &self.0
+        &self.0.text
+    }
+}
+
+impl PartialEq for Text {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || **self == **other
+    }
+}
+
+impl Eq for Text {}
+
+impl PartialOrd for Text {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Text {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (**self).cmp(other)
     }
 }
 
@@ -22,19 +59,19 @@ impl From<&str> for Text {
 
 impl From<String> for Text {
     fn from(text: String) -> Self {
-        Self(Arc::new(text))
+        Self(Arc::new(Words { text, code: None }))
     }
 }
 
 impl fmt::Display for Text {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.fmt(f)
+        self.0.text.fmt(f)
     }
 }
 
 impl fmt::Debug for Text {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.fmt(f)
+        self.0.text.fmt(f)
     }
 }
 

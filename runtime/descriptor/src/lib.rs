@@ -19,7 +19,7 @@ pub mod xml;
 pub use describe::describe;
 pub use node::{FromAttribute, Node};
 pub use parts::{Claim, LinkShape, Parts, Point, ServiceShape, TagBook, TagSlot};
-pub use read::{Reading, read};
+pub use read::{Reading, read, read_element};
 pub use secret::Secret;
 pub use templates::items;
 pub use vocabulary::vocabulary;

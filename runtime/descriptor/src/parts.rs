@@ -30,6 +30,9 @@ pub struct LinkShape {
     pub mirrors_alarms: bool,
     /// Whether opening it moves nothing and resets nothing. Only then may a run that just watches open it.
     pub opens_quietly: bool,
+    /// Its type's own attributes that say how a device is talked to, and not which it is or what its values mean.
+    /// An edit of one leaves the readings standing.
+    pub tuning: &'static [&'static str],
     /// What it holds alone.
     pub claim: Option<Claim>,
 }
@@ -119,12 +122,20 @@ impl TagBook {
 pub trait Parts {
     /// The elements that `<links>` may hold.
     fn link_kinds(&self) -> Vec<&'static str>;
+    /// Those that this build was made without.
+    fn omitted_link_kinds(&self) -> &[&'static str] {
+        &[]
+    }
     /// Reads the next link.
     fn read_link(&mut self, node: &Node) -> LinkShape;
     /// Reads the attributes that place a tag on a link, which is counted in the order of reading.
     fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point>;
     /// The elements that `<servers>` may hold.
     fn service_kinds(&self) -> Vec<&'static str>;
+    /// Those that this build was made without.
+    fn omitted_service_kinds(&self) -> &[&'static str] {
+        &[]
+    }
     /// Reads the next server.
     fn read_service(&mut self, node: &Node, tags: &TagBook) -> ServiceShape;
 }

@@ -90,6 +90,11 @@ impl<'a> Element<'a> {
     }
 }
 
+/// Text as it may stand in XML.
+pub fn escape(text: &str) -> Cow<'_, str> {
+    escape::escape(text)
+}
+
 pub(crate) fn parse(file: &Location) -> Result<Element<'_>, Diagnostic> {
     read(file, false)
 }

@@ -116,6 +116,8 @@ pub struct Handle {
     pub(crate) ending: Arc<Ending>,
     pub(crate) caller: Caller,
     pub(crate) mode: crate::Mode,
+    /// The logs folder of this run, which no reload changes.
+    pub(crate) folder: Arc<std::path::Path>,
     pub(crate) loaded: Arc<Mutex<crate::Loaded>>,
 }
 
@@ -228,6 +230,11 @@ impl Handle {
     /// The load that is running.
     pub fn loaded(&self) -> crate::Loaded {
         vigia_core::lock(&self.loaded).clone()
+    }
+
+    /// The way to its stored past.
+    pub fn history(&self) -> vigia_store::HistorySource {
+        vigia_store::HistorySource::in_folder(&self.folder)
     }
 
     /// Whether its devices are only simulated.

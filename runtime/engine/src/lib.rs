@@ -4,6 +4,7 @@ mod handle;
 mod instance;
 pub mod json;
 mod load;
+mod reasons;
 mod scan;
 mod script_host;
 mod service;

@@ -58,6 +58,10 @@ pub struct Extensions {
     pub links: Vec<LinkType>,
     /// The elements of `<servers>`.
     pub services: Vec<ServiceType>,
+    /// The elements of `<links>` that this build was made without, so that a mistake can say so.
+    pub omitted_links: Vec<&'static str>,
+    /// The same for `<servers>`.
+    pub omitted_services: Vec<&'static str>,
     /// What scripts may call, besides their own functions.
     pub functions: Vec<Function>,
 }
@@ -75,6 +79,12 @@ impl Extensions {
         });
     }
 
+    /// The descriptor's XML Schema.
+    pub fn schema(&self) -> String {
+        let parts: Vec<&str> = self.links.iter().map(|kind| kind.schema).collect();
+        vigia_descriptor::schema::assemble(&parts)
+    }
+
     /// The mistakes in a descriptor, but for those of its screens.
     pub fn mistakes_in(&self, file: &Location) -> Vec<Diagnostic> {
         Loaded::from_source(file, self, |_| Vec::new())
@@ -86,13 +96,21 @@ impl Extensions {
 
 struct Reader<'a> {
     catalog: Catalog,
-    types: &'a [ServiceType],
+    extensions: &'a Extensions,
     services: Vec<Arc<dyn ServiceConfig>>,
 }
 
 impl Parts for Reader<'_> {
     fn link_kinds(&self) -> Vec<&'static str> {
         self.catalog.link_kinds()
+    }
+
+    fn omitted_link_kinds(&self) -> &[&'static str] {
+        &self.extensions.omitted_links
+    }
+
+    fn omitted_service_kinds(&self) -> &[&'static str] {
+        &self.extensions.omitted_services
     }
 
     fn read_link(&mut self, node: &Node) -> LinkShape {
@@ -104,12 +122,13 @@ impl Parts for Reader<'_> {
     }
 
     fn service_kinds(&self) -> Vec<&'static str> {
-        self.types.iter().map(|kind| kind.element).collect()
+        self.extensions.services.iter().map(|kind| kind.element).collect()
     }
 
     fn read_service(&mut self, node: &Node, tags: &TagBook) -> ServiceShape {
         let config = self
-            .types
+            .extensions
+            .services
             .iter()
             .find(|kind| kind.element == node.kind())
             .map(|kind| (kind.read)(node, tags));
@@ -151,7 +170,7 @@ impl Loaded {
     ) -> Result<Self, LoadError> {
         let mut reader = Reader {
             catalog: Catalog::new(extensions.links.clone()),
-            types: &extensions.services,
+            extensions,
             services: Vec::new(),
         };
         let mut reading =

@@ -124,9 +124,9 @@ impl ServiceContext {
         self.handle.post(move |scanner| _ = scanner.records.forwarded.insert(name, cursor));
     }
 
-    /// The folder with the plant's history.
+    /// The folder in which it may keep files of its own.
     pub fn folder(&self) -> std::path::PathBuf {
-        self.handle.loaded().store_folder(self.simulate)
+        self.handle.folder.to_path_buf()
     }
 
     /// Says that the server works, or why it does not.

@@ -1,5 +1,6 @@
 //! The whole engine on a virtual clock, with fake devices and no threads. Scenarios and tests run on it.
 
+use crate::reasons;
 use crate::scan::{Lane, Mode, Run, Scanner, Write};
 use crate::script_host::{self, Access};
 use crate::{Command, Loaded, Reply, TagStatus};
@@ -10,7 +11,7 @@ use vigia_core::alarm::{AlarmEvent, AlarmStatus};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::plant::{Plant, no_such};
 use vigia_core::time::{millis, next_cycle};
-use vigia_core::{Now, Sample, TagId, Text, Timestamp, Value, code::Memory, lock};
+use vigia_core::{Now, Reason, Sample, TagId, Timestamp, Value, code::Memory, lock};
 use vigia_link::{LinkCommand, Presence, Report};
 use vigia_store::{Archive, Book, Records};
 
@@ -30,7 +31,7 @@ struct World {
     scanner: Scanner,
     now: Now,
     /// What each fake device holds for its tags.
-    registers: HashMap<TagId, Result<Value, Text>>,
+    registers: HashMap<TagId, Result<Value, Reason>>,
     presence: Vec<Presence>,
     /// For each scan period, when the fake devices are next read.
     polls: Vec<(Duration, Duration)>,
@@ -68,7 +69,7 @@ impl World {
                     LinkCommand::Write(_) => {}
                     // A fake device's values are always fresh, and it has no records.
                     LinkCommand::Request(request) => {
-                        self.scanner.served(&[request.id], &Ok(Vec::new()), true)
+                        self.scanner.served(&[request.id], &Ok(Default::default()), true)
                     }
                 }
             }
@@ -310,7 +311,7 @@ impl VirtualPlant {
         tag.device().ok_or_else(|| format!("{} is not a link tag", tag.name))?;
         let raw = match value {
             Ok(value) => Ok(tag.unscale(&value)?),
-            Err(why) => Err(why.into()),
+            Err(why) => Err(Reason::verbatim(why)),
         };
         self.with(|world| {
             world.registers.insert(id, raw);
@@ -332,8 +333,7 @@ impl VirtualPlant {
         let devices = link.or(device).ok_or_else(|| {
             no_such("link or device", name, plant.devices.iter().map(|device| &*device.name))
         })?;
-        let presence =
-            if up { Presence::Up } else { Presence::Down("it was failed on purpose".into()) };
+        let presence = if up { Presence::Up } else { Presence::Down(reasons::failed_on_purpose()) };
         self.with(|world| devices.for_each(|device| world.set_presence(device, presence.clone())));
         Ok(())
     }

@@ -14,7 +14,6 @@ pub use postgres::{Destination, Forwarded, Forwarder};
 use vigia_engine::Extensions;
 
 /// Offers `<postgres>`, `<mail>` and `<webhook>` as servers, as far as this build has them.
-#[cfg_attr(not(any(feature = "notify", feature = "postgres")), expect(unused_variables))]
 pub fn register(extensions: &mut Extensions) {
     #[cfg(feature = "postgres")]
     extensions.add_service("postgres", |node, _| postgres::Config::read(node));
@@ -22,4 +21,8 @@ pub fn register(extensions: &mut Extensions) {
     extensions.add_service("mail", |node, _| notify::Config::read_mail(node));
     #[cfg(feature = "notify")]
     extensions.add_service("webhook", |node, _| notify::Config::read_webhook(node));
+    #[cfg(not(feature = "postgres"))]
+    extensions.omitted_services.push("postgres");
+    #[cfg(not(feature = "notify"))]
+    extensions.omitted_services.extend(["mail", "webhook"]);
 }

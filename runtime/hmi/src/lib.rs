@@ -3,6 +3,7 @@
 mod hosted;
 mod library;
 mod offscreen;
+mod reasons;
 mod remote_view;
 mod screens;
 mod view;
@@ -17,4 +18,4 @@ pub use remote_view::open_viewer;
 pub use screens::Screens;
 pub use slint_interpreter;
 pub use view::Setup;
-pub use window::{Remote, Window, obstacle};
+pub use window::{Window, WindowControl, obstacle};

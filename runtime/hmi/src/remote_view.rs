@@ -105,9 +105,9 @@ impl RemoteView {
 impl Viewer for RemoteView {
     fn step(&mut self, inputs: &[Input]) -> Result<Vec<Patch>, String> {
         let old = self.view.clone();
-        if !Arc::ptr_eq(&old.setup.loaded.plant, &old.setup.handle.plant()) {
+        if !Arc::ptr_eq(&old.setup().loaded.plant, &old.setup().handle.plant()) {
             old.release_all(false);
-            self.view = view(&old.setup.handle, Some(&old))?;
+            self.view = view(&old.setup().handle, Some(&old))?;
         }
         slint::platform::update_timers_and_animations();
         inputs.iter().for_each(|input| self.take(input));

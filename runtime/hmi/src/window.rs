@@ -116,7 +116,7 @@ impl Window {
         })
     }
 
-    /// Shows the plant until the window is closed, or a [`Remote`] closes it. If an X server goes away,
+    /// Shows the plant until the window is closed, or a [`WindowControl`] closes it. If an X server goes away,
     /// this cannot return; `stranded` is called in its place, and should go on without a window.
     pub fn run(self, stranded: impl FnOnce() + 'static) -> Result<(), String> {
         #[cfg(target_os = "linux")]
@@ -138,9 +138,9 @@ fn without_panic<T>(act: impl FnOnce() -> Result<T, String>) -> Result<T, String
 }
 
 /// Reaches the window from other threads.
-pub struct Remote;
+pub struct WindowControl;
 
-impl Remote {
+impl WindowControl {
     /// Closes the window.
     pub fn close() {
         let _ = slint::invoke_from_event_loop(|| _ = slint::quit_event_loop());
@@ -162,9 +162,9 @@ impl Remote {
             let screens = Screens::compile(&loaded.plant, Some(&old.screens))
                 .map_err(|mistakes| LoadError::from(mistakes).to_string())?;
             old.release_all(true);
-            old.setup.handle.reload(&loaded).map_err(|error| error.to_string())?;
+            old.setup().handle.reload(&loaded).map_err(|error| error.to_string())?;
             let files = screens.files();
-            let view = open_view(screens, Setup { loaded, ..old.setup.clone() }, Some(&old))?;
+            let view = open_view(screens, Setup { loaded, ..old.setup().clone() }, Some(&old))?;
             view.show()?;
             VIEW.set(Some(view));
             Ok(files)

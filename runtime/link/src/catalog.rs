@@ -1,16 +1,23 @@
 //! The factory that turns `<links>` into link configurations.
 
 use crate::LinkConfig;
+use crate::tool::{Subcommand, Tool};
 use std::sync::Arc;
 use vigia_descriptor::{LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot};
 
 type Read = dyn Fn(&Node) -> Box<dyn LinkConfig> + Send + Sync;
 
-/// An element of `<links>`, and its reader.
+/// An element of `<links>` with its reader, and all else that its protocol brings.
 #[derive(Clone)]
 pub struct LinkType {
     element: &'static str,
     read: Arc<Read>,
+    /// Its part of the [schema](vigia_descriptor::schema).
+    pub schema: &'static str,
+    /// Its subcommand of `vigia probe`.
+    pub probe: Option<Subcommand>,
+    /// Its subcommand of `vigia`.
+    pub command: Option<Subcommand>,
 }
 
 impl LinkType {
@@ -19,7 +26,28 @@ impl LinkType {
         element: &'static str,
         read: impl Fn(&Node) -> T + Send + Sync + 'static,
     ) -> Self {
-        Self { element, read: Arc::new(move |node| Box::new(read(node))) }
+        Self {
+            element,
+            read: Arc::new(move |node| Box::new(read(node))),
+            schema: "",
+            probe: None,
+            command: None,
+        }
+    }
+
+    /// Gives it its part of the schema.
+    pub fn with_schema(self, schema: &'static str) -> Self {
+        Self { schema, ..self }
+    }
+
+    /// Gives it a probe.
+    pub fn with_probe<T: Tool>(self) -> Self {
+        Self { probe: Some(Subcommand::of::<T>()), ..self }
+    }
+
+    /// Gives it a subcommand.
+    pub fn with_command<T: Tool>(self) -> Self {
+        Self { command: Some(Subcommand::of::<T>()), ..self }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Values to and from the bytes of registers.
 
-use vigia_core::{Value, ValueType};
+use crate::reasons;
+use vigia_core::{Reason, Value, ValueType};
 
 /// The order in which a value's bytes arrive, where A is the most significant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -84,16 +85,15 @@ impl Layout {
 
     /// The value in exactly this layout's registers, or why they hold none.
     #[inline]
-    pub fn decode(&self, bytes: &[u8]) -> Result<Value, String> {
+    pub fn decode(&self, bytes: &[u8]) -> Result<Value, Reason> {
         if self.kind == ValueType::Text {
             return Ok(self.decode_text(bytes).into());
         }
         let bits = self.bits(bytes);
         if self.no_value.contains(&bits) {
-            return Err(format!("the device sent its no-value code, 0x{bits:04X}"));
+            return Err(reasons::no_value_code(format!("0x{bits:04X}")));
         }
-        let real =
-            |x: f64| if x.is_finite() { Ok(x.into()) } else { Err(format!("the device sent {x}")) };
+        let real = |x: f64| if x.is_finite() { Ok(x.into()) } else { Err(reasons::device_sent(x)) };
         Ok(match self.kind {
             ValueType::Bool => self.bit.map_or(bits != 0, |bit| bits >> bit & 1 == 1).into(),
             ValueType::I16 => (bits as i16).into(),

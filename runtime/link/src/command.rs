@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmCommand, AlarmKey};
-use vigia_core::{TagId, Value, command::Origin};
+use vigia_core::{Reason, TagId, Value, command::Origin};
 
 /// The right to send a write or to cancel it. The link and the scanner race for it, and one wins.
 #[derive(Clone, Default)]
@@ -49,10 +49,12 @@ pub enum Request {
     },
     /// The stored records of a device, counted within the link.
     Records(usize),
+    /// The points of a device, counted within the link.
+    Browse(usize),
     /// A command for the plant whose alarm this is.
     Alarm(AlarmKey, AlarmCommand),
     /// Closes the port, for this reason.
-    ClosePort(String),
+    ClosePort(Reason),
     /// Opens it again.
     OpenPort,
 }
@@ -84,7 +86,7 @@ impl LinkCommand {
             Self::Write(_) => false,
             Self::Scan(..) => true,
             Self::Request(ClientRequest { request, .. }) => {
-                matches!(request, Request::Fetch { .. } | Request::Records(_))
+                matches!(request, Request::Fetch { .. } | Request::Records(_) | Request::Browse(_))
             }
         }
     }

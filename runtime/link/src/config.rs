@@ -28,7 +28,7 @@ pub trait LinkConfig: Any + Send + Sync {
         None
     }
     /// What it will do to its bus, if it is one that can be planned.
-    fn plan(&self) -> Option<Plan> {
+    fn plan(&self) -> Option<Box<dyn Plan>> {
         None
     }
     /// What plays the devices of this type of link for `vigia sim`, if anything does.

@@ -3,7 +3,7 @@
 use crate::transport::{Endpoint, Io, Stream};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use std::{io, sync::Arc};
-use vigia_core::{Clock, Now, Timestamp, time::millis};
+use vigia_core::{Clock, Now, Reason, Timestamp, time::millis};
 
 /// Tokio's timers tick once a millisecond, which is too coarse for a pause below this.
 const SHORT_PAUSE: Duration = Duration::from_millis(5);
@@ -53,7 +53,7 @@ impl Timer for SystemClock {
 /// Takes one line for each frame on the wire.
 pub type Tracer = Arc<dyn Fn(&str) + Send + Sync>;
 /// Opens lines in place of the machine's sockets and serial ports.
-pub type Network = Arc<dyn Fn(&Endpoint) -> Result<Box<dyn Io>, String> + Send + Sync>;
+pub type Network = Arc<dyn Fn(&Endpoint) -> Result<Box<dyn Io>, Reason> + Send + Sync>;
 
 /// What a driver may use of the outside.
 #[derive(Clone)]
@@ -81,7 +81,7 @@ impl Context {
     }
 
     /// Opens a line within a timeout. A name or a path is resolved afresh each time. The error names cause and cure.
-    pub async fn connect(&self, endpoint: &Endpoint, timeout: Duration) -> Result<Stream, String> {
+    pub async fn connect(&self, endpoint: &Endpoint, timeout: Duration) -> Result<Stream, Reason> {
         let io = match &self.network {
             Some(network) => network(endpoint)?,
             None => endpoint.open_async(timeout).await?,
@@ -95,7 +95,7 @@ impl Context {
         &self,
         endpoint: &Endpoint,
         timeout: Duration,
-    ) -> Result<Stream, String> {
+    ) -> Result<Stream, Reason> {
         if self.has_thread && self.network.is_none() {
             Ok(Stream::blocking(endpoint.open(timeout)?, self.clock.clone()))
         } else {

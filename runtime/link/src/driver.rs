@@ -1,35 +1,35 @@
 //! What a protocol must say for itself: how to connect, read and write.
 
-use crate::{Context, LinkConfig, Record, Reporter};
+use crate::{Context, FoundPoint, LinkConfig, Record, Reporter};
 use std::future::{pending, ready};
 use std::{pin::Pin, sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmCommand, AlarmKey};
-use vigia_core::{TagId, Text, Value, command::WriteError};
+use vigia_core::{Reason, TagId, Value, command::WriteError, time::show_duration};
 
 /// Why a connection has ended, sorted by what the supervisor does next.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Loss {
     /// The devices are lost, unless a backup host is yet to be tried.
-    Lost(Text),
+    Lost(Reason),
     /// The same, for a login that was refused. That is tried seldom, or the other end may bar this address.
-    Refused(Text),
+    Refused(Reason),
     /// It had worked, and the other end may only have found it idle. It is made again at once.
-    Dropped(Text),
+    Dropped(Reason),
     /// Nothing answers on it, so it may be half open. The driver has said which devices are lost.
-    Silent(Text),
+    Silent(Reason),
 }
 
 impl Loss {
     /// The cause and the cure.
-    pub fn why(&self) -> &Text {
+    pub fn why(&self) -> &Reason {
         let (Self::Lost(why) | Self::Refused(why) | Self::Dropped(why) | Self::Silent(why)) = self;
         why
     }
 }
 
-impl From<String> for Loss {
-    fn from(why: String) -> Self {
-        Self::Lost(why.into())
+impl From<Reason> for Loss {
+    fn from(why: Reason) -> Self {
+        Self::Lost(why)
     }
 }
 
@@ -62,6 +62,22 @@ impl From<Loss> for Failure {
     }
 }
 
+/// One of a link's two hosts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Host {
+    /// Its `host`, or its serial port.
+    Main,
+    /// Its `backup-host`.
+    Backup,
+}
+
+impl Host {
+    /// This host's settings, out of the link's.
+    pub fn choose<'a, T>(self, main: &'a T, backup: Option<&'a T>) -> &'a T {
+        backup.filter(|_| self == Self::Backup).unwrap_or(main)
+    }
+}
+
 /// A try to reach the main host.
 pub type Trial<Connection> = Pin<Box<dyn Future<Output = Result<Connection, Loss>> + Send>>;
 
@@ -85,8 +101,6 @@ pub trait Driver: Send + Sized + 'static {
 
     /// The longest pause between two tries to connect.
     const RETRY: Duration = Duration::from_secs(1);
-    /// What its devices push, as in "no message has come for 5s".
-    const PUSHED: &str = "message";
 
     /// A driver that is not connected.
     fn new(config: Arc<Self::Config>, context: Context) -> Self;
@@ -96,18 +110,18 @@ pub trait Driver: Send + Sized + 'static {
         None
     }
 
-    /// Connects to the host, which is 0, or to the backup. It reports nothing and moves nothing, since it is
+    /// Connects to the main host or to the backup. It reports nothing and moves nothing, since it is
     /// also used to try the host while the backup serves.
     fn connect(
         config: Arc<Self::Config>,
-        host: usize,
+        host: Host,
         context: Context,
     ) -> impl Future<Output = Result<Self::Connection, Loss>> + Send;
 
     /// Tries the host while the backup serves, and gives a connection only if the device answers on it. It runs beside
     /// the driver, so that a host that hangs holds nothing up. Where connecting shows too little, it also asks something.
     fn try_host(&self, config: Arc<Self::Config>, context: Context) -> Trial<Self::Connection> {
-        Box::pin(Self::connect(config, 0, context))
+        Box::pin(Self::connect(config, Host::Main, context))
     }
 
     /// The monotonic time at which [`Self::poll`] next has work. Without a connection, that is when one is wanted.
@@ -166,6 +180,15 @@ pub trait Driver: Send + Sized + 'static {
         ready(Err(Failure::failed("this link keeps no records")))
     }
 
+    /// Asks a device what points it has. That must move nothing.
+    fn browse(
+        &mut self,
+        _connection: &mut Self::Connection,
+        _device: usize,
+    ) -> impl Future<Output = Result<Vec<FoundPoint>, Failure>> + Send {
+        ready(Err(Failure::failed("the devices on this link cannot list their points")))
+    }
+
     /// Passes on a command for an alarm that this link reports.
     fn command_alarm(
         &mut self,
@@ -199,6 +222,11 @@ pub trait Driver: Send + Sized + 'static {
     /// The tags whose pushed values expire, each with its greatest age.
     fn max_ages(&self) -> Vec<(TagId, Duration)> {
         Vec::new()
+    }
+
+    /// Why a pushed value is bad, once it is older than this.
+    fn why_expired(max_age: Duration) -> Reason {
+        crate::reasons::no_message_for(show_duration(max_age))
     }
 
     /// Whether anything is asked of a device. Only then can it be lost.

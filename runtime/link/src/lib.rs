@@ -8,21 +8,24 @@ mod command;
 mod config;
 mod context;
 mod driver;
-mod plan;
+pub mod plan;
+pub mod probe;
+pub mod reasons;
 mod report;
 mod reporter;
 pub mod simulator;
 mod supervisor;
 #[cfg(feature = "testing")]
 pub mod testing;
+pub mod tool;
 pub mod transport;
 
 pub use catalog::{Catalog, LinkType};
 pub use command::{ClientRequest, LinkCommand, Request, Ticket, WriteCommand};
 pub use config::{BACKUP, LinkConfig, as_type, describe_backup};
 pub use context::{Context, Network, SystemClock, Timer, Tracer};
-pub use driver::{Driver, Failure, Loss, Sent, Trial};
-pub use plan::{Plan, PlannedRequest, Polled, RingForecast};
-pub use report::{Event, Presence, Record, Report};
+pub use driver::{Driver, Failure, Host, Loss, Sent, Trial};
+pub use plan::Plan;
+pub use report::{Event, Findings, FoundPoint, Presence, Record, Report};
 pub use reporter::{Reporter, Sink};
 pub use supervisor::{Assignment, Backoff, Instruction, Job, Running, supervise};

@@ -2,10 +2,30 @@
 
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmEvent, AlarmKey};
-use vigia_core::{TagId, Text, Timestamp, Value, command::WriteError};
+use vigia_core::{Reason, TagId, Timestamp, Value, command::WriteError};
 
 /// A value on the wire that a device stored at some time.
 pub type Record = (TagId, Timestamp, Value);
+
+/// Something on a device that a tag could read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FoundPoint {
+    /// The attributes that place a tag on it.
+    pub attributes: Vec<(&'static str, String)>,
+    /// Whether it takes writes.
+    pub writable: bool,
+    /// What the device says that it is.
+    pub description: String,
+}
+
+/// What a request has brought, besides readings.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    /// A device's stored records.
+    pub records: Vec<Record>,
+    /// Its points.
+    pub points: Vec<FoundPoint>,
+}
 
 /// Whether a device answers.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,7 +36,7 @@ pub enum Presence {
     /// It answers.
     Up,
     /// It does not, for this reason. All its tags turn bad, and must be reported afresh afterwards.
-    Down(Text),
+    Down(Reason),
 }
 
 /// One thing that a link tells the engine. Devices are counted within the link.
@@ -27,9 +47,9 @@ pub enum Report {
     /// The same, for a value that its source marks as simulated.
     Simulated(TagId, Value, Timestamp),
     /// A tag cannot be read, for this reason.
-    Bad(TagId, Text),
+    Bad(TagId, Reason),
     /// A tag has no value yet, for this reason, and one may come at any moment.
-    Unread(TagId, Text),
+    Unread(TagId, Reason),
     /// These tags were just read, whether or not they changed.
     Read(Arc<[TagId]>),
     /// A device came or went.
@@ -39,13 +59,13 @@ pub enum Report {
     /// One of the members in the link's shape came or went. The link itself says what that does to tags.
     Member(usize, Presence),
     /// An exchange with a device failed.
-    Failure(usize, Text),
+    Failure(usize, Reason),
     /// A device's round-trip time changed.
     RoundTrip(usize, Duration),
     /// This many of a device's scans were skipped.
     Missed(usize, u64),
     /// One of the faults in the link's shape began, with a message, or ended.
-    Fault(&'static str, Option<Text>),
+    Fault(&'static str, Option<String>),
     /// The percentage of its time for which the link was busy.
     Load(u8),
     /// An event of an alarm in another plant.
@@ -53,7 +73,7 @@ pub enum Report {
     /// These are all of that plant's alarms that are not normal.
     Standing(Vec<AlarmKey>),
     /// A line for the log.
-    Note(Text),
+    Note(String),
 }
 
 /// One message from a link to the engine.
@@ -74,8 +94,8 @@ pub enum Event {
     Served {
         /// Their ids.
         ids: Vec<u64>,
-        /// The records that were asked for, if any.
-        outcome: Result<Vec<Record>, WriteError>,
+        /// What they have brought.
+        outcome: Result<Findings, WriteError>,
         /// As for a write.
         is_stored: bool,
     },

@@ -3,10 +3,11 @@
 use std::{sync::Arc, time::Duration};
 use vigia_core::{TagId, ValueType};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
+use vigia_link::reasons::line_broke;
 use vigia_link::testing::contract::Device;
 use vigia_link::transport::{Endpoint, Stream};
 use vigia_link::{
-    Context, Driver, Job, LinkConfig, LinkType, Loss, Report, Reporter, Running, supervise,
+    Context, Driver, Host, Job, LinkConfig, LinkType, Loss, Report, Reporter, Running, supervise,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(1);
@@ -40,6 +41,10 @@ impl LinkConfig for Config {
     }
 }
 
+vigia_core::reasons! {
+    no_answer() = "it does not answer; check its power";
+}
+
 struct Meter {
     config: Arc<Config>,
     context: Context,
@@ -54,7 +59,7 @@ impl Driver for Meter {
         Self { config, context, due: Duration::ZERO }
     }
 
-    async fn connect(config: Arc<Config>, _: usize, context: Context) -> Result<Stream, Loss> {
+    async fn connect(config: Arc<Config>, _: Host, context: Context) -> Result<Stream, Loss> {
         Ok(context.connect(&config.endpoint, TIMEOUT).await?)
     }
 
@@ -63,11 +68,10 @@ impl Driver for Meter {
     }
 
     async fn poll(&mut self, stream: &mut Stream, reporter: &mut Reporter) -> Result<(), Loss> {
-        let broken = |error| format!("the line broke: {error}");
         let mut reply = [0];
-        stream.send(b"?").await.map_err(broken)?;
-        if stream.receive(&mut reply, TIMEOUT).await.map_err(broken)? == 0 {
-            return Err(Loss::Lost("it does not answer; check its power".into()));
+        stream.send(b"?").await.map_err(line_broke)?;
+        if stream.receive(&mut reply, TIMEOUT).await.map_err(line_broke)? == 0 {
+            return Err(Loss::Lost(no_answer()));
         }
         let now = self.context.clock.now();
         reporter.answered(0);
@@ -117,7 +121,7 @@ impl Device for Model {
     }
 }
 
-vigia_link::contract_tests!(Model: absent_at_the_start lost_in_mid_read lost_in_mid_write silent slow restarted reloaded gated);
+vigia_link::contract_tests!(Model: absent_at_the_start lost_in_mid_read lost_in_mid_write silent silent_under_writes slow restarted reloaded gated browsed);
 
 #[test]
 fn the_manual_shows_this_driver() {

@@ -1,11 +1,11 @@
 //! Expressions, which run on the scan thread.
 
 use crate::compile::Dialect;
-use crate::language::{self, Outcome, cause, from_dynamic};
+use crate::language::{self, Outcome, cause, from_dynamic, why_unusable};
 use rhai::{AST, Dynamic};
 use std::{cell::RefCell, sync::Arc};
 use vigia_core::code::{Code, Expression};
-use vigia_core::{Sample, TagId, Value, ValueType, diagnostic::Diagnostic, plant::Names};
+use vigia_core::{Reason, Sample, TagId, Value, ValueType, diagnostic::Diagnostic, plant::Names};
 
 const MAX_OPERATIONS: u64 = 10_000;
 
@@ -58,7 +58,7 @@ impl Expression for Compiled {
         &self.inputs
     }
 
-    fn evaluate(&self, samples: &[Sample]) -> Result<(Value, bool), String> {
+    fn evaluate(&self, samples: &[Sample]) -> Result<(Value, bool), Reason> {
         CURRENT.with_borrow_mut(|current| {
             current.simulated = false;
             current.inputs.clear();
@@ -73,16 +73,18 @@ impl Expression for Compiled {
             .dialect
             .engine
             .eval_ast::<Dynamic>(&self.ast)
-            .map_err(|error| root_cause(cause(&error)))?;
-        let value = ValueType::Any.admit(&from_dynamic(result)?)?;
+            .map_err(|error| explain(&cause(&error)))?;
+        let value = ValueType::Any.admit(&from_dynamic(result).map_err(Reason::verbatim)?)?;
         Ok((value, CURRENT.with_borrow(|current| current.simulated)))
     }
 }
 
-/// Down a chain of expressions, keeps only the tag where the trouble began.
-fn root_cause(reason: String) -> String {
-    match reason.split_once(" is bad: ") {
-        Some((_, rest)) if rest.contains(" is bad: ") => rest.into(),
-        _ => reason,
-    }
+/// The reason for an error, which Rhai passes on as text.
+fn explain(error: &str) -> Reason {
+    CURRENT.with_borrow(|current| {
+        match current.inputs.iter().find(|(name, sample)| why_unusable(name, sample) == error) {
+            Some((name, sample)) => Reason::for_bad_input(name, sample),
+            None => Reason::verbatim(error),
+        }
+    })
 }

@@ -33,8 +33,11 @@ pub(crate) fn from_dynamic(value: Dynamic) -> Result<Value, String> {
 
 /// A sample's value. A bad one is an error, and so never passes for a number.
 pub(crate) fn usable(name: &str, sample: &Sample) -> Outcome<Dynamic> {
-    let reason = sample.quality.reason().unwrap_or_default();
-    sample.current().map(to_dynamic).ok_or_else(|| format!("{name} is bad: {reason}").into())
+    sample.current().map(to_dynamic).ok_or_else(|| why_unusable(name, sample).into())
+}
+
+pub(crate) fn why_unusable(name: &str, sample: &Sample) -> String {
+    format!("{name} is bad: {}", sample.quality.reason().unwrap_or_default())
 }
 
 /// An error's own words, without the calls around it or a position.

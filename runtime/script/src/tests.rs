@@ -31,7 +31,11 @@ fn code(text: &str) -> Code<'_> {
 
 fn evaluate(text: &str) -> Result<(Value, bool), String> {
     let (names, samples) = tags();
-    Rhai::default().expression(&code(text), &names).unwrap().evaluate(&samples)
+    Rhai::default()
+        .expression(&code(text), &names)
+        .unwrap()
+        .evaluate(&samples)
+        .map_err(String::from)
 }
 
 fn mistakes(text: &str) -> Vec<String> {

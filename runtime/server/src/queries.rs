@@ -8,7 +8,6 @@ use vigia_core::{Quality, Sample, Timestamp, plant::Plant, tag::Tag};
 use vigia_engine::json;
 pub use vigia_engine::now;
 use vigia_engine::{Command, Error, Handle, Reply, ServiceContext};
-use vigia_store::History;
 
 /// The most tags or samples in one answer.
 pub const MAX_ROWS: usize = 10_000;
@@ -119,10 +118,10 @@ pub async fn history(context: &ServiceContext, request: &Json) -> Result<Json, S
             "\"from\" must be before \"to\", with at most {MAX_ROWS} intervals between them"
         ));
     }
-    let (plant, folder, _turn) =
-        (context.handle.plant(), context.folder(), READERS.acquire().await);
+    let (plant, history, _turn) =
+        (context.handle.plant(), context.handle.history(), READERS.acquire().await);
     blocking(move || {
-        let (history, mut rows, mut next) = (History::open(&folder)?, Vec::new(), None);
+        let (history, mut rows, mut next) = (history.reader()?, Vec::new(), None);
         if history.first(&tag)?.is_none() && plant.tag(plant.find(&tag)?).details.history.is_none() {
             return Err(format!("tag \"{tag}\" has no history; give it history=\"true\""));
         }

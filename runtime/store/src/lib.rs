@@ -5,6 +5,7 @@ mod db;
 mod files;
 mod lock;
 mod logs;
+mod reasons;
 mod recorder;
 mod records;
 mod reduce;
@@ -13,7 +14,7 @@ mod thread;
 mod warnings;
 
 pub use archive::{Archive, News};
-pub use db::{Cursor, History, Lot, Rename};
+pub use db::{Cursor, History, HistorySource, Lot, Rename};
 pub use files::replace_privately;
 pub use lock::{Holder, Tenant, holder};
 pub use records::{Book, Import, Level, LogLine, Records};

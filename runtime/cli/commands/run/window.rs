@@ -18,7 +18,7 @@ pub use without_slint::*;
 mod with_slint {
     use super::*;
     use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-    use vigia_hmi::Remote;
+    use vigia_hmi::WindowControl;
     pub use vigia_hmi::obstacle;
 
     static IS_OPEN: AtomicBool = AtomicBool::new(false);
@@ -60,16 +60,16 @@ mod with_slint {
     }
 
     pub fn close() {
-        Remote::close();
+        WindowControl::close();
     }
 
     pub fn show_error(text: &str) {
-        Remote::show_error(text.into());
+        WindowControl::show_error(text.into());
     }
 
     /// Has the window take over a new load, if there is a window.
     pub fn reload(loaded: &Loaded) -> Option<Result<Vec<PathBuf>, String>> {
-        IS_OPEN.load(Relaxed).then(|| Remote::reload(loaded.clone())).flatten()
+        IS_OPEN.load(Relaxed).then(|| WindowControl::reload(loaded.clone())).flatten()
     }
 }
 

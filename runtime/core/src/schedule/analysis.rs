@@ -30,9 +30,7 @@ fn duration(nanos: u128) -> Duration {
 }
 
 /// The elementary cycle and the macro-cycle of some periods.
-pub(super) fn cycles(
-    periods: impl Iterator<Item = Duration> + Clone,
-) -> (Duration, Option<Duration>) {
+pub fn cycles(periods: impl Iterator<Item = Duration> + Clone) -> (Duration, Option<Duration>) {
     const YEAR: u128 = 365 * 86_400 * 1_000_000_000;
     let mut nanos = periods.map(|period| period.as_nanos().max(1));
     let multiple = |a: u128, b: u128| Some(a / gcd(a, b) * b).filter(|multiple| *multiple <= YEAR);

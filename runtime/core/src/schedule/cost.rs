@@ -12,11 +12,6 @@ pub struct Cost {
 }
 
 impl Cost {
-    /// WorldFIP: a question of 64 bits, a reply of 48 and its data, and two turnarounds.
-    pub fn worldfip(bit: Duration, turnaround: Duration) -> Self {
-        Self { fixed: bit * 112 + turnaround * 2, per_byte: bit * 8 }
-    }
-
     /// An exchange with this much data.
     pub fn of(&self, bytes: usize) -> Duration {
         self.fixed + self.per_byte * bytes as u32

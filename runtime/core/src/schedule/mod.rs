@@ -5,9 +5,8 @@
 
 mod analysis;
 mod cost;
-pub mod worldfip;
 
-pub use analysis::{Analysis, Slot, analyse, timeline};
+pub use analysis::{Analysis, Slot, analyse, cycles, timeline};
 pub use cost::Cost;
 
 use std::time::Duration;
@@ -54,6 +53,11 @@ pub struct Arbiter {
 }
 
 impl Arbiter {
+    /// Gives the scan the next turn, if it is ready then.
+    pub fn favour_scan(&mut self) {
+        self.debt = BURST;
+    }
+
     /// Whose turn it is, given who is ready.
     pub fn next(&mut self, urgent: bool, normal: bool, periodic: bool) -> Option<Class> {
         if !periodic {

@@ -7,29 +7,13 @@ use vigia_core::ValueType;
 use vigia_core::alarm::Priority;
 use vigia_core::plant::{Device, LinkInfo};
 
-/// Types that a build may lack. One that it does is refused by name.
-const OPTIONAL_LINKS: [&str; 1] = ["mqtt"];
-
-/// The attributes that say how a device is talked to, and not which it is or what its values mean.
-const TUNING: [&str; 25] = [
+/// The [tuning](LinkShape::tuning) attributes that any type of link may have.
+const TUNING: [&str; 12] = [
     "timeout",
-    "ack-timeout",
     "retries",
-    "max-read",
-    "max-gap",
-    "pipeline",
-    "turnaround",
-    "request-delay",
-    "connect-delay",
-    "quiet",
-    "write-function",
-    "coil-function",
-    "echo",
     "backup-host",
     "baudrate",
     "max-age",
-    "on-connect",
-    "alarms",
     "user",
     "password-file",
     "password-env",
@@ -39,8 +23,8 @@ const TUNING: [&str; 25] = [
     "insecure",
 ];
 
-fn identity(node: &Node) -> u64 {
-    node.fingerprint(|name| !TUNING.contains(&name))
+fn identity(node: &Node, shape: &LinkShape) -> u64 {
+    node.fingerprint(|name| !TUNING.contains(&name) && !shape.tuning.contains(&name))
 }
 
 /// What a tag's `link` may name.
@@ -82,7 +66,7 @@ impl Wiring {
     pub fn read(root: &Node, parts: &mut dyn Parts) -> Self {
         let (mut wiring, mut taken, mut count) = (Self::default(), Taken::default(), 0);
         let kinds = parts.link_kinds();
-        for node in entries(root, "links", &[&kinds[..], &OPTIONAL_LINKS].concat()) {
+        for node in entries(root, "links", &[&kinds[..], parts.omitted_link_kinds()].concat()) {
             let name = node.name().unwrap_or_default();
             taken.take(&node, "link or device", name);
             if !is_supported(&node, &kinds) {
@@ -102,12 +86,13 @@ impl Wiring {
                 device.excuse();
                 if let Some(name) = device.text("name") {
                     taken.take(&device, "link or device", name);
-                    wiring
-                        .identities
-                        .insert(name.into(), identity(&node).rotate_left(1) ^ identity(&device));
+                    wiring.identities.insert(
+                        name.into(),
+                        identity(&node, &shape).rotate_left(1) ^ identity(&device, &shape),
+                    );
                 }
             }
-            wiring.identities.insert(name.into(), identity(&node));
+            wiring.identities.insert(name.into(), identity(&node, &shape));
             let link = wiring.links.len();
             wiring.targets.insert(name.into(), Target::Bus(link));
             if shape.devices.is_empty() {

@@ -123,6 +123,15 @@ pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> 
     Reading { plant: plant.filter(|_| !report.is_over()), mistakes: report.finish(file) }
 }
 
+/// Reads a text that is one element alone, or gives its mistakes.
+pub fn read_element<T>(file: &Location, read: fn(&Node) -> T) -> Result<T, Vec<Diagnostic>> {
+    let element = xml::parse(file).map_err(|mistake| vec![mistake])?;
+    let report = Report::default();
+    let result = read(&Node::new(&element, "", &report));
+    let mistakes = report.finish(file);
+    if mistakes.is_empty() { Ok(result) } else { Err(mistakes) }
+}
+
 /// The descriptor's tree, with its includes and templates filled in, and the files that it includes.
 fn expanded<'a>(
     file: &'a Location,

@@ -7,9 +7,6 @@ use vigia_core::ValueType;
 use vigia_core::alarm::Priority;
 use vigia_core::plant::Service;
 
-/// Types that a build may lack. One that it does is refused by name.
-const OPTIONAL_SERVERS: [&str; 5] = ["web", "mqtt", "postgres", "mail", "webhook"];
-
 impl Wiring {
     pub fn read_services(
         &mut self,
@@ -20,7 +17,8 @@ impl Wiring {
     ) -> Vec<Service> {
         let (mut services, mut taken) = (Vec::new(), Taken::default());
         let kinds = parts.service_kinds();
-        for node in entries(root, "servers", &[&kinds[..], &OPTIONAL_SERVERS].concat()) {
+        for node in entries(root, "servers", &[&kinds[..], parts.omitted_service_kinds()].concat())
+        {
             if !is_supported(&node, &kinds) {
                 continue;
             }

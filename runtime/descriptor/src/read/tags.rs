@@ -78,7 +78,7 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
 
 /// Whether an attribute of a link tag says where its value is, or how that is decoded.
 fn says_where(attribute: &str) -> bool {
-    const OTHERS: [&str; 16] = [
+    const OTHERS: [&str; 15] = [
         "name",
         "was",
         "unit",
@@ -94,7 +94,6 @@ fn says_where(attribute: &str) -> bool {
         "state",
         "provider",
         "max-age",
-        "record",
     ];
     !OTHERS.contains(&attribute) && !attribute.starts_with("history")
 }
@@ -183,7 +182,9 @@ fn read_source(
             }
             let generator = generator
                 .and_then(|node| generator::read(&node, Some(tag.shown_kind()), details, tag.scan));
-            let wiring = node.fingerprint(says_where) as u32;
+            let tuning = wiring.links[link].1.tuning;
+            let wiring =
+                node.fingerprint(|name| says_where(name) && !tuning.contains(&name)) as u32;
             tag.source = Source::Link { device, wiring, generator: generator.map(Box::new) };
         }
         Some("expr") => {

@@ -1,11 +1,12 @@
 //! Tag-to-tag adapters: what each makes of its source, and when that is news.
 
 use super::Scanner;
+use crate::reasons;
 use vigia_core::tag::Property;
-use vigia_core::{TagId, Value, ValueType};
+use vigia_core::{Reason, TagId, Value, ValueType};
 
 /// A value and whether it is simulated, or why there is none.
-type Outcome = Result<(Value, bool), String>;
+type Outcome = Result<(Value, bool), Reason>;
 
 /// What an adapter's value is, beside the one before it.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,19 +57,15 @@ impl Scanner {
         let (sample, flags) = (&self.tags.samples[id.index()], self.tags.flags[id.index()]);
         match (property, sample.current()) {
             (Property::State | Property::Provider, _) if flags.is_switch_provisional => {
-                Err(format!("{} is provisional", self.plant.tag(id).name))
+                Err(reasons::provisional(&self.plant.tag(id).name))
             }
             (Property::State, _) => Ok((flags.state.into(), false)),
             (Property::Provider, _) => Ok((flags.provider.into(), false)),
             (_, Some(_)) if self.is_provisional(id) => {
-                Err(format!("{} is provisional", self.plant.tag(id).name))
+                Err(reasons::provisional(&self.plant.tag(id).name))
             }
             (_, Some(value)) => Ok((value.clone(), sample.is_simulated())),
-            (_, None) => Err(match sample.quality.reason().unwrap_or_default() {
-                // Down a chain, the reason keeps naming the tag where the trouble began.
-                passed_on if passed_on.contains(" is bad: ") => passed_on.into(),
-                reason => format!("{} is bad: {reason}", self.plant.tag(id).name),
-            }),
+            (_, None) => Err(Reason::for_bad_input(&self.plant.tag(id).name, sample)),
         }
     }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use vigia_core::generator::Generator;
 use vigia_core::graph::{Agenda, Node};
 use vigia_core::tag::{Source, Tag};
-use vigia_core::{Now, TagId, Value, ValueType, plant::Plant, time::next_cycle};
+use vigia_core::{Now, Reason, TagId, Value, ValueType, plant::Plant, time::next_cycle};
 
 pub(super) struct Derived {
     pub agenda: Agenda,
@@ -25,7 +25,7 @@ fn generator(tag: &Tag, mode: Mode) -> Option<&Generator> {
 }
 
 /// A derived value as its tag can hold it.
-fn fit(tag: &Tag, value: Value) -> Result<Value, String> {
+fn fit(tag: &Tag, value: Value) -> Result<Value, Reason> {
     tag.unscale(&tag.shown_kind().restate(value)).map(|raw| tag.scale(raw))
 }
 

@@ -3,6 +3,8 @@
 //! A command reaches a link only through [`Gate::pass`], and a link or a server is started only if the gate
 //! admits it. So no driver and no server needs to know the mode.
 
+use crate::reasons;
+use vigia_core::Reason;
 use vigia_core::plant::{LinkInfo, Service};
 use vigia_link::LinkCommand;
 
@@ -38,14 +40,12 @@ impl Gate {
     }
 
     /// Why a link may not be opened, if it may not.
-    pub fn bars(&self, link: &LinkInfo) -> Option<&'static str> {
+    pub fn bars(&self, link: &LinkInfo) -> Option<Reason> {
         match self.mode {
             Mode::Live => None,
             Mode::Watch if link.opens_quietly => None,
-            Mode::Watch => {
-                Some("this run only watches, and opening its link would disturb the device")
-            }
-            Mode::Simulate => Some("a simulation opens no link"),
+            Mode::Watch => Some(reasons::opening_would_disturb()),
+            Mode::Simulate => Some(reasons::simulation_opens_no_link()),
         }
     }
 
@@ -63,9 +63,9 @@ impl Gate {
         index: usize,
         link: &LinkInfo,
         command: LinkCommand,
-    ) -> Result<(), &'static str> {
+    ) -> Result<(), Reason> {
         let why = match self.mode == Mode::Watch && !command.only_reads() {
-            true => Some("this run only watches, and writes to no device"),
+            true => Some(reasons::only_watches()),
             false => self.bars(link),
         };
         match why {

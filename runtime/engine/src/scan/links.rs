@@ -1,9 +1,10 @@
 //! What links report, and the health tags and alarms that follow from it.
 
 use super::Scanner;
+use crate::reasons;
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use vigia_core::plant::{Health, Plant};
-use vigia_core::{TagId, Text, Timestamp, Value};
+use vigia_core::{Reason, TagId, Timestamp, Value};
 use vigia_link::{Event, Presence, Report};
 
 /// A link, as one load of the plant knows it.
@@ -40,12 +41,12 @@ impl Scanner {
     /// Takes over what was known of a device whose link stays connected through a reload.
     pub(super) fn inherit_device(&mut self, device: usize, old: &Self, was: usize) {
         self.links.presence[device] = old.links.presence[was].clone();
-        if let Some(why) = self.why_down(device).map(Text::from) {
+        if let Some(why) = self.why_down(device) {
             self.spoil_device(device, &why);
         }
     }
 
-    fn spoil_device(&mut self, device: usize, why: &Text) {
+    fn spoil_device(&mut self, device: usize, why: &Reason) {
         for n in 0..self.links.tags[device].len() {
             self.link_bad(self.links.tags[device][n], why.clone());
         }
@@ -78,7 +79,7 @@ impl Scanner {
     pub(super) fn first_health(&mut self) {
         let (plant, simulated, time) =
             (self.plant.clone(), self.gate.is_simulating(), self.now.wall);
-        plant.links.iter().for_each(|link| self.set_bad(link.load, "it is not measured".into()));
+        plant.links.iter().for_each(|link| self.set_bad(link.load, reasons::not_measured()));
         for link in plant.links.iter().filter(|_| simulated) {
             link.members
                 .iter()
@@ -96,26 +97,26 @@ impl Scanner {
             self.set_value(health.last_error, "".into(), simulated, time);
             if simulated {
                 self.set_value(health.up, true.into(), true, time);
-                self.set_bad(health.rtt, "the link is not opened when simulating".into());
+                self.set_bad(health.rtt, reasons::link_is_not_opened());
             }
         }
     }
 
     /// Why a device cannot be reached, if it is known to be down.
-    pub(super) fn why_down(&self, device: usize) -> Option<String> {
+    pub(super) fn why_down(&self, device: usize) -> Option<Reason> {
         let Presence::Down(why) = &self.links.presence[device] else { return None };
         let (device, link) =
             (&self.plant.devices[device], &self.plant.links[self.plant.devices[device].link]);
         let others_up = self.links.presence[link.devices.clone()].contains(&Presence::Up);
         Some(if others_up {
-            format!("device {} is down: {why}", device.name)
+            reasons::device_is_down(&device.name, why.clone())
         } else {
-            format!("link {} is down: {why}", link.name)
+            reasons::link_is_down(&link.name, why.clone())
         })
     }
 
-    pub(super) fn why_unread(&self, device: Option<usize>) -> Text {
-        device.and_then(|device| self.why_down(device)).map_or("not read yet".into(), Text::from)
+    pub(super) fn why_unread(&self, device: Option<usize>) -> Reason {
+        device.and_then(|device| self.why_down(device)).unwrap_or_else(reasons::not_read_yet)
     }
 
     /// Takes a message from a link.
@@ -179,7 +180,7 @@ impl Scanner {
                 Report::Member(member, presence) => self.member(link, member, presence),
                 Report::Failure(device, why) => {
                     self.count(first_device + device, 1, |health| health.errors);
-                    self.set_health(first_device + device, Value::Text(why), |health| {
+                    self.set_health(first_device + device, Value::Text(why.into()), |health| {
                         health.last_error
                     });
                 }
@@ -221,9 +222,7 @@ impl Scanner {
             return;
         }
         match self.tags.scale(tag, raw) {
-            Value::Real(x) if !x.is_finite() => {
-                self.link_bad(tag, format!("its value comes to {x}").into())
-            }
+            Value::Real(x) if !x.is_finite() => self.link_bad(tag, reasons::value_comes_to(x)),
             value => match self.scripts.take_cause(tag, &value) {
                 Some(chain) => self.caused_by(chain, |scanner| {
                     // What was settled first may have switched the tag off.
@@ -242,7 +241,7 @@ impl Scanner {
         self.set_value(tag, value, simulated, time);
     }
 
-    fn link_bad(&mut self, tag: TagId, why: Text) {
+    fn link_bad(&mut self, tag: TagId, why: Reason) {
         if self.takes_report(tag) {
             self.set_provisional(tag, false);
             self.set_bad(tag, why);
@@ -289,14 +288,14 @@ impl Scanner {
                 if is_known {
                     Ok((is_up.into(), false))
                 } else {
-                    Err("none of its tags is scanned".into())
+                    Err(reasons::nothing_is_scanned())
                 },
             );
             if !is_up {
-                self.set_bad(health.rtt, "it does not answer".into());
+                self.set_bad(health.rtt, reasons::no_answer());
             }
         }
-        if let Some(why) = self.why_down(index).map(Text::from) {
+        if let Some(why) = self.why_down(index) {
             self.spoil_device(index, &why);
             self.refuse_queued_writes(index, &why);
         }
@@ -321,7 +320,7 @@ impl Scanner {
         let plant = self.plant.clone();
         let (link, (name, up, lost)) = (&plant.links[link], &plant.links[link].members[index]);
         match presence {
-            Presence::Unknown => self.set_bad(*up, "it is not known".into()),
+            Presence::Unknown => self.set_bad(*up, reasons::not_known()),
             Presence::Up => {
                 self.set_provisional(*up, false);
                 self.feed(*up, Ok((true.into(), false)));
@@ -346,7 +345,7 @@ impl Scanner {
             self.feed(
                 tag,
                 if known.is_empty() {
-                    Err("it is not known".into())
+                    Err(reasons::not_known())
                 } else {
                     Ok((count.into(), false))
                 },

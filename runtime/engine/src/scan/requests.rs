@@ -1,14 +1,15 @@
 //! What clients ask of a link besides writes: fresh values, stored records, and its port.
 
 use super::{LinkCommand, Scanner, Waiter};
+use crate::reasons;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, mpsc::SyncSender};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::{TagId, lock, plant::no_such};
-use vigia_link::{ClientRequest, Record, Request};
+use vigia_link::{ClientRequest, Findings, Record, Request};
 use vigia_store::{Book, Import, Level};
 
-type Done = dyn FnOnce(&mut Scanner, Result<Vec<Record>, WriteError>) + Send;
+type Done = dyn FnOnce(&mut Scanner, Result<Findings, WriteError>) + Send;
 
 /// The requests that links have yet to answer, each with what is done then.
 #[derive(Default)]
@@ -24,7 +25,7 @@ impl Scanner {
         link: usize,
         request: Request,
         origin: &Origin,
-        done: impl FnOnce(&mut Self, Result<Vec<Record>, WriteError>) + Send + 'static,
+        done: impl FnOnce(&mut Self, Result<Findings, WriteError>) + Send + 'static,
     ) {
         let id = self.requests.next_id;
         self.requests.next_id += 1;
@@ -36,12 +37,7 @@ impl Scanner {
     }
 
     /// Takes how some requests have ended, and whether another plant could store that.
-    pub fn served(
-        &mut self,
-        ids: &[u64],
-        outcome: &Result<Vec<Record>, WriteError>,
-        is_stored: bool,
-    ) {
+    pub fn served(&mut self, ids: &[u64], outcome: &Result<Findings, WriteError>, is_stored: bool) {
         let first_answer = self.answers.len();
         for id in ids {
             if let Some(done) = self.requests.open.remove(id) {
@@ -104,7 +100,7 @@ impl Scanner {
                 continue;
             };
             if let Some(why) = self.why_down(device) {
-                return self.answers.push((reply, Err(WriteError::Failed(why))));
+                return self.answers.push((reply, Err(WriteError::Failed(why.into()))));
             }
             by_link.entry(self.plant.devices[device].link).or_default().push(id);
         }
@@ -151,6 +147,7 @@ impl Scanner {
         };
         let what = format!("{origin} pulled the records of {name}");
         self.request(link, Request::Records(device), origin, move |scanner, outcome| {
+            let outcome = outcome.map(|findings| findings.records);
             let result = outcome.as_ref().map_or_else(
                 |error| format!("failed: {error}"),
                 |records| format!("{} values", records.len()),
@@ -184,7 +181,7 @@ impl Scanner {
                 let request = if open {
                     Request::OpenPort
                 } else {
-                    Request::ClosePort(format!("{origin} closed its port"))
+                    Request::ClosePort(reasons::port_is_closed(origin))
                 };
                 self.request_all(vec![(link, request)], origin, reply);
             }

@@ -2,10 +2,11 @@
 
 use super::{LinkCommand, Scanner, adapters::Given};
 use crate::TagStatus;
+use crate::reasons;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::num::NonZeroU32;
 use vigia_core::tag::{Property, Scaling, Source};
-use vigia_core::{Now, Quality, Sample, TagId, Text, Timestamp, Value, plant::Plant};
+use vigia_core::{Now, Quality, Reason, Sample, TagId, Timestamp, Value, plant::Plant};
 use vigia_store::Change;
 
 #[derive(Clone, Copy, Default)]
@@ -68,7 +69,7 @@ impl Table {
                 ..Flags::default()
             })
             .collect();
-        let unread = Sample::new(None, Quality::Bad("not read yet".into()), now.wall);
+        let unread = Sample::new(None, Quality::Bad(reasons::not_read_yet().into()), now.wall);
         Self {
             samples: vec![unread; plant.tags.len()],
             flags,
@@ -149,8 +150,8 @@ impl Scanner {
         self.changed(tag);
     }
 
-    pub(super) fn set_bad(&mut self, tag: TagId, why: Text) {
-        let (sample, quality) = (&mut self.tags.samples[tag.index()], Quality::Bad(why));
+    pub(super) fn set_bad(&mut self, tag: TagId, why: Reason) {
+        let (sample, quality) = (&mut self.tags.samples[tag.index()], Quality::Bad(why.into()));
         if sample.quality != quality {
             (sample.quality, sample.time) = (quality, self.now.wall);
             self.changed(tag);
@@ -158,10 +159,10 @@ impl Scanner {
     }
 
     /// Gives a tag what a generator, an expression, an adapter or a write has for it.
-    pub(super) fn feed(&mut self, tag: TagId, outcome: Result<(Value, bool), String>) {
+    pub(super) fn feed(&mut self, tag: TagId, outcome: Result<(Value, bool), Reason>) {
         match outcome {
             Ok((value, simulated)) => self.set_value(tag, value, simulated, self.now.wall),
-            Err(why) => self.set_bad(tag, why.into()),
+            Err(why) => self.set_bad(tag, why),
         }
         if self.alarms.board.counts_readings() {
             self.tags.readings.push(tag);
@@ -230,15 +231,13 @@ impl Scanner {
         let quality = match () {
             () if !flags.state => {
                 self.tags.paused.entry(id).or_insert(sample.quality.clone());
-                Quality::Bad("it is not scanned".into())
+                Quality::Bad(reasons::not_scanned().into())
             }
             () if is_memory => self.tags.paused.remove(&id).unwrap_or(sample.quality.clone()),
             // A value that is only held no longer tells what the source is doing.
             () if !is_fed && sample.current().is_some() => Quality::Simulated,
-            () if !is_fed => {
-                Quality::Bad("its provider is off, and nothing has been written to it".into())
-            }
-            () if tag.device().is_some() => Quality::Bad(self.why_unread(tag.device())),
+            () if !is_fed => Quality::Bad(reasons::provider_is_off().into()),
+            () if tag.device().is_some() => Quality::Bad(self.why_unread(tag.device()).into()),
             () => sample.quality.clone(),
         };
         let sample = &mut self.tags.samples[id.index()];

@@ -270,7 +270,7 @@ impl Scanner {
         let is_queued_there =
             |pending: &&Pending| pending.queue.is_some_and(|queue| queue.0 == link);
         match self.why_down(device) {
-            Some(why) => Err(why),
+            Some(why) => Err(why.into()),
             None if self.writes.pending.values().filter(is_queued_there).count() >= room => {
                 Err(format!("{room} writes already wait for link {}", plant.links[link].name))
             }

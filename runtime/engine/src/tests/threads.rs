@@ -58,7 +58,7 @@ impl Driver for Hand {
         Self { puppet, has_reported: false }
     }
 
-    async fn connect(_: Arc<Puppet>, _: usize, _: Context) -> Result<(), Loss> {
+    async fn connect(_: Arc<Puppet>, _: vigia_link::Host, _: Context) -> Result<(), Loss> {
         Ok(())
     }
 

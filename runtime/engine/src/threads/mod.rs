@@ -114,17 +114,16 @@ fn open_store(
 pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let clock = Arc::new(SystemClock::default());
     let (queue, inbox) = mpsc::sync_channel(QUEUE);
+    let folder = loaded.store_folder(settings.mode == Mode::Simulate);
     let handle = Handle {
         queue,
+        folder: folder.as_path().into(),
         ending: Arc::default(),
         caller: crate::handle::Caller::first(Origin::program("program", "library", Role::Engineer)),
         mode: settings.mode,
         loaded: Arc::new(Mutex::new(loaded.clone())),
     };
-    let storage = Storage {
-        path: loaded.store_folder(settings.mode == Mode::Simulate),
-        ..loaded.plant.storage.clone()
-    };
+    let storage = Storage { path: folder, ..loaded.plant.storage.clone() };
     let is_live = settings.mode == Mode::Live && !settings.ephemeral;
     let instance = is_live.then(|| Instance::claim(loaded)).transpose()?;
     let (mut archive, restored) = open_store(loaded, &settings, storage, clock.now());

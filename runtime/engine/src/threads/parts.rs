@@ -2,6 +2,7 @@
 
 use super::link::{Handover, RunningLink};
 use super::{ScanThread, open_files, service::ServiceThread};
+use crate::reasons;
 use crate::{Loaded, Mode, ServiceContext, scan::Sender};
 use std::io;
 use vigia_link::{Assignment, Context, Presence, Report};
@@ -89,7 +90,7 @@ impl ScanThread {
             if self.scanner.may_open(index)
                 && let Err(error) = self.start_link(index, &handover)
             {
-                let down = Presence::Down(format!("it has no thread: {error}").into());
+                let down = Presence::Down(reasons::no_thread(&error));
                 let reports =
                     (0..info.devices.len()).map(|device| Report::Device(device, down.clone()));
                 self.scanner.reports(index, reports.collect());

@@ -24,7 +24,6 @@ pub use stored::{Found, read_stored};
 use file::{Leave, OutboxFile};
 use mark::{Fingerprints, Mark, fingerprint};
 use std::collections::{BTreeMap, HashSet};
-use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState};
@@ -32,7 +31,7 @@ use vigia_core::time::{millis, show_duration};
 use vigia_core::{Now, Timestamp};
 use vigia_engine::json;
 use vigia_engine::{AlarmFeed, ServiceContext};
-use vigia_store::History;
+use vigia_store::HistorySource;
 
 /// How often the journal is read while the mark lags behind the feed.
 const LOOK: Duration = Duration::from_secs(2);
@@ -76,8 +75,7 @@ pub struct Outbox {
     pub standing: BTreeMap<AlarmKey, AlarmEvent>,
     /// What the server must tell the plant.
     pub notices: Notices,
-    /// The logs folder, which has the journal.
-    folder: PathBuf,
+    history: HistorySource,
     /// History's `keep`: how long the outbox may lie dormant.
     keep: Duration,
     feed: Arc<AlarmFeed>,
@@ -126,7 +124,7 @@ impl Outbox {
             kept: Kept::new(Mark::since(feed.journal_end, before(now, HEAD_START))),
             standing,
             notices: Notices::default(),
-            folder: place.folder.clone(),
+            history: place.history.clone(),
             keep: place.plant.storage.history_keep,
             feed,
             rule,
@@ -212,8 +210,8 @@ impl Outbox {
         } else if leave.is_removal {
             return true;
         }
-        let later = History::open(&self.folder)
-            .and_then(|history| history.events_after(mark.id(), expiry, 1));
+        let later =
+            self.history.reader().and_then(|history| history.events_after(mark.id(), expiry, 1));
         later
             .unwrap_or_default()
             .iter()
@@ -234,7 +232,7 @@ impl Outbox {
             }
         };
         let followed =
-            History::open(&self.folder).and_then(|history| self.kept.mark.follow(&history, take));
+            self.history.reader().and_then(|history| self.kept.mark.follow(&history, take));
         // A journal that cannot be read has an alarm of its own. The mark stays, and is tried again.
         self.is_caught_up = followed.is_ok();
         if !queued.is_empty() {

@@ -3,13 +3,16 @@
 use std::{path::PathBuf, sync::Arc};
 use vigia_core::plant::Plant;
 use vigia_engine::{AlarmFeed, ServiceContext};
+use vigia_store::HistorySource;
 
 /// Whose files they are, and where its events come from.
 pub struct ServerPlace {
     /// The server's name.
     pub name: String,
-    /// The logs folder, which has the journal and the server's own files.
+    /// The folder for the server's own files.
     pub folder: PathBuf,
+    /// The way to the journal.
+    pub history: HistorySource,
     /// The running load of the plant.
     pub plant: Arc<Plant>,
     /// The server's alarm feed, if it follows alarms.
@@ -22,6 +25,7 @@ impl ServerPlace {
         Self {
             name: context.name().into(),
             folder: context.folder(),
+            history: context.handle.history(),
             plant: context.handle.plant(),
             feed: context.alarms.clone(),
         }

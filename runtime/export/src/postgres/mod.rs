@@ -116,7 +116,7 @@ impl ServiceConfig for Config {
         let mut forwarder = Forwarder::default();
         while context.pause(Duration::ZERO) {
             // It is opened afresh, since a damaged one may have been replaced.
-            let history = History::open(&context.folder())?;
+            let history = context.handle.history().reader()?;
             let before = forwarder.cursor();
             let plant = self.plant.clone().unwrap_or(context.handle.plant().name.clone());
             let step = async {

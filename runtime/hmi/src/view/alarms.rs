@@ -1,5 +1,6 @@
 //! The alarms that are not normal, and the recent events, as the window knows them.
 
+use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
@@ -19,9 +20,13 @@ pub struct Alarms {
     by_tag: HashMap<Arc<str>, (i32, bool)>,
     /// The events since the window opened, oldest first; and those before, once they have been asked for.
     pub recent: VecDeque<AlarmEvent>,
-    pub earlier: Option<Vec<AlarmEvent>>,
+    pub earlier: OnceCell<Vec<AlarmEvent>>,
     pub opened: Timestamp,
     pub warnings: VecDeque<LogLine>,
+    /// How often they have been shown.
+    pub version: i32,
+    /// Whether any was unacknowledged then.
+    pub blinks: bool,
 }
 
 /// An alarm's priority as the screens number it, from 1 (low) to 4 (critical).
@@ -39,12 +44,17 @@ pub fn is_annunciated(status: &AlarmStatus) -> bool {
 }
 
 impl Alarms {
-    pub fn add(&mut self, event: AlarmEvent, is_new: bool) {
+    pub fn opened_at(time: Timestamp) -> Self {
+        Self { opened: time, ..Self::default() }
+    }
+
+    pub fn add(&mut self, event: AlarmEvent) {
         match event.status.state {
             AlarmState::Normal => self.standing.remove(&alarm::key(&event)),
             _ => self.standing.insert(alarm::key(&event), event.status.clone()),
         };
-        if is_new {
+        // The first events only tell how things stand, and the journal has them already.
+        if event.time >= self.opened || self.version > 1 {
             self.recent.push_back(event);
             self.recent.drain(..self.recent.len().saturating_sub(JOURNAL));
         }

@@ -1,13 +1,14 @@
 //! What a widget is tied to, by its `name` and its `tag`, and what it shows for a tag's state.
 
 use super::values::{list, record, string};
+use crate::reasons;
 use slint_interpreter::Value as Slint;
 use std::sync::Arc;
 use vigia_core::adapter::{Direction, Mapping, WidgetProperty};
 use vigia_core::alarm::Condition;
 use vigia_core::plant::{Plant, no_such};
 use vigia_core::tag::Property;
-use vigia_core::{Quality, TagId, Value, ValueType, axis, time::local};
+use vigia_core::{Reason, TagId, Value, ValueType, axis, time::local};
 use vigia_engine::TagStatus;
 
 /// One way between a tag and a widget.
@@ -21,12 +22,15 @@ pub struct Tie {
 
 impl Tie {
     /// The widget's side of a tag's state, and whether it is simulated; or why it is bad.
-    pub fn forward(&self, status: &TagStatus) -> Result<(Value, bool), String> {
-        let (value, simulated) = match (self.property, &status.sample.quality) {
+    pub fn forward(&self, status: &TagStatus) -> Result<(Value, bool), Reason> {
+        let (value, simulated) = match (self.property, Reason::of(&status.sample)) {
             (Property::State, _) => (status.state.into(), false),
             (Property::Provider, _) => (status.provider.into(), false),
-            (_, Quality::Bad(reason)) => return Err(reason.to_string()),
-            _ => (status.sample.value.clone().ok_or("no value")?, status.sample.is_simulated()),
+            (_, Some(reason)) => return Err(reason),
+            _ => (
+                status.sample.value.clone().ok_or_else(reasons::no_value)?,
+                status.sample.is_simulated(),
+            ),
         };
         Ok((self.mapping.forward(&value)?, simulated))
     }
@@ -135,7 +139,7 @@ pub struct Binding {
     /// Where its being enabled goes.
     pub reports_state: Option<Tie>,
     /// Why it has no value, if it has none.
-    pub missing: String,
+    pub missing: Option<Reason>,
 }
 
 impl Binding {
@@ -149,9 +153,11 @@ impl Binding {
         let plain =
             plant.names.get(tag).map(|id| tie(*id, Property::Value, Mapping::Continuous(None)));
         let missing = match plain {
-            Some(_) => String::new(),
-            None if tag.is_empty() => "the widget has no tag, and no adapter names it".into(),
-            None => no_such("tag", tag, plant.names.keys().map(|name| &**name)),
+            Some(_) => None,
+            None if tag.is_empty() => Some(reasons::no_tag()),
+            None => {
+                Some(Reason::verbatim(no_such("tag", tag, plant.names.keys().map(|name| &**name))))
+            }
         };
         let mut binding = Self { value: plain.clone(), command: plain, missing, ..Self::default() };
         for adapter in plant.widget_adapters.iter().filter(|adapter| adapter.widget == name) {

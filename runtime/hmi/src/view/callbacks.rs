@@ -2,87 +2,116 @@
 
 use super::binding::Binding;
 use super::charts::{MAX_PENS, items};
-use super::lists::KEY_SEPARATOR;
-use super::values::{as_number, list, string, text, whole};
+use super::lists::{KEY_SEPARATOR, Sources};
+use super::parts::Parts;
+use super::values::{Feed, as_number, list, string, text, whole};
 use super::{View, wall};
 use slint_interpreter::Value as Slint;
 use std::{rc::Rc, time::Duration};
 use vigia_core::alarm::AlarmCommand;
 use vigia_engine::Command;
 
-type Answer = fn(&View, &[Slint]) -> Slint;
-type Action = fn(&View, &[Slint]);
+type Callback = fn(&View, &str, &[Slint]) -> Slint;
 
-const QUESTIONS: [(&str, Answer); 13] = [
-    ("log-in", |view, a| string(view.log_in(&text(a, 0), &text(a, 1)).err().unwrap_or_default())),
-    ("live", |view, a| {
-        let mut points = view.points.borrow_mut();
-        let key = points.find(
-            text(a, 0),
-            text(a, 1),
-            view.plant(),
-            &view.setup.handle,
-            &view.alarms.borrow(),
-        );
-        if points.resubscribe {
-            (view.waker)();
-        }
-        points.by_key[&key].feed.model()
-    }),
-    ("facts", |view, a| Binding::new(view.plant(), &text(a, 0), &text(a, 1)).facts(view.plant())),
+const CALLBACKS: [(&[&str], Callback); 3] = [
+    (&["facts", "item", "has", "toggled", "without-last", "now"], work_out),
+    (&["live", "chart", "cursor", "count", "lines", "log-in", "enter"], answer),
     (
-        "chart",
-        |view, a| {
-            if let [Slint::Struct(request)] = a { view.open_chart(request) } else { list([]) }
-        },
+        &[
+            "log-out",
+            "state-changed",
+            "write",
+            "hold",
+            "run",
+            "withdraw",
+            "confirmed",
+            "alarm",
+            "leaving",
+            "relabel",
+        ],
+        act,
     ),
-    ("cursor", |view, a| view.cursor(whole(a, 0), as_number(a.get(1)))),
-    ("count", |view, a| match text(a, 0).as_str() {
-        "pens" => (items(&text(a, 1)).take(MAX_PENS).count() as f64).into(),
-        name => (view.list(name, &text(a, 1)).len() as f64).into(),
-    }),
-    ("lines", |view, a| {
-        list(
-            view.list(&text(a, 0), &text(a, 1))
-                .iter()
-                .skip(whole(a, 2))
-                .take(whole(a, 3))
-                .map(|line| line.to_slint(wall())),
-        )
-    }),
-    ("item", |_, a| string(items(&text(a, 0)).nth(whole(a, 1)).unwrap_or_default())),
-    ("has", |_, a| items(&text(a, 0)).any(|item| item == text(a, 1)).into()),
-    ("toggled", |_, a| {
-        let (all, item) = (text(a, 0), text(a, 1));
-        let mut kept: Vec<&str> = items(&all).filter(|other| *other != item).collect();
-        kept.extend((kept.len() == items(&all).count()).then_some(item.as_str()));
-        string(kept[kept.len().saturating_sub(MAX_PENS)..].join(","))
-    }),
-    ("without-last", |_, a| {
-        let mut typed = text(a, 0);
-        typed.pop();
-        string(typed)
-    }),
-    ("enter", |view, a| {
-        string(view.enter(whole(a, 0), &text(a, 1), &text(a, 2)).err().unwrap_or_default())
-    }),
-    ("now", |_, _| (wall().millis() as f64).into()),
 ];
 
-const ACTIONS: [(&str, Action); 10] = [
-    ("log-out", |view, _| view.log_out("logged out")),
-    ("state-changed", |view, a| view.report_state(whole(a, 0), a.get(1) == Some(&true.into()))),
-    ("write", |view, a| view.write(whole(a, 0), as_number(a.get(1)), &text(a, 2))),
-    ("hold", |view, a| view.hold(whole(a, 0), a.get(1) == Some(&true.into()))),
-    ("run", |view, a| {
-        view.ask_or_send(whole(a, 0), Command::Run(text(a, 1), Vec::new()), &text(a, 2))
-    }),
-    ("withdraw", |view, a| view.withdraw(whole(a, 0))),
-    ("confirmed", |view, a| view.confirmed(a.first() == Some(&true.into()))),
-    ("alarm", |view, a| view.command_alarm(alarm_command(a))),
-    ("leaving", |view, _| view.leave_page()),
-    ("relabel", |view, _| view.relabel()),
-];
+/// Those that need none of the view's parts.
+fn work_out(view: &View, name: &str, a: &[Slint]) -> Slint {
+    let plant = view.shell.plant();
+    match name {
+        "facts" => Binding::new(plant, &text(a, 0), &text(a, 1)).facts(plant),
+        "item" => string(items(&text(a, 0)).nth(whole(a, 1)).unwrap_or_default()),
+        "has" => items(&text(a, 0)).any(|item| item == text(a, 1)).into(),
+        "toggled" => {
+            let (all, item) = (text(a, 0), text(a, 1));
+            let mut kept: Vec<&str> = items(&all).filter(|other| *other != item).collect();
+            kept.extend((kept.len() == items(&all).count()).then_some(item.as_str()));
+            string(kept[kept.len().saturating_sub(MAX_PENS)..].join(","))
+        }
+        "without-last" => {
+            let mut typed = text(a, 0);
+            typed.pop();
+            string(typed)
+        }
+        "now" => (wall().millis() as f64).into(),
+        _ => Slint::Void,
+    }
+}
+
+fn answer(View { screens, shell, parts }: &View, name: &str, a: &[Slint]) -> Slint {
+    let Parts { points, commands, alarms, charts, lists, .. } = &mut *parts.borrow_mut();
+    let mut lines = || lists.get(&Sources { shell, screens, alarms }, &text(a, 0), &text(a, 1));
+    let refusal = |outcome: Result<(), String>| string(outcome.err().unwrap_or_default());
+    match (name, a) {
+        ("live", _) => {
+            let key = points.find(text(a, 0), text(a, 1), shell, alarms);
+            if points.resubscribe {
+                shell.wake();
+            }
+            points.feed(key).map(Feed::model).unwrap_or_default()
+        }
+        ("chart", [Slint::Struct(request)]) => charts.open(shell, request),
+        ("cursor", _) => charts.cursor(shell, whole(a, 0), as_number(a.get(1))),
+        ("count", _) if text(a, 0) == "pens" => {
+            (items(&text(a, 1)).take(MAX_PENS).count() as f64).into()
+        }
+        ("count", _) => (lines().len() as f64).into(),
+        ("lines", _) => list(
+            lines().iter().skip(whole(a, 2)).take(whole(a, 3)).map(|line| line.to_slint(wall())),
+        ),
+        ("log-in", _) => refusal(commands.login.begin(shell, &text(a, 0), &text(a, 1))),
+        ("enter", _) => {
+            refusal(commands.enter(shell, points, whole(a, 0), &text(a, 1), &text(a, 2)))
+        }
+        _ => list([]),
+    }
+}
+
+fn act(View { screens, shell, parts }: &View, name: &str, a: &[Slint]) -> Slint {
+    let parts = &mut *parts.borrow_mut();
+    let Parts { points, commands, .. } = parts;
+    let key = whole(a, 0);
+    let is_true = |index: usize| a.get(index) == Some(&true.into());
+    match name {
+        "log-out" => commands.log_out(shell, points, "logged out"),
+        "state-changed" => commands.report_state(shell, points, key, is_true(1)),
+        "write" => commands.write(shell, points, key, as_number(a.get(1)), &text(a, 2)),
+        "hold" if is_true(1) => commands.press(shell, points, key),
+        "hold" => commands.release(shell, points, key),
+        "run" => commands.ask_or_send(
+            shell,
+            points,
+            key,
+            Command::Run(text(a, 1), Vec::new()),
+            &text(a, 2),
+        ),
+        "withdraw" => commands.withdraw(shell, points, key),
+        "confirmed" => commands.confirmed(shell, points, is_true(0)),
+        "alarm" => parts.command_alarm(shell, alarm_command(a)),
+        "leaving" => parts.leave_page(shell),
+        "relabel" => parts.relabel(shell, screens),
+        _ => {}
+    }
+    Slint::Void
+}
 
 fn alarm_command(a: &[Slint]) -> Command {
     let command = match text(a, 1).as_str() {
@@ -99,26 +128,17 @@ fn alarm_command(a: &[Slint]) -> Command {
     Command::Alarm(alarm.into(), Some(tag.to_owned()).filter(|tag| !tag.is_empty()), command)
 }
 
-fn connect_one(
-    view: &Rc<View>,
-    name: &str,
-    answer: impl Fn(&View, &[Slint]) -> Slint + 'static,
-) -> Result<(), String> {
-    let weak = Rc::downgrade(view);
-    let callback = move |arguments: &[Slint]| {
-        weak.upgrade().map(|view| answer(&view, arguments)).unwrap_or_default()
-    };
-    view.instance
-        .set_global_callback("Bridge", name, callback)
-        .map_err(|error| format!("the widget library lacks {name}: {error}"))
-}
-
 pub(super) fn connect(view: &Rc<View>) -> Result<(), String> {
-    QUESTIONS.into_iter().try_for_each(|(name, answer)| connect_one(view, name, answer))?;
-    ACTIONS.into_iter().try_for_each(|(name, act)| {
-        connect_one(view, name, move |view, arguments| {
-            act(view, arguments);
-            Slint::Void
-        })
-    })
+    for (names, callback) in CALLBACKS {
+        for &name in names {
+            let weak = Rc::downgrade(view);
+            let call = move |arguments: &[Slint]| {
+                weak.upgrade().map(|view| callback(&view, name, arguments)).unwrap_or_default()
+            };
+            view.instance()
+                .set_global_callback("Bridge", name, call)
+                .map_err(|error| format!("the widget library lacks {name}: {error}"))?;
+        }
+    }
+    Ok(())
 }

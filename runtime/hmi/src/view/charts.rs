@@ -3,9 +3,9 @@
 use super::binding::{Binding, Tie, words};
 use super::paths::{self, Frame};
 use super::values::{Feed, as_number, as_text, list, record, string};
-use super::{View, wall};
+use super::{series::Series, shell::Shell, wall};
 use slint_interpreter::{Struct, Value as Slint};
-use vigia_core::{Timestamp, axis, time::local};
+use vigia_core::{Timestamp, axis, plant::Plant, time::local};
 use vigia_store::{Bucket, anomalies, anomaly_margin, extent};
 
 pub const MAX_PENS: usize = 6;
@@ -26,7 +26,7 @@ struct Pen {
     buckets: Vec<Bucket>,
 }
 
-pub struct Chart {
+struct Chart {
     key: usize,
     feed: Feed,
     pens: Vec<Pen>,
@@ -41,29 +41,39 @@ pub struct Chart {
     drawn: i64,
 }
 
-impl View {
-    pub(super) fn open_chart(&self, request: &Struct) -> Slint {
+#[derive(Default)]
+pub struct Charts {
+    shown: Vec<Chart>,
+    pub series: Series,
+    /// Another tag is charted, so the subscription must change.
+    pub resubscribe: bool,
+}
+
+impl Charts {
+    /// The model of a chart that a screen asks for.
+    pub fn open(&mut self, shell: &Shell, request: &Struct) -> Slint {
         let number = |field| as_number(request.get_field(field));
         let (name, tags) = (as_text(request.get_field("name")), as_text(request.get_field("tags")));
-        let named = Binding::new(self.plant(), &name, "").main().cloned().map(|tie| (tie, ""));
+        let named = Binding::new(shell.plant(), &name, "").main().cloned().map(|tie| (tie, ""));
         let tagged =
-            items(&tags).filter_map(|tag| Some((Binding::new(self.plant(), "", tag).value?, tag)));
+            items(&tags).filter_map(|tag| Some((Binding::new(shell.plant(), "", tag).value?, tag)));
         let pens: Vec<Pen> = named
             .into_iter()
             .chain(tagged)
             .take(MAX_PENS)
             .map(|(tie, tag)| Pen { tie, tag: tag.into(), buckets: Vec::new() })
             .collect();
-        pens.iter().for_each(|pen| self.chart_tag(&pen.tie));
+        for pen in &pens {
+            self.follow(shell, &pen.tie);
+        }
         let (width, span, interval) = (
             number("width").clamp(2.0, 16_384.0),
             (number("span") as i64).clamp(1000, 1 << 42),
             number("interval") as i64,
         );
-        let mut charts = self.charts.borrow_mut();
-        charts.retain(|chart| chart.feed.is_held());
+        self.shown.retain(|chart| chart.feed.is_held());
         let mut chart = Chart {
-            key: charts.last().map_or(1, |last| last.key + 1),
+            key: self.shown.last().map_or(1, |last| last.key + 1),
             feed: Feed::new(Slint::Void),
             pens,
             frame: Frame {
@@ -80,68 +90,97 @@ impl View {
             fixed_range: Some((number("min"), number("max"))).filter(|range| range.0 < range.1),
             drawn: 0,
         };
-        self.redraw(&mut chart, wall().millis());
+        chart.redraw(shell, &self.series, wall().millis());
         let model = chart.feed.model();
-        charts.push(chart);
+        self.shown.push(chart);
         model
     }
 
     /// Keeps a tag's recent past from now on.
-    pub(super) fn chart_tag(&self, tie: &Tie) {
-        if self.series.borrow_mut().follow(&tie.name) {
-            self.setup
-                .handle
-                .status(&tie.name)
-                .iter()
-                .for_each(|status| self.series.borrow_mut().add(status));
-            self.points.borrow_mut().resubscribe = true;
-            (self.waker)();
+    pub fn follow(&mut self, shell: &Shell, tie: &Tie) {
+        if self.series.follow(&tie.name) {
+            if let Ok(status) = shell.handle().status(&tie.name) {
+                self.series.add(&status);
+            }
+            self.resubscribe = true;
+            shell.wake();
         }
     }
 
     /// Redraws each chart that follows the present, once it has moved by an interval.
-    pub(super) fn tend_charts(&self, all: bool) {
-        let (mut charts, now) = (self.charts.borrow_mut(), wall().millis());
-        charts.retain(|chart| chart.feed.is_held());
-        for chart in charts.iter_mut().filter(|chart| {
-            all || (chart.end.is_none() && (now - chart.drawn).abs() >= chart.grain.min(2000))
-        }) {
-            self.redraw(chart, now);
+    pub fn tend(&mut self, shell: &Shell, all: bool) {
+        let now = wall().millis();
+        self.shown.retain(|chart| chart.feed.is_held());
+        for chart in &mut self.shown {
+            if all || (chart.end.is_none() && (now - chart.drawn).abs() >= chart.grain.min(2000)) {
+                chart.redraw(shell, &self.series, now);
+            }
         }
     }
 
-    fn redraw(&self, chart: &mut Chart, now: i64) {
-        let (grain, until) = (chart.grain, chart.end.unwrap_or(now).min(now));
+    /// The time at a fraction of a chart's width, and each pen's value there.
+    pub fn cursor(&self, shell: &Shell, key: usize, at: f64) -> Slint {
+        let Some(chart) = self.shown.iter().find(|chart| chart.key == key) else { return list([]) };
+        let time = chart.frame.from + (at * chart.span as f64) as i64;
+        let reading = |pen: &Pen| {
+            let shown = |x: f64| words(&x.into(), pen.tie.decimals(shell.plant()), false);
+            match pen
+                .buckets
+                .iter()
+                .find(|bucket| (0..chart.grain).contains(&(time - bucket.start.millis())))
+                .and_then(|bucket| bucket.range)
+            {
+                Some((min, max)) if shown(min) != shown(max) => {
+                    format!("{} … {}", shown(min), shown(max))
+                }
+                Some((value, _)) => shown(value),
+                None => "—".into(),
+            }
+        };
+        list(
+            std::iter::once(
+                local(Timestamp::from_millis(time))
+                    .format(vigia_core::time::DATE_AND_TIME)
+                    .to_string(),
+            )
+            .chain(chart.pens.iter().map(reading))
+            .map(string),
+        )
+    }
+}
+
+impl Chart {
+    fn redraw(&mut self, shell: &Shell, series: &Series, now: i64) {
+        let (grain, until) = (self.grain, self.end.unwrap_or(now).min(now));
         // Intervals begin at round local times, so they stay the same as the chart moves.
         let zone =
             i64::from(local(Timestamp::from_millis(until)).offset().local_minus_utc()) * 1000;
         let floor = |time: i64| (time + zone).div_euclid(grain) * grain - zone;
         let to = floor(until) + grain;
-        let first = floor(to - chart.span);
-        for pen in &mut chart.pens {
-            let drawn = if now < chart.drawn { i64::MIN } else { chart.drawn.min(until) };
+        let first = floor(to - self.span);
+        for pen in &mut self.pens {
+            let drawn = if now < self.drawn { i64::MIN } else { self.drawn.min(until) };
             pen.buckets.retain(|bucket| {
                 bucket.start.millis() >= first && bucket.start.millis() + grain + SETTLED <= drawn
             });
             let from = Timestamp::from_millis(
                 pen.buckets.last().map_or(first, |last| last.start.millis() + grain),
             );
-            let has_history = self.plant().tag(pen.tie.tag).details.history.is_some();
-            pen.buckets.extend(self.series.borrow().reduce(
+            let has_history = shell.plant().tag(pen.tie.tag).details.history.is_some();
+            pen.buckets.extend(series.reduce(
                 &pen.tie,
                 from,
                 Timestamp::from_millis(until + 1),
                 grain,
-                || has_history.then(|| self.history()).flatten(),
+                || has_history.then(|| shell.history()).flatten(),
             ));
         }
-        (chart.drawn, chart.frame.from, chart.frame.to) = (now, to - chart.span, to);
-        chart.feed.set(self.draw(chart));
+        (self.drawn, self.frame.from, self.frame.to) = (now, to - self.span, to);
+        self.feed.set(self.draw(shell.plant()));
     }
 
     /// Pens with the same unit share an axis. Those with none share one only if their ranges are the same.
-    fn scales(&self, chart: &Chart) -> Vec<(usize, (f64, f64))> {
-        let plant = self.plant();
+    fn scales(&self, plant: &Plant) -> Vec<(usize, (f64, f64))> {
         let family = |pen: &Pen| {
             (pen.tie.unit(plant), pen.tie.range(plant).filter(|_| pen.tie.unit(plant).is_empty()))
         };
@@ -150,7 +189,7 @@ impl View {
             let axis =
                 families.iter().position(|known| *known == family(pen)).unwrap_or(families.len());
             families.extend((axis == families.len()).then(|| family(pen)));
-            let kin = || chart.pens.iter().filter(|other| family(other) == family(pen));
+            let kin = || self.pens.iter().filter(|other| family(other) == family(pen));
             let seen = extent(kin().flat_map(|pen| &pen.buckets));
             let declared = kin()
                 .filter_map(|pen| pen.tie.range(plant))
@@ -162,21 +201,20 @@ impl View {
                 (Some(range), _) => range,
                 (None, seen) => seen.map_or((0.0, 1.0), axis::round_range),
             };
-            (axis, chart.fixed_range.filter(|_| axis == 0).unwrap_or(range))
+            (axis, self.fixed_range.filter(|_| axis == 0).unwrap_or(range))
         };
-        chart.pens.iter().map(scale).collect()
+        self.pens.iter().map(scale).collect()
     }
 
-    fn draw(&self, chart: &Chart) -> Slint {
-        let (plant, scales) = (self.plant(), self.scales(chart));
+    fn draw(&self, plant: &Plant) -> Slint {
+        let scales = self.scales(plant);
         let mark = |at: f64, text: String| record([("at", at.into()), ("text", string(text))]);
         let on_axis = |axis: usize| {
-            chart
-                .pens
+            self.pens
                 .iter()
                 .zip(&scales)
                 .find(|(_, scale)| scale.0 == axis)
-                .map(|(pen, scale)| (pen, Frame { range: scale.1, ..chart.frame }))
+                .map(|(pen, scale)| (pen, Frame { range: scale.1, ..self.frame }))
         };
         let ticks = |axis| {
             list(on_axis(axis).into_iter().flat_map(|(_, frame)| {
@@ -188,15 +226,15 @@ impl View {
 
         let [mut whiskers, mut diamonds] = <[String; 2]>::default();
         let mut pens = Vec::new();
-        for (pen, &(axis, range)) in chart.pens.iter().zip(&scales) {
-            let frame = Frame { range, ..chart.frame };
+        for (pen, &(axis, range)) in self.pens.iter().zip(&scales) {
+            let frame = Frame { range, ..self.frame };
             let path;
-            if chart.has_bars {
+            if self.has_bars {
                 let found =
                     anomalies(&pen.buckets, anomaly_margin(plant, pen.tie.tag, &pen.buckets));
-                [path, whiskers, diamonds] = paths::bars(&pen.buckets, chart.grain, &found, &frame);
+                [path, whiskers, diamonds] = paths::bars(&pen.buckets, self.grain, &found, &frame);
             } else {
-                path = paths::line(&pen.buckets, chart.grain, &frame);
+                path = paths::line(&pen.buckets, self.grain, &frame);
             }
             pens.push(record([
                 ("path", string(path)),
@@ -229,12 +267,12 @@ impl View {
             })
         });
         let (from, to) =
-            (Timestamp::from_millis(chart.frame.from), Timestamp::from_millis(chart.frame.to));
-        let times = axis::times(from, to, (chart.frame.width / 70.0) as usize)
+            (Timestamp::from_millis(self.frame.from), Timestamp::from_millis(self.frame.to));
+        let times = axis::times(from, to, (self.frame.width / 70.0) as usize)
             .into_iter()
-            .map(|(time, text)| (chart.frame.x(time.millis()), text));
+            .map(|(time, text)| (self.frame.x(time.millis()), text));
         record([
-            ("key", (chart.key as f64).into()),
+            ("key", (self.key as f64).into()),
             ("pens", list(pens)),
             ("left", ticks(0)),
             ("right", ticks(1)),
@@ -243,45 +281,14 @@ impl View {
                 "times",
                 list(
                     times
-                        .filter(|(x, _)| *x < chart.frame.width - 14.0)
+                        .filter(|(x, _)| *x < self.frame.width - 14.0)
                         .map(|(x, text)| mark(x, text)),
                 ),
             ),
             ("limits", list(limits)),
             ("anomalies", string(diamonds)),
             ("whiskers", string(whiskers)),
-            ("is-empty", chart.pens.iter().all(|pen| extent(&pen.buckets).is_none()).into()),
+            ("is-empty", self.pens.iter().all(|pen| extent(&pen.buckets).is_none()).into()),
         ])
-    }
-
-    /// The time at a fraction of a chart's width, and each pen's value there.
-    pub(super) fn cursor(&self, key: usize, at: f64) -> Slint {
-        let charts = self.charts.borrow();
-        let Some(chart) = charts.iter().find(|chart| chart.key == key) else { return list([]) };
-        let time = chart.frame.from + (at * chart.span as f64) as i64;
-        let reading = |pen: &Pen| {
-            let shown = |x: f64| words(&x.into(), pen.tie.decimals(self.plant()), false);
-            match pen
-                .buckets
-                .iter()
-                .find(|bucket| (0..chart.grain).contains(&(time - bucket.start.millis())))
-                .and_then(|bucket| bucket.range)
-            {
-                Some((min, max)) if shown(min) != shown(max) => {
-                    format!("{} … {}", shown(min), shown(max))
-                }
-                Some((value, _)) => shown(value),
-                None => "—".into(),
-            }
-        };
-        list(
-            std::iter::once(
-                local(Timestamp::from_millis(time))
-                    .format(vigia_core::time::DATE_AND_TIME)
-                    .to_string(),
-            )
-            .chain(chart.pens.iter().map(reading))
-            .map(string),
-        )
     }
 }

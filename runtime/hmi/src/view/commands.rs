@@ -1,7 +1,9 @@
 //! The operator's commands: asking first, pacing a slider, and always releasing a momentary button.
 
-use super::View;
-use super::points::Progress;
+use super::binding::Tie;
+use super::login::Login;
+use super::points::{Points, Progress};
+use super::shell::Shell;
 use super::values::string;
 use std::collections::HashMap;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -12,9 +14,6 @@ use vigia_engine::{Command, HeldButton, Reply};
 
 /// The least time between two writes from one widget.
 const PACE: Duration = Duration::from_millis(100);
-/// How long "done" and "failed" stay on a widget.
-const DONE_SHOWN: Duration = Duration::from_millis(1200);
-const FAILED_SHOWN: Duration = Duration::from_secs(10);
 /// How long closing or reloading waits for a release to be answered.
 const RELEASE_PATIENCE: Duration = Duration::from_secs(3);
 
@@ -28,6 +27,7 @@ struct Lane {
 }
 
 pub struct Commands {
+    pub login: Login,
     lanes: HashMap<usize, Lane>,
     /// The momentary buttons that are down, each with its tag's name.
     held: HashMap<usize, (String, HeldButton)>,
@@ -38,19 +38,13 @@ pub struct Commands {
 
 impl Default for Commands {
     fn default() -> Self {
-        Self { lanes: HashMap::new(), held: HashMap::new(), asked: None, answers: mpsc::channel() }
-    }
-}
-
-impl Commands {
-    pub fn is_holding(&self) -> bool {
-        !self.held.is_empty()
-    }
-
-    pub fn concerns(&self, key: usize) -> bool {
-        self.lanes.contains_key(&key)
-            || self.held.contains_key(&key)
-            || self.asked.as_ref().is_some_and(|asked| asked.0 == key)
+        Self {
+            login: Login::default(),
+            lanes: HashMap::new(),
+            held: HashMap::new(),
+            asked: None,
+            answers: mpsc::channel(),
+        }
     }
 }
 
@@ -71,243 +65,258 @@ fn notice(what: &str, done: command::Done, is_portuguese: bool) -> Option<String
     (!done.is_stored).then(|| format!("{what}: {words}"))
 }
 
-impl View {
-    fn command_for(&self, key: usize, value: &Value) -> Result<Command, String> {
-        let points = self.points.borrow();
-        let tie = points
-            .by_key
-            .get(&key)
-            .and_then(|point| point.binding.command.as_ref())
-            .ok_or("this widget commands no tag")?;
-        Ok(Command::Write(tie.name.to_string(), tie.property, tie.reverse(self.plant(), value)?))
+fn command_tie(points: &Points, key: usize) -> Result<&Tie, String> {
+    let tie = points.binding(key).and_then(|binding| binding.command.as_ref());
+    tie.ok_or_else(|| "this widget commands no tag".into())
+}
+
+/// The write that gives a widget's value to its tag.
+fn write_through(shell: &Shell, tie: &Tie, value: &Value) -> Result<Command, String> {
+    Ok(Command::Write(tie.name.to_string(), tie.property, tie.reverse(shell.plant(), value)?))
+}
+
+/// The write for a value that the operator has chosen, which may be the one that the tag has.
+fn entry_through(shell: &Shell, tie: &Tie, value: &Value) -> Result<Command, String> {
+    Ok(match write_through(shell, tie, value)? {
+        Command::Write(tag, Property::Value, value) => Command::Enter(tag, value),
+        switch => switch,
+    })
+}
+
+fn fail(shell: &Shell, points: &mut Points, key: usize, why: &str) {
+    points.set_progress(key, Progress::Failed(Instant::now()));
+    shell.set("failure", string(why));
+    shell.wake();
+}
+
+impl Commands {
+    pub fn concerns(&self, key: usize) -> bool {
+        self.lanes.contains_key(&key) || self.held.contains_key(&key) || self.is_asked(key)
     }
 
-    /// The write for a value that the operator has chosen, which may be the one that the tag has.
-    fn entry_for(&self, key: usize, value: &Value) -> Result<Command, String> {
-        Ok(match self.command_for(key, value)? {
-            Command::Write(tag, Property::Value, value) => Command::Enter(tag, value),
-            switch => switch,
-        })
+    fn is_asked(&self, key: usize) -> bool {
+        self.asked.as_ref().is_some_and(|asked| asked.0 == key)
     }
 
-    pub(super) fn write(&self, key: usize, x: f64, question: &str) {
-        let tie =
-            self.points.borrow().by_key.get(&key).and_then(|point| point.binding.command.clone());
-        let decimals = tie.map_or(0, |tie| tie.decimals(self.plant()));
-        match self.entry_for(key, &intended(x, decimals).into()) {
-            Ok(command) => self.ask_or_send(key, command, question),
-            Err(why) => self.fail(key, &why),
+    pub fn write(
+        &mut self,
+        shell: &Shell,
+        points: &mut Points,
+        key: usize,
+        x: f64,
+        question: &str,
+    ) {
+        let entry = command_tie(points, key).and_then(|tie| {
+            entry_through(shell, tie, &intended(x, tie.decimals(shell.plant())).into())
+        });
+        match entry {
+            Ok(command) => self.ask_or_send(shell, points, key, command, question),
+            Err(why) => fail(shell, points, key, &why),
         }
     }
 
     /// Carries a widget's being enabled to the tag that an adapter names.
-    pub(super) fn report_state(&self, key: usize, enabled: bool) {
-        let tie = self
-            .points
-            .borrow()
-            .by_key
-            .get(&key)
-            .and_then(|point| point.binding.reports_state.clone());
-        match tie.map(|tie| {
-            tie.reverse(self.plant(), &enabled.into())
-                .map(|value| Command::Write(tie.name.to_string(), tie.property, value))
-        }) {
-            Some(Ok(command)) => self.send(key, command),
-            Some(Err(why)) => self.fail(key, &why),
+    pub fn report_state(&mut self, shell: &Shell, points: &mut Points, key: usize, enabled: bool) {
+        let tie = points.binding(key).and_then(|binding| binding.reports_state.as_ref());
+        match tie.map(|tie| write_through(shell, tie, &enabled.into())) {
+            Some(Ok(command)) => self.send(shell, points, key, command),
+            Some(Err(why)) => fail(shell, points, key, &why),
             None => {}
         }
     }
 
     /// Sends what was typed, or says what is wrong with it.
-    pub(super) fn enter(&self, key: usize, text: &str, question: &str) -> Result<(), String> {
-        let is_text =
-            |tie: &super::binding::Tie| !self.plant().tag(tie.tag).shown_kind().is_numeric();
-        let keeps_text = self
-            .points
-            .borrow()
-            .by_key
-            .get(&key)
-            .and_then(|point| point.binding.command.as_ref())
-            .is_some_and(is_text);
+    pub fn enter(
+        &mut self,
+        shell: &Shell,
+        points: &mut Points,
+        key: usize,
+        text: &str,
+        question: &str,
+    ) -> Result<(), String> {
+        let tie = command_tie(points, key)?;
+        let is_numeric = shell.plant().tag(tie.tag).shown_kind().is_numeric();
         // A keypad has no thousands, so where the language writes a decimal comma, that is what one is.
-        let number =
-            if self.points.borrow().portuguese { text.replace(',', ".") } else { text.into() };
-        let value = if keeps_text { text.into() } else { literal(&number) };
+        let number = if shell.is_portuguese() { text.replace(',', ".") } else { text.into() };
+        let value = if is_numeric { literal(&number) } else { text.into() };
+        let command = entry_through(shell, tie, &value)?;
         let question =
             if question.is_empty() { String::new() } else { format!("{question}: {text}?") };
-        self.entry_for(key, &value).map(|command| self.ask_or_send(key, command, &question))
+        self.ask_or_send(shell, points, key, command, &question);
+        Ok(())
     }
 
-    pub(super) fn ask_or_send(&self, key: usize, command: Command, question: &str) {
+    pub fn ask_or_send(
+        &mut self,
+        shell: &Shell,
+        points: &mut Points,
+        key: usize,
+        command: Command,
+        question: &str,
+    ) {
         if !question.is_empty() {
-            self.commands.borrow_mut().asked = Some((key, command));
-            return self.set("question", string(question));
+            self.asked = Some((key, command));
+            return shell.set("question", string(question));
         }
         let is_write = matches!(command, Command::Write(..) | Command::Enter(..));
-        if let Some(lane) = self.commands.borrow_mut().lanes.get_mut(&key).filter(|_| is_write) {
-            lane.waiting = Some(command);
-            return;
+        match self.lanes.get_mut(&key).filter(|_| is_write) {
+            Some(lane) => lane.waiting = Some(command),
+            None => self.send(shell, points, key, command),
         }
-        self.send(key, command);
     }
 
-    pub(super) fn confirmed(&self, yes: bool) {
-        self.set("question", string(""));
-        let asked = self.commands.borrow_mut().asked.take();
-        asked
-            .filter(|_| yes)
-            .into_iter()
-            .for_each(|(key, command)| self.ask_or_send(key, command, ""));
+    pub fn confirmed(&mut self, shell: &Shell, points: &mut Points, yes: bool) {
+        shell.set("question", string(""));
+        if let Some((key, command)) = self.asked.take().filter(|_| yes) {
+            self.ask_or_send(shell, points, key, command, "");
+        }
     }
 
     /// Closes the keypad or the question of a widget that has been disabled meanwhile.
-    pub(super) fn withdraw(&self, key: usize) {
-        if self.get("typing") == (key as f64).into() {
-            self.set("typing", 0.into());
+    pub fn withdraw(&mut self, shell: &Shell, points: &mut Points, key: usize) {
+        if shell.get("typing") == (key as f64).into() {
+            shell.set("typing", 0.into());
         }
-        let is_asked = self.commands.borrow().asked.as_ref().is_some_and(|asked| asked.0 == key);
-        if is_asked {
-            self.confirmed(false);
+        if self.is_asked(key) {
+            self.confirmed(shell, points, false);
         }
     }
 
     /// Sends at once. Key 0 is for commands that belong to no widget.
-    pub(super) fn send(&self, key: usize, command: Command) {
+    pub fn send(&mut self, shell: &Shell, points: &mut Points, key: usize, command: Command) {
         let what = match &command {
             Command::Write(name, ..)
             | Command::Enter(name, _)
             | Command::Release(name, ..)
             | Command::Run(name, _)
             | Command::Alarm(name, ..) => name.clone(),
-            Command::AcknowledgeAll => self.say("Acknowledge all", "Reconhecer todos").into(),
-            _ => self.say("Command", "Comando").into(),
+            Command::AcknowledgeAll => shell.say("Acknowledge all", "Reconhecer todos").into(),
+            _ => shell.say("Command", "Comando").into(),
         };
-        self.commander().submit(command, self.await_answer(key, what));
+        self.login.commander(shell).submit(command, self.await_answer(shell, points, key, what));
     }
 
     /// Shows a widget's command as pending, and gives the reply that ends that. `what` names it in a message.
-    fn await_answer(&self, key: usize, what: String) -> Reply {
-        let mut commands = self.commands.borrow_mut();
+    fn await_answer(
+        &mut self,
+        shell: &Shell,
+        points: &mut Points,
+        key: usize,
+        what: String,
+    ) -> Reply {
         let sent = Instant::now();
-        let lane = commands.lanes.entry(key).or_insert(Lane { open: 0, sent, waiting: None });
+        let lane = self.lanes.entry(key).or_insert(Lane { open: 0, sent, waiting: None });
         lane.open += 1;
         lane.sent = sent;
-        self.note_activity();
-        self.points.borrow_mut().set_progress(key, Progress::Pending);
-        (self.waker)();
-        let answers = commands.answers.0.clone();
-        let wake = self.waker.clone();
+        self.login.note_activity(shell);
+        points.set_progress(key, Progress::Pending);
+        shell.wake();
+        let answers = self.answers.0.clone();
+        let wake = shell.waker.clone();
         Reply::new(move |answer| {
             let _ = answers.send((key, what, answer));
             wake();
         })
     }
 
-    fn fail(&self, key: usize, why: &str) {
-        self.points.borrow_mut().set_progress(key, Progress::Failed(Instant::now()));
-        self.set("failure", string(why));
-        (self.waker)();
+    /// Presses a momentary button.
+    pub fn press(&mut self, shell: &Shell, points: &mut Points, key: usize) {
+        let commands = command_tie(points, key).and_then(|tie| {
+            let press = write_through(shell, tie, &true.into())?;
+            let off = tie.reverse(shell.plant(), &false.into())?;
+            let tag = tie.name.to_string();
+            Ok((press, Command::Release(tag.clone(), tie.property, off), tag))
+        });
+        let (press, release, tag) = match commands {
+            Ok(commands) => commands,
+            Err(why) => return fail(shell, points, key, &why),
+        };
+        let reply = self.await_answer(shell, points, key, tag.clone());
+        if let Some(button) = self.login.commander(shell).press(press, release, reply) {
+            self.held.insert(key, (tag, button));
+        }
     }
 
-    pub(super) fn hold(&self, key: usize, down: bool) {
-        if !down {
-            let held = self.commands.borrow_mut().held.remove(&key);
-            if let Some((tag, button)) = held {
-                button.release(self.await_answer(key, tag));
-            }
-            return;
-        }
-        match (self.command_for(key, &true.into()), self.command_for(key, &false.into())) {
-            (Ok(press), Ok(Command::Write(tag, property, off))) => {
-                let release = Command::Release(tag.clone(), property, off);
-                let reply = self.await_answer(key, tag.clone());
-                if let Some(button) = self.commander().press(press, release, reply) {
-                    self.commands.borrow_mut().held.insert(key, (tag, button));
-                }
-            }
-            (press, release) => self.fail(key, &press.and(release).err().unwrap_or_default()),
+    pub fn release(&mut self, shell: &Shell, points: &mut Points, key: usize) {
+        if let Some((tag, button)) = self.held.remove(&key) {
+            button.release(self.await_answer(shell, points, key, tag));
         }
     }
 
     /// Releases every momentary button. With `wait`, it returns once the plant has answered.
-    pub fn release_all(&self, wait: bool) {
-        let keys: Vec<usize> = self.commands.borrow().held.keys().copied().collect();
+    pub fn release_all(&mut self, shell: &Shell, points: &mut Points, wait: bool) {
+        let keys: Vec<usize> = self.held.keys().copied().collect();
         let started = Instant::now();
         for key in &keys {
-            self.hold(*key, false);
+            self.release(shell, points, *key);
         }
         while wait
             && started.elapsed() < RELEASE_PATIENCE
-            && keys
-                .iter()
-                .any(|key| self.commands.borrow().lanes.get(key).is_some_and(|lane| lane.open > 0))
+            && keys.iter().any(|key| self.lanes.get(key).is_some_and(|lane| lane.open > 0))
         {
             std::thread::sleep(Duration::from_millis(5));
-            self.take_answers();
+            self.take_answers(shell, points);
         }
     }
 
-    pub(super) fn take_answers(&self) {
-        let answers: Vec<Answer> = self.commands.borrow().answers.1.try_iter().collect();
-        for (key, what, answer) in answers {
-            let mut commands = self.commands.borrow_mut();
-            let Some(lane) = commands.lanes.get_mut(&key) else { continue };
+    /// The operator has left, so no button stays down and no question stays open.
+    pub fn let_go(&mut self, shell: &Shell, points: &mut Points) {
+        self.release_all(shell, points, false);
+        self.confirmed(shell, points, false);
+    }
+
+    pub fn log_out(&mut self, shell: &Shell, points: &mut Points, how: &str) {
+        self.let_go(shell, points);
+        self.login.end(shell, how);
+    }
+
+    pub fn take_answers(&mut self, shell: &Shell, points: &mut Points) {
+        for (key, what, answer) in self.answers.1.try_iter() {
+            let Some(lane) = self.lanes.get_mut(&key) else { continue };
             lane.open -= 1;
             match answer {
                 Ok(done) => {
                     if lane.open == 0 && lane.waiting.is_none() {
-                        self.points.borrow_mut().set_progress(key, Progress::Done(Instant::now()));
+                        points.set_progress(key, Progress::Done(Instant::now()));
                     }
-                    if let Some(notice) = notice(&what, done, self.is_portuguese()) {
-                        self.set("unstored", string(notice));
+                    if let Some(notice) = notice(&what, done, shell.is_portuguese()) {
+                        shell.set("unstored", string(notice));
                     }
                 }
                 Err(error) => {
                     // What waits behind it is still sent: it may be the operator's Stop.
                     // A press that never left needs no release.
                     if !matches!(error, WriteError::Unknown(_)) && lane.open == 0 {
-                        commands.held.remove(&key);
+                        self.held.remove(&key);
                     }
-                    self.fail(key, &format!("{what}: {error}"));
+                    fail(shell, points, key, &format!("{what}: {error}"));
                 }
             }
         }
         let mut due = Vec::new();
-        self.commands.borrow_mut().lanes.retain(|key, lane| {
+        self.lanes.retain(|key, lane| {
             let is_free = lane.open == 0 && lane.sent.elapsed() >= PACE;
             due.extend(lane.waiting.take_if(|_| is_free).map(|command| (*key, command)));
             if lane.open == 0 && !is_free {
-                (self.waker)();
+                shell.wake();
             }
             !is_free
         });
-        due.into_iter().for_each(|(key, command)| self.send(key, command));
+        for (key, command) in due {
+            self.send(shell, points, key, command);
+        }
     }
 
-    /// Clears old marks, and releases the buttons that vanished under a finger.
-    pub(super) fn tend_commands(&self) {
-        let points = self.points.borrow();
-        let is_over = |progress| {
-            matches!(progress, Progress::Done(at) if at.elapsed() > DONE_SHOWN)
-                || matches!(progress, Progress::Failed(at) if at.elapsed() > FAILED_SHOWN)
-        };
-        let over: Vec<usize> = points
-            .by_key
-            .iter()
-            .filter(|(_, point)| is_over(point.progress))
-            .map(|(key, _)| *key)
-            .collect();
-        let gone: Vec<usize> = self
-            .commands
-            .borrow()
-            .held
-            .keys()
-            .copied()
-            .filter(|key| !points.by_key.get(key).is_some_and(|point| point.feed.is_held()))
-            .collect();
-        drop(points);
-        over.into_iter().for_each(|key| self.points.borrow_mut().set_progress(key, Progress::Idle));
-        gone.into_iter().for_each(|key| self.hold(key, false));
+    /// Clears old marks, releases the buttons that vanished under a finger, and ends a login that is over.
+    pub fn tend(&mut self, shell: &Shell, points: &mut Points) {
+        points.clear_old_progress();
+        let is_gone = |key: &usize| !points.feed(*key).is_some_and(|feed| feed.is_held());
+        for key in self.held.keys().copied().filter(is_gone).collect::<Vec<_>>() {
+            self.release(shell, points, key);
+        }
+        if let Some(how) = self.login.review(shell, !self.held.is_empty()) {
+            self.log_out(shell, points, how);
+        }
     }
 }
 

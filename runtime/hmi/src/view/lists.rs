@@ -1,10 +1,12 @@
 //! The lines of the built-in pages.
 
-use super::View;
-use super::alarms::is_annunciated;
+use super::alarm_lines::{alarm_line, journal, rules};
+use super::alarms::{Alarms, is_annunciated};
 use super::values::{record, string};
+use super::{screen_names, shell::Shell};
+use crate::Screens;
 use slint_interpreter::Value as Slint;
-use std::rc::Rc;
+use std::{collections::HashMap, rc::Rc};
 use vigia_core::alarm::{AlarmStatus, Condition};
 use vigia_core::tag::{Source, Tag};
 use vigia_core::time::{local, show_duration};
@@ -12,9 +14,6 @@ use vigia_core::{TagId, Timestamp, ValueType};
 
 /// Stands between an alarm's name and its tag's in a line's key. Neither can hold it.
 pub const KEY_SEPARATOR: char = '\n';
-
-/// Lists by their name and filter.
-pub type Kept = std::collections::HashMap<(String, String), Rc<Vec<Line>>>;
 
 /// A line of a list: see `Line` in `bridge.slint`.
 #[derive(Clone, Default)]
@@ -81,19 +80,26 @@ fn tile(tag: &Tag) -> i32 {
     }
 }
 
-impl View {
-    pub(super) fn say(&self, english: &'static str, portuguese: &'static str) -> &'static str {
-        if self.is_portuguese() { portuguese } else { english }
-    }
+/// What the lists are made from.
+pub struct Sources<'a> {
+    pub shell: &'a Shell,
+    pub screens: &'a Screens,
+    pub alarms: &'a Alarms,
+}
 
+impl Sources<'_> {
     fn source_of(&self, id: TagId) -> String {
-        match &self.plant().tag(id).source {
+        match &self.shell.plant().tag(id).source {
             Source::Link { device, .. } => {
-                let device = &self.plant().devices[*device];
-                format!("{} {}", device.name, self.setup.loaded.links[device.link].address(id))
+                let device = &self.shell.plant().devices[*device];
+                format!(
+                    "{} {}",
+                    device.name,
+                    self.shell.setup.loaded.links[device.link].address(id)
+                )
             }
-            Source::Memory(_) => self.say("memory", "memória").into(),
-            Source::Generated(_) => self.say("generator", "gerador").into(),
+            Source::Memory(_) => self.shell.say("memory", "memória").into(),
+            Source::Generated(_) => self.shell.say("generator", "gerador").into(),
             Source::Computed(expression) => format!("= {}", expression.text().trim()),
             Source::System => "Vigia".into(),
         }
@@ -105,17 +111,17 @@ impl View {
             kind: tile(tag),
             ..Line::new(&*tag.name, joined([tag.details.description.clone(), self.source_of(id)]))
         };
-        self.plant().each_tag().filter(|(_, tag)| chosen(tag)).map(line).collect()
+        self.shell.plant().each_tag().filter(|(_, tag)| chosen(tag)).map(line).collect()
     }
 
     fn links(&self) -> Vec<Line> {
-        let (plant, mut lines) = (self.plant(), Vec::new());
+        let (plant, mut lines) = (self.shell.plant(), Vec::new());
         let line = |up: TagId, title: &str, note: &str, kind| Line {
             key: plant.tag(up).name.trim_end_matches("up").into(),
             kind,
             ..Line::new(title, note)
         };
-        for (link, config) in plant.links.iter().zip(&self.setup.loaded.links) {
+        for (link, config) in plant.links.iter().zip(&self.shell.setup.loaded.links) {
             let mut summary = link.summary.lines();
             let planned =
                 config.plan().map(|plan| format!("{:.0}", plan.load() * 100.0)).unwrap_or_default();
@@ -145,17 +151,17 @@ impl View {
     }
 
     fn about(&self, name: &str) -> Vec<Line> {
-        let plant = self.plant();
+        let plant = self.shell.plant();
         let Some(&id) = plant.names.get(name) else { return Vec::new() };
         let tag = plant.tag(id);
         let is_scanned = matches!(tag.source, Source::Link { .. } | Source::Generated(_));
         let every = if is_scanned {
-            format!("{} {}", self.say("every", "a cada"), show_duration(tag.scan))
+            format!("{} {}", self.shell.say("every", "a cada"), show_duration(tag.scan))
         } else {
             String::new()
         };
         let mut lines = vec![Line::new(
-            self.say("Source", "Origem"),
+            self.shell.say("Source", "Origem"),
             joined([self.source_of(id), tag.kind.name().into(), every]),
         )];
         let range = tag
@@ -163,7 +169,7 @@ impl View {
             .min
             .zip(tag.details.max)
             .map(|(min, max)| format!("{min} … {max} {}", tag.details.unit));
-        lines.extend(range.map(|range| Line::new(self.say("Range", "Faixa"), range)));
+        lines.extend(range.map(|range| Line::new(self.shell.say("Range", "Faixa"), range)));
         for rule in
             plant.alarms.iter().filter(|alarm| alarm.tag == Some(id)).map(|alarm| &alarm.rule)
         {
@@ -176,38 +182,36 @@ impl View {
                 ref other => other.describe(&plant.tags),
             };
             lines.push(Line::new(
-                format!("{} {}", self.say("Alarm", "Alarme"), rule.name),
+                format!("{} {}", self.shell.say("Alarm", "Alarme"), rule.name),
                 condition,
             ));
         }
         lines
     }
 
-    fn build_list(&self, list: &str, filter: &str) -> Vec<Line> {
+    fn lines(&self, list: &str, filter: &str) -> Vec<Line> {
         let ranked = |chosen: fn(&AlarmStatus) -> bool| {
             self.alarms
-                .borrow()
                 .ranked(chosen)
                 .into_iter()
-                .map(|status| self.alarm_line(status))
+                .map(|status| alarm_line(self.shell, status))
                 .collect::<Vec<_>>()
         };
         let is_users = |tag: &Tag| !matches!(tag.source, Source::System);
         match list {
             "alarms" => ranked(is_annunciated),
             "silenced" => ranked(|status| !is_annunciated(status)),
-            "rules" => self.rules(),
+            "rules" => rules(self.shell, self.alarms),
             "warnings" => {
                 let logged: Vec<_> = self
                     .alarms
-                    .borrow()
                     .warnings
                     .iter()
                     .map(|line| Line { time: Some(line.time), ..Line::new(&line.text, "") })
                     .collect();
                 [ranked(|_| true), logged].concat()
             }
-            "journal" => self.journal(),
+            "journal" => journal(self.shell, self.alarms),
             "tags" => self.tags(|_| true),
             "tiles" => self.tags(is_users),
             "numbers" => self.tags(|tag| !matches!(tag.kind, ValueType::Text | ValueType::Time)),
@@ -216,12 +220,12 @@ impl View {
             "screens" => {
                 let title = |name: &str| {
                     if name.starts_with('@') {
-                        self.say("Overview", "Visão geral").into()
+                        self.shell.say("Overview", "Visão geral").into()
                     } else {
                         name.to_owned()
                     }
                 };
-                self.screen_names()
+                screen_names(self.screens)
                     .into_iter()
                     .map(|name| Line { title: title(&name), key: name, ..Line::default() })
                     .collect()
@@ -229,36 +233,40 @@ impl View {
             _ => Vec::new(),
         }
     }
+}
 
-    /// The lines of a list that hold every word of the filter. They are kept, so that scrolling costs nothing.
-    pub(super) fn list(&self, list: &str, filter: &str) -> Rc<Vec<Line>> {
+/// Lists by their name and filter. They are kept, so that scrolling costs nothing.
+#[derive(Default)]
+pub struct Lists(HashMap<(String, String), Rc<Vec<Line>>>);
+
+impl Lists {
+    /// The lines of a list that hold every word of the filter.
+    pub fn get(&mut self, sources: &Sources, list: &str, filter: &str) -> Rc<Vec<Line>> {
         const MOST_KEPT: usize = 8;
         let id = (list.to_owned(), filter.to_owned());
-        if let Some(lines) = self.lists.borrow().get(&id) {
+        if let Some(lines) = self.0.get(&id) {
             return lines.clone();
         }
         let lines = Rc::new(if filter.is_empty() || list == "about" {
-            self.build_list(list, filter)
+            sources.lines(list, filter)
         } else {
             let words = filter.to_lowercase();
-            self.list(list, "")
+            self.get(sources, list, "")
                 .iter()
                 .filter(|line| words.split_whitespace().all(|word| line.has(word)))
                 .cloned()
                 .collect()
         });
-        let mut lists = self.lists.borrow_mut();
-        if lists.len() >= MOST_KEPT {
-            lists.retain(|(_, filter), _| filter.is_empty());
+        if self.0.len() >= MOST_KEPT {
+            self.0.retain(|(_, filter), _| filter.is_empty());
         }
-        lists.insert(id, lines.clone());
+        self.0.insert(id, lines.clone());
         lines
     }
 
     /// Forgets the lists that alarms are in.
-    pub(super) fn forget_alarm_lists(&self) {
-        self.lists
-            .borrow_mut()
+    pub fn forget_alarms(&mut self) {
+        self.0
             .retain(|(list, _), _| matches!(list.as_str(), "tags" | "tiles" | "numbers" | "links"));
     }
 }

@@ -2,12 +2,19 @@
 
 use super::alarms::Alarms;
 use super::binding::{Binding, Tie, words};
+use super::shell::Shell;
 use super::values::{Feed, record, string};
+use crate::reasons;
 use slint_interpreter::Value as Slint;
 use std::collections::{HashMap, HashSet};
-use std::{sync::Arc, time::Instant};
-use vigia_core::{Value, plant::Plant, tag::Property};
-use vigia_engine::{Handle, TagStatus};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use vigia_core::{Reason, Value, tag::Property};
+use vigia_engine::TagStatus;
+
+/// How long "done" and "failed" stay on a widget.
+const DONE_SHOWN: Duration = Duration::from_millis(1200);
+const FAILED_SHOWN: Duration = Duration::from_secs(10);
 
 /// How a widget's last command went.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -20,40 +27,32 @@ pub enum Progress {
 }
 
 /// All the widgets with one `name` and `tag`.
-pub struct Point {
-    pub binding: Binding,
-    pub feed: Feed,
-    pub progress: Progress,
+struct Point {
+    binding: Binding,
+    feed: Feed,
+    progress: Progress,
     /// Nothing held it at the last sweep, and nothing has asked for it since.
     doomed: bool,
 }
 
 #[derive(Default)]
 pub struct Points {
-    pub by_key: HashMap<usize, Point>,
+    by_key: HashMap<usize, Point>,
     keys: HashMap<(String, String), usize>,
     last_key: usize,
     /// The tags that points follow, with the points that follow each.
     tags: HashMap<Arc<str>, (TagStatus, Vec<usize>)>,
     /// Points whose feeds are out of date.
-    pub stale: HashSet<usize>,
+    stale: HashSet<usize>,
     /// The set of tags has changed, so the subscription must.
     pub resubscribe: bool,
     /// How many sweeps are still owed, since widgets came or went.
-    pub sweeps: u8,
-    pub portuguese: bool,
+    sweeps: u8,
 }
 
 impl Points {
     /// The key of the point for a name and tag, which is made if it is new.
-    pub fn find(
-        &mut self,
-        name: String,
-        tag: String,
-        plant: &Plant,
-        handle: &Handle,
-        alarms: &Alarms,
-    ) -> usize {
+    pub fn find(&mut self, name: String, tag: String, shell: &Shell, alarms: &Alarms) -> usize {
         let id = (name, tag);
         if let Some((key, point)) =
             self.keys.get(&id).and_then(|key| Some((*key, self.by_key.get_mut(key)?)))
@@ -62,17 +61,17 @@ impl Points {
             return key;
         }
         self.last_key += 1;
-        let (key, binding) = (self.last_key, Binding::new(plant, &id.0, &id.1));
+        let (key, binding) = (self.last_key, Binding::new(shell.plant(), &id.0, &id.1));
         for tie in binding.ties() {
             if let Some(Ok(status)) =
-                (!self.tags.contains_key(&tie.name)).then(|| handle.status(&tie.name))
+                (!self.tags.contains_key(&tie.name)).then(|| shell.handle().status(&tie.name))
             {
                 self.tags.insert(tie.name.clone(), (status, Vec::new()));
                 self.resubscribe = true;
             }
             self.tags.entry(tie.name.clone()).and_modify(|(_, points)| points.push(key));
         }
-        let feed = Feed::new(self.live(key, &binding, Progress::Idle, plant, alarms));
+        let feed = Feed::new(self.live(key, &binding, Progress::Idle, shell, alarms));
         self.by_key.insert(key, Point { binding, feed, progress: Progress::Idle, doomed: false });
         self.keys.insert(id, key);
         self.sweeps = 2;
@@ -103,15 +102,49 @@ impl Points {
         self.stale.insert(key);
     }
 
-    /// What a tie gives now.
-    pub fn through(&self, tie: &Tie) -> Result<(Value, bool), String> {
-        tie.forward(&self.tags.get(&tie.name).ok_or("the plant has stopped")?.0)
+    /// Clears the marks of commands that ended a while ago.
+    pub fn clear_old_progress(&mut self) {
+        for (key, point) in &mut self.by_key {
+            let is_over = match point.progress {
+                Progress::Done(at) => at.elapsed() > DONE_SHOWN,
+                Progress::Failed(at) => at.elapsed() > FAILED_SHOWN,
+                Progress::Idle | Progress::Pending => false,
+            };
+            if is_over {
+                point.progress = Progress::Idle;
+                self.stale.insert(*key);
+            }
+        }
     }
 
-    pub fn refresh(&mut self, plant: &Plant, alarms: &Alarms) {
+    /// Has every point shown afresh.
+    pub fn touch_all(&mut self) {
+        self.stale = self.by_key.keys().copied().collect();
+    }
+
+    /// What a widget is tied to, while it is on show.
+    pub fn binding(&self, key: usize) -> Option<&Binding> {
+        self.by_key.get(&key).map(|point| &point.binding)
+    }
+
+    pub fn feed(&self, key: usize) -> Option<&Feed> {
+        self.by_key.get(&key).map(|point| &point.feed)
+    }
+
+    /// A page was left, and its widgets go with it.
+    pub fn expect_departures(&mut self) {
+        self.sweeps = 3;
+    }
+
+    /// What a tie gives now.
+    pub fn through(&self, tie: &Tie) -> Result<(Value, bool), Reason> {
+        tie.forward(&self.tags.get(&tie.name).ok_or_else(reasons::plant_has_stopped)?.0)
+    }
+
+    pub fn refresh(&mut self, shell: &Shell, alarms: &Alarms) {
         for key in std::mem::take(&mut self.stale) {
             if let Some(point) = self.by_key.get(&key) {
-                point.feed.set(self.live(key, &point.binding, point.progress, plant, alarms));
+                point.feed.set(self.live(key, &point.binding, point.progress, shell, alarms));
             }
         }
     }
@@ -121,10 +154,12 @@ impl Points {
         key: usize,
         binding: &Binding,
         progress: Progress,
-        plant: &Plant,
+        shell: &Shell,
         alarms: &Alarms,
     ) -> Slint {
-        let main = binding.main().ok_or_else(|| binding.missing.clone());
+        let plant = shell.plant();
+        let main =
+            binding.main().ok_or_else(|| binding.missing.clone().unwrap_or_else(reasons::no_tag));
         let shown = main.clone().and_then(|tie| {
             let (value, simulated) = self.through(tie)?;
             let text_tie = binding.text.as_ref().unwrap_or(tie);
@@ -143,7 +178,7 @@ impl Points {
                 .unwrap_or_default();
             Ok((
                 number,
-                words(&text, text_tie.decimals(plant), self.portuguese)
+                words(&text, text_tie.decimals(plant), shell.is_portuguese())
                     + unit.as_deref().unwrap_or_default(),
                 is_text,
                 simulated || also_simulated,
@@ -151,7 +186,7 @@ impl Points {
         });
         let (quality, reason) = match &shown {
             Ok((.., simulated)) => (if *simulated { 1 } else { 2 }, ""),
-            Err(reason) => (0, reason.as_str()),
+            Err(reason) => (0, &**reason),
         };
         let reason = string(reason);
         let (value, text, is_text, _) = shown.unwrap_or_default();

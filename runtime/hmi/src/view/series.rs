@@ -61,7 +61,7 @@ impl Series {
         from: Timestamp,
         to: Timestamp,
         width: i64,
-        history: impl FnOnce() -> Option<std::cell::Ref<'a, History>>,
+        history: impl FnOnce() -> Option<&'a History>,
     ) -> Vec<Bucket> {
         let Ok(mut reducer) = Reducer::new(from, to, width) else { return Vec::new() };
         let unknown = Quality::Bad(Default::default());

@@ -7,7 +7,7 @@ use crate::{Event, Presence, Report};
 use ages::Ages;
 use round_trip::RoundTrip;
 use std::time::Duration;
-use vigia_core::{TagId, Text, command::WriteError};
+use vigia_core::{Reason, TagId, command::WriteError};
 
 /// Takes a link's events to the engine.
 pub type Sink = Box<dyn FnMut(Event) + Send>;
@@ -127,7 +127,7 @@ impl Reporter {
     }
 
     /// A device is lost, though the connection may be sound. It says whether that, or its reason, is new.
-    pub fn lost(&mut self, device: usize, why: Text) -> bool {
+    pub fn lost(&mut self, device: usize, why: Reason) -> bool {
         self.set_presence(device, Presence::Down(why))
     }
 

@@ -3,7 +3,7 @@
 use super::requests::MAX_WAITING;
 use super::{Assignment, Instruction, Supervisor};
 use crate::{
-    ClientRequest, Driver, Event, Failure, LinkCommand, LinkConfig, Record, Request, Sent,
+    ClientRequest, Driver, Event, Failure, Findings, LinkCommand, LinkConfig, Request, Sent,
     WriteCommand,
 };
 use std::{any::Any, collections::HashMap, sync::Arc, time::Duration};
@@ -89,8 +89,11 @@ impl<D: Driver> Supervisor<D> {
                 // The engine learns of a loss first, so that it sends no other write into it.
                 self.sending = None;
                 let error = self.take_failure(failure, true);
-                self.sending = Some(id);
-                self.answer(Err(error));
+                if matches!(error, Unknown(_)) {
+                    // The device may have hung, and the scan must find that out before more writes wait for it.
+                    self.arbiter.favour_scan();
+                }
+                self.send_answer(id, Err(error));
             }
         }
     }
@@ -111,9 +114,13 @@ impl<D: Driver> Supervisor<D> {
     /// Answers the write that the driver has, if it has one.
     pub(super) fn answer(&mut self, answer: Result<(), WriteError>) {
         if let Some(id) = self.sending.take() {
-            let is_stored = std::mem::replace(&mut self.reporter.is_stored, true);
-            self.reporter.send(Event::Written { id, answer, is_stored });
+            self.send_answer(id, answer);
         }
+    }
+
+    fn send_answer(&mut self, id: u64, answer: Result<(), WriteError>) {
+        let is_stored = std::mem::replace(&mut self.reporter.is_stored, true);
+        self.reporter.send(Event::Written { id, answer, is_stored });
     }
 
     fn take_request(&mut self, request: ClientRequest) {
@@ -121,12 +128,12 @@ impl<D: Driver> Supervisor<D> {
             Request::ClosePort(why) => {
                 self.is_closed = true;
                 self.shut(why);
-                Ok(Vec::new())
+                Ok(Findings::default())
             }
             Request::OpenPort => {
                 self.is_closed = false;
                 self.dialer.retry_at = Duration::ZERO;
-                Ok(Vec::new())
+                Ok(Findings::default())
             }
             _ if self.requests.is_full() => {
                 Err(Failed(format!("{MAX_WAITING} reads already wait for the link")))
@@ -148,7 +155,7 @@ impl<D: Driver> Supervisor<D> {
             && let Some(serving) = self.requests.finish()
         {
             let outcome = match progress {
-                Ok(_) => Ok(serving.records),
+                Ok(_) => Ok(serving.findings),
                 Err(failure) => Err(self.take_failure(failure, serving.acts())),
             };
             self.answer_requests(serving.ids, outcome);
@@ -162,7 +169,7 @@ impl<D: Driver> Supervisor<D> {
         }
     }
 
-    fn answer_requests(&mut self, ids: Vec<u64>, outcome: Result<Vec<Record>, WriteError>) {
+    fn answer_requests(&mut self, ids: Vec<u64>, outcome: Result<Findings, WriteError>) {
         let is_stored = std::mem::replace(&mut self.reporter.is_stored, true);
         self.reporter.send(Event::Served { ids, outcome, is_stored });
     }

@@ -1,11 +1,11 @@
 //! Making a link's connection, losing it, and going back to its main host.
 
 use super::Supervisor;
-use crate::{Context, Driver, LinkConfig, Loss, Presence, Report};
+use crate::{Context, Driver, Host, LinkConfig, Loss, Presence, Report};
 use futures_util::FutureExt;
 use std::time::Duration;
 use tokio::task::JoinSet;
-use vigia_core::command::WriteError;
+use vigia_core::{Reason, command::WriteError};
 
 impl<D: Driver> Supervisor<D> {
     pub(super) async fn connect(&mut self) {
@@ -77,7 +77,7 @@ impl<D: Driver> Supervisor<D> {
     }
 
     /// Closes the line, and puts a fresh driver in place.
-    pub(super) fn shut(&mut self, why: &str) {
+    pub(super) fn shut(&mut self, why: &Reason) {
         self.disconnect();
         self.driver = D::new(self.config.clone(), self.context.clone());
         self.dialer = Self::dialer(&self.config);
@@ -87,15 +87,15 @@ impl<D: Driver> Supervisor<D> {
             self.reporter.push(Report::Fault(fault, None));
         }
         for device in 0..self.reporter.devices() {
-            self.reporter.lost(device, why.into());
+            self.reporter.lost(device, why.clone());
         }
-        self.answer(Err(WriteError::Unknown(why.into())));
+        self.answer(Err(WriteError::Unknown(why.to_string())));
         self.abandon_requests(why);
     }
 
     /// When the main host is next tried.
     pub(super) fn next_trial(&self) -> Duration {
-        let is_on_backup = self.dialer.host != 0 && self.connection.is_some();
+        let is_on_backup = self.dialer.host == Host::Backup && self.connection.is_some();
         if is_on_backup && self.trial.is_empty() { self.dialer.return_at } else { Duration::MAX }
     }
 
@@ -118,7 +118,7 @@ impl<D: Driver> Supervisor<D> {
             Some(Ok(connection)) if self.sending.is_none() => {
                 self.disconnect();
                 self.connection = Some(connection);
-                self.dialer.host = 0;
+                self.dialer.host = Host::Main;
             }
             Some(Ok(_)) | None => {}
             Some(Err(why)) => loss = Some(why),

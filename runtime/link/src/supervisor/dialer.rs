@@ -1,7 +1,7 @@
 //! Which host a link connects to, and when.
 
 use super::Backoff;
-use crate::{BACKUP, Loss, Report, Reporter};
+use crate::{BACKUP, Host, Loss, Report, Reporter};
 use std::time::Duration;
 
 /// How often the main host is tried while the backup serves.
@@ -13,9 +13,9 @@ pub(super) struct Dialer {
     /// The main host and the backup, if there is one.
     hosts: Option<[String; 2]>,
     /// The host that is connected, or is tried next.
-    pub host: usize,
+    pub host: Host,
     /// The host that last gave a reply.
-    serving: Option<usize>,
+    serving: Option<Host>,
     /// The other host has been tried since the last reply.
     has_switched: bool,
     backoff: Backoff,
@@ -29,7 +29,7 @@ impl Dialer {
     pub fn new(hosts: Option<[String; 2]>, backoff: Backoff) -> Self {
         Self {
             hosts,
-            host: 0,
+            host: Host::Main,
             serving: None,
             has_switched: false,
             backoff,
@@ -55,7 +55,7 @@ impl Dialer {
         }
         let has_untried_host = self.has_untried_host();
         if self.hosts.is_some() {
-            self.host = 1 - self.host;
+            self.host = if self.host == Host::Main { Host::Backup } else { Host::Main };
             self.has_switched = true;
         }
         let pause = match loss {
@@ -75,16 +75,18 @@ impl Dialer {
         self.backoff.reset();
         let before = self.serving.replace(self.host);
         // The first reply is reported too, since the alarm may stand from an earlier run.
-        let Some(hosts) = self.hosts.as_ref().filter(|_| before != Some(self.host)) else { return };
-        if before.unwrap_or(0) != self.host {
-            let which = ["main", "backup"][self.host];
-            reporter.push(Report::Note(
-                format!("moved to the {which} host, {}", hosts[self.host]).into(),
-            ));
+        let Some([main, backup]) = self.hosts.as_ref().filter(|_| before != Some(self.host)) else {
+            return;
+        };
+        if before.unwrap_or(Host::Main) != self.host {
+            let (which, host) = match self.host {
+                Host::Main => ("main", main),
+                Host::Backup => ("backup", backup),
+            };
+            reporter.push(Report::Note(format!("moved to the {which} host, {host}")));
             reporter.reconnected();
         }
-        let [main, backup] = hosts;
         let message = format!("{main} failed, so the backup host {backup} is in use");
-        reporter.push(Report::Fault(BACKUP, (self.host == 1).then(|| message.into())));
+        reporter.push(Report::Fault(BACKUP, (self.host == Host::Backup).then_some(message)));
     }
 }

@@ -20,7 +20,7 @@ use std::{future::pending, panic::AssertUnwindSafe, pin::Pin, sync::Arc, time::D
 use tokio::sync::mpsc::{UnboundedReceiver, error::TryRecvError};
 use tokio::task::JoinSet;
 use vigia_core::schedule::{Arbiter, Class};
-use vigia_core::{TagId, command::WriteError, time::show_duration};
+use vigia_core::{TagId, command::WriteError};
 
 /// A busy link hands its reports over once it has this many, or once the first is [`Reporter::PATIENCE`] old.
 const BATCH: usize = 16_384;
@@ -86,6 +86,7 @@ struct Supervisor<D: Driver> {
     /// The write that has been given to the driver, and has no answer yet.
     sending: Option<u64>,
     requests: Requests,
+    arbiter: Arbiter,
 }
 
 /// What has ended a wait.
@@ -112,6 +113,7 @@ impl<D: Driver> Supervisor<D> {
             writes: VecDeque::new(),
             sending: None,
             requests: Requests::default(),
+            arbiter: Arbiter::default(),
             config,
             context,
         };
@@ -127,14 +129,13 @@ impl<D: Driver> Supervisor<D> {
     async fn run(mut self) {
         while AssertUnwindSafe(self.drive()).catch_unwind().await.is_err() {
             self.answer(Err(WriteError::Unknown("the link's driver crashed".into())));
-            self.shut("its driver crashed, and is started again");
+            self.shut(&crate::reasons::driver_crashed());
             self.dialer.retry_at = self.context.clock.mono() + RESTART_PAUSE;
         }
         self.abandon_requests("the link was closed");
     }
 
     async fn drive(&mut self) {
-        let mut arbiter = Arbiter::default();
         let mut held_since = None;
         loop {
             self.take_instructions().await;
@@ -145,7 +146,7 @@ impl<D: Driver> Supervisor<D> {
             let now = self.context.clock.mono();
             self.expire_values(now);
             let has_write = !self.writes.is_empty() && self.sending.is_none();
-            let next = arbiter.next(has_write, !self.requests.is_empty(), due <= now);
+            let next = self.arbiter.next(has_write, !self.requests.is_empty(), due <= now);
             let held = self.reporter.held();
             let is_late = now >= *held_since.get_or_insert(now) + Reporter::PATIENCE;
             if next.is_none() || held == 0 || held >= BATCH || is_late {
@@ -234,8 +235,7 @@ impl<D: Driver> Supervisor<D> {
 
     fn expire_values(&mut self, now: Duration) {
         while let Some((tag, max_age)) = self.reporter.ages.take_expired(now) {
-            let why = format!("no {} has come for {}", D::PUSHED, show_duration(max_age));
-            self.reporter.push(Report::Bad(tag, why.into()));
+            self.reporter.push(Report::Bad(tag, D::why_expired(max_age)));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A link's queue of requests. Clients take turns, and equal reads share an exchange.
 
-use crate::{ClientRequest, Driver, Failure, Record, Reporter, Request};
+use crate::{ClientRequest, Driver, Failure, Findings, Reporter, Request};
 use std::collections::VecDeque;
 
 /// The most requests that wait for one link.
@@ -11,7 +11,7 @@ pub(super) struct Serving {
     pub ids: Vec<u64>,
     left: Request,
     next_record: u32,
-    pub records: Vec<Record>,
+    pub findings: Findings,
 }
 
 impl Serving {
@@ -36,8 +36,12 @@ impl Serving {
                 let more =
                     driver.records(connection, *device, &mut self.next_record, reporter).await?;
                 let is_last = more.is_none();
-                self.records.extend(more.into_iter().flatten());
+                self.findings.records.extend(more.into_iter().flatten());
                 Ok(is_last)
+            }
+            Request::Browse(device) => {
+                self.findings.points = driver.browse(connection, *device).await?;
+                Ok(true)
             }
             Request::Alarm(key, command) => {
                 driver.command_alarm(connection, key, command, reporter).await?;
@@ -98,7 +102,7 @@ impl Requests {
             }
         }
         self.clients.retain(|queue| !queue.is_empty());
-        Some(Serving { ids, left: request, next_record: 0, records: Vec::new() })
+        Some(Serving { ids, left: request, next_record: 0, findings: Findings::default() })
     }
 
     /// Takes them all.

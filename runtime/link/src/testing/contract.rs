@@ -5,8 +5,8 @@ use super::{Rig, ms, read};
 use crate::{BACKUP, LinkType, Presence, Report, Request, Ticket};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
-use vigia_core::Clock;
 use vigia_core::command::WriteError::{Failed, Unknown};
+use vigia_core::{Clock, TagId};
 
 /// Within this many seconds, any driver has noticed a loss, or made up for one.
 const PATIENCE: u64 = 20;
@@ -19,6 +19,11 @@ pub trait Device: Default + Send + 'static {
     const TAGS: &str;
     /// Another tag, for a reload to add.
     const EXTRA_TAG: &str;
+    /// Whether it can list its points.
+    const IS_BROWSABLE: bool = false;
+
+    /// Whether it is a program's own type of link, whose reasons have no codes, and which a reload opens afresh.
+    const IS_A_PROGRAMS: bool = false;
 
     /// Its type of link.
     fn link_type() -> LinkType;
@@ -112,6 +117,11 @@ impl<D: Device> Case<D> {
     fn is_lost(&mut self) -> &mut Self {
         assert_eq!(self.rig.presence(0).last(), Some(&false));
         assert!(self.rig.get("input").starts_with("bad: "), "{}", self.rig.get("input"));
+        let why = self.rig.reports.iter().rev().find_map(|report| match report {
+            Report::Device(0, Presence::Down(why)) => Some(why),
+            _ => None,
+        });
+        assert!(D::IS_A_PROGRAMS || why.is_some_and(|why| why.code().is_some()), "{why:?}");
         self
     }
 
@@ -192,6 +202,20 @@ pub fn silent<D: Device>() {
     case.run(PATIENCE).is_lost().recovers();
 }
 
+/// Writes that wait for such a device do not put off its being found lost.
+pub fn silent_under_writes<D: Device>() {
+    let seconds_until_lost = |writes: usize| {
+        let mut case = Case::<D>::running();
+        case.state().is_silent = true;
+        let began = case.rig.clock.mono();
+        for _ in 0..if case.takes_writes() { writes } else { 0 } {
+            case.rig.submit("output", 1.into(), began + ms(60_000), Ticket::default());
+        }
+        (1..60).find(|_| case.run(1).rig.presence(0).last() == Some(&false)).unwrap()
+    };
+    assert!(seconds_until_lost(50) <= seconds_until_lost(0) + 1);
+}
+
 /// A device that answers within its timeouts is never lost, and each write reaches it once.
 pub fn slow<D: Device>() {
     let mut case = Case::<D>::running();
@@ -228,7 +252,7 @@ pub fn reloaded<D: Device>() {
     assert_eq!(case.rig.values_of("input").last(), Some(&D::shown(7)), "it is reported afresh");
     case.recovers();
     assert_eq!(case.rig.presence(0), [true]);
-    assert_eq!(case.rig.wire().opened.len(), 1);
+    assert_eq!(case.rig.wire().opened.len(), if D::IS_A_PROGRAMS { 2 } else { 1 });
     assert_eq!(case.state().device.writes(), 0);
 }
 
@@ -244,7 +268,10 @@ pub fn gated<D: Device>() {
         case.rig.submit("output", 1.into(), now + ms(5000), cancelled);
         case.rig.submit("output", 1.into(), now, Ticket::default());
     }
-    assert_eq!(case.run(2).rig.request(Request::ClosePort("it is closed".into())), Ok(()));
+    assert_eq!(
+        case.run(2).rig.request(Request::ClosePort(crate::reasons::line_broke("it is closed"))),
+        Ok(())
+    );
     case.rig.take_sent();
     if case.takes_writes() {
         assert!(matches!(case.rig.write("output", 1), Err(Failed(_))));
@@ -252,6 +279,27 @@ pub fn gated<D: Device>() {
     assert_eq!(case.run(PATIENCE).is_lost().rig.take_sent().len(), 0);
     assert_eq!((case.rig.wire().open.len(), case.state().device.writes()), (0, 0));
     assert_eq!(case.rig.request(Request::OpenPort), Ok(()));
+    case.recovers();
+}
+
+/// Browsing is answered and moves nothing, and among the points that it finds is one that reads as the input does.
+pub fn browsed<D: Device>() {
+    let mut case = Case::<D>::running();
+    assert_eq!(case.rig.request(Request::Browse(0)).is_ok(), D::IS_BROWSABLE);
+    assert_eq!(case.state().device.writes(), 0);
+    let address = |tag: &str| {
+        let (_, catalog, mistakes) = read(D::link_type(), &case.link, tag);
+        assert_eq!(mistakes, [""; 0], "{tag}");
+        catalog.links[0].address(TagId(0))
+    };
+    let mut addresses = Vec::new();
+    for point in &case.rig.points {
+        let attributes: Vec<_> =
+            point.attributes.iter().map(|(name, value)| format!("{name}='{value}'")).collect();
+        addresses
+            .push(address(&format!("<tag name='found' link='link' {}/>", attributes.join(" "))));
+    }
+    assert_eq!(addresses.contains(&address(D::TAGS)), D::IS_BROWSABLE);
     case.recovers();
 }
 
@@ -294,7 +342,7 @@ pub fn backed_up<D: Device>() {
 #[macro_export]
 macro_rules! contract_tests {
     ($device:ty) => {
-        $crate::contract_tests!($device: absent_at_the_start lost_in_mid_read lost_in_mid_write silent slow restarted reloaded gated backed_up);
+        $crate::contract_tests!($device: absent_at_the_start lost_in_mid_read lost_in_mid_write silent silent_under_writes slow restarted reloaded gated browsed backed_up);
     };
     ($device:ty: $($case:ident)+) => {
         $(

@@ -5,11 +5,11 @@
 pub mod contract;
 mod wire;
 
-pub use wire::{PausedClock, Pieces, Wire};
+pub use wire::{BlockingLine, PausedClock, Pieces, Wire};
 
 use crate::{
-    Assignment, Catalog, ClientRequest, Context, Event, Instruction, Job, LinkCommand, LinkConfig,
-    LinkType, Presence, Report, Request, Running, Ticket, Timer, Tracer, WriteCommand,
+    Assignment, Catalog, ClientRequest, Context, Event, FoundPoint, Instruction, Job, LinkCommand,
+    LinkConfig, LinkType, Presence, Report, Request, Running, Ticket, Timer, Tracer, WriteCommand,
 };
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -77,6 +77,8 @@ pub struct Rig {
     pub plant: Plant,
     /// All that it has reported.
     pub reports: Vec<Report>,
+    /// The points that browsing has found.
+    pub points: Vec<FoundPoint>,
 }
 
 fn load(
@@ -141,6 +143,7 @@ impl Rig {
             clock,
             plant,
             reports: Vec::new(),
+            points: Vec::new(),
         }
     }
 
@@ -181,6 +184,7 @@ impl Rig {
             }
             Event::Written { id, answer, .. } => vec![(id, answer)],
             Event::Served { ids, outcome, .. } => {
+                self.points.extend(outcome.iter().flat_map(|findings| findings.points.clone()));
                 ids.into_iter().map(|id| (id, outcome.clone().map(drop))).collect()
             }
         };
@@ -269,7 +273,7 @@ impl Rig {
     /// Writes a tag, and waits for the answer.
     pub fn write(&mut self, tag: &str, value: impl Into<Value>) -> Result<(), WriteError> {
         let raw = self.plant.tag(self.plant.find(tag).unwrap()).accept(&value.into());
-        let raw = raw.map_err(WriteError::Failed)?;
+        let raw = raw.map_err(|why| WriteError::Failed(why.into()))?;
         let id = self.submit(tag, raw, self.clock.mono() + DEADLINE, Ticket::default());
         self.answer(id)
     }

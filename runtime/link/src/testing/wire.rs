@@ -4,10 +4,10 @@ use crate::transport::{Endpoint, Io};
 use crate::{Network, Timer};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker, ready};
-use std::{io, ops::Range, pin::Pin, time::Duration};
+use std::{cell::RefCell, io, ops::Range, pin::Pin, time::Duration};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::{Instant, Sleep};
-use vigia_core::{Clock, Now, Timestamp, lock, time::millis};
+use vigia_core::{Clock, Now, Reason, Timestamp, lock, time::millis};
 
 /// Tokio's timers tick once a millisecond. Its paused clock runs this many times faster than the link's,
 /// so that the pauses of a serial line come out right.
@@ -107,6 +107,15 @@ impl Wire {
         }
     }
 
+    fn open_line(&mut self, endpoint: &str) -> Result<usize, Reason> {
+        if self.refusing.iter().any(|name| ["*", endpoint].contains(name)) {
+            return Err(crate::reasons::connection_refused(endpoint));
+        }
+        self.open.push(self.opened.len());
+        self.opened.push(endpoint.into());
+        Ok(self.opened.len() - 1)
+    }
+
     fn hangs(&self, line: usize) -> bool {
         self.hanging == Some(&self.opened[line])
     }
@@ -117,6 +126,47 @@ impl Wire {
                 .insert(self.arriving.partition_point(|other| other.at <= piece.at), piece);
             self.readers.drain(..).for_each(Waker::wake);
         }
+    }
+}
+
+thread_local! {
+    /// The wire of this thread's latest rig.
+    static LATEST: RefCell<Option<Arc<Mutex<Wire>>>> = const { RefCell::new(None) };
+}
+
+/// A line for code that blocks and has no [`Context`](crate::Context). No virtual time passes while it waits.
+pub struct BlockingLine {
+    wire: Arc<Mutex<Wire>>,
+    number: usize,
+}
+
+impl BlockingLine {
+    /// Opens one on the wire of this thread's rig.
+    pub fn open(endpoint: &str) -> Result<Self, String> {
+        let wire = LATEST.with_borrow(Clone::clone).ok_or("this thread has no rig")?;
+        let number = lock(&wire).open_line(endpoint)?;
+        Ok(Self { wire, number })
+    }
+
+    /// Sends a request, and gives its reply, unless the line breaks or the peer is silent.
+    pub fn exchange(&mut self, request: &[u8]) -> Option<Vec<u8>> {
+        let mut wire = lock(&self.wire);
+        if self.number < wire.broken_below {
+            return None;
+        }
+        wire.sent.push((Duration::ZERO, request.into()));
+        let reply = (wire.peer)(request, Duration::ZERO).pop();
+        if std::mem::take(&mut wire.breaks_after_send) {
+            wire.break_lines();
+            return None;
+        }
+        reply.map(|(_, bytes)| bytes)
+    }
+}
+
+impl Drop for BlockingLine {
+    fn drop(&mut self) {
+        lock(&self.wire).open.retain(|line| *line != self.number);
     }
 }
 
@@ -132,14 +182,9 @@ struct FakeLine {
 }
 
 pub(super) fn network(wire: Arc<Mutex<Wire>>, clock: Arc<PausedClock>) -> Network {
+    LATEST.set(Some(wire.clone()));
     Arc::new(move |endpoint: &Endpoint| {
-        let mut state = lock(&wire);
-        if state.refusing.iter().any(|name| *name == "*" || *name == endpoint.to_string()) {
-            return Err("it cannot be opened".into());
-        }
-        let number = state.opened.len();
-        state.opened.push(endpoint.to_string());
-        state.open.push(number);
+        let number = lock(&wire).open_line(&endpoint.to_string())?;
         Ok(Box::new(FakeLine {
             wire: wire.clone(),
             clock: clock.clone(),

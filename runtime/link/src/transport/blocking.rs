@@ -1,10 +1,12 @@
 //! Lines that block their thread: those of servers and simulators, and of a polled link that has a thread of its own.
 
-use super::{SEND_TIMEOUT, explain, no_such_host};
+use super::{SEND_TIMEOUT, explain};
+use crate::reasons::no_such_host;
 use serialport::SerialPort;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::time::Duration;
+use vigia_core::Reason;
 
 /// An open line. An error means that it is broken, and must be opened again.
 pub trait Port: Send {
@@ -16,7 +18,7 @@ pub trait Port: Send {
     fn acknowledge_at_once(&mut self) {}
 }
 
-pub(super) fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Port>, String> {
+pub(super) fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Port>, Reason> {
     let mut failure = io::Error::from(ErrorKind::AddrNotAvailable);
     for address in host.to_socket_addrs().map_err(|_| no_such_host(host))?.take(super::ADDRESSES) {
         match TcpStream::connect_timeout(&address, timeout).and_then(Tcp::new) {

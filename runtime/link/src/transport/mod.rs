@@ -12,10 +12,11 @@ pub use stream::{Io, Stream};
 #[cfg(unix)]
 pub use terminal::PseudoTerminal;
 
+use crate::reasons;
 use serialport::{DataBits, Parity, SerialPort, StopBits};
 use std::io::{self, ErrorKind};
 use std::{fmt, path::PathBuf, time::Duration};
-use vigia_core::time::show_duration;
+use vigia_core::{Reason, time::show_duration};
 use vigia_descriptor::{Claim, Node, address::host_and_port};
 
 /// How long a peer that takes no bytes may hold up a send.
@@ -124,14 +125,14 @@ impl Endpoint {
     }
 
     /// Opens a line that blocks. The error names cause and cure.
-    pub fn open(&self, timeout: Duration) -> Result<Box<dyn Port>, String> {
+    pub fn open(&self, timeout: Duration) -> Result<Box<dyn Port>, Reason> {
         match self {
             Self::Tcp(host) => blocking::connect(host, timeout),
             Self::Serial(serial) => Ok(Box::new(blocking::SerialLine(Box::new(serial.open()?)))),
         }
     }
 
-    pub(crate) async fn open_async(&self, timeout: Duration) -> Result<Box<dyn Io>, String> {
+    pub(crate) async fn open_async(&self, timeout: Duration) -> Result<Box<dyn Io>, Reason> {
         match self {
             Self::Tcp(host) => socket::connect(host, timeout).await,
             Self::Serial(serial) => socket::watch(serial.open()?),
@@ -140,7 +141,7 @@ impl Endpoint {
 }
 
 impl Serial {
-    fn open(&self) -> Result<serialport::TTYPort, String> {
+    fn open(&self) -> Result<serialport::TTYPort, Reason> {
         let path = self.path.clone().map_or_else(|| ports::only_board(&ports::list()), Ok)?;
         let builder = serialport::new(path.to_string_lossy(), self.baud)
             .data_bits(self.bits)
@@ -175,20 +176,11 @@ fn closed() -> io::Error {
     io::Error::new(ErrorKind::UnexpectedEof, "the other end closed it")
 }
 
-fn no_such_host(host: &str) -> String {
-    format!("cannot find host {host}; check its name, or give its IP address")
-}
-
 /// Why no connection could be made, and the cure.
-fn explain(host: &str, failure: &io::Error, timeout: Duration) -> String {
+fn explain(host: &str, failure: &io::Error, timeout: Duration) -> Reason {
     match failure.kind() {
-        ErrorKind::ConnectionRefused => {
-            format!("{host} refused the connection; check that the device is on and uses that port")
-        }
-        ErrorKind::TimedOut => format!(
-            "{host} did not answer in {}; check its address, power and cable",
-            show_duration(timeout)
-        ),
-        _ => format!("cannot connect to {host}: {failure}; check the network"),
+        ErrorKind::ConnectionRefused => reasons::connection_refused(host),
+        ErrorKind::TimedOut => reasons::connection_timed_out(host, show_duration(timeout)),
+        _ => reasons::cannot_connect(host, failure),
     }
 }

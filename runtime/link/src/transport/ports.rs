@@ -1,10 +1,9 @@
 //! The machine's serial ports. None is opened here, since opening one resets an Arduino.
 
+use crate::reasons;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-
-const DIALOUT: &str =
-    "add this user to the dialout group (sudo usermod -aG dialout $USER), then log in again";
+use vigia_core::Reason;
 
 /// One serial port.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,7 +64,7 @@ fn list_in(dev: &Path) -> Vec<PortInfo> {
         Some(PortInfo {
             stable,
             usb,
-            obstacle: access.err().map(|_| format!("not permitted: {DIALOUT}")),
+            obstacle: access.err().map(|_| format!("not permitted: {}", reasons::join_dialout())),
             path,
         })
     };
@@ -80,36 +79,28 @@ fn names<'a>(ports: impl Iterator<Item = &'a PortInfo>) -> String {
 }
 
 /// The port for `port="auto"`.
-pub(crate) fn only_board(ports: &[PortInfo]) -> Result<PathBuf, String> {
+pub(crate) fn only_board(ports: &[PortInfo]) -> Result<PathBuf, Reason> {
     let boards: Vec<_> = ports.iter().filter(|port| port.usb).collect();
     match boards.as_slice() {
-        [] => Err("port=\"auto\" finds no USB serial port; plug the board in, with a cable that carries data".into()),
+        [] => Err(reasons::no_usb_port()),
         [only] => Ok(only.path.clone()),
-        _ => Err(format!("port=\"auto\" finds several ports; name one of them: {}", names(boards.into_iter()))),
+        _ => Err(reasons::several_usb_ports(names(boards.into_iter()))),
     }
 }
 
 /// Why a port did not open, and what to do.
-pub(crate) fn explain(path: &Path, error: &serialport::Error) -> String {
-    let shown = path.display();
+pub(crate) fn explain(path: &Path, error: &serialport::Error) -> Reason {
+    let port = path.display();
     match error.kind {
         _ if !path.exists() => match names(list().iter()) {
-            others if others.is_empty() => format!(
-                "port {shown} does not exist, nor does any other serial port; plug the device in"
-            ),
-            others => {
-                format!("port {shown} does not exist; plug the device in, or use one of: {others}")
-            }
+            others if others.is_empty() => reasons::no_port_at_all(port),
+            others => reasons::no_such_port(port, others),
         },
         serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => {
-            format!("this user may not open port {shown}; {DIALOUT}")
+            reasons::port_not_permitted(port, reasons::join_dialout())
         }
-        serialport::ErrorKind::NoDevice => format!(
-            "port {shown} is busy; close the program that holds it, such as a serial monitor or ModemManager"
-        ),
-        _ => format!(
-            "cannot open port {shown}: {error}; check that it is a serial port and takes these settings"
-        ),
+        serialport::ErrorKind::NoDevice => reasons::port_is_busy(port),
+        _ => reasons::cannot_open_port(port, error),
     }
 }
 

@@ -1,12 +1,14 @@
 //! Real sockets and serial ports, on Tokio's reactor.
 
-use super::{ADDRESSES, Io, SEND_TIMEOUT, explain, no_such_host};
+use super::{ADDRESSES, Io, SEND_TIMEOUT, explain};
+use crate::reasons::{cannot_wait_for_port, no_such_host};
 use serialport::{SerialPort, TTYPort};
 use std::io::{self, ErrorKind, Read, Write};
 use std::task::{Context, Poll, ready};
 use std::{pin::Pin, time::Duration};
 use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf, unix::AsyncFd};
 use tokio::net::{TcpStream, lookup_host};
+use vigia_core::Reason;
 
 impl Io for TcpStream {
     #[cfg(target_os = "linux")]
@@ -15,7 +17,7 @@ impl Io for TcpStream {
     }
 }
 
-pub(super) async fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Io>, String> {
+pub(super) async fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Io>, Reason> {
     let mut failure = io::Error::from(ErrorKind::AddrNotAvailable);
     for address in lookup_host(host).await.map_err(|_| no_such_host(host))?.take(ADDRESSES) {
         match tokio::time::timeout(timeout, TcpStream::connect(address)).await {
@@ -34,11 +36,11 @@ pub(super) async fn connect(host: &str, timeout: Duration) -> Result<Box<dyn Io>
 struct WatchedPort(AsyncFd<TTYPort>);
 
 #[allow(unsafe_code, reason = "Tokio has no safe way to wait for a file that is no socket or pipe")]
-pub(super) fn watch(port: TTYPort) -> Result<Box<dyn Io>, String> {
+pub(super) fn watch(port: TTYPort) -> Result<Box<dyn Io>, Reason> {
     // SAFETY: a `TTYPort` owns its one descriptor, and closes it only when it is dropped.
     match unsafe { AsyncFd::register_with_interest(port, Interest::READABLE) } {
         Ok(port) => Ok(Box::new(WatchedPort(port))),
-        Err(error) => Err(format!("cannot wait for the port: {error}")),
+        Err(error) => Err(cannot_wait_for_port(error)),
     }
 }
 

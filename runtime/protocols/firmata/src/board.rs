@@ -1,6 +1,9 @@
 //! What a board says about itself.
 
 use super::message::Mode;
+use crate::reasons;
+use vigia_core::Reason;
+use vigia_link::FoundPoint;
 
 /// A board's firmware and pins.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,28 +23,46 @@ impl Board {
         Some((1 << bits.clamp(&1, &28)) - 1)
     }
 
+    /// Each pin, in each of its modes that a tag can have.
+    pub fn points(&self) -> Vec<FoundPoint> {
+        let mut points = Vec::new();
+        for (pin, modes) in self.modes.iter().enumerate() {
+            for &(mode, _) in modes {
+                let (place, writable) = match (mode, self.channels.get(pin).copied().flatten()) {
+                    (Mode::ANALOG, Some(channel)) => (format!("a:{channel}:i"), false),
+                    (Mode::INPUT, _) => (format!("d:{pin}:i"), false),
+                    (Mode::PULLUP, _) => (format!("d:{pin}:u"), false),
+                    (Mode::OUTPUT, _) => (format!("d:{pin}:o"), true),
+                    (Mode::PWM, _) => (format!("d:{pin}:p"), true),
+                    (Mode::SERVO, _) => (format!("d:{pin}:s"), true),
+                    _ => continue,
+                };
+                let description = format!("pin {pin}, {mode}");
+                points.push(FoundPoint { attributes: vec![("pin", place)], writable, description });
+            }
+        }
+        points
+    }
+
     /// The pin of an analog channel.
-    pub fn analog_pin(&self, channel: u8) -> Result<u8, String> {
+    pub fn analog_pin(&self, channel: u8) -> Result<u8, Reason> {
         let pin = self.channels.iter().position(|known| *known == Some(channel));
         pin.map(|pin| pin as u8).ok_or_else(|| {
-            format!(
-                "the board has no A{channel}; its analog inputs are {}",
-                ranges(self.channels.iter().flatten().copied())
-            )
+            reasons::no_such_channel(channel, ranges(self.channels.iter().flatten().copied()))
         })
     }
 
     /// The mode in which a pin does what is asked, or a message with the pins that can.
     /// Before version 2.5 a pull-up is an input that is written high.
-    pub fn mode_for(&self, pin: u8, asked: Mode) -> Result<Mode, String> {
+    pub fn mode_for(&self, pin: u8, asked: Mode) -> Result<Mode, Reason> {
         let able = |mode| {
             (0..self.modes.len() as u8).filter(move |pin| self.full_scale(*pin, mode).is_some())
         };
         let mode =
             if asked == Mode::PULLUP && able(asked).next().is_none() { Mode::INPUT } else { asked };
-        self.full_scale(pin, mode).map(|_| mode).ok_or_else(|| {
-            format!("pin {pin} has no {asked}; the pins that have it are {}", ranges(able(mode)))
-        })
+        self.full_scale(pin, mode)
+            .map(|_| mode)
+            .ok_or_else(|| reasons::no_such_mode(pin, asked, ranges(able(mode))))
     }
 }
 

@@ -125,6 +125,7 @@ impl LinkConfig for Config {
         let mut shape = LinkShape {
             summary: format!("{}, timeout {}", self.endpoint, show_duration(self.timeout)),
             claim: self.endpoint.claim(),
+            tuning: &["on-connect"],
             ..LinkShape::default()
         };
         describe_backup(&mut shape, self.backup.as_ref());

@@ -1,12 +1,14 @@
 //! The running Firmata link: greets the board, listens, and starts over when the board does.
 
+use crate::Board;
 use crate::config::{Config, Item, OnConnect};
 use crate::message::Message;
 use crate::pins::Pins;
+use crate::reasons;
 use crate::session::{Session, Trouble};
 use std::{sync::Arc, time::Duration};
 use vigia_core::{TagId, Value};
-use vigia_link::{Context, Driver, Failure, Loss, Report, Reporter, Sent, Trial};
+use vigia_link::{Context, Driver, Failure, FoundPoint, Host, Loss, Report, Reporter, Sent, Trial};
 
 /// How long a board may stay deaf after its port opens before it counts as lost.
 const BOOT_TIME: Duration = Duration::from_secs(6);
@@ -14,6 +16,8 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 
 pub(super) struct Connection {
     session: Session,
+    /// What the board said at its greeting.
+    board: Board,
     /// Present once the board is greeted and set up.
     pins: Option<Pins>,
     /// Until then, since when the board has been asked who it is.
@@ -41,8 +45,8 @@ impl Client {
             Trouble::Silent(why) if connection.pins.is_some() => {
                 connection.pins = None;
                 connection.asked_since = self.context.clock.mono();
-                reporter.push(Report::Failure(0, why.as_str().into()));
-                reporter.lost(0, why.into());
+                reporter.push(Report::Failure(0, why.clone()));
+                reporter.lost(0, why);
                 Ok(())
             }
             trouble => Err(trouble.into()),
@@ -70,7 +74,8 @@ impl Client {
         let pins = connection.pins.insert(pins);
         connection.has_missed_a_check = false;
         let note = format!("the board runs {}, and has {} pins", board.firmware, board.modes.len());
-        reporter.push(Report::Note(note.into()));
+        reporter.push(Report::Note(note));
+        connection.board = board;
         reporter.answered(0);
         for report in reports {
             reporter.push(report);
@@ -86,7 +91,7 @@ impl Client {
             };
             if let Some(value) = value {
                 let note = format!("{} is set to {value}, by its on-connect", item.pin_name());
-                reporter.push(Report::Note(note.into()));
+                reporter.push(Report::Note(note));
                 pins.drive(session, item, value, now, reporter).await.transpose()?;
             }
         }
@@ -99,10 +104,8 @@ impl Client {
         let now = self.context.clock.now();
         for message in connection.session.unread.drain(..) {
             match message {
-                Message::Started(..) => return Err(Trouble::Silent("the board restarted".into())),
-                Message::Text(text) => {
-                    reporter.push(Report::Failure(0, format!("the board says: {text}").into()))
-                }
+                Message::Started(..) => return Err(Trouble::Silent(reasons::restarted())),
+                Message::Text(text) => reporter.push(Report::Failure(0, reasons::board_says(text))),
                 _ => pins.hear(&message, now, reporter),
             }
         }
@@ -129,7 +132,7 @@ impl Client {
             Err(Trouble::Silent(why)) if !connection.has_missed_a_check => {
                 connection.has_missed_a_check = true;
                 pins.repeat_check();
-                reporter.push(Report::Failure(0, why.into()));
+                reporter.push(Report::Failure(0, why));
             }
             checked => {
                 checked?;
@@ -162,12 +165,13 @@ impl Driver for Client {
 
     async fn connect(
         config: Arc<Config>,
-        host: usize,
+        host: Host,
         context: Context,
     ) -> Result<Connection, Loss> {
-        let endpoint = config.backup.as_ref().filter(|_| host == 1).unwrap_or(&config.endpoint);
+        let endpoint = host.choose(&config.endpoint, config.backup.as_ref());
         Ok(Connection {
             session: Session::open(endpoint, config.timeout, &context).await?,
+            board: Board::default(),
             pins: None,
             asked_since: context.clock.mono(),
             check_at: Duration::ZERO,
@@ -177,7 +181,7 @@ impl Driver for Client {
 
     fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Connection> {
         Box::pin(async move {
-            let mut connection = Self::connect(config, 0, context).await?;
+            let mut connection = Self::connect(config, Host::Main, context).await?;
             connection.session.firmware().await?;
             Ok(connection)
         })
@@ -248,6 +252,17 @@ impl Driver for Client {
                 self.take_trouble(connection, trouble, reporter)?;
                 Err(Failure::unknown(why))
             }
+        }
+    }
+
+    async fn browse(
+        &mut self,
+        connection: &mut Connection,
+        _: usize,
+    ) -> Result<Vec<FoundPoint>, Failure> {
+        match connection.pins {
+            Some(_) => Ok(connection.board.points()),
+            None => Err(Failure::failed("the board is not connected")),
         }
     }
 

@@ -8,6 +8,8 @@ mod config;
 mod driver;
 pub mod message;
 mod pins;
+mod probe;
+mod reasons;
 pub mod session;
 
 pub use board::Board;
@@ -19,6 +21,8 @@ use vigia_link::LinkType;
 /// `<firmata>` in `<links>`.
 pub fn link_type() -> LinkType {
     LinkType::new("firmata", Config::read)
+        .with_schema(include_str!("../schema.xsd"))
+        .with_probe::<probe::Probe>()
 }
 
 /// Offers `<firmata>` as a link.

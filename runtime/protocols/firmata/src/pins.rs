@@ -4,9 +4,10 @@ use super::Board;
 use super::config::Item;
 use super::message::{Command, Message, Mode};
 use super::session::{Session, Trouble};
+use crate::reasons;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
-use vigia_core::{Now, Value};
+use vigia_core::{Now, Reason, Value};
 use vigia_link::{Report, Reporter};
 
 /// A tag whose pin the board has.
@@ -30,14 +31,14 @@ pub(super) struct Pins {
     turn: usize,
 }
 
-fn wire(board: &Board, item: &Item, earlier: &[Wired], now: Duration) -> Result<Wired, String> {
+fn wire(board: &Board, item: &Item, earlier: &[Wired], now: Duration) -> Result<Wired, Reason> {
     let pin = if item.analog { board.analog_pin(item.number)? } else { item.number };
     let mode = board.mode_for(pin, item.mode)?;
     if earlier
         .iter()
         .any(|other| other.pin == pin && (other.item.mode != item.mode || item.is_output()))
     {
-        return Err(format!("another tag already uses pin {pin} on this board"));
+        return Err(reasons::pin_is_taken(pin));
     }
     Ok(Wired {
         item: item.clone(),
@@ -64,7 +65,7 @@ impl Pins {
         for item in items {
             match wire(board, item, &wired, now.mono) {
                 Ok(pin) => wired.push(pin),
-                Err(why) => reports.push(Report::Bad(item.tag, why.into())),
+                Err(why) => reports.push(Report::Bad(item.tag, why)),
             }
         }
         let fastest =
@@ -77,12 +78,9 @@ impl Pins {
         pins.start_inputs(session, board).await?;
         for index in 0..pins.wired.len() {
             let pin = &pins.wired[index];
-            let why = if pin.item.is_output() {
-                "the pin is not driven yet; write to it"
-            } else {
-                "the pin has not reported yet"
-            };
-            let bad = Report::Bad(pin.item.tag, why.into());
+            let why =
+                if pin.item.is_output() { reasons::not_driven() } else { reasons::not_reported() };
+            let bad = Report::Bad(pin.item.tag, why);
             // After a reload, a board need not report an unchanged input again.
             let was = old
                 .into_iter()
@@ -209,8 +207,7 @@ impl Pins {
                 .await?;
             let shown = session.pin(pin).await?;
             self.known.insert(pin, shown);
-            let bad =
-                Report::Bad(item.tag, format!("the board left the pin in {} mode", shown.0).into());
+            let bad = Report::Bad(item.tag, reasons::left_in_mode(shown.0));
             reporter.push(
                 self.output_value(index).map_or(bad, |value| self.wired[index].report(value, now)),
             );
@@ -265,13 +262,11 @@ impl Pins {
             return session.firmware().await.map(drop);
         };
         if Some(&session.pin(pin).await?) != self.known.get(&pin) {
-            return Err(Trouble::Silent(format!(
-                "pin {pin} changed by itself, so the board must have restarted"
-            )));
+            return Err(Trouble::Silent(reasons::pin_changed(pin)));
         }
         let overdue = self.interval * 3 + Duration::from_secs(3);
         if self.wired.iter().any(|pin| pin.mode == Mode::ANALOG && now > pin.heard + overdue) {
-            return Err(Trouble::Silent("the board stopped sending its analog inputs".into()));
+            return Err(Trouble::Silent(reasons::analog_stopped()));
         }
         // Digital pins report only changes, so an answer from the board vouches for them.
         reporter.push(Report::Read(

@@ -2,7 +2,9 @@
 
 use super::message::{Command, Decoder, Message, Mode};
 use crate::Board;
+use crate::reasons;
 use std::{collections::VecDeque, time::Duration};
+use vigia_core::Reason;
 use vigia_core::time::show_duration;
 use vigia_link::Context;
 use vigia_link::transport::{Endpoint, Stream};
@@ -14,9 +16,9 @@ const MAX_UNREAD: usize = 4096;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Trouble {
     /// The board is silent; the line may be fine.
-    Silent(String),
+    Silent(Reason),
     /// The line broke, and must be opened again.
-    Broken(String),
+    Broken(Reason),
 }
 
 /// An open line.
@@ -31,7 +33,7 @@ pub struct Session {
 }
 
 fn broken(error: std::io::Error) -> Trouble {
-    Trouble::Broken(format!("the line broke: {error}; check the cable"))
+    Trouble::Broken(reasons::line_broke(error))
 }
 
 impl Session {
@@ -40,7 +42,7 @@ impl Session {
         endpoint: &Endpoint,
         timeout: Duration,
         context: &Context,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Reason> {
         Ok(Self {
             context: context.clone(),
             stream: context.connect(endpoint, timeout).await?,
@@ -102,11 +104,7 @@ impl Session {
                 return Ok(answer);
             }
         }
-        let why = format!(
-            "the board did not answer in {}; check that it runs StandardFirmata at this baud rate",
-            show_duration(self.timeout)
-        );
-        Err(Trouble::Silent(why))
+        Err(Trouble::Silent(reasons::no_answer(show_duration(self.timeout))))
     }
 
     /// The firmware's name and version.

@@ -3,7 +3,7 @@
 use super::pdu::{self, Request};
 use super::{Config, Device, Item, Table};
 use std::{sync::Arc, time::Duration};
-use vigia_core::{TagId, Text, Timestamp, Value, ValueType};
+use vigia_core::{Reason, TagId, Timestamp, Value, ValueType};
 use vigia_link::blocks::{self, Span};
 use vigia_link::{Report, Reporter};
 
@@ -137,7 +137,7 @@ impl Block {
                 if fresh || data[bytes.clone()].iter().ne(&self.last[bytes.clone()]) {
                     reporter.push(match item.place.layout.decode(&data[bytes]) {
                         Ok(value) => Report::Value(item.tag, value, time),
-                        Err(why) => Report::Bad(item.tag, why.into()),
+                        Err(why) => Report::Bad(item.tag, why),
                     });
                 }
             }
@@ -147,7 +147,7 @@ impl Block {
     }
 
     /// Turns its tags bad.
-    pub fn spoil(&mut self, why: &Text, reporter: &mut Reporter) {
+    pub fn spoil(&mut self, why: &Reason, reporter: &mut Reporter) {
         self.is_new = false;
         self.forget();
         self.tags.iter().for_each(|tag| reporter.push(Report::Bad(*tag, why.clone())));

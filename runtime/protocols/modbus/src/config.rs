@@ -15,6 +15,20 @@ pub(super) const OVERRUN: &str = "overrun";
 /// A link that makes more exchanges than this in a second gets a thread, on which each costs less.
 const BUSY: f64 = 200.0;
 
+const TUNING: &[&str] = &[
+    "max-read",
+    "max-gap",
+    "pipeline",
+    "turnaround",
+    "request-delay",
+    "connect-delay",
+    "quiet",
+    "write-function",
+    "coil-function",
+    "echo",
+    "record",
+];
+
 const MINUTE: Duration = Duration::from_secs(60);
 
 /// A table of records in holding registers. Each begins with its time, as a `u32` of seconds since 1970.
@@ -305,6 +319,7 @@ impl LinkConfig for Config {
             devices: self.devices.iter().filter_map(|device| device.name.clone()).collect(),
             faults: vec![OVERRUN],
             opens_quietly: true,
+            tuning: TUNING,
             claim: self.endpoints[0].claim(),
             ..LinkShape::default()
         };
@@ -370,8 +385,8 @@ impl LinkConfig for Config {
         self.find(tag).map(|index| self.items[index].place.to_string()).unwrap_or_default()
     }
 
-    fn plan(&self) -> Option<Plan> {
-        Some(Plan::Polled(self.polled()))
+    fn plan(&self) -> Option<Box<dyn Plan>> {
+        Some(Box::new(self.polled()))
     }
 
     fn simulator(&self) -> Option<Simulate> {

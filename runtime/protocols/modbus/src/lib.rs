@@ -9,6 +9,8 @@ mod listen;
 pub mod pdu;
 mod place;
 mod planning;
+mod probe;
+mod reasons;
 pub mod serve;
 mod server;
 mod simulator;
@@ -23,6 +25,8 @@ use vigia_link::LinkType;
 /// `<modbus>` in `<links>`.
 pub fn link_type() -> LinkType {
     LinkType::new("modbus", Config::read)
+        .with_schema(include_str!("../schema.xsd"))
+        .with_probe::<probe::Probe>()
 }
 
 /// Offers `<modbus>` as a link and as a server.

@@ -2,8 +2,10 @@
 
 use super::frame::{Deframer, Frame, Framing, Side};
 use super::pdu::{self, Exception, Request};
+use crate::reasons;
 use std::{collections::VecDeque, time::Duration};
-use vigia_core::time::show_duration;
+use vigia_core::{Reason, time::show_duration};
+use vigia_link::reasons::line_broke;
 use vigia_link::transport::{Endpoint, Stream};
 use vigia_link::{Context, Report, Reporter};
 
@@ -25,9 +27,9 @@ pub enum Failure {
     /// The device answered, and said no.
     Refused(Exception),
     /// No valid reply came in time.
-    Silent(String),
+    Silent(Reason),
     /// The line broke, and must be opened again.
-    Broken(String),
+    Broken(Reason),
 }
 
 /// An open line.
@@ -59,7 +61,7 @@ impl Line {
         framing: Framing,
         echo: bool,
         timeout: Duration,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Reason> {
         Ok(Self {
             stream: context.connect_for_polling(endpoint, timeout).await?,
             context: context.clone(),
@@ -79,11 +81,11 @@ impl Line {
     }
 
     /// Drops whatever has arrived unasked, and finds out whether the line is broken.
-    pub async fn drain(&mut self) -> Result<(), String> {
+    pub async fn drain(&mut self) -> Result<(), Reason> {
         let mut buffer = [0; 1024];
         // A device that never stops talking must not hold the thread.
         for _ in 0..64 {
-            match self.stream.receive(&mut buffer, Duration::ZERO).await.map_err(broken)? {
+            match self.stream.receive(&mut buffer, Duration::ZERO).await.map_err(line_broke)? {
                 0 => break,
                 count => self
                     .context
@@ -137,13 +139,13 @@ impl Line {
         for (n, request) in
             (0..).zip([request].into_iter().chain(self.ahead.iter().map(|ahead| &ahead.1)))
         {
-            request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
+            request.encode(unit, &mut self.body).map_err(unsendable)?;
             // `heard` is free until the reply is awaited.
             self.framing.wrap(self.transaction.wrapping_add(n), &self.body, &mut self.heard);
             self.context.trace('>', &self.heard, || format!("unit {unit}: {request}"));
             self.sent.extend_from_slice(&self.heard);
         }
-        self.stream.send(&self.sent).await.map_err(|error| Failure::Broken(broken(error)))?;
+        self.stream.send(&self.sent).await.map_err(|error| Failure::Broken(line_broke(error)))?;
         if !self.ahead.is_empty() {
             self.stream.acknowledge_at_once();
         }
@@ -169,7 +171,7 @@ impl Line {
         } else {
             self.send(unit, request, next, reporter).await?;
         }
-        request.encode(unit, &mut self.body).map_err(Failure::Silent)?;
+        request.encode(unit, &mut self.body).map_err(unsendable)?;
         let characters = self.sent.len()
             + self.framing.characters(request.data_length().map_or(6, |length| length + 3));
         let answered = if is_sent && self.take_reply(request, true) {
@@ -220,7 +222,7 @@ impl Line {
                 .stream
                 .receive(&mut self.buffer, wait)
                 .await
-                .map_err(|error| Failure::Broken(broken(error)))?;
+                .map_err(|error| Failure::Broken(line_broke(error)))?;
             if count == 0 {
                 reporter.flush();
             } else if may_echo {
@@ -244,17 +246,11 @@ impl Line {
         let (unit, timeout) = (self.body[0], show_duration(timeout));
         let received = if self.echo && !may_echo { received - self.sent.len() } else { received };
         let why = match received {
-            _ if self.echo && may_echo => {
-                "the request was not echoed; check the adapter, or remove echo=\"true\"".into()
-            }
-            0 => format!(
-                "no reply from unit {unit} in {timeout}; check its address, power, wiring and line settings"
-            ),
-            _ => format!(
-                "no valid reply from unit {unit} in {timeout}, though bytes came; check mode, baudrate, parity and timeout"
-            ),
+            _ if self.echo && may_echo => reasons::not_echoed(),
+            0 => reasons::no_reply(unit, timeout),
+            _ => reasons::no_valid_reply(unit, timeout),
         };
-        self.context.trace('<', &[], || why.clone());
+        self.context.trace('<', &[], || why.to_string());
         Err(Failure::Silent(why))
     }
 
@@ -325,8 +321,8 @@ impl Line {
     }
 }
 
-fn broken(error: std::io::Error) -> String {
-    format!("the line broke: {error}")
+fn unsendable(why: String) -> Failure {
+    Failure::Silent(Reason::verbatim(why))
 }
 
 fn meaning(request: &Request, reply: &[u8]) -> String {

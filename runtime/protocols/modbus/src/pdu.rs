@@ -1,8 +1,9 @@
 //! Requests and exceptions, whatever the framing.
 
-use super::Table;
+use super::{Table, reasons};
 use rmodbus::{ModbusProto, client::ModbusRequest};
 use std::fmt;
+use vigia_core::Reason;
 
 /// A device's refusal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,22 +26,27 @@ impl Exception {
     pub const NO_PATH: Self = Self(10);
     /// A gateway's unit did not answer.
     pub const NO_TARGET: Self = Self(11);
+
+    /// Its number and its meaning.
+    pub fn reason(self) -> Reason {
+        let meaning = match self {
+            Self::FUNCTION => reasons::illegal_function(),
+            Self::ADDRESS => reasons::illegal_address(),
+            Self::VALUE => reasons::illegal_value(),
+            Self::FAILURE => reasons::device_failure(),
+            Self::WORKING => reasons::still_working(),
+            Self::BUSY => reasons::busy(),
+            Self::NO_PATH => reasons::no_path(),
+            Self::NO_TARGET => reasons::no_target(),
+            _ => reasons::other_exception(),
+        };
+        reasons::exception(format!("{:02X}", self.0), meaning)
+    }
 }
 
 impl fmt::Display for Exception {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let meaning = match *self {
-            Self::FUNCTION => "function not supported",
-            Self::ADDRESS => "no such address",
-            Self::VALUE => "value or count not accepted",
-            Self::FAILURE => "device failure",
-            Self::WORKING => "accepted, still working",
-            Self::BUSY => "busy",
-            Self::NO_PATH => "the gateway has no path to the unit",
-            Self::NO_TARGET => "the unit did not answer the gateway",
-            _ => "not a standard code",
-        };
-        write!(f, "exception {:02X} ({meaning})", self.0)
+        f.write_str(&self.reason())
     }
 }
 

@@ -7,7 +7,8 @@ use super::{Config, Item};
 use std::time::Duration;
 use vigia_core::schedule::{Cost, Task, analyse};
 use vigia_core::time::show_duration;
-use vigia_link::{PlannedRequest, Polled, transport::Endpoint};
+use vigia_link::plan::{PlannedRequest, Polled};
+use vigia_link::transport::Endpoint;
 
 /// A byte on a 100 Mb/s network.
 const NETWORK_BYTE: Duration = Duration::from_nanos(80);

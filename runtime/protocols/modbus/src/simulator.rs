@@ -51,7 +51,8 @@ impl Point {
             value => value,
         };
         let raw = self.tag.unscale(&self.tag.shown_kind().restate(value));
-        raw.and_then(|raw| self.place.layout.encode(&raw, &[0, 0]))
+        raw.ok()
+            .and_then(|raw| self.place.layout.encode(&raw, &[0, 0]).ok())
             .map(|bytes| words(&bytes))
             .unwrap_or_default()
     }

@@ -2,6 +2,7 @@
 //!
 //! The packets are `rumqttc`'s. Its event loop opens its own sockets, so it cannot run on a fake wire.
 
+use crate::reasons;
 use bytes::BytesMut;
 use rumqttc::v5::mqttbytes::v5::{
     Connect, ConnectProperties, ConnectReturnCode, Disconnect, DisconnectReasonCode, Filter,
@@ -11,6 +12,7 @@ use rumqttc::v5::mqttbytes::{Error, QoS};
 use std::hash::{BuildHasher, RandomState};
 use std::{collections::VecDeque, fmt::Display, io::ErrorKind, time::Duration};
 use vigia_access::{ServiceEndpoint, tls};
+use vigia_core::Reason;
 use vigia_link::Context;
 use vigia_link::transport::{Endpoint, Stream};
 
@@ -74,37 +76,33 @@ pub fn parse_topic(text: &str) -> Result<String, String> {
 }
 
 /// Why a broker turned a connection away, and the cure.
-fn refusal(code: ConnectReturnCode) -> (&'static str, &'static str) {
+fn refusal(place: &str, code: ConnectReturnCode) -> Reason {
     use ConnectReturnCode as Code;
+    let name = format!("{code:?}");
     match code {
         Code::BadUserNamePassword | Code::NotAuthorized | Code::BadAuthenticationMethod => {
-            ("refused the login", "check the user and the password")
+            reasons::login_refused(place, name)
         }
-        Code::RetainNotSupported => (
-            "keeps no retained messages",
-            "allow them there, in Mosquitto with retain_available true",
-        ),
-        Code::QoSNotSupported => {
-            ("does not take QoS 1", "allow it there, in Mosquitto with max_qos 1")
-        }
+        Code::RetainNotSupported => reasons::retains_nothing(place, name),
+        Code::QoSNotSupported => reasons::lacks_qos(place, name),
         Code::RefusedProtocolVersion | Code::UnsupportedProtocolVersion => {
-            ("does not speak MQTT 5", "use a broker that does")
+            reasons::lacks_version(place, name)
         }
         Code::ServiceUnavailable
         | Code::ServerUnavailable
         | Code::ServerBusy
         | Code::QuotaExceeded
-        | Code::ConnectionRateExceeded => ("is too busy", "check its load and its limits"),
-        _ => ("refused the connection", "look in its log"),
+        | Code::ConnectionRateExceeded => reasons::too_busy(place, name),
+        _ => reasons::connection_refused(place, name),
     }
 }
 
-fn unreached(place: &str, why: impl Display) -> String {
-    format!("no connection to the broker at {place}: {why}")
+fn misbehaves(place: &str, how: Reason) -> Reason {
+    reasons::unreached(place, reasons::broken(how))
 }
 
-fn broken(place: &str, error: impl Display) -> String {
-    unreached(place, format!("{error}; check that it runs, speaks MQTT 5, and agrees about TLS"))
+fn broken(place: &str, error: impl Display) -> Reason {
+    misbehaves(place, Reason::verbatim(error))
 }
 
 /// The first packet, for a clean session.
@@ -132,16 +130,19 @@ impl Broker {
         endpoint: &ServiceEndpoint,
         will: Option<(&str, &str)>,
         context: &Context,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Reason> {
         let place = endpoint.address();
-        let greeting = greeting(endpoint, will)?;
-        let secure = endpoint.tls.then(|| endpoint.trust.client()).transpose()?;
+        let greeting = greeting(endpoint, will).map_err(Reason::verbatim)?;
+        let secure =
+            endpoint.tls.then(|| endpoint.trust.client()).transpose().map_err(Reason::verbatim)?;
         let opened = context.connect(&Endpoint::Tcp(place.clone()), PATIENCE).await;
-        let mut stream = opened.map_err(|why| unreached(&place, why))?;
+        let mut stream = opened.map_err(|why| reasons::unreached(&place, why))?;
         if let Some(config) = secure {
             stream = stream.secure(config, &endpoint.host, PATIENCE).await.map_err(|error| {
-                tls::distrust(&error)
-                    .map_or_else(|| broken(&place, &error), |why| unreached(&place, why))
+                tls::distrust(&error).map_or_else(
+                    || broken(&place, &error),
+                    |why| reasons::unreached(&place, Reason::verbatim(why)),
+                )
             })?;
         }
         let mut broker = Self {
@@ -165,23 +166,21 @@ impl Broker {
         Ok(broker)
     }
 
-    async fn await_acceptance(&mut self) -> Result<(), String> {
+    async fn await_acceptance(&mut self) -> Result<(), Reason> {
         let deadline = self.context.clock.mono() + PATIENCE;
         let answer = loop {
             let left = deadline.saturating_sub(self.context.clock.mono());
             match self.take_packet()? {
                 Some(Packet::ConnAck(answer)) => break answer,
-                Some(_) => return Err(broken(&self.place, "it does not answer as a broker does")),
-                None if left.is_zero() => return Err(broken(&self.place, "it does not answer")),
+                Some(_) => return Err(misbehaves(&self.place, reasons::no_broker())),
+                None if left.is_zero() => {
+                    return Err(misbehaves(&self.place, reasons::no_answer()));
+                }
                 None => self.receive(left).await?,
             }
         };
         if answer.code != ConnectReturnCode::Success {
-            let (cause, cure) = refusal(answer.code);
-            return Err(format!(
-                "the broker at {} {cause} ({:?}); {cure}",
-                self.place, answer.code
-            ));
+            return Err(refusal(&self.place, answer.code));
         }
         if let Some(limits) = answer.properties {
             self.max_packet = limits.max_packet_size.map_or(PROTOCOL_LIMIT, |limit| limit as usize);
@@ -234,7 +233,7 @@ impl Broker {
     }
 
     /// Sends what is queued, and a ping if one is due.
-    pub async fn flush(&mut self) -> Result<(), String> {
+    pub async fn flush(&mut self) -> Result<(), Reason> {
         while self.room_in_flight > 0
             && let Some(message) = self.held.pop_front()
         {
@@ -246,7 +245,7 @@ impl Broker {
             // Its answer may have come while this side was busy.
             self.receive(Duration::ZERO).await?;
             if std::mem::replace(&mut self.is_silent, true) {
-                return Err(broken(&self.place, "it has stopped answering"));
+                return Err(misbehaves(&self.place, reasons::stopped_answering()));
             }
             self.ping_at = self.context.clock.mono() + self.keep_alive;
             self.queue(&Packet::PingReq(PingReq));
@@ -264,7 +263,7 @@ impl Broker {
         self.incoming.extend_from_slice(bytes);
     }
 
-    async fn receive(&mut self, timeout: Duration) -> Result<(), String> {
+    async fn receive(&mut self, timeout: Duration) -> Result<(), Reason> {
         let mut buffer = [0; PIECE];
         let count = self
             .stream
@@ -276,7 +275,7 @@ impl Broker {
     }
 
     /// Waits for bytes however long that takes. Dropping the wait loses none.
-    pub async fn listen(&mut self) -> Result<(), String> {
+    pub async fn listen(&mut self) -> Result<(), Reason> {
         if self.has_packet() {
             return Ok(());
         }
@@ -291,7 +290,7 @@ impl Broker {
         !matches!(check(self.incoming.iter(), Some(MAX_PACKET)), Err(Error::InsufficientBytes(_)))
     }
 
-    fn take_packet(&mut self) -> Result<Option<Packet>, String> {
+    fn take_packet(&mut self) -> Result<Option<Packet>, Reason> {
         match Packet::read(&mut self.incoming, Some(MAX_PACKET)) {
             Ok(packet) => Ok(Some(packet)),
             Err(Error::InsufficientBytes(_)) => Ok(None),
@@ -300,7 +299,7 @@ impl Broker {
     }
 
     /// The next thing among the bytes that have come. After an error the connection is of no more use.
-    pub fn take_heard(&mut self) -> Result<Option<Heard>, String> {
+    pub fn take_heard(&mut self) -> Result<Option<Heard>, Reason> {
         while let Some(packet) = self.take_packet()? {
             return Ok(Some(match packet {
                 Packet::Publish(message) => Heard::Message(Message {
@@ -324,10 +323,7 @@ impl Broker {
                         .all(|code| matches!(code, SubscribeReasonCode::Success(_))),
                 ),
                 Packet::Disconnect(Disconnect { reason_code, .. }) => {
-                    return Err(format!(
-                        "the broker at {} ended the connection ({reason_code:?}); look in its log",
-                        self.place
-                    ));
+                    return Err(reasons::connection_ended(&self.place, format!("{reason_code:?}")));
                 }
                 _ => continue,
             }));
@@ -336,7 +332,7 @@ impl Broker {
     }
 
     /// Sends what is queued, and gives the next thing heard, if one comes in time.
-    pub async fn next(&mut self, timeout: Duration) -> Result<Option<Heard>, String> {
+    pub async fn next(&mut self, timeout: Duration) -> Result<Option<Heard>, Reason> {
         self.flush().await?;
         if !self.has_packet() {
             self.receive(timeout).await?;

@@ -1,10 +1,10 @@
 //! `<mqtt>` as a link.
 
-use crate::{driver::Subscriber, parse_topic};
+use crate::{driver::Subscriber, parse_topic, reasons};
 use std::collections::{BTreeMap, HashMap};
 use std::{sync::Arc, time::Duration};
 use vigia_access::ServiceEndpoint;
-use vigia_core::{TagId, Value, ValueType, types::literal};
+use vigia_core::{Reason, TagId, Value, ValueType, types::literal};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
 use vigia_engine::json;
 use vigia_link::{Job, LinkConfig, Running, as_type, describe_backup, supervise};
@@ -26,16 +26,17 @@ pub(crate) struct Item {
 }
 
 impl Item {
-    pub fn decode(&self, payload: &[u8]) -> Result<Value, String> {
-        let text = std::str::from_utf8(payload).map_err(|_| "the message is not text")?.trim();
+    pub fn decode(&self, payload: &[u8]) -> Result<Value, Reason> {
+        let text = std::str::from_utf8(payload).map_err(|_| reasons::not_text())?.trim();
         let value = match &self.pointer {
             Some(pointer) => json::to_value(
                 serde_json::from_str::<serde_json::Value>(text)
-                    .map_err(|_| "the message is not JSON")?
+                    .map_err(|_| reasons::not_json())?
                     .pointer(pointer)
-                    .ok_or("the message lacks this JSON path")?,
-            )?,
-            None if text.is_empty() => return Err("the message is empty".into()),
+                    .ok_or_else(reasons::lacks_path)?,
+            )
+            .map_err(Reason::verbatim)?,
+            None if text.is_empty() => return Err(reasons::empty_message()),
             None => text.into(),
         };
         let value = match value.as_str().filter(|_| self.kind != ValueType::Text) {
@@ -46,7 +47,11 @@ impl Item {
                 .map_or_else(|| literal(text), |on| (on == 1).into()),
             None => value,
         };
-        self.kind.admit(&value).map_err(|why| why.chars().take(200).collect())
+        // A reason quotes the message, which may be long.
+        self.kind.admit(&value).map_err(|why| match why.char_indices().nth(200) {
+            Some((end, _)) => Reason::verbatim(&why[..end]),
+            None => why,
+        })
     }
 
     pub fn encode(&self, value: &Value) -> String {

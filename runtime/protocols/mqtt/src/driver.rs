@@ -1,11 +1,11 @@
 //! The running MQTT link: it subscribes to its tags' topics, and publishes their writes.
 
 use crate::config::Config;
-use crate::{Broker, Heard, Message};
+use crate::{Broker, Heard, Message, reasons};
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 use vigia_core::diagnostic::one_line;
 use vigia_core::{TagId, Value, command::WriteError};
-use vigia_link::{Context, Driver, Failure, Loss, Report, Reporter, Sent};
+use vigia_link::{Context, Driver, Failure, Host, Loss, Report, Reporter, Sent};
 
 /// How long the broker may take to confirm a write.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -62,7 +62,7 @@ impl Subscriber {
             }
             reporter.push(match item.decode(&message.payload) {
                 Ok(value) => Report::Value(tag, value, now.wall),
-                Err(why) => Report::Bad(tag, why.into()),
+                Err(why) => Report::Bad(tag, why),
             });
             reporter.push(Report::Read([tag].into()));
         }
@@ -79,10 +79,7 @@ impl Subscriber {
                 connection.retained_until = self.context.clock.mono() + RETAINED_WITHIN;
                 let topic = connection.asked.pop_front().unwrap_or_default();
                 for tag in self.tags_on(&topic).iter().filter(|_| !is_granted) {
-                    reporter.push(Report::Bad(
-                        *tag,
-                        format!("the broker refuses to send {topic}").into(),
-                    ));
+                    reporter.push(Report::Bad(*tag, reasons::topic_refused(&topic)));
                 }
             }
         }
@@ -105,10 +102,10 @@ impl Driver for Subscriber {
 
     async fn connect(
         config: Arc<Config>,
-        host: usize,
+        host: Host,
         context: Context,
     ) -> Result<Connection, Loss> {
-        let endpoint = config.backup.as_ref().filter(|_| host == 1).unwrap_or(&config.broker);
+        let endpoint = host.choose(&config.broker, config.backup.as_ref());
         Ok(Connection {
             broker: Broker::connect(endpoint, None, &context).await?,
             is_new: true,
@@ -142,17 +139,14 @@ impl Driver for Subscriber {
             reporter.answered(0);
             for (tag, item) in &self.config.items {
                 reporter.cancel_expiry(*tag);
-                reporter.push(Report::Unread(
-                    *tag,
-                    format!("no message has come yet on {}", item.topic).into(),
-                ));
+                reporter.push(Report::Unread(*tag, reasons::no_message_yet(&item.topic)));
             }
         }
         while let Some(heard) = connection.broker.take_heard()? {
             self.hear(connection, heard, reporter);
         }
         if connection.confirm_by.is_some_and(|time| time <= self.context.clock.mono()) {
-            return Err(Loss::Lost("the broker did not confirm the message".into()));
+            return Err(Loss::Lost(reasons::unconfirmed()));
         }
         while connection.may_ask()
             && let Some(topic) = connection.unasked.pop()

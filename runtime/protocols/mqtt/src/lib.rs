@@ -3,6 +3,7 @@
 mod broker;
 mod config;
 mod driver;
+mod reasons;
 mod server;
 
 pub use broker::{Heard, Message};
@@ -14,7 +15,7 @@ use vigia_link::LinkType;
 
 /// `<mqtt>` in `<links>`.
 pub fn link_type() -> LinkType {
-    LinkType::new("mqtt", config::Config::read)
+    LinkType::new("mqtt", config::Config::read).with_schema(include_str!("../schema.xsd"))
 }
 
 /// Offers `<mqtt>` as a link and as a server.

@@ -1,16 +1,21 @@
 //! A connection to a PCI server, with one request at a time.
 
-use super::frame::{self, ACK, ERROR, FUNCTIONS, Frame, GREETING, LOGIN, NACK, OUT_COM, WARN};
+use super::frame::{
+    self, ACK, ERROR, FUNCTIONS, Frame, GREETING, LOGIN, NACK, OUT_COM, TAGS, WARN,
+};
+use crate::reasons;
 use serde_json::{Value as Json, json};
 use std::{collections::VecDeque, fmt, time::Duration};
 use vigia_access::tls;
-use vigia_core::{command::WriteError, time::show_duration};
+use vigia_core::{Reason, command::WriteError, time::show_duration};
 use vigia_descriptor::Secret;
 use vigia_link::Context;
 use vigia_link::transport::{Endpoint, Stream};
 
 /// The most bytes of warnings that are held while a reply is awaited.
 const MAX_HELD: usize = 64 << 20;
+/// The most tags that are listed. No plant has more, even with those of the runtime.
+const MAX_LISTED: usize = 2_000_000;
 /// The most bytes in one read.
 const PIECE: usize = 8192;
 
@@ -37,28 +42,33 @@ pub enum Failure {
     /// The server answered with an error: its code and its JSON.
     Error(u32, Json),
     /// No reply came, or the connection broke. The server may have acted.
-    Lost(String),
+    Lost(Reason),
+}
+
+impl Failure {
+    /// The cause and the cure.
+    pub fn reason(&self) -> Reason {
+        match self {
+            Self::Nack => reasons::too_busy(),
+            Self::Error(code, details) => reasons::refused(
+                details["error"].as_str().map_or_else(reasons::no_reason_given, Reason::verbatim),
+                if *code == OUT_COM { "OUT_COM" } else { "FAIL_FUNC" },
+            ),
+            Self::Lost(why) => why.clone(),
+        }
+    }
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Nack => f.write_str("the server is too busy (NACK); try again"),
-            Self::Error(code, details) => write!(
-                f,
-                "{} ({})",
-                details["error"].as_str().unwrap_or("the server gave no reason"),
-                if *code == OUT_COM { "OUT_COM" } else { "FAIL_FUNC" }
-            ),
-            Self::Lost(why) => f.write_str(why),
-        }
+        f.write_str(&self.reason())
     }
 }
 
 impl From<Failure> for WriteError {
     fn from(failure: Failure) -> Self {
         match &failure {
-            Failure::Lost(why) => Self::Unknown(why.clone()),
+            Failure::Lost(why) => Self::Unknown(why.to_string()),
             Failure::Error(_, details) if details["kind"] == "unknown" => {
                 Self::Unknown(failure.to_string().replace("outcome unknown: ", ""))
             }
@@ -83,19 +93,22 @@ pub struct Client {
 }
 
 fn broken(error: impl fmt::Display) -> Failure {
-    Failure::Lost(format!("the connection broke: {error}"))
+    Failure::Lost(reasons::broke(Reason::verbatim(error)))
+}
+
+/// A pin or a password cannot be used.
+fn unusable(why: String) -> Failure {
+    Failure::Lost(Reason::verbatim(why))
 }
 
 impl Client {
     /// Connects, greets, and logs in if there is a login.
     pub async fn connect(target: &Target, context: &Context) -> Result<Self, Failure> {
-        let check_tls = |failure: Failure| {
-            Failure::Lost(format!("{failure}; check the pin, and whether the server has TLS"))
-        };
+        let check_tls = |failure: Failure| Failure::Lost(reasons::check_tls(failure.reason()));
         let endpoint = Endpoint::Tcp(target.host.clone());
         let mut stream = context.connect(&endpoint, target.timeout).await.map_err(Failure::Lost)?;
         if let Some(pin) = &target.pin {
-            let config = tls::pinned(pin).map_err(Failure::Lost)?;
+            let config = tls::pinned(pin).map_err(unusable)?;
             stream = stream
                 .secure(config, "vigia", target.timeout)
                 .await
@@ -121,14 +134,11 @@ impl Client {
                 .map_err(check_tls)?;
         }
         if !client.received.starts_with(&GREETING) {
-            return Err(Failure::Lost(format!(
-                "{} does not speak version 1 of PCI; if it has TLS, give its pin",
-                target.host
-            )));
+            return Err(Failure::Lost(reasons::wrong_greeting(&target.host)));
         }
         client.received.drain(..GREETING.len());
         if let Some((user, secret)) = &target.login {
-            let password = secret.reveal().map_err(Failure::Lost)?;
+            let password = secret.reveal().map_err(unusable)?;
             client.call(LOGIN, 0, &json!({"user": user, "password": password})).await?;
         }
         Ok(client)
@@ -184,14 +194,13 @@ impl Client {
                     self.warnings.push_back(data);
                 }
                 Frame { id: ..0, function: WARN, .. } => {
-                    return Err(broken("the server sends more than can be read"));
+                    return Err(Failure::Lost(reasons::broke(reasons::flooded())));
                 }
                 Frame { id: 0, function: ERROR, data, .. } => {
                     let details: Json = serde_json::from_slice(data.get(4..).unwrap_or_default())
                         .unwrap_or_default();
-                    return Err(Failure::Lost(format!(
-                        "the server ended the connection: {}",
-                        details["error"].as_str().unwrap_or_default()
+                    return Err(Failure::Lost(reasons::ended(
+                        details["error"].as_str().unwrap_or_default(),
                     )));
                 }
                 reply => return Ok(Some(reply)),
@@ -213,13 +222,10 @@ impl Client {
             }
             if is_last_look {
                 let timeout = show_duration(timeout);
-                return Err(Failure::Lost(match intermediate {
-                    true => format!(
-                        "the server did not acknowledge the request in {timeout} (WAIT_RI); check the network, or raise ack-timeout"
-                    ),
-                    false => format!(
-                        "the server took the request, but gave no result in {timeout} (WAIT_RD); check its field network, or raise timeout"
-                    ),
+                return Err(Failure::Lost(if intermediate {
+                    reasons::not_acknowledged(timeout)
+                } else {
+                    reasons::no_result(timeout)
                 }));
             }
             let left = deadline.saturating_sub(self.context.clock.mono());
@@ -254,10 +260,22 @@ impl Client {
                 serde_json::from_slice(details).unwrap_or_default(),
             )),
             (answered, _) if answered != function => {
-                Err(broken("the reply is for another function"))
+                Err(Failure::Lost(reasons::broke(reasons::wrong_function())))
             }
             _ => serde_json::from_slice(&reply.data).map_err(broken),
         }
+    }
+
+    /// The server's line about each tag of a station, or with 0 of the whole plant.
+    pub async fn list_tags(&mut self, station: u32) -> Result<Vec<Json>, Failure> {
+        let mut lines = Vec::new();
+        while lines.len() < MAX_LISTED {
+            match self.call(TAGS, station, &json!({"first": lines.len()})).await? {
+                Json::Array(page) if !page.is_empty() => lines.extend(page),
+                _ => break,
+            }
+        }
+        Ok(lines)
     }
 
     /// Whether [`Self::take_warnings`] may have some.

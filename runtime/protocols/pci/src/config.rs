@@ -87,6 +87,7 @@ impl LinkConfig for Config {
             summary,
             mirrors_alarms: self.alarms,
             opens_quietly: true,
+            tuning: &["ack-timeout", "alarms"],
             ..LinkShape::default()
         };
         describe_backup(&mut shape, self.backup.as_ref());

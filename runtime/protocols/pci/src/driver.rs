@@ -6,9 +6,11 @@ use crate::{Client, Target, client};
 use serde_json::{Value as Json, json};
 use std::{collections::HashMap, sync::Arc, time::Duration};
 use vigia_core::alarm::{self, AlarmCommand, AlarmKey};
-use vigia_core::{Quality, TagId, Value};
+use vigia_core::{Reason, TagId, Value};
 use vigia_engine::json;
-use vigia_link::{Context, Driver, Failure, LinkConfig, Loss, Report, Reporter, Sent, Trial};
+use vigia_link::{
+    Context, Driver, Failure, FoundPoint, Host, LinkConfig, Loss, Report, Reporter, Sent, Trial,
+};
 
 const HEARTBEAT: Duration = Duration::from_secs(2);
 /// The most tags in one request.
@@ -33,7 +35,7 @@ pub(crate) struct Subscriber {
 /// For the requests without which the link is of no use.
 impl From<client::Failure> for Loss {
     fn from(failure: client::Failure) -> Self {
-        let why = failure.to_string().into();
+        let why = failure.reason();
         match failure {
             client::Failure::Error(..) => Self::Refused(why),
             client::Failure::Nack | client::Failure::Lost(_) => Self::Lost(why),
@@ -68,19 +70,15 @@ impl Subscriber {
         let sample = json::to_sample(line)?;
         for &tag in tags? {
             let kind = self.config.items[&tag].kind;
-            reporter.push(
-                match (
-                    sample.value.clone().map(|value| kind.admit(&kind.restate(value))),
-                    &sample.quality,
-                ) {
-                    (_, Quality::Bad(why)) => Report::Bad(tag, why.clone()),
-                    (Some(Ok(value)), Quality::Good) => Report::Value(tag, value, sample.time),
-                    (Some(Ok(value)), _) => Report::Simulated(tag, value, sample.time),
-                    (other, _) => {
-                        Report::Bad(tag, other.and_then(Result::err).unwrap_or_default().into())
-                    }
-                },
-            );
+            let value = match (Reason::of(&sample), &sample.value) {
+                (None, Some(value)) => kind.admit(&kind.restate(value.clone())),
+                (why, _) => Err(why.unwrap_or_else(crate::reasons::no_reason_given)),
+            };
+            reporter.push(match value {
+                Ok(value) if sample.is_simulated() => Report::Simulated(tag, value, sample.time),
+                Ok(value) => Report::Value(tag, value, sample.time),
+                Err(why) => Report::Bad(tag, why),
+            });
         }
         None
     }
@@ -177,10 +175,10 @@ impl Driver for Subscriber {
 
     async fn connect(
         config: Arc<Config>,
-        host: usize,
+        host: Host,
         context: Context,
     ) -> Result<Connection, Loss> {
-        let host = config.backup.as_ref().filter(|_| host == 1).unwrap_or(&config.target.host);
+        let host = host.choose(&config.target.host, config.backup.as_ref());
         let target = Target { host: host.clone(), ..config.target.clone() };
         let client = Client::connect(&target, &context).await?;
         Ok(Connection {
@@ -193,7 +191,7 @@ impl Driver for Subscriber {
 
     fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Connection> {
         Box::pin(async move {
-            let mut connection = Self::connect(config, 0, context).await?;
+            let mut connection = Self::connect(config, Host::Main, context).await?;
             connection.client.call(SUBSCRIBE, 0, &json!({"tags": []})).await?;
             Ok(connection)
         })
@@ -255,6 +253,21 @@ impl Driver for Subscriber {
         reporter: &mut Reporter,
     ) -> Result<(), Failure> {
         Ok(self.read(&mut connection.client, READ_FRESH, tags, reporter).await?)
+    }
+
+    async fn browse(
+        &mut self,
+        connection: &mut Connection,
+        _: usize,
+    ) -> Result<Vec<FoundPoint>, Failure> {
+        let point = |line: &Json| {
+            Some(FoundPoint {
+                attributes: vec![("remote", line["tag"].as_str()?.into())],
+                writable: line["writable"] == true,
+                description: line["description"].as_str().unwrap_or_default().into(),
+            })
+        };
+        Ok(connection.client.list_tags(0).await?.iter().filter_map(point).collect())
     }
 
     async fn command_alarm(

@@ -1,13 +1,13 @@
 //! `<ring>`, its tags, and what it can carry.
 
+use crate::{plan::Forecast, reasons};
 use std::{sync::Arc, time::Duration};
+use vigia_core::Reason;
 use vigia_core::{TagId, ValueType};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot, items};
 use vigia_link::simulator::Simulate;
 use vigia_link::transport::Endpoint;
-use vigia_link::{
-    Job, LinkConfig, Plan, RingForecast, Running, as_type, describe_backup, supervise,
-};
+use vigia_link::{Job, LinkConfig, Plan, Running, as_type, describe_backup, supervise};
 use vigia_ring_node::{MAX_GATEWAYS, MAX_TOKENS, Order, SENSORS};
 
 /// A node's 12 bits span 0 to 25.6 mA, so that a loop can be seen to be outside 4 to 20.
@@ -31,17 +31,13 @@ pub struct Sensor {
 }
 
 impl Sensor {
-    pub(super) fn value(&self, raw: u16) -> Result<f64, String> {
+    pub(super) fn value(&self, raw: u16) -> Result<f64, Reason> {
         match f64::from(raw) / COUNTS_PER_MA {
             current if SOUND.contains(&current) => Ok(self.range.0
                 + (f64::from(raw) - 4.0 * COUNTS_PER_MA) * (self.range.1 - self.range.0)
                     / (16.0 * COUNTS_PER_MA)),
-            current if current < 4.0 => Err(format!(
-                "its loop is broken, at {current:.1} mA; check the transmitter and its wires"
-            )),
-            current => Err(format!(
-                "its loop is shorted or its transmitter has failed, at {current:.1} mA"
-            )),
+            current if current < 4.0 => Err(reasons::loop_is_broken(format!("{current:.1}"))),
+            current => Err(reasons::loop_is_shorted(format!("{current:.1}"))),
         }
     }
 
@@ -128,7 +124,7 @@ impl Config {
         )
     }
 
-    pub(super) fn forecast(&self) -> Option<RingForecast> {
+    pub(super) fn forecast(&self) -> Option<Forecast> {
         let table = self.order?.table(0);
         // In a crowded ring, one slot in 16 is kept for reports.
         let (rotation, capacity) =
@@ -143,7 +139,7 @@ impl Config {
         let delay =
             rotation * 2 + Duration::from_secs_f64((busiest * self.ids().len()) as f64 / capacity);
         let tags: Vec<_> = self.sensors.iter().map(|sensor| (sensor.tag, sensor.scan)).collect();
-        Some(RingForecast {
+        Some(Forecast {
             rotation,
             capacity,
             demand: tags.iter().map(|tag| 1.0 / tag.1.as_secs_f64()).sum(),
@@ -239,8 +235,8 @@ impl LinkConfig for Config {
             .unwrap_or_default()
     }
 
-    fn plan(&self) -> Option<Plan> {
-        self.forecast().map(Plan::Ring)
+    fn plan(&self) -> Option<Box<dyn Plan>> {
+        Some(Box::new(self.forecast()?))
     }
 
     fn simulator(&self) -> Option<Simulate> {
@@ -252,6 +248,6 @@ impl LinkConfig for Config {
     }
 
     fn run(self: Arc<Self>, job: Job) -> Running {
-        supervise::<crate::driver::Host>(self, job)
+        supervise::<crate::driver::Ring>(self, job)
     }
 }

@@ -1,10 +1,10 @@
 //! The running link: it judges the ring and its nodes by what the gateways report.
 
 use crate::gateways::{self, Gateway, Gateways};
-use crate::{Config, merge::Merger};
+use crate::{Config, merge::Merger, reasons};
 use std::{collections::HashMap, sync::Arc, time::Duration};
-use vigia_core::{TagId, Text};
-use vigia_link::{Context, Driver, Loss, Presence, Report, Reporter, Trial};
+use vigia_core::{Reason, TagId, time::show_duration};
+use vigia_link::{Context, Driver, Host, Loss, Presence, Report, Reporter, Trial};
 use vigia_ring_node::wire::Status;
 use vigia_ring_node::{Slot, function};
 
@@ -21,7 +21,7 @@ struct Member {
     reported: Option<Duration>,
 }
 
-pub(crate) struct Host {
+pub(crate) struct Ring {
     config: Arc<Config>,
     context: Context,
     members: Vec<Member>,
@@ -39,7 +39,7 @@ pub(crate) struct Host {
     counted: Duration,
 }
 
-impl Host {
+impl Ring {
     fn index_sensors(&mut self) {
         let places = self.config.sensors.iter().map(|sensor| (sensor.node, sensor.number));
         self.sensors = places.zip(0..).collect();
@@ -54,7 +54,7 @@ impl Host {
     fn ring_turns(&mut self, now: Duration, reporter: &mut Reporter) {
         if reporter.answered(0) {
             for sensor in &self.config.sensors {
-                reporter.push(Report::Unread(sensor.tag, "no reading has come yet".into()));
+                reporter.push(Report::Unread(sensor.tag, reasons::no_reading_yet()));
             }
             self.turning = now;
         }
@@ -75,9 +75,9 @@ impl Host {
         let id = self.config.ids()[position];
         let is_first_seen = before == Presence::Unknown && presence == Presence::Up;
         if reporter.is_up(0) && !is_first_seen {
-            let why: Text = match presence {
-                Presence::Down(_) => format!("node {id} is bypassed").into(),
-                _ => "no reading has come yet".into(),
+            let why = match presence {
+                Presence::Down(_) => reasons::node_is_bypassed(id),
+                _ => reasons::no_reading_yet(),
             };
             for sensor in self.config.sensors.iter().filter(|sensor| sensor.node == id) {
                 reporter.cancel_expiry(sensor.tag);
@@ -98,8 +98,8 @@ impl Host {
             function::DEAD => {
                 self.members[position].reported = Some(now.mono);
                 if !matches!(self.members[position].presence, Presence::Down(_)) {
-                    let why = "the ring bypasses it; check its power and its aerial";
-                    self.set_member(position, Presence::Down(why.into()), reporter);
+                    let why = reasons::ring_bypasses_it();
+                    self.set_member(position, Presence::Down(why), reporter);
                 }
             }
             function::ALIVE if is_gateway => self.members[position].reported = None,
@@ -112,7 +112,7 @@ impl Host {
                 let sensor = &self.config.sensors[index];
                 reporter.push(match sensor.value(slot.data) {
                     Ok(value) => Report::Value(sensor.tag, value.into(), now.wall),
-                    Err(why) => Report::Bad(sensor.tag, why.into()),
+                    Err(why) => Report::Bad(sensor.tag, why),
                 });
                 reporter.push(Report::Read([sensor.tag].into()));
                 if missed > 0 {
@@ -133,13 +133,13 @@ impl Host {
         {
             return self.ring_turns(now, reporter);
         } else if statuses.iter().any(|status| status.failures > 0) {
-            "the ring could not be formed, and is tried again; check its order, and for several dead nodes in a row"
+            reasons::not_formed()
         } else if reporter.is_up(0) || now > since + BROKEN * 3 {
-            "no token comes round; check for several dead nodes in a row"
+            reasons::no_token()
         } else {
             return;
         };
-        reporter.lost(0, why.into());
+        reporter.lost(0, why);
         self.forget_members(reporter);
     }
 
@@ -181,12 +181,11 @@ impl Host {
     }
 }
 
-impl Driver for Host {
+impl Driver for Ring {
     type Config = Config;
     type Connection = Gateways;
 
     const RETRY: Duration = gateways::RETRY;
-    const PUSHED: &str = "reading";
 
     fn new(config: Arc<Config>, context: Context) -> Self {
         let mut host = Self {
@@ -210,17 +209,17 @@ impl Driver for Host {
         Some([config.gateways[0].1.to_string(), config.backup.as_ref()?.to_string()])
     }
 
-    async fn connect(config: Arc<Config>, host: usize, context: Context) -> Result<Gateways, Loss> {
+    async fn connect(config: Arc<Config>, host: Host, context: Context) -> Result<Gateways, Loss> {
         Gateways::connect(&config, host, &context).await
     }
 
     fn try_host(&self, config: Arc<Config>, context: Context) -> Trial<Gateways> {
         Box::pin(async move {
-            let mut gateways = Gateways::connect(&config, 0, &context).await?;
+            let mut gateways = Gateways::connect(&config, Host::Main, &context).await?;
             if gateways.is_answering(&context).await {
                 Ok(gateways)
             } else {
-                Err(Loss::Lost("the gateway does not say who it is".into()))
+                Err(Loss::Lost(reasons::gateway_is_nameless()))
             }
         })
     }
@@ -265,6 +264,10 @@ impl Driver for Host {
 
     fn max_ages(&self) -> Vec<(TagId, Duration)> {
         self.config.sensors.iter().map(|sensor| (sensor.tag, self.max_age(sensor.scan))).collect()
+    }
+
+    fn why_expired(max_age: Duration) -> Reason {
+        reasons::no_reading_for(show_duration(max_age))
     }
 
     fn disconnected(&mut self, reporter: &mut Reporter) {

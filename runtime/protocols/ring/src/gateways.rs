@@ -1,10 +1,10 @@
 //! The lines to a ring's gateways. The ring is reached while any of them works.
 
-use crate::{Config, encode, take_messages};
+use crate::{Config, encode, reasons, take_messages};
 use std::{future::poll_fn, task::Poll, time::Duration};
-use vigia_core::Text;
+use vigia_core::Reason;
 use vigia_link::transport::{Endpoint, Stream};
-use vigia_link::{Backoff, Context, Loss, Report, Reporter};
+use vigia_link::{Backoff, Context, Host, Loss, Report, Reporter};
 use vigia_ring_node::Slot;
 use vigia_ring_node::wire::{Message, Status};
 
@@ -25,18 +25,18 @@ pub struct Gateway {
     due: Duration,
     backoff: Backoff,
     /// Why it does not work.
-    pub trouble: Option<Text>,
+    pub trouble: Option<Reason>,
     pub status: Option<Status>,
 }
 
 impl Gateway {
-    async fn open(&mut self, context: &Context) -> Result<(), String> {
+    async fn open(&mut self, context: &Context) -> Result<(), Reason> {
         self.stream = Some(context.connect(&self.endpoint, CONNECT).await?);
         self.due = context.clock.mono() + SILENCE;
         Ok(())
     }
 
-    fn close(&mut self, why: Text, now: Duration) {
+    fn close(&mut self, why: Reason, now: Duration) {
         self.stream = None;
         self.received.clear();
         self.breakage = None;
@@ -45,8 +45,8 @@ impl Gateway {
         self.due = now + self.backoff.next_pause();
     }
 
-    fn broke(&self, error: &std::io::Error) -> String {
-        format!("the line to gateway {} broke: {error}", self.id)
+    fn broke(&self, error: &std::io::Error) -> Reason {
+        reasons::line_broke(self.id, error)
     }
 
     async fn take_status(
@@ -54,12 +54,9 @@ impl Gateway {
         status: Status,
         config: &Config,
         now: Duration,
-    ) -> Result<(), String> {
+    ) -> Result<(), Reason> {
         if status.id != self.id {
-            return Err(format!(
-                "the gateway at {} has the id {}; give it id=\"{1}\" in the descriptor",
-                self.endpoint, status.id
-            ));
+            return Err(reasons::wrong_gateway(&self.endpoint, status.id));
         }
         // The order goes again while nothing turns: a gateway that was replaced has none.
         if let Some(order) = config.order
@@ -83,7 +80,7 @@ impl Gateway {
         config: &Config,
         context: &Context,
         slots: &mut Vec<Slot>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Reason> {
         let now = context.clock.mono();
         if self.stream.is_none() {
             return if now >= self.due { self.open(context).await } else { Ok(()) };
@@ -112,10 +109,7 @@ impl Gateway {
         }
         match &self.breakage {
             Some(error) => Err(self.broke(error)),
-            None if now >= self.due => Err(format!(
-                "gateway {} at {} says nothing; check its power and its line",
-                self.id, self.endpoint
-            )),
+            None if now >= self.due => Err(reasons::gateway_is_silent(self.id, &self.endpoint)),
             None => Ok(()),
         }
     }
@@ -138,11 +132,11 @@ impl Gateway {
 pub struct Gateways(pub Vec<Gateway>);
 
 impl Gateways {
-    /// `host` is 1 for the backup of a ring's one gateway.
-    pub async fn connect(config: &Config, host: usize, context: &Context) -> Result<Self, Loss> {
+    /// Only a ring with one gateway has a backup host.
+    pub async fn connect(config: &Config, host: Host, context: &Context) -> Result<Self, Loss> {
         let mut gateways = Self(Vec::new());
         for (id, endpoint) in &config.gateways {
-            let endpoint = config.backup.as_ref().filter(|_| host == 1).unwrap_or(endpoint);
+            let endpoint = host.choose(endpoint, config.backup.as_ref());
             let mut gateway = Gateway {
                 id: *id,
                 endpoint: endpoint.clone(),
@@ -155,7 +149,7 @@ impl Gateways {
                 status: None,
             };
             if let Err(why) = gateway.open(context).await {
-                gateway.close(why.into(), context.clock.mono());
+                gateway.close(why, context.clock.mono());
             }
             gateways.0.push(gateway);
         }
@@ -211,7 +205,6 @@ impl Gateways {
     ) -> Result<(), Loss> {
         for index in 0..self.0.len() {
             let Err(why) = self.0[index].work(config, context, slots).await else { continue };
-            let why = Text::from(why);
             self.0[index].close(why.clone(), context.clock.mono());
             if self.0.iter().all(|gateway| gateway.trouble.is_some()) {
                 return Err(Loss::Lost(self.0[0].trouble.clone().unwrap_or(why)));

@@ -5,6 +5,8 @@ mod driver;
 mod gateways;
 mod medium;
 mod merge;
+mod plan;
+mod reasons;
 mod simulator;
 
 use config::Config;
@@ -14,7 +16,7 @@ use vigia_ring_node::wire::{LONGEST, Message};
 
 /// `<ring>` in `<links>`.
 pub fn link_type() -> LinkType {
-    LinkType::new("ring", Config::read)
+    LinkType::new("ring", Config::read).with_schema(include_str!("../schema.xsd"))
 }
 
 /// Offers `<ring>` as a link.

@@ -1,15 +1,19 @@
 //! `<worldfip>`: a bus that is only planned. There is no driver for it.
 
+mod bus;
+mod plan;
+#[cfg(test)]
+mod tests;
+
+use bus::{Bus, Variable};
 use std::{sync::Arc, time::Duration};
-use vigia_core::schedule::{
-    Class,
-    worldfip::{Bus, Variable},
-};
+use vigia_core::schedule::Class;
 use vigia_core::{TagId, time::show_duration};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
 use vigia_engine::Extensions;
 use vigia_link::{
-    Context, Driver, Job, LinkConfig, LinkType, Loss, Plan, Report, Reporter, Running, supervise,
+    Context, Driver, Host, Job, LinkConfig, LinkType, Loss, Plan, Report, Reporter, Running,
+    supervise,
 };
 
 const MAX_VARIABLES: usize = 4096;
@@ -17,7 +21,9 @@ const NO_DRIVER: &str = "Vigia has no WorldFIP driver; this link is only for `vi
 
 /// Offers `<worldfip>` as a link.
 pub fn register(extensions: &mut Extensions) {
-    extensions.links.push(LinkType::new("worldfip", Config::read));
+    extensions
+        .links
+        .push(LinkType::new("worldfip", Config::read).with_schema(include_str!("../schema.xsd")));
 }
 
 struct Config(Bus);
@@ -102,8 +108,8 @@ impl LinkConfig for Config {
         String::new()
     }
 
-    fn plan(&self) -> Option<Plan> {
-        Some(Plan::WorldFip(self.0.clone()))
+    fn plan(&self) -> Option<Box<dyn Plan>> {
+        Some(Box::new(self.0.clone()))
     }
 
     fn run(self: Arc<Self>, job: Job) -> Running {
@@ -124,7 +130,7 @@ impl Driver for NoDriver {
         Self { has_said_so: false }
     }
 
-    async fn connect(_: Arc<Config>, _: usize, _: Context) -> Result<(), Loss> {
+    async fn connect(_: Arc<Config>, _: Host, _: Context) -> Result<(), Loss> {
         Ok(())
     }
 

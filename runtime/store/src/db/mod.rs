@@ -12,7 +12,7 @@ mod state;
 pub use feed::{Cursor, Lot};
 pub(crate) use file::{Log, is_absent, log, set_aside};
 pub(crate) use journal::{parse_value, type_of};
-pub use read::History;
+pub use read::{History, HistorySource};
 pub use samples::Rename;
 
 use crate::recorder::{Chosen, gap};

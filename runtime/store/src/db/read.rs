@@ -6,6 +6,7 @@ use crate::recorder::gap;
 use crate::{Bucket, Reducer};
 use rusqlite::{Connection, OptionalExtension};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
 
 pub(super) const NOT_RUNNING: &str = "the plant was not running";
@@ -45,6 +46,22 @@ impl Merger {
             (self.is_live, self.holds_until) = (sample.current().is_some(), None);
             give(sample);
         }
+    }
+}
+
+/// The way to a plant's stored past, for a reader that need not know where or how that is kept.
+#[derive(Clone)]
+pub struct HistorySource(Arc<Path>);
+
+impl HistorySource {
+    /// That of a logs folder.
+    pub fn in_folder(folder: &Path) -> Self {
+        Self(folder.into())
+    }
+
+    /// A reader for the calling thread.
+    pub fn reader(&self) -> Result<History, String> {
+        History::open(&self.0)
     }
 }
 

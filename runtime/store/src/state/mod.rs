@@ -14,8 +14,6 @@ use std::sync::Arc;
 use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState};
 use vigia_core::{Quality, Sample, Timestamp};
 
-const LOST: &str = "its stored value cannot be read back; set it, or restore a backup";
-
 /// The state of an alarm that no load names, and since when that is so.
 #[derive(Clone, Debug, PartialEq)]
 pub struct DormantAlarm {
@@ -163,5 +161,5 @@ impl State {
 
 /// What stands for a retained value that cannot be read back.
 pub(crate) fn lost(time: Timestamp) -> Sample {
-    Sample::new(None, Quality::Bad(LOST.into()), time)
+    Sample::new(None, Quality::Bad(crate::reasons::value_is_lost().into()), time)
 }

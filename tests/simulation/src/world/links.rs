@@ -5,8 +5,8 @@ use crate::Verdict;
 use crate::design::Slot;
 use crate::devices::{Behaviour, Exchange, Link, tags_on};
 use std::time::Duration;
-use vigia_core::TagId;
 use vigia_core::command::WriteError::{Failed, Unknown};
+use vigia_core::{Reason, TagId};
 use vigia_link::{ClientRequest, Presence, Report, Request};
 
 const SCAN: Duration = Duration::from_secs(1);
@@ -86,13 +86,13 @@ impl World {
         let mut reports = Vec::new();
         if link.is_closed {
             link.is_up = Some(false);
-            reports.push(Report::Device(0, Presence::Down("its port is closed".into())));
+            reports.push(Report::Device(0, Presence::Down(Reason::verbatim("its port is closed"))));
             self.oracle.count("ports closed");
             self.oracle.link_found(index, Some(false));
         }
         self.turn(|scanner| {
             scanner.reports(index, reports);
-            scanner.served(&[request.id], &Ok(Vec::new()), true);
+            scanner.served(&[request.id], &Ok(Default::default()), true);
         })
     }
 
@@ -124,7 +124,7 @@ impl World {
             link.reported.clear();
             reports.push(Report::Device(
                 0,
-                if is_up { Presence::Up } else { Presence::Down("no answer".into()) },
+                if is_up { Presence::Up } else { Presence::Down(Reason::verbatim("no answer")) },
             ));
             self.oracle.link_found(index, Some(is_up));
         }

@@ -2,9 +2,10 @@
 
 use super::retained::fit;
 use super::{Edit, Lineage, Scanner};
+use crate::reasons;
 use std::collections::HashMap;
 use vigia_core::tag::{Property, Source, Tag};
-use vigia_core::{Sample, TagId, Value, ValueType, types::same};
+use vigia_core::{Reason, Sample, TagId, Value, ValueType, types::same};
 
 /// A link tag's reading under its new scaling, if the number on the wire can be told exactly.
 fn rescaled(value: &Value, before: &Tag, tag: &Tag) -> Option<Value> {
@@ -79,7 +80,7 @@ impl Scanner {
         let stored = self.state.values.get(&tag.name).filter(|_| tag.retain).cloned();
         let mut edit = Edit::None;
         if tag.retain && stored.is_none() && self.is_state_unread {
-            self.set_bad(id, "its stored value cannot be read now; the alarms say why".into());
+            self.set_bad(id, reasons::state_is_unread());
             return edit;
         }
         if let Some(sample) = stored {
@@ -89,7 +90,7 @@ impl Scanner {
                     return edit;
                 }
                 None => {
-                    self.set_bad(id, sample.quality.reason().unwrap_or_default().into());
+                    self.set_bad(id, Reason::of(&sample).unwrap_or_else(reasons::never_written));
                     return edit;
                 }
                 Some(Err(why)) => {
@@ -100,14 +101,14 @@ impl Scanner {
         }
         match &tag.source {
             Source::Memory(Some(value)) => self.set_value(id, value.clone(), false, self.now.wall),
-            Source::Memory(None) => self.set_bad(id, "nothing has been written to it".into()),
+            Source::Memory(None) => self.set_bad(id, reasons::never_written()),
             Source::Link { generator: None, .. } if self.gate.is_simulating() => {
-                self.set_bad(id, "it has no <generator> to simulate it".into());
+                self.set_bad(id, reasons::no_generator());
             }
             Source::Link { .. } if self.gate.is_simulating() => {}
             Source::Link { device, .. } => {
                 match self.gate.bars(&plant.links[plant.devices[*device].link]) {
-                    Some(why) => self.set_bad(id, why.into()),
+                    Some(why) => self.set_bad(id, why),
                     None => self.tags.flags[id.index()].unread = true,
                 }
             }
@@ -241,12 +242,12 @@ impl Scanner {
                     self.tags.flags[id.index()].unread = true;
                     tags.push(id);
                 }
-                self.set_bad(plant.devices[device].health.rtt, "not read yet".into());
+                self.set_bad(plant.devices[device].health.rtt, reasons::not_read_yet());
             }
-            self.set_bad(link.health.rtt, "not read yet".into());
+            self.set_bad(link.health.rtt, reasons::not_read_yet());
             for id in tags {
                 self.await_reading(id, None);
-                self.set_bad(id, "not read yet".into());
+                self.set_bad(id, reasons::not_read_yet());
             }
         }
     }

@@ -18,6 +18,7 @@ impl Device for Uno {
     const TAGS: &str =
         "<tag name='input' link='link' pin='a:0:i'/><tag name='output' link='link' pin='d:8:o'/>";
     const EXTRA_TAG: &str = "<tag name='extra' link='link' pin='d:2:i'/>";
+    const IS_BROWSABLE: bool = true;
 
     fn link_type() -> LinkType {
         crate::link_type()

@@ -7,12 +7,12 @@ mod writes;
 
 use crate::blocks::Block;
 use crate::line::{self, Line};
-use crate::{Config, pdu::Exception};
+use crate::{Config, pdu::Exception, reasons};
 use overrun::Overrun;
 use std::{sync::Arc, time::Duration};
 use vigia_core::schedule::rank;
 use vigia_core::{TagId, Value};
-use vigia_link::{Context, Driver, Failure, Loss, Record, Reporter, Sent, Trial};
+use vigia_link::{Context, Driver, Failure, Host, Loss, Record, Reporter, Sent, Trial};
 
 /// A lost device, or a block that keeps failing, is tried at least this often.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
@@ -32,8 +32,7 @@ struct Unit {
 
 pub(super) struct Connection {
     line: Line,
-    /// Index into the link's endpoints.
-    host: usize,
+    host: Host,
     opened_at: Duration,
     /// How many replies it has carried.
     replies: usize,
@@ -120,7 +119,7 @@ impl Client {
                 self.overrun.miss(block.device, missed as u64, reporter);
             }
             if block.may_have_data() && now > block.read_at + block.period * 2 + LONGEST_PAUSE {
-                block.spoil(&"the link is too busy to read it".into(), reporter);
+                block.spoil(&reasons::too_busy(), reporter);
             }
         }
         self.overrun.judge(now, reporter);
@@ -153,13 +152,18 @@ impl Driver for Client {
 
     async fn connect(
         config: Arc<Config>,
-        host: usize,
+        host: Host,
         context: Context,
     ) -> Result<Connection, Loss> {
         let timeout = config.devices.iter().map(|device| device.timeout).max().unwrap_or_default();
-        let line =
-            Line::open(&context, &config.endpoints[host], config.framing, config.echo, timeout)
-                .await?;
+        let line = Line::open(
+            &context,
+            host.choose(&config.endpoints[0], config.endpoints.get(1)),
+            config.framing,
+            config.echo,
+            timeout,
+        )
+        .await?;
         Ok(Connection { line, host, opened_at: context.clock.mono(), replies: 0, silent: 0 })
     }
 
@@ -168,7 +172,7 @@ impl Driver for Client {
         let best = self.blocks.iter().min_by_key(|block| block.failures);
         let read = best.map(|block| (block.device, block.request(), block.missing));
         Box::pin(async move {
-            let mut connection = Self::connect(config.clone(), 0, context.clone()).await?;
+            let mut connection = Self::connect(config.clone(), Host::Main, context.clone()).await?;
             let Some((device, request, is_missing)) = read else { return Ok(connection) };
             let device = &config.devices[device];
             context.sleep_until(connection.opened_at + device.connect_delay).await;
@@ -180,7 +184,7 @@ impl Driver for Client {
             {
                 Ok(_) => {}
                 Err(line::Failure::Refused(Exception::ADDRESS)) if is_missing => {}
-                Err(_) => return Err(Loss::Lost("it does not answer a read".into())),
+                Err(_) => return Err(Loss::Lost(reasons::answers_no_read())),
             }
             context.sleep_until(context.clock.mono() + device.request_delay).await;
             Ok(connection)

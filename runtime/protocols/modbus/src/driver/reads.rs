@@ -2,9 +2,9 @@
 
 use super::{Client, Connection, LONGEST_PAUSE};
 use crate::line::Failure;
-use crate::{blocks::Block, frame::Framing, pdu::Exception};
+use crate::{blocks::Block, frame::Framing, pdu::Exception, reasons};
 use std::time::Duration;
-use vigia_core::{Text, time::next_cycle};
+use vigia_core::{Reason, time::next_cycle};
 use vigia_link::{Driver, Loss, Report, Reporter};
 
 /// The pause before a busy device is asked again.
@@ -41,7 +41,7 @@ impl Client {
     pub(super) fn unanswered(
         &mut self,
         device: usize,
-        why: &Text,
+        why: &Reason,
         now: Duration,
         reporter: &mut Reporter,
     ) {
@@ -99,23 +99,17 @@ impl Client {
                 self.succeeded(index, started);
             }
             Err(Failure::Refused(gateway @ (Exception::NO_PATH | Exception::NO_TARGET))) => {
-                return self.silent(
-                    connection,
-                    index,
-                    gateway.to_string().into(),
-                    started,
-                    reporter,
-                );
+                return self.silent(connection, index, gateway.reason(), started, reporter);
             }
             Err(Failure::Refused(exception)) => {
                 self.answered(connection, device, started, now.mono, reporter);
                 self.refused(index, exception, now.mono, reporter);
             }
             Err(Failure::Silent(why)) => {
-                return self.silent(connection, index, why.into(), started, reporter);
+                return self.silent(connection, index, why, started, reporter);
             }
             Err(Failure::Broken(why)) => {
-                return Err(self.broke(connection, device, why.into(), reporter));
+                return Err(self.broke(connection, device, why, reporter));
             }
         }
         Ok(())
@@ -142,12 +136,11 @@ impl Client {
             self.blocks.splice(index..=index, halves);
             return;
         }
-        let hint = if exception == Exception::ADDRESS {
-            "; check the address, and whether the manual counts from 1"
+        let why = if exception == Exception::ADDRESS {
+            reasons::address_refused(block.request(), exception.reason())
         } else {
-            ""
+            reasons::request_failed(block.request(), exception.reason())
         };
-        let why: Text = format!("{}: {exception}{hint}", block.request()).into();
         reporter.push(Report::Failure(block.device, why.clone()));
         block.failures = block.failures.saturating_add(1);
         if matches!(exception, Exception::BUSY | Exception::WORKING)
@@ -165,7 +158,7 @@ impl Client {
         &mut self,
         connection: &mut Connection,
         index: usize,
-        why: Text,
+        why: Reason,
         started: Duration,
         reporter: &mut Reporter,
     ) -> Result<(), Loss> {
@@ -181,7 +174,7 @@ impl Client {
         let (block, unit) = (&mut self.blocks[index], &mut self.units[device]);
         block.failures = block.failures.saturating_add(1);
         if block.failures > retries + 1 && others_work && reporter.is_up(device) {
-            block.spoil(&format!("{}: {why}", block.request()).into(), reporter);
+            block.spoil(&reasons::request_failed(block.request(), why), reporter);
             block.due = now + block.period.max(LONGEST_PAUSE);
             return Ok(());
         }
@@ -200,7 +193,7 @@ impl Client {
         &mut self,
         connection: &mut Connection,
         device: usize,
-        why: Text,
+        why: Reason,
         tried_at: Duration,
         reporter: &mut Reporter,
     ) -> Result<(), Loss> {
@@ -228,7 +221,7 @@ impl Client {
         &self,
         connection: &Connection,
         device: usize,
-        why: Text,
+        why: Reason,
         reporter: &mut Reporter,
     ) -> Loss {
         if connection.replies == 0 {

@@ -2,7 +2,7 @@
 
 use super::{Client, Connection};
 use crate::pdu::{self, Exception, Request};
-use crate::{Item, Table, line};
+use crate::{Item, Table, line, reasons};
 use std::time::Duration;
 use vigia_core::Value;
 use vigia_core::command::WriteError::{Failed, Unknown};
@@ -125,7 +125,10 @@ impl Client {
             line::Failure::Refused(exception) => {
                 self.answered(connection, device, started, clock.mono(), reporter);
                 let why = format!("the device answered {exception}");
-                reporter.push(Report::Failure(device, format!("{request}: {exception}").into()));
+                reporter.push(Report::Failure(
+                    device,
+                    reasons::request_failed(request, exception.reason()),
+                ));
                 match exception {
                     // The specification uses these two for a request that the device had begun to act on.
                     Exception::WORKING | Exception::FAILURE => Failure::unknown(why),
@@ -136,12 +139,12 @@ impl Client {
                 }
             }
             line::Failure::Silent(why) => {
-                self.unanswered(device, &why.as_str().into(), clock.mono(), reporter);
+                self.unanswered(device, &why, clock.mono(), reporter);
+                // This counts towards the device's loss, but only a read decides that.
+                self.units[device].failures = self.units[device].failures.saturating_add(1);
                 Failure::unknown(why)
             }
-            line::Failure::Broken(why) => {
-                self.broke(connection, device, why.into(), reporter).into()
-            }
+            line::Failure::Broken(why) => self.broke(connection, device, why, reporter).into(),
         })
     }
 }

@@ -11,7 +11,6 @@ use vigia_core::alarm::{self, AlarmState, Priority};
 use vigia_core::{Now, plant::Plant};
 use vigia_engine::{Event, Interest, ServiceConfig, Subscription};
 use vigia_export::outbox::{Closing, Outbox, OutboxMemory, Queue, Rule, ServerPlace, ServerReport};
-use vigia_store::History;
 
 /// The most alarm events that wait.
 const MAX_WAITING: usize = 10_000;
@@ -110,7 +109,7 @@ impl Publisher {
         let outbox = Outbox::open(place, rule, std::mem::take(&mut self.outbox_memory), self.now)?;
         // An alarm that has ended keeps its last line, and one whose declaration is gone has its topic cleared.
         let recent =
-            History::open(&place.folder).and_then(|history| history.latest_events(RECENT_EVENTS));
+            place.history.reader().and_then(|history| history.latest_events(RECENT_EVENTS));
         let is_first = std::mem::take(&mut self.ledger.is_new);
         for event in recent.unwrap_or_default() {
             if event.status.state == AlarmState::Normal

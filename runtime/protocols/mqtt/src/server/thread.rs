@@ -68,7 +68,7 @@ async fn connect_and_serve(
             let served = serve(&mut session, context, clock).await;
             (session.end(served.is_err(), clock.now()), served)
         }
-        Err(why) => (publisher, Err(why)),
+        Err(why) => (publisher, Err(why.into())),
     }
 }
 

@@ -1,5 +1,5 @@
 use super::reply;
-use crate::frame::{self, ACK, Frame, GREETING, SUBSCRIBE, WARN, WRITE};
+use crate::frame::{self, ACK, Frame, GREETING, SUBSCRIBE, TAGS, WARN, WRITE};
 use vigia_link::{LinkType, testing::contract::Device};
 
 #[derive(Default)]
@@ -22,17 +22,24 @@ impl Device for Server {
     const TAGS: &str =
         "<tag name='input' link='link'/><tag name='output' link='link' writable='true'/>";
     const EXTRA_TAG: &str = "<tag name='extra' link='link'/>";
+    const IS_BROWSABLE: bool = true;
 
     fn link_type() -> LinkType {
         crate::link_type()
     }
 
     fn answer(&mut self, request: &[u8]) -> Vec<u8> {
-        let Ok(Some(Frame { id, function, .. })) = frame::take(&mut request.to_vec(), true) else {
+        let Ok(Some(Frame { id, function, data, .. })) = frame::take(&mut request.to_vec(), true)
+        else {
             return GREETING.into();
         };
         self.writes += usize::from(function == WRITE);
-        let result = if function == SUBSCRIBE { self.line() } else { "{}".into() };
+        let result = match function {
+            SUBSCRIBE => self.line(),
+            TAGS if data == br#"{"first":0}"# => r#"[{"tag":"input","writable":false}]"#.into(),
+            TAGS => "[]".into(),
+            _ => "{}".into(),
+        };
         [reply(id, ACK, ""), reply(id, function, &result)].concat()
     }
 

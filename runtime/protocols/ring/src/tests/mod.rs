@@ -319,11 +319,9 @@ fn the_plans_worst_delay_holds_when_all_are_sampled_at_once() {
             )
         })
         .collect();
-    let Some(vigia_link::Plan::Ring(plan)) =
-        read(crate::link_type(), "<ring name='r' host='a' nodes='1-54'/>", &tags).1.links[0].plan()
-    else {
-        panic!()
-    };
+    let catalog = read(crate::link_type(), "<ring name='r' host='a' nodes='1-54'/>", &tags).1;
+    let plan =
+        vigia_link::as_type::<super::Config>(&*catalog.links[0]).unwrap().forecast().unwrap();
     let mut farm = Farm::new(order(55, 1), true, 0.0, 4);
     farm.sensors = 0;
     (farm.run(30 * SECOND).sensors, farm.together) = (5, true);

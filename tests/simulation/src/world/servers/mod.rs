@@ -96,8 +96,13 @@ impl World {
         let Some(process) = &mut self.process else { return };
         let plant = process.loaded.plant.clone();
         let feed = lock(&process.scanner.0).alarm_feed(&server.name());
-        let place =
-            ServerPlace { name: server.name(), folder: plant.storage.path.clone(), plant, feed };
+        let place = ServerPlace {
+            name: server.name(),
+            folder: plant.storage.path.clone(),
+            history: vigia_store::HistorySource::in_folder(&plant.storage.path),
+            plant,
+            feed,
+        };
         let servers = &mut process.servers;
         servers.running.insert(server, config.clone());
         match server {

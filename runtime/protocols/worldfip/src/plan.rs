@@ -1,15 +1,25 @@
 //! The plan of a WorldFIP bus.
 
-use super::{Sheet, bar, cycles, ms, some};
+use crate::bus::{Bus, Table};
 use serde_json::json;
 use std::{collections::BTreeSet, time::Duration};
-use vigia_core::schedule::worldfip::{Bus, Table};
-use vigia_core::{schedule::Class, time::show_duration};
+use vigia_core::{plant::Plant, schedule::Class, time::show_duration};
+use vigia_link::plan::{Plan, Sheet, bar, cycles, ms, some};
 
 /// The simulation that is set beside the bound.
 const SEEDS: u64 = 20;
 const SIMULATED_TRANSACTIONS: usize = 20_000;
 const MAX_DRAWN: usize = 64;
+
+impl Plan for Bus {
+    fn load(&self) -> f64 {
+        self.periodic_load()
+    }
+
+    fn sheet(&self, _: &Plant) -> Sheet {
+        sheet(self)
+    }
+}
 
 fn class_name(class: Class) -> &'static str {
     ["urgent", "normal", "periodic"][class as usize]
@@ -55,7 +65,7 @@ fn remedies(bus: &Bus) -> Vec<String> {
         .collect()
 }
 
-pub fn sheet(bus: &Bus) -> Sheet {
+fn sheet(bus: &Bus) -> Sheet {
     let table = bus.table();
     let mut text = String::from("  Vigia plans this bus, and has no WorldFIP driver to run it.\n");
     let mut transactions = Vec::new();

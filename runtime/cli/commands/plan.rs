@@ -1,15 +1,9 @@
 //! `vigia plan`.
 
-mod polled;
-mod ring;
-mod worldfip;
-
 use super::{Outcome, PlantFile, print};
-use serde_json::{Value as Json, json};
-use std::time::Duration;
-use vigia_core::time::show_duration;
+use serde_json::json;
 use vigia_engine::Loaded;
-use vigia_link::Plan;
+use vigia_link::plan::Sheet;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -20,59 +14,13 @@ pub struct Arguments {
     json: bool,
 }
 
-/// One link's plan, for people and for programs.
-struct Sheet {
-    text: String,
-    json: Json,
-    /// What does not fit, and what would.
-    trouble: Option<String>,
-}
-
-fn ms(time: Duration) -> f64 {
-    time.as_nanos() as f64 / 1e6
-}
-
-fn cycles(elementary: Duration, whole: Option<Duration>) -> String {
-    match whole {
-        Some(whole) if whole == elementary => format!("one cycle of {}", show_duration(whole)),
-        Some(whole) => format!(
-            "macro-cycle {}: {} elementary cycles of {}",
-            show_duration(whole),
-            whole.as_nanos() / elementary.as_nanos().max(1),
-            show_duration(elementary)
-        ),
-        None => format!(
-            "elementary cycle {}; the macro-cycle is over a year",
-            show_duration(elementary)
-        ),
-    }
-}
-
-/// A column of a picture, as high as this share.
-fn bar(share: f64) -> char {
-    ['·', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'][((share * 8.0 - 1e-6).ceil() as usize).min(8)]
-}
-
-/// The first few names, and a count of the rest.
-fn some<'a>(names: impl Iterator<Item = &'a str>, most: usize) -> String {
-    let names: Vec<&str> = names.collect();
-    let rest = if names.len() > most {
-        format!(" and {} more", names.len() - most)
-    } else {
-        String::new()
-    };
-    format!("{}{rest}", names[..names.len().min(most)].join(", "))
-}
-
 fn sheets(loaded: &Loaded) -> impl Iterator<Item = (&vigia_core::plant::LinkInfo, Option<Sheet>)> {
-    loaded.plant.links.iter().zip(&loaded.links).map(|(link, config)| {
-        let sheet = |plan| match plan {
-            Plan::Polled(plan) => polled::sheet(&loaded.plant, &plan),
-            Plan::Ring(forecast) => ring::sheet(&loaded.plant, &forecast),
-            Plan::WorldFip(bus) => worldfip::sheet(&bus),
-        };
-        (link, config.plan().map(sheet))
-    })
+    loaded
+        .plant
+        .links
+        .iter()
+        .zip(&loaded.links)
+        .map(|(link, config)| (link, config.plan().map(|plan| plan.sheet(&loaded.plant))))
 }
 
 fn complaint(link: &str, trouble: &str) -> String {

@@ -6,8 +6,8 @@
 
 mod simulation;
 
-use super::{Class, Cost, analysis::cycles, rank};
 use std::time::Duration;
+use vigia_core::schedule::{Class, Cost, cycles, rank};
 
 /// The most elementary cycles that are laid out. The worst come first, when everything falls due at once.
 const MOST_CYCLES: usize = 20_000;
@@ -67,7 +67,8 @@ pub struct Response {
 
 impl Bus {
     fn cost(&self) -> Cost {
-        Cost::worldfip(self.bit, self.turnaround)
+        // A question of 64 bits, a reply of 48 and its data, and two turnarounds.
+        Cost { fixed: self.bit * 112 + self.turnaround * 2, per_byte: self.bit * 8 }
     }
 
     /// The time of one transaction with this many bytes.
@@ -101,7 +102,7 @@ impl Bus {
     }
 
     /// The share of the bus that periodic traffic needs.
-    pub fn load(&self) -> f64 {
+    pub fn periodic_load(&self) -> f64 {
         self.of(Class::Periodic, None)
             .map(|(_, variable)| self.transaction(variable.bytes).div_duration_f64(variable.time))
             .sum()

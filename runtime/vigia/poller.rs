@@ -3,11 +3,16 @@
 use super::link::{Element, LinkType, ReadError};
 use std::collections::{BTreeMap, BTreeSet};
 use std::{sync::Arc, time::Duration};
-use vigia_core::{TagId, Value, ValueType, time::next_cycle};
+use vigia_core::{Reason, TagId, Value, ValueType, time::next_cycle};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
 use vigia_link::{
-    Context, Driver, Failure, Job, LinkConfig, Loss, Report, Reporter, Running, Sent, supervise,
+    Context, Driver, Failure, Host, Job, LinkConfig, Loss, Report, Reporter, Running, Sent,
+    supervise,
 };
+
+vigia_core::reasons! {
+    element_has_a_mistake() = "its element has a mistake";
+}
 
 struct Place<A> {
     address: A,
@@ -77,7 +82,7 @@ impl<T: LinkType> LinkConfig for Config<T> {
 
 impl<T: LinkType> Config<T> {
     fn settings(&self) -> Result<&T, Loss> {
-        self.settings.as_ref().ok_or_else(|| Loss::Lost("its element has a mistake".into()))
+        self.settings.as_ref().ok_or_else(|| Loss::Lost(element_has_a_mistake()))
     }
 }
 
@@ -105,8 +110,8 @@ impl<T: LinkType> Poller<T> {
         reporter.flush();
         let value = match self.config.settings()?.read(&mut connection.line, &place.address) {
             Ok(value) => place.kind.admit(&value),
-            Err(ReadError::Tag(why)) => Err(why),
-            Err(ReadError::Lost(why)) => return Err(why.into()),
+            Err(ReadError::Tag(why)) => Err(Reason::verbatim(why)),
+            Err(ReadError::Lost(why)) => return Err(Reason::verbatim(why).into()),
         };
         reporter.answered(0);
         match value {
@@ -114,7 +119,7 @@ impl<T: LinkType> Poller<T> {
                 reporter.push(Report::Value(tag, value, self.context.clock.now().wall));
                 reporter.push(Report::Read([tag].into()));
             }
-            Err(why) => reporter.push(Report::Bad(tag, why.into())),
+            Err(why) => reporter.push(Report::Bad(tag, why)),
         }
         Ok(())
     }
@@ -129,8 +134,8 @@ impl<T: LinkType> Driver for Poller<T> {
         Self { config, context, due }
     }
 
-    async fn connect(config: Arc<Config<T>>, _: usize, _: Context) -> Result<Connection<T>, Loss> {
-        Ok(Connection { line: config.settings()?.connect()?, loss: None })
+    async fn connect(config: Arc<Config<T>>, _: Host, _: Context) -> Result<Connection<T>, Loss> {
+        Ok(Connection { line: config.settings()?.connect().map_err(Reason::verbatim)?, loss: None })
     }
 
     fn next_due(&mut self, connection: Option<&Connection<T>>, _: &mut Reporter) -> Duration {

@@ -1,15 +1,35 @@
 //! The plan of a wireless ring.
 
-use super::{Sheet, ms, some};
 use serde_json::json;
 use std::time::Duration;
-use vigia_core::{plant::Plant, time::show_duration};
-use vigia_link::RingForecast;
+use vigia_core::{TagId, plant::Plant, time::show_duration};
+use vigia_link::plan::{Plan, Sheet, ms, some};
 
-pub fn sheet(
-    plant: &Plant,
-    RingForecast { rotation, capacity, demand, delay, tags }: &RingForecast,
-) -> Sheet {
+/// What a ring can carry, with no frames lost.
+pub struct Forecast {
+    /// The time of a lap.
+    pub rotation: Duration,
+    /// The readings a second that it can carry, and that its tags make.
+    pub capacity: f64,
+    /// See `capacity`.
+    pub demand: f64,
+    /// The longest that a reading takes to arrive, if all sensors are sampled at once.
+    pub delay: Duration,
+    /// Each tag with its period.
+    pub tags: Vec<(TagId, Duration)>,
+}
+
+impl Plan for Forecast {
+    fn load(&self) -> f64 {
+        self.demand / self.capacity
+    }
+
+    fn sheet(&self, plant: &Plant) -> Sheet {
+        sheet(plant, self)
+    }
+}
+
+fn sheet(plant: &Plant, Forecast { rotation, capacity, demand, delay, tags }: &Forecast) -> Sheet {
     let (load, name) = (demand / capacity, |tag: &(_, Duration)| &*plant.tag(tag.0).name);
     let slowest = tags.iter().map(|tag| tag.1).max().unwrap_or_default();
     let text = format!(

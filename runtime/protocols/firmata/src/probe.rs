@@ -1,16 +1,31 @@
 //! `vigia probe firmata`.
 
-use super::Wire;
-use crate::commands::{Outcome, print};
-use vigia_firmata::session::{Session, Trouble};
+use crate::Config;
+use crate::session::{Session, Trouble};
+use vigia_link::probe::Wire;
+use vigia_link::tool::{Console, Outcome, Tool};
 
-pub(super) async fn probe(wire: &Wire) -> Outcome {
+/// Shows a board's firmware, pins and modes
+#[derive(clap::Parser)]
+#[command(name = "firmata")]
+pub struct Probe {
+    #[command(flatten)]
+    wire: Wire,
+}
+
+impl Tool for Probe {
+    async fn run(self, console: &dyn Console) -> Outcome {
+        probe(&self.wire, console).await
+    }
+}
+
+async fn probe(wire: &Wire, console: &dyn Console) -> Outcome {
     /// A board that resets when its port opens is deaf for a few seconds.
     const TRIES: usize = 6;
-    let (config, context) =
-        wire.config::<vigia_firmata::Config>("firmata", &[("timeout", wire.timeout.as_deref())])?;
+    let config = wire.config("firmata", &[("timeout", wire.timeout())], Config::read)?;
     let why = |(Trouble::Silent(why) | Trouble::Broken(why))| why;
-    let mut session = Session::open(&config.endpoint, config.timeout, &context).await?;
+    let mut session =
+        Session::open(&config.endpoint, config.timeout, &wire.context(console)).await?;
     let mut greeted = session.greet().await;
     for _ in 1..TRIES {
         if greeted.is_err() {
@@ -45,5 +60,5 @@ pub(super) async fn probe(wire: &Wire) -> Outcome {
             able.join(", ")
         );
     }
-    print(&text)
+    console.print(&text)
 }

@@ -1,9 +1,9 @@
 //! Runs the bus arbiter with seeded requests, to hold the analysis against.
 
 use super::{Bus, Table};
-use crate::generator::mix;
-use crate::schedule::Class;
 use std::{collections::VecDeque, time::Duration};
+use vigia_core::generator::mix;
+use vigia_core::schedule::Class;
 
 impl Bus {
     /// Runs the arbiter with requests at seeded times, and gives each variable's longest response.

@@ -1,18 +1,20 @@
 //! `vigia probe modbus`.
 
-use super::Wire;
-use crate::commands::{Outcome, print, tell};
+use crate::line::{Failure, Line};
+use crate::pdu::{self, Exception, Request};
+use crate::{Config, Table};
 use std::{ops::RangeInclusive, time::Duration};
 use vigia_core::{Value, ValueType};
 use vigia_link::codec::{Layout, ORDERS};
+use vigia_link::probe::Wire;
+use vigia_link::tool::{Console, Outcome, Tool};
 use vigia_link::{Context, Reporter};
-use vigia_modbus::Table;
-use vigia_modbus::line::{Failure, Line};
-use vigia_modbus::pdu::{self, Exception, Request};
 
-#[derive(clap::Args)]
+/// Finds the units that answer, or shows registers in every type and word order
+#[derive(clap::Parser)]
+#[command(name = "modbus")]
 #[command(group = clap::ArgGroup::new("table").args(["holding", "input", "coil", "discrete"]))]
-pub struct Modbus {
+pub struct Probe {
     #[command(flatten)]
     wire: Wire,
     /// tcp, rtu or ascii
@@ -48,7 +50,7 @@ fn units(text: &str) -> Result<RangeInclusive<u8>, String> {
 }
 
 struct Bus {
-    config: vigia_modbus::Config,
+    config: Config,
     context: Context,
     line: Option<Line>,
 }
@@ -81,31 +83,41 @@ impl Bus {
     }
 }
 
-pub(super) async fn probe(arguments: Modbus) -> Outcome {
+impl Tool for Probe {
+    async fn run(self, console: &dyn Console) -> Outcome {
+        probe(self, console).await
+    }
+}
+
+async fn probe(arguments: Probe, console: &dyn Console) -> Outcome {
     let starts = [arguments.coil, arguments.discrete, arguments.holding, arguments.input];
     let wanted =
         Table::ALL.into_iter().zip(starts).find_map(|(table, start)| Some((table, start?)));
     let (wire, mode) = (&arguments.wire, ("mode", arguments.mode.as_deref()));
-    let timeout = wire.timeout.as_deref().or(wanted.is_none().then_some("100ms"));
-    let (config, context) = wire.config("modbus", &[mode, ("timeout", timeout)])?;
-    let mut bus = Bus { config, context, line: None };
+    let timeout = wire.timeout().or(wanted.is_none().then_some("100ms"));
+    let config = wire.config("modbus", &[mode, ("timeout", timeout)], Config::read)?;
+    let mut bus = Bus { config, context: wire.context(console), line: None };
     let Some((table, start)) = wanted else {
-        return find_units(&mut bus, arguments.address.unwrap_or(1..=247)).await;
+        return find_units(&mut bus, arguments.address.unwrap_or(1..=247), console).await;
     };
     for unit in arguments.address.unwrap_or(1..=1) {
-        print(&format!(
+        console.print(&format!(
             "<modbus name=\"device\"{} address=\"{unit}\"/>\n",
             wire.attributes(&[mode])
         ))?;
         for address in start..=start.saturating_add(arguments.count - 1) {
-            show(&mut bus, unit, table, address).await?;
+            show(&mut bus, unit, table, address, console).await?;
         }
     }
     Ok(())
 }
 
-async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>) -> Outcome {
-    tell(&format!("Asking units {} to {} for holding register 0...", units.start(), units.end()));
+async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>, console: &dyn Console) -> Outcome {
+    console.tell(&format!(
+        "Asking units {} to {} for holding register 0...",
+        units.start(),
+        units.end()
+    ));
     let (mut found, mut last_failure) = (0, String::new());
     for unit in units {
         let how = match bus.read(unit, Table::Holding, 0, 1).await? {
@@ -113,12 +125,12 @@ async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>) -> Outcome {
             Err(Failure::Refused(Exception::NO_PATH | Exception::NO_TARGET)) => continue,
             Err(Failure::Refused(exception)) => format!(", with {exception}"),
             Err(Failure::Silent(why) | Failure::Broken(why)) => {
-                last_failure = why;
+                last_failure = why.into();
                 continue;
             }
         };
         found += 1;
-        print(&format!("unit {unit} answers{how}\n"))?;
+        console.print(&format!("unit {unit} answers{how}\n"))?;
     }
     if found == 0 {
         Err(format!("no unit answered; the last try gave: {last_failure}").into())
@@ -128,7 +140,13 @@ async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>) -> Outcome {
 }
 
 /// Shows what an address holds, read as every type and in every order.
-async fn show(bus: &mut Bus, unit: u8, table: Table, address: u16) -> Outcome {
+async fn show(
+    bus: &mut Bus,
+    unit: u8,
+    table: Table,
+    address: u16,
+    console: &dyn Console,
+) -> Outcome {
     use ValueType::*;
     let (name, mut data) = (table.name(), Err(Exception::ADDRESS));
     // The widest read that the device allows.
@@ -146,9 +164,10 @@ async fn show(bus: &mut Bus, unit: u8, table: Table, address: u16) -> Outcome {
     }
     let tag = format!("<tag name=\"{name}{address}\" link=\"device\" {name}=\"{address}\"");
     let data = match data {
-        Err(exception) => return print(&format!("\n{name} {address}: {exception}\n")),
+        Err(exception) => return console.print(&format!("\n{name} {address}: {exception}\n")),
         Ok(bits) if table.is_bits() => {
-            return print(&format!("{name} {address}: {:<5}  {tag}/>\n", pdu::bit(&bits, 0)));
+            return console
+                .print(&format!("{name} {address}: {:<5}  {tag}/>\n", pdu::bit(&bits, 0)));
         }
         Ok(bytes) => bytes,
     };
@@ -188,5 +207,5 @@ async fn show(bus: &mut Bus, unit: u8, table: Table, address: u16) -> Outcome {
             );
         }
     }
-    print(&format!("{text}  {tag} type=\"u16\"/>  <!-- {} -->\n", pdu::words(&data)[0]))
+    console.print(&format!("{text}  {tag} type=\"u16\"/>  <!-- {} -->\n", pdu::words(&data)[0]))
 }

@@ -1,16 +1,47 @@
 //! The plan of a bus with one master.
 
-use super::{Sheet, bar, cycles, ms, some};
+use super::{Plan, Sheet, bar, cycles, ms, some};
 use serde_json::{Value as Json, json};
 use std::{collections::BTreeMap, time::Duration};
-use vigia_core::schedule::{Task, timeline};
-use vigia_core::{plant::Plant, time::show_duration};
-use vigia_link::Polled;
+use vigia_core::schedule::{Analysis, Task, timeline};
+use vigia_core::{TagId, plant::Plant, time::show_duration};
 
 const COLUMNS: usize = 64;
 /// The most requests that are listed, and the most exchanges that are drawn.
 const MAX_LISTED: usize = 60;
 const MAX_DRAWN: f64 = 400.0;
+
+/// One request that a link repeats.
+pub struct PlannedRequest {
+    /// What it reads, for people.
+    pub what: String,
+    /// Its period and its cost.
+    pub task: Task,
+    /// The tags that it reads.
+    pub tags: Vec<TagId>,
+}
+
+/// A bus with one master, which asks for everything.
+pub struct Polled {
+    /// The requests.
+    pub requests: Vec<PlannedRequest>,
+    /// Their load, and each one's worst response.
+    pub analysis: Analysis,
+    /// The longest from giving a write to its answer: the longest read, and then the longest write.
+    pub write_delay: Duration,
+    /// If the requests do not fit, changes that each would make them.
+    pub remedies: Vec<String>,
+}
+
+impl Plan for Polled {
+    fn load(&self) -> f64 {
+        self.analysis.load
+    }
+
+    fn sheet(&self, plant: &Plant) -> Sheet {
+        sheet(plant, self)
+    }
+}
 
 /// A row for each period, from the moment at which everything falls due at once.
 fn picture(tasks: &[Task]) -> String {
@@ -41,7 +72,7 @@ fn picture(tasks: &[Task]) -> String {
     format!("{rows}          0{:>width$}\n", show_duration(span), width = COLUMNS - 1)
 }
 
-pub fn sheet(plant: &Plant, plan: &Polled) -> Sheet {
+fn sheet(plant: &Plant, plan: &Polled) -> Sheet {
     let analysis = &plan.analysis;
     let (mut requests, mut tags, mut missing) = (Vec::new(), Vec::new(), Vec::new());
     let mut text = format!(

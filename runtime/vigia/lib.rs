@@ -21,15 +21,19 @@
 //!
 //! Only what this crate documents is public. The `vigia-*` crates under it may change in any release.
 
-mod library;
+mod link;
+mod loader;
+mod poller;
+#[cfg(test)]
+mod tests;
+#[cfg(feature = "hmi")]
+mod window;
 
 use std::{io, ops::Deref, path::Path};
 use vigia_engine::{Extensions, Loaded, Mode, Settings};
 
-pub use library::link::{Element, LinkType, ReadError};
-pub use library::loader::Loader;
-#[cfg(feature = "hmi")]
-pub use library::window::Window;
+pub use link::{Element, LinkType, ReadError};
+pub use loader::Loader;
 pub use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Priority};
 pub use vigia_core::command::{Done, WriteError};
 pub use vigia_core::{Quality, Sample, Text, Timestamp, Value, tag::Property};
@@ -37,6 +41,8 @@ pub use vigia_engine::{Error, Event, Handle, LoadError, Subscription, TagStatus}
 /// Slint's interpreter, whose instance a [`Window`] is.
 #[cfg(feature = "hmi")]
 pub use vigia_hmi::slint_interpreter;
+#[cfg(feature = "hmi")]
+pub use window::Window;
 
 #[doc(hidden)]
 pub fn extensions() -> Extensions {

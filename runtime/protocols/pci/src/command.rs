@@ -1,6 +1,6 @@
 //! `vigia pci`.
 
-use super::{Outcome, print, printable};
+use crate::{Client, Failure, Target, frame::*};
 use serde_json::{Value as Json, json};
 use std::time::{Duration, Instant};
 use std::{path::PathBuf, sync::Arc};
@@ -9,10 +9,12 @@ use vigia_core::{command::WriteError, plant::no_such, time::parse_duration, type
 use vigia_descriptor::Secret;
 use vigia_descriptor::address::{host_and_port, is_loopback};
 use vigia_engine::json;
+use vigia_link::tool::{Console, Outcome, Tool, ToolError};
 use vigia_link::{Context, SystemClock};
-use vigia_pci::{Client, Failure, Target, frame::*};
 
-#[derive(clap::Args)]
+/// Asks another plant's PCI server
+#[derive(clap::Parser)]
+#[command(name = "pci")]
 pub struct Arguments {
     /// The server, as host or host:port
     #[arg(value_parser = |text: &str| host_and_port(text, PORT))]
@@ -92,8 +94,8 @@ enum Function {
 }
 
 /// Prints one line for each item of a list, or else one for the whole.
-fn show(result: &Json) -> Outcome {
-    print(
+fn show(result: &Json, console: &dyn Console) -> Outcome {
+    console.print(
         &result
             .as_array()
             .map_or(std::slice::from_ref(result), |lines| lines)
@@ -103,31 +105,35 @@ fn show(result: &Json) -> Outcome {
     )
 }
 
-async fn watch(client: &mut Client) -> Outcome {
-    use std::io::Write;
+impl From<Failure> for ToolError {
+    fn from(failure: Failure) -> Self {
+        failure.reason().into()
+    }
+}
+
+async fn watch(client: &mut Client, console: &dyn Console) -> Outcome {
     let mut pinged = Instant::now();
     loop {
         if !client.has_input() {
-            client.receive(Duration::from_secs(1)).await.map_err(|failure| failure.to_string())?;
+            client.receive(Duration::from_secs(1)).await?;
         }
-        let lines = client.take_warnings().map_err(|failure| failure.to_string())?;
-        for line in lines {
-            if writeln!(std::io::stdout(), "{}", printable(&line.to_string())).is_err() {
-                return Ok(());
-            }
+        for line in client.take_warnings()? {
+            console.print(&format!("{line}\n"))?;
         }
         if pinged.elapsed().as_secs() >= 2 {
-            client.call(PING, 0, &Json::Null).await.map_err(|failure| failure.to_string())?;
+            client.call(PING, 0, &Json::Null).await?;
             pinged = Instant::now();
         }
     }
 }
 
-pub fn run(arguments: Arguments) -> Outcome {
-    Context::runtime()?.block_on(converse(arguments))
+impl Tool for Arguments {
+    async fn run(self, console: &dyn Console) -> Outcome {
+        converse(self, console).await
+    }
 }
 
-async fn converse(arguments: Arguments) -> Outcome {
+async fn converse(arguments: Arguments, console: &dyn Console) -> Outcome {
     let Arguments {
         host,
         pin,
@@ -146,24 +152,12 @@ async fn converse(arguments: Arguments) -> Outcome {
         (user, password_file.map_or(Secret::Variable("VIGIA_PASSWORD".into()), Secret::File))
     });
     let context = Context::new(Arc::new(SystemClock::default()));
-    let told = |failure: Failure| failure.to_string();
-    let mut client = Client::connect(&Target { host, pin, login, ack_timeout, timeout }, &context)
-        .await
-        .map_err(told)?;
+    let mut client =
+        Client::connect(&Target { host, pin, login, ack_timeout, timeout }, &context).await?;
     let value = |text: &String| json::from_value(Some(&literal(text)));
     let (code, data) = match function {
         Function::Stations => (STATIONS, Json::Null),
-        Function::Tags => {
-            let mut first = 0;
-            loop {
-                let page =
-                    client.call(TAGS, station, &json!({"first": first})).await.map_err(told)?;
-                match page.as_array().map_or(0, Vec::len) {
-                    0 => return Ok(()),
-                    count => first += show(&page).map(|()| count)?,
-                }
-            }
-        }
+        Function::Tags => return show(&client.list_tags(station).await?.into(), console),
         Function::Functions => (FUNCTION_LIST, Json::Null),
         Function::Read { tags, fresh } => {
             (if fresh { READ_FRESH } else { READ }, json!({"tags": tags}))
@@ -183,7 +177,7 @@ async fn converse(arguments: Arguments) -> Outcome {
         Function::ClosePort => (CLOSE_PORT, Json::Null),
         Function::OpenPort => (OPEN_PORT, Json::Null),
         Function::Call { name, values } => {
-            let list = client.call(FUNCTION_LIST, 0, &Json::Null).await.map_err(told)?;
+            let list = client.call(FUNCTION_LIST, 0, &Json::Null).await?;
             let all = || list.as_array().into_iter().flatten();
             let code = all().find(|own| own["name"] == *name).and_then(|own| own["code"].as_u64());
             (
@@ -195,8 +189,11 @@ async fn converse(arguments: Arguments) -> Outcome {
         }
     };
     let acts = matches!(code, WRITE | ALARM | CLOSE_PORT | OPEN_PORT | FIRST_OWN..);
-    show(&client.call(code, station, &data).await.map_err(|failure| {
-        if acts { WriteError::from(failure).to_string() } else { told(failure) }
-    })?)?;
-    if code == SUBSCRIBE { watch(&mut client).await } else { Ok(()) }
+    show(
+        &client.call(code, station, &data).await.map_err(|failure| {
+            if acts { WriteError::from(failure).to_string() } else { failure.to_string() }
+        })?,
+        console,
+    )?;
+    if code == SUBSCRIBE { watch(&mut client, console).await } else { Ok(()) }
 }

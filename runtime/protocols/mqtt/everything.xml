@@ -1,0 +1,12 @@
+<!-- Each element of this protocol, in each of the forms that take different attributes. -->
+<plant>
+  <links>
+    <mqtt name="broker" host="127.0.0.1:3"/>
+  </links>
+  <tags>
+    <tag name="topic" link="broker" topic="a"/>
+  </tags>
+  <servers>
+    <mqtt host="127.0.0.1:5"/>
+  </servers>
+</plant>
