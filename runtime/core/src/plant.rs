@@ -48,7 +48,7 @@ pub struct LinkInfo {
     /// The tag with its measured load.
     pub load: TagId,
     /// Whether it brings another plant's alarms.
-    pub mirrors_alarms: bool,
+    pub brings_alarms: bool,
     /// Whether opening it moves nothing and resets nothing.
     pub opens_quietly: bool,
     /// The alarm for each fault that its type reports, by the fault's name.

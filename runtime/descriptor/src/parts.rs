@@ -27,7 +27,7 @@ pub struct LinkShape {
     /// The faults that it may report, besides a lost device. Each becomes an alarm.
     pub faults: Vec<&'static str>,
     /// Whether it brings another plant's alarms.
-    pub mirrors_alarms: bool,
+    pub brings_alarms: bool,
     /// Whether opening it moves nothing and resets nothing. Only then may a run that just watches open it.
     pub opens_quietly: bool,
     /// Its type's own attributes that say how a device is talked to, and not which it is or what its values mean.

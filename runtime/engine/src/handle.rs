@@ -5,7 +5,7 @@ mod buttons;
 
 pub use buttons::HeldButton;
 
-use crate::scan::{Scanner, Write};
+use crate::scan::{Call, Run, Write};
 use crate::subscription::{Interest, Subscription, TagStatus};
 use crate::threads::{Ending, Message};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
@@ -15,6 +15,7 @@ use vigia_access::accounts::Sessions;
 use vigia_core::alarm::{AlarmCommand, AlarmStatus};
 use vigia_core::command::{Answer, Done, Origin, WriteError};
 use vigia_core::{Sample, Value, plant::Plant, tag::Property};
+use vigia_store::{Book, HistorySource, Level};
 
 /// Why a request to a plant was not carried out.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -129,9 +130,7 @@ impl Handle {
 
     /// A tag's sample, with its `state` and `provider`.
     pub fn status(&self, tag: &str) -> Result<TagStatus, Error> {
-        let tag = tag.to_owned();
-        self.ask(move |scanner| scanner.plant().find(&tag).map(|id| scanner.status(id)))?
-            .map_err(Error::Refused)
+        self.ask(|answer| Call::Status(tag.into(), answer))?.map_err(Error::Refused)
     }
 
     /// Writes a tag, and waits for the answer. A link tag shows the new value once the device reports it.
@@ -165,7 +164,7 @@ impl Handle {
 
     /// The alarms that are not normal.
     pub fn alarms(&self) -> Result<Vec<AlarmStatus>, Error> {
-        self.ask(|scanner| scanner.standing_alarms().map(|event| event.status.clone()).collect())
+        Ok(self.standing()?.into_iter().map(|event| event.status).collect())
     }
 
     /// Acknowledges an alarm, on all of its tags.
@@ -233,8 +232,8 @@ impl Handle {
     }
 
     /// The way to its stored past.
-    pub fn history(&self) -> vigia_store::HistorySource {
-        vigia_store::HistorySource::in_folder(&self.folder)
+    pub fn history(&self) -> HistorySource {
+        HistorySource::in_folder(&self.folder)
     }
 
     /// Whether its devices are only simulated.
@@ -249,8 +248,7 @@ impl Handle {
 
     /// Whether a command would be permitted. Nothing is done or audited.
     pub fn may(&self, command: Command) -> bool {
-        let origin = self.origin();
-        self.ask(move |scanner| scanner.permit(&command, &origin).is_ok()).unwrap_or(false)
+        self.ask(|answer| Call::IsPermitted(command, self.origin(), answer)).unwrap_or(false)
     }
 
     /// Checks writes that belong together for rights, type, range and writability, and carries out none.
@@ -260,31 +258,29 @@ impl Handle {
     }
 
     fn judge(&self, commands: Vec<Command>, origin: Origin) -> Result<(), WriteError> {
-        let judged = self.ask(move |scanner| scanner.judge(&commands, &origin));
+        let judged = self.ask(|answer| Call::Judge(commands, origin, answer));
         judged.map_err(|stopped| WriteError::Failed(stopped.to_string()))?
     }
 
     /// Adds a line to the audit log, after this handle's origin.
     pub fn audit(&self, text: &str) {
         let line = format!("{} {text}", self.origin());
-        self.post(move |scanner| {
-            scanner.log(vigia_store::Book::Audit, vigia_store::Level::Info, line)
-        });
+        self.post(Call::Log(Book::Audit, Level::Info, line));
     }
 
     /// The latest event of each alarm that is not normal.
     pub fn standing(&self) -> Result<Vec<vigia_core::alarm::AlarmEvent>, Error> {
-        self.ask(|scanner| scanner.standing_alarms().cloned().collect())
+        self.ask(Call::StandingAlarms)
     }
 
     /// Several tags as they stand at one moment.
     pub fn read_many(&self, tags: Vec<Arc<str>>) -> Result<Vec<Option<Sample>>, Error> {
-        self.ask(move |scanner| tags.iter().map(|tag| scanner.sample(tag)).collect())
+        self.ask(|answer| Call::Samples(tags, answer))
     }
 
     /// Subscribes.
     pub fn subscribe_with(&self, interest: Interest) -> Result<Subscription, Error> {
-        self.ask(move |scanner| scanner.subscribe(interest))?.map_err(Error::Refused)
+        self.ask(|answer| Call::Subscribe(interest, answer))?.map_err(Error::Refused)
     }
 
     /// Sends a command without waiting. If the plant's queue is full, it is refused.
@@ -308,26 +304,23 @@ impl Handle {
     /// Goes over to a new load of the plant. Handles and subscriptions stay valid.
     pub fn reload(&self, loaded: &crate::Loaded) -> Result<(), Error> {
         self.queue.send(Message::Reload(loaded.clone())).map_err(|_| Error::Stopped)?;
-        self.ask(|_| ())?;
+        self.ask(Call::CatchUp)?;
         self.review_sessions();
         Ok(())
     }
 
     /// Adds a warning to the plant's log.
     pub fn warn(&self, text: String) {
-        self.post(move |scanner| scanner.warn(text));
+        self.post(Call::Log(Book::Plant, Level::Warning, text));
     }
 
-    pub(crate) fn post(&self, act: impl FnOnce(&mut Scanner) + Send + 'static) {
-        let _ = self.queue.send(Message::Act(Box::new(act)));
+    pub(crate) fn post(&self, call: Call) {
+        let _ = self.queue.send(Message::Call(call));
     }
 
-    pub(crate) fn ask<T: Send + 'static>(
-        &self,
-        question: impl FnOnce(&mut Scanner) -> T + Send + 'static,
-    ) -> Result<T, Error> {
+    fn ask<T>(&self, question: impl FnOnce(SyncSender<T>) -> Call) -> Result<T, Error> {
         let (send, receive) = mpsc::sync_channel(1);
-        self.post(move |scanner| _ = send.send(question(scanner)));
+        self.post(question(send));
         receive.recv().map_err(|_| Error::Stopped)
     }
 }
@@ -339,12 +332,16 @@ impl crate::script_host::Access for Handle {
 
     fn write(&self, write: Write) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
-        self.post(move |scanner| scanner.write(write, reply));
+        self.post(Call::ScriptWrite(write, reply));
         let answer = answer.recv().map_err(|_| WriteError::Failed(Error::Stopped.to_string()))?;
         answer.map(drop)
     }
 
-    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {
-        self.post(act);
+    fn log(&self, line: String) {
+        self.post(Call::Log(Book::Plant, Level::Info, line));
+    }
+
+    fn ended(&self, run: Run, outcome: Result<(), String>) {
+        self.post(Call::ScriptEnded(Box::new(run), outcome));
     }
 }

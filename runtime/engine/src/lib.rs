@@ -27,7 +27,7 @@ pub use virtual_plant::{SentWrite, VirtualPlant};
 /// The scanner's own interface, for a driver other than [`start`] and [`VirtualPlant`].
 pub mod stepping {
     pub use crate::instance::tenant;
-    pub use crate::scan::{Lane, Run, Scanner, Work, Write};
+    pub use crate::scan::{Lane, Run, Scanner, ServerNews, Work, Write};
     pub use crate::script_host::{Access, run as run_script};
 }
 

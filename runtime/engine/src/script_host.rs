@@ -1,6 +1,6 @@
 //! Runs one script against the plant, on whichever thread has the job.
 
-use crate::scan::{Chain, Run, Scanner, Write};
+use crate::scan::{Chain, Run, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use vigia_core::code::{Host, Memory};
@@ -13,8 +13,10 @@ pub trait Access: Clone + Send + Sync + 'static {
     fn sample(&self, tag: &str) -> Option<Sample>;
     /// Has the scanner take a write, and waits for the answer.
     fn write(&self, write: Write) -> Result<(), WriteError>;
-    /// Has the scanner do something.
-    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>);
+    /// Adds a line to the plant's log.
+    fn log(&self, line: String);
+    /// Says how a run has ended.
+    fn ended(&self, run: Run, outcome: Result<(), String>);
 }
 
 struct ScriptHost<A> {
@@ -48,8 +50,7 @@ impl<A: Access> Host for ScriptHost<A> {
     }
 
     fn log(&self, text: &str) {
-        let line = format!("script {}: {text}", self.name);
-        self.access.act(Box::new(move |scanner| scanner.inform(line)));
+        self.access.log(format!("script {}: {text}", self.name));
     }
 }
 
@@ -65,5 +66,5 @@ pub fn run(access: &impl Access, run: Run, memory: &mut Memory) {
         catch_unwind(AssertUnwindSafe(|| run.script.run(Arc::new(host), &run.trigger, memory)));
     let outcome =
         ran.unwrap_or_else(|_| Err(format!("{}: the interpreter crashed", run.script.place())));
-    access.act(Box::new(move |scanner| scanner.script_ended(run, outcome)));
+    access.ended(run, outcome);
 }

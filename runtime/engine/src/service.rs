@@ -1,5 +1,6 @@
 //! What the engine asks of a server. Servers live in a higher crate, and reach the plant through a handle.
 
+use crate::scan::{Call, ServerNews};
 use crate::{Event, Handle, Subscription};
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
@@ -106,22 +107,23 @@ impl ServiceContext {
         own.clone().downcast().unwrap_or_default()
     }
 
+    fn tell(&self, news: ServerNews) {
+        self.handle.post(Call::Server(self.name.clone(), news));
+    }
+
     /// Says that the other end refused something, which was set aside. The alarm stands until it is acknowledged.
     pub fn refused(&self, what: String) {
-        let name = self.name.clone();
-        self.handle.post(move |scanner| scanner.service_refused(&name, &what));
+        self.tell(ServerNews::Refused(what));
     }
 
     /// Says how much waits to be sent, and why that is too much if it is.
     pub fn backlog(&self, waiting: u64, trouble: Option<String>) {
-        let name = self.name.clone();
-        self.handle.post(move |scanner| scanner.service_backlog(&name, waiting, trouble));
+        self.tell(ServerNews::Backlog(waiting, trouble));
     }
 
     /// Says how far it has sent history on. The store keeps what follows.
     pub fn forwarded(&self, cursor: vigia_store::Cursor) {
-        let name = self.name.clone();
-        self.handle.post(move |scanner| _ = scanner.records.forwarded.insert(name, cursor));
+        self.tell(ServerNews::Forwarded(cursor));
     }
 
     /// The folder in which it may keep files of its own.
@@ -131,7 +133,6 @@ impl ServiceContext {
 
     /// Says that the server works, or why it does not.
     pub fn report(&self, status: Result<(), String>) {
-        let name = self.name.clone();
-        self.handle.post(move |scanner| scanner.service_status(&name, status));
+        self.tell(ServerNews::Status(status));
     }
 }

@@ -1,7 +1,7 @@
 //! The whole engine on a virtual clock, with fake devices and no threads. Scenarios and tests run on it.
 
 use crate::reasons;
-use crate::scan::{Lane, Mode, Run, Scanner, Write};
+use crate::scan::{Call, Lane, Mode, Run, Scanner, Write};
 use crate::script_host::{self, Access};
 use crate::{Command, Loaded, Reply, TagStatus};
 use std::collections::{HashMap, VecDeque};
@@ -13,7 +13,7 @@ use vigia_core::plant::{Plant, no_such};
 use vigia_core::time::{millis, next_cycle};
 use vigia_core::{Now, Reason, Sample, TagId, Timestamp, Value, code::Memory, lock};
 use vigia_link::{LinkCommand, Presence, Report};
-use vigia_store::{Archive, Book, Records};
+use vigia_store::{Archive, Book, Level, Records};
 
 /// The most script runs at one instant. Loops that the scanner can see end long before.
 const MAX_RUNS: usize = 100_000;
@@ -177,13 +177,23 @@ impl Access for Shared {
 
     fn write(&self, write: Write) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
-        self.act(Box::new(|scanner| scanner.write(write, reply)));
+        self.call(Call::ScriptWrite(write, reply));
         answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into()))).map(drop)
     }
 
-    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {
+    fn log(&self, line: String) {
+        self.call(Call::Log(Book::Plant, Level::Info, line));
+    }
+
+    fn ended(&self, run: Run, outcome: Result<(), String>) {
+        self.call(Call::ScriptEnded(Box::new(run), outcome));
+    }
+}
+
+impl Shared {
+    fn call(&self, call: Call) {
         let mut world = lock(&self.0);
-        act(&mut world.scanner);
+        world.scanner.call(call);
         world.settle();
     }
 }

@@ -185,7 +185,7 @@ impl Wiring {
                 bypassed,
                 load,
                 opens_quietly: shape.opens_quietly,
-                mirrors_alarms: shape.mirrors_alarms,
+                brings_alarms: shape.brings_alarms,
                 name: name.as_str().into(),
                 summary: shape.summary.clone(),
                 devices: first..devices.len(),

@@ -61,7 +61,7 @@ impl Scanner {
             }
             (Property::State, _) => Ok((flags.state.into(), false)),
             (Property::Provider, _) => Ok((flags.provider.into(), false)),
-            (_, Some(_)) if self.is_provisional(id) => {
+            (_, Some(_)) if self.tags.is_provisional(id) => {
                 Err(reasons::provisional(&self.plant.tag(id).name))
             }
             (_, Some(value)) => Ok((value.clone(), sample.is_simulated())),
@@ -73,7 +73,7 @@ impl Scanner {
         let plant = self.plant.clone();
         let adapter = &plant.tag_adapters[index];
         self.derived.followers[index].is_provisional = match adapter.from {
-            (source, Property::Value) => self.is_provisional(source),
+            (source, Property::Value) => self.tags.is_provisional(source),
             (source, _) => self.tags.flags[source.index()].is_switch_provisional,
         };
         let outcome = self
@@ -116,7 +116,7 @@ impl Scanner {
                 self.switch(id, property, on);
             }
             if before == Given::Nothing {
-                self.review_starts_behind(index);
+                self.output_control().review_starts_behind(index);
             }
         }
         let is_provisional = plant.graph.switchers(id).any(|index| {
@@ -181,17 +181,17 @@ impl Scanner {
             let raw = tag.accept(&tag.shown_kind().restate(value))?;
             Ok((tag.scale(raw), simulated || is_stand_in))
         });
-        self.feed(id, accepted);
+        self.tags.feed(id, accepted, &mut self.effects);
     }
 
     /// `value` is `None` while nothing may be written.
     fn follow_to_device(&mut self, index: usize, value: Option<Value>) {
         match self.note_value(index, value.clone()).zip(value) {
             None if self.derived.followers[index].is_provisional => {}
-            None => self.source_failed(index),
-            Some((News::First, value)) => self.note_first_value(index, value),
-            Some((News::Same, _)) => self.source_returned(index),
-            Some((News::Change, value)) => self.change_output(index, value),
+            None => self.output_control().source_failed(index),
+            Some((News::First, value)) => self.output_control().note_first_value(index, value),
+            Some((News::Same, _)) => self.output_control().source_returned(index),
+            Some((News::Change, value)) => self.output_control().change_output(index, value),
         }
         self.outputs.review_start(self.plant.tag_adapters[index].to.0);
     }
@@ -205,6 +205,6 @@ impl Scanner {
 
     /// Has the adapters that feed a tag run again, after those that switch it.
     pub(super) fn adapt_again(&mut self, id: TagId) {
-        self.derived.agenda.feed_again(&self.plant.graph, id);
+        self.tags.agenda.feed_again(&self.plant.graph, id);
     }
 }

@@ -5,12 +5,11 @@ use super::{Mode, Scanner};
 use std::collections::BTreeMap;
 use std::time::Duration;
 use vigia_core::generator::Generator;
-use vigia_core::graph::{Agenda, Node};
+use vigia_core::graph::Node;
 use vigia_core::tag::{Source, Tag};
 use vigia_core::{Now, Reason, TagId, Value, ValueType, plant::Plant, time::next_cycle};
 
 pub(super) struct Derived {
-    pub agenda: Agenda,
     /// For each scan period, when it is next due and its generated tags.
     cycles: BTreeMap<Duration, (Duration, Vec<TagId>)>,
     pub followers: Vec<Follower>,
@@ -35,11 +34,7 @@ impl Derived {
         for (id, tag) in plant.each_tag().filter(|(_, tag)| generator(tag, mode).is_some()) {
             cycles.entry(tag.scan).or_insert((now.mono, Vec::new())).1.push(id);
         }
-        Self {
-            agenda: Agenda::all(&plant.graph),
-            cycles,
-            followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect(),
-        }
+        Self { cycles, followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect() }
     }
 
     pub fn next_due(&self) -> Option<Duration> {
@@ -74,7 +69,11 @@ impl Scanner {
             value => value,
         };
         let simulated = !generator.is_clock() || tag.device().is_some();
-        self.feed(id, held.map_or_else(|| fit(tag, value), Ok).map(|value| (value, simulated)));
+        self.tags.feed(
+            id,
+            held.map_or_else(|| fit(tag, value), Ok).map(|value| (value, simulated)),
+            &mut self.effects,
+        );
     }
 
     /// Has a tag's source give it a value again.
@@ -86,7 +85,7 @@ impl Scanner {
 
     /// Runs each node that a change has reached, once and in order.
     pub(super) fn derive(&mut self) {
-        while let Some(node) = self.derived.agenda.next(&self.plant.graph) {
+        while let Some(node) = self.tags.agenda.next(&self.plant.graph) {
             match node {
                 Node::Compute(tag) => self.compute(tag),
                 Node::Adapt(index) => self.adapt(index),
@@ -100,9 +99,9 @@ impl Scanner {
             let outcome = expression.evaluate(&self.tags.samples);
             let outcome = outcome.and_then(|(value, simulated)| Ok((fit(tag, value)?, simulated)));
             let is_provisional =
-                expression.inputs().iter().any(|input| self.is_provisional(*input));
+                expression.inputs().iter().any(|input| self.tags.is_provisional(*input));
             self.set_provisional(id, is_provisional);
-            self.feed(id, outcome);
+            self.tags.feed(id, outcome, &mut self.effects);
         }
     }
 }

@@ -2,40 +2,46 @@
 //!
 //! A driver calls [`Scanner::begin`] with the time, gives it what has arrived, calls
 //! [`Scanner::finish`], and then carries out what [`Scanner::take_work`] gives.
+//!
+//! Each part has its own state. One that needs others borrows just those for a call, as `parts.rs` shows. The
+//! scanner itself does what crosses them all: a step, a load, a report, and a change on its way through the graph.
 
 mod adapters;
 mod alarms;
-mod announcer;
-mod audit;
+mod calls;
+mod commands;
 mod derive;
-mod faults;
+mod effects;
 mod gate;
+mod health;
 mod links;
 mod load;
 mod outputs;
+mod parts;
 mod provisional;
-mod remote_alarms;
+mod reports;
 mod requests;
 mod rights;
+mod routing;
 mod scripts;
 mod services;
-mod subscribers;
+mod switches;
 mod tags;
 mod writes;
 
-pub(crate) use announcer::Waiter;
+pub(crate) use calls::Call;
 pub use gate::Mode;
 pub(crate) use links::Sender;
 pub(crate) use scripts::Chain;
 pub use scripts::{Lane, Run};
+pub use services::ServerNews;
 pub use writes::Write;
 
-use crate::{Command, Loaded, Reply};
+use crate::Loaded;
 use std::{sync::Arc, time::Duration};
-use vigia_core::command::{Origin, WriteError};
-use vigia_core::{Now, plant::Plant, tag::Property};
+use vigia_core::{Now, plant::Plant};
 use vigia_link::LinkCommand;
-use vigia_store::{Book, Change, Level, LogLine, News, Records, State};
+use vigia_store::{News, Records};
 
 /// What the driver must carry out.
 #[derive(Default)]
@@ -65,26 +71,14 @@ pub struct Scanner {
     outputs: outputs::Outputs,
     links: links::Links,
     alarms: alarms::Alarms,
-    faults: faults::Faults,
-    remote_alarms: remote_alarms::RemoteAlarms,
     scripts: scripts::Scripts,
-    subscribers: subscribers::Subscribers,
 
     // These last for the whole run.
-    /// What outlives a load and a run. [`Self::keep`] alone changes it.
-    state: State,
-    /// The disk has yet to give up what the last run left, so a retained tag that `state` lacks is unknown.
-    is_state_unread: bool,
+    effects: effects::Effects,
     gate: gate::Gate,
-    announcer: announcer::Announcer,
-    audit: audit::Routines,
     writes: writes::Writes,
     requests: requests::Requests,
     services: services::Services,
-    /// Answers wait for the end of the step, so that a reader sees the change before the answer.
-    answers: Vec<(Waiter, Result<(), WriteError>)>,
-    runs: Vec<Run>,
-    pub(crate) records: Records,
 }
 
 impl Scanner {
@@ -96,6 +90,7 @@ impl Scanner {
     /// Begins a step.
     pub fn begin(&mut self, now: Now) {
         self.now = now;
+        self.effects.now = now;
     }
 
     /// Does what is due, follows every change to its end, and tells the subscribers.
@@ -104,12 +99,12 @@ impl Scanner {
         self.expire_writes();
         self.give_up_awaited();
         self.settle();
-        self.check_due_outputs();
+        self.output_control().check_due_outputs();
         self.alarms.board.tick(&self.tags.samples, self.now);
-        self.run_due_scripts();
+        self.scheduler().run_due_scripts();
         self.take_alarm_events();
         self.sound_horn();
-        self.sum_up_routines(self.now.mono);
+        self.effects.sum_up_routines(self.now.mono);
         self.announce();
     }
 
@@ -117,14 +112,14 @@ impl Scanner {
     pub fn take_work(&mut self) -> Work {
         Work {
             links: self.gate.take(),
-            runs: std::mem::take(&mut self.runs),
-            records: std::mem::take(&mut self.records),
+            runs: std::mem::take(&mut self.scripts.runs),
+            records: std::mem::take(&mut self.effects.records),
         }
     }
 
     /// When there is work to do even if nothing arrives.
     pub fn next_due(&self) -> Option<Duration> {
-        let is_unsettled = !self.answers.is_empty() || !self.tags.dirty.is_empty();
+        let is_unsettled = !self.tags.dirty.is_empty();
         [
             is_unsettled.then_some(Duration::ZERO),
             self.derived.next_due(),
@@ -132,8 +127,7 @@ impl Scanner {
             self.outputs.next_due(),
             self.writes.next_due(),
             self.alarms.next_due(),
-            self.announcer.next_due(),
-            self.audit.next_due(),
+            self.effects.next_due(),
             self.scripts.next_due(),
         ]
         .into_iter()
@@ -144,7 +138,7 @@ impl Scanner {
     /// Carries changes through the graph, and only then to alarms and scripts, which so see no half-way state.
     fn settle(&mut self) {
         self.derive();
-        self.make_due_starts();
+        self.output_control().make_due_starts();
         // One change may switch one tag of a device off and another on.
         while let Some(device) = self.links.switched.pop_first() {
             self.retire_unasked_device(device);
@@ -153,9 +147,9 @@ impl Scanner {
             let tag = self.tags.dirty[index];
             self.tags.flags[tag.index()].dirty = false;
             self.alarms.board.changed(tag, &self.tags.samples, self.now);
-            self.run_change_scripts(tag);
+            self.scheduler().run_change_scripts(tag);
             if self.tags.flags[tag.index()].output {
-                self.compare_output(tag);
+                self.output_control().compare_output(tag);
             }
         }
         self.tags.dirty.clear();
@@ -165,94 +159,75 @@ impl Scanner {
         self.take_alarm_events();
     }
 
-    /// Carries out a client's command, if it is permitted.
-    pub fn command(&mut self, command: Command, origin: Origin, reply: Reply) {
-        let reply = Waiter::for_command(reply, &command, &origin);
-        if let Err(why) = self.permit(&command, &origin) {
-            self.log(Book::Audit, Level::Warning, format!("{origin} was denied: {why}"));
-            return self.answers.push((reply, Err(WriteError::Denied(why))));
+    fn take_alarm_events(&mut self) {
+        for (index, event) in std::mem::take(&mut self.alarms.board.events) {
+            // A protective script does not wait for the disk.
+            self.scheduler().run_alarm_script(index, &event);
+            self.effects.record_event(event);
         }
-        match command {
-            Command::Fetch(tags, merge) => self.fetch(&tags, merge, &origin, reply),
-            Command::PullRecords(device, done) => self.pull_records(&device, done, &origin, reply),
-            Command::Port(name, open) => self.switch_port(&name, open, &origin, reply),
-            Command::Write(tag, property, value) => {
-                self.write_for(reply, Write::new(&tag, property, value, origin));
-            }
-            Command::Enter(tag, value) => {
-                let write =
-                    Write { insists: true, ..Write::new(&tag, Property::Value, value, origin) };
-                self.write_for(reply, write);
-            }
-            Command::Release(tag, property, value) => {
-                let write = Write { release: true, ..Write::new(&tag, property, value, origin) };
-                self.write_for(reply, write);
-            }
-            Command::Run(script, data) => self.press(&script, data, &origin, reply),
-            Command::Alarm(alarm, tag, command) => {
-                self.command_alarm(&alarm, tag.as_deref(), &command, &origin, reply);
-            }
-            Command::AcknowledgeAll => self.acknowledge_all(&origin, reply),
+    }
+
+    fn sound_horn(&mut self) {
+        if let Some((sounds, simulated)) = self.alarms.take_horn_change(&self.links, &self.effects)
+        {
+            self.tags.feed(
+                self.plant.builtins.horn,
+                Ok((sounds.into(), simulated)),
+                &mut self.effects,
+            );
+            self.settle();
+            self.alarms.pace_horn(&self.links, &self.effects);
         }
+    }
+
+    fn announce(&mut self) {
+        let lost = self.effects.announce();
+        self.alarms.lost(lost, "a client", &mut self.effects);
     }
 
     /// Takes what the store has to say. After [`News::Recovered`], the same load must be applied again.
     pub fn news(&mut self, news: News) {
         let builtins = self.plant.builtins;
         match news {
-            News::Stored(sequence) => self.announcer.stored(sequence),
-            News::NotStored(sequence) => self.announcer.not_stored(sequence),
-            News::Disk(trouble) => self.fault(builtins.disk, trouble),
-            News::Refused(why) => self.fault(builtins.database, Some(why)),
-            News::Damaged(why) => self.fresh_incident(builtins.database, why),
-            News::Recovered(found) => self.recover(&found),
-            News::Note(text) => self.warn(text),
-            News::Lost(count) => self.lost(count, "the disk"),
+            News::Stored(sequence) => self.effects.announcer.stored(sequence),
+            News::NotStored(sequence) => self.effects.announcer.not_stored(sequence),
+            News::Disk(trouble) => self.alarms.fault(builtins.disk, trouble, self.now),
+            News::Refused(why) => self.alarms.fault(builtins.database, Some(why), self.now),
+            News::Damaged(why) => self.alarms.fresh_incident(builtins.database, why, self.now),
+            News::Recovered(found) => self.effects.recover(&found),
+            News::Note(text) => self.effects.warn(text),
+            News::Lost(count) => self.alarms.lost(count, "the disk", &mut self.effects),
         }
-    }
-
-    /// Changes what outlives a load, here and on disk. An alarm's change goes to the disk with its event.
-    fn keep(&mut self, change: Change) {
-        if !matches!(change, Change::Alarm(_)) {
-            self.records.changes.add(change.clone());
-        }
-        self.state.apply(change);
-    }
-
-    pub(crate) fn inform(&mut self, text: String) {
-        self.log(Book::Plant, Level::Info, text);
-    }
-
-    pub(crate) fn warn(&mut self, text: String) {
-        self.log(Book::Plant, Level::Warning, text);
-    }
-
-    pub(crate) fn log(&mut self, book: Book, level: Level, text: String) {
-        let line = LogLine { time: self.now.wall, level, text };
-        if book == Book::Plant {
-            self.subscribers.log(&line);
-        }
-        self.records.lines.push((book, line));
     }
 
     /// Whether a write or an answer is still open.
     pub fn has_open_commands(&self) -> bool {
-        self.has_pending_writes() || self.announcer.holds_answers()
+        self.writes.first_open().is_some() || self.effects.announcer.holds_answers()
+    }
+
+    /// Whether any script runs or waits to.
+    pub fn has_running_scripts(&self) -> bool {
+        self.scripts.is_busy()
+    }
+
+    /// Begins a stop: from now on, no timer and no change runs a script.
+    pub fn run_stop_scripts(&mut self) {
+        self.scheduler().run_stop_scripts();
     }
 
     /// Ends the run: gives up what is still open, and leaves the last records for the store.
     pub fn stop(&mut self) {
         self.abandon_writes();
-        self.abandon_requests();
-        self.sum_up_routines(Duration::MAX);
-        self.inform("plant stopped".into());
+        self.requests.abandon(&mut self.effects);
+        self.effects.sum_up_routines(Duration::MAX);
+        self.effects.inform("plant stopped".into());
         self.finish();
     }
 
     /// Tells clients whatever the store was still awaited for, and ends every subscription.
     pub fn close(&mut self) {
-        self.announcer.not_stored(u64::MAX);
+        self.effects.announcer.not_stored(u64::MAX);
         self.announce();
-        self.subscribers.close();
+        self.effects.subscribers.close();
     }
 }

@@ -62,13 +62,6 @@ impl Scanner {
         }
     }
 
-    /// Whether nothing may be concluded from a tag's value yet.
-    #[inline]
-    pub fn is_provisional(&self, tag: TagId) -> bool {
-        let flags = &self.tags.flags[tag.index()];
-        flags.is_value_provisional || flags.is_switch_provisional
-    }
-
     #[inline]
     pub(super) fn set_provisional(&mut self, tag: TagId, is_provisional: bool) {
         let flag = &mut self.tags.flags[tag.index()].is_value_provisional;
@@ -88,7 +81,7 @@ impl Scanner {
     }
 
     fn pass_on_provisional(&mut self, tag: TagId) {
-        self.alarms.board.set_provisional(tag, self.is_provisional(tag));
-        self.revisit(tag);
+        self.alarms.board.set_provisional(tag, self.tags.is_provisional(tag));
+        self.tags.revisit(tag);
     }
 }

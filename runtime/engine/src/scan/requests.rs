@@ -1,95 +1,151 @@
 //! What clients ask of a link besides writes: fresh values, stored records, and its port.
 
-use super::{LinkCommand, Scanner, Waiter};
+use super::effects::{Effects, Waiter};
+use super::{gate::Gate, links::Links, tags::Table};
 use crate::reasons;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, mpsc::SyncSender};
+use std::sync::{Arc, mpsc::SyncSender};
+use vigia_core::TagId;
 use vigia_core::command::{Origin, WriteError};
-use vigia_core::{TagId, lock, plant::no_such};
-use vigia_link::{ClientRequest, Findings, Record, Request};
+use vigia_core::plant::{Plant, no_such};
+use vigia_link::{ClientRequest, Findings, LinkCommand, Record, Request};
 use vigia_store::{Book, Import, Level};
 
-type Done = dyn FnOnce(&mut Scanner, Result<Findings, WriteError>) + Send;
+/// A command that waits for requests to one link or to several.
+struct Asking {
+    reply: Waiter,
+    unanswered: usize,
+    /// It has the first failure.
+    outcome: Result<(), WriteError>,
+    pull: Option<Pull>,
+}
 
-/// The requests that links have yet to answer, each with what is done then.
+/// Where a device's records go.
+struct Pull {
+    /// Who pulls which, for the audit log.
+    what: String,
+    /// The load whose tags they name.
+    plant: Arc<Plant>,
+    stored: SyncSender<Result<usize, String>>,
+}
+
+impl Pull {
+    fn finish(self, outcome: &Result<Findings, WriteError>, effects: &mut Effects) {
+        let result = match outcome {
+            Ok(findings) => format!("{} values", findings.records.len()),
+            Err(error) => format!("failed: {error}"),
+        };
+        effects.log(Book::Audit, Level::Info, format!("{}: {result}", self.what));
+        let Ok(findings) = outcome else { return };
+        let named = |(id, time, raw): &Record| {
+            let tag = self.plant.tag(*id);
+            (tag.name.clone(), *time, tag.scale(raw.clone()))
+        };
+        let records = findings.records.iter().map(named).collect();
+        effects.records.imports.push(Import { records, done: self.stored });
+    }
+}
+
+/// The requests that links have yet to answer.
 #[derive(Default)]
 pub(super) struct Requests {
-    open: BTreeMap<u64, Box<Done>>,
+    /// By the id of each one's first request.
+    commands: BTreeMap<u64, Asking>,
+    /// For each request, its command.
+    open: BTreeMap<u64, u64>,
     next_id: u64,
 }
 
-impl Scanner {
-    /// `done` runs after what the link has read is in.
-    fn request(
-        &mut self,
-        link: usize,
-        request: Request,
-        origin: &Origin,
-        done: impl FnOnce(&mut Self, Result<Findings, WriteError>) + Send + 'static,
-    ) {
-        let id = self.requests.next_id;
-        self.requests.next_id += 1;
-        let request = ClientRequest { id, client: origin.to_string(), request };
-        match self.gate.pass(link, &self.plant.links[link], LinkCommand::Request(request)) {
-            Ok(()) => _ = self.requests.open.insert(id, Box::new(done)),
-            Err(why) => done(self, Err(WriteError::Failed(why.into()))),
-        }
-    }
-
+impl Requests {
     /// Takes how some requests have ended, and whether another plant could store that.
-    pub fn served(&mut self, ids: &[u64], outcome: &Result<Findings, WriteError>, is_stored: bool) {
-        let first_answer = self.answers.len();
+    pub fn served(
+        &mut self,
+        ids: &[u64],
+        outcome: &Result<Findings, WriteError>,
+        is_stored: bool,
+        effects: &mut Effects,
+    ) {
         for id in ids {
-            if let Some(done) = self.requests.open.remove(id) {
-                done(self, outcome.clone());
+            let Some(first) = self.open.remove(id) else { continue };
+            let Some(mut asking) = self.commands.remove(&first) else { continue };
+            asking.unanswered -= 1;
+            if let (Ok(()), Err(error)) = (&asking.outcome, outcome) {
+                asking.outcome = Err(error.clone());
+            }
+            if !is_stored {
+                asking.reply.not_stored();
+            }
+            if let Some(pull) = asking.pull.take() {
+                pull.finish(outcome, effects);
+            }
+            if asking.unanswered == 0 {
+                effects.answer(asking.reply, asking.outcome);
+            } else {
+                self.commands.insert(first, asking);
             }
         }
-        if !is_stored {
-            self.answers[first_answer..].iter_mut().for_each(|(waiter, _)| waiter.not_stored());
-        }
     }
 
-    pub(super) fn abandon_requests(&mut self) {
-        let ids: Vec<u64> = self.requests.open.keys().copied().collect();
+    pub fn abandon(&mut self, effects: &mut Effects) {
+        let ids: Vec<u64> = self.open.keys().copied().collect();
         let why = "the plant stopped before the link answered";
-        self.served(&ids, &Err(WriteError::Unknown(why.into())), true);
+        self.served(&ids, &Err(WriteError::Unknown(why.into())), true, effects);
+    }
+}
+
+/// The requests, with what making one takes.
+pub(super) struct Requester<'a> {
+    pub requests: &'a mut Requests,
+    pub gate: &'a mut Gate,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Arc<Plant>,
+    pub tags: &'a Table,
+    pub links: &'a Links,
+}
+
+impl Requester<'_> {
+    /// Makes several requests, and answers once the last is done, with the first failure.
+    pub fn request_all(&mut self, requests: Vec<(usize, Request)>, origin: &Origin, reply: Waiter) {
+        self.send(requests, origin, reply, None);
     }
 
-    /// Makes several requests, and answers once the last is done, with the first failure.
-    pub(super) fn request_all(
+    fn send(
         &mut self,
         requests: Vec<(usize, Request)>,
         origin: &Origin,
         reply: Waiter,
+        pull: Option<Pull>,
     ) {
         if requests.is_empty() {
-            return self.answers.push((reply, Ok(())));
+            return self.effects.answer(reply, Ok(()));
         }
-        let shared = Arc::new(Mutex::new((requests.len(), Ok(()), Some(reply))));
+        let first = self.requests.next_id;
+        let asking = Asking { reply, unanswered: requests.len(), outcome: Ok(()), pull };
+        self.requests.commands.insert(first, asking);
         for (link, request) in requests {
-            let shared = shared.clone();
-            self.request(link, request, origin, move |scanner, outcome| {
-                let (open, answer, reply) = &mut *lock(&shared);
-                (*open, *answer) = (*open - 1, answer.clone().and(outcome.map(drop)));
-                scanner
-                    .answers
-                    .extend(reply.take_if(|_| *open == 0).map(|reply| (reply, answer.clone())));
-            });
+            let id = self.requests.next_id;
+            self.requests.next_id += 1;
+            self.requests.open.insert(id, first);
+            let request = ClientRequest { id, client: origin.to_string(), request };
+            if let Err(why) =
+                self.gate.pass(link, &self.plant.links[link], LinkCommand::Request(request))
+            {
+                self.requests.served(
+                    &[id],
+                    &Err(WriteError::Failed(why.into())),
+                    true,
+                    self.effects,
+                );
+            }
         }
     }
 
-    pub(super) fn fetch(
-        &mut self,
-        names: &[Arc<str>],
-        merge: bool,
-        origin: &Origin,
-        reply: Waiter,
-    ) {
+    pub fn fetch(&mut self, names: &[Arc<str>], merge: bool, origin: &Origin, reply: Waiter) {
         let mut by_link: BTreeMap<usize, Vec<TagId>> = BTreeMap::new();
         for name in names {
             let id = match self.plant.find(name) {
                 Ok(id) => id,
-                Err(why) => return self.answers.push((reply, Err(WriteError::Failed(why)))),
+                Err(why) => return self.effects.answer(reply, Err(WriteError::Failed(why))),
             };
             let Some(device) = self
                 .plant
@@ -99,8 +155,8 @@ impl Scanner {
             else {
                 continue;
             };
-            if let Some(why) = self.why_down(device) {
-                return self.answers.push((reply, Err(WriteError::Failed(why.into()))));
+            if let Some(why) = self.links.why_down(device) {
+                return self.effects.answer(reply, Err(WriteError::Failed(why.into())));
             }
             by_link.entry(self.plant.devices[device].link).or_default().push(id);
         }
@@ -134,42 +190,26 @@ impl Scanner {
         ))
     }
 
-    pub(super) fn pull_records(
+    pub fn pull_records(
         &mut self,
         name: &str,
         stored: SyncSender<Result<usize, String>>,
         origin: &Origin,
         reply: Waiter,
     ) {
-        let ((link, device), plant) = match self.find_device(name) {
-            Ok(found) => (found, self.plant.clone()),
-            Err(error) => return self.answers.push((reply, Err(error))),
+        let (link, device) = match self.find_device(name) {
+            Ok(found) => found,
+            Err(error) => return self.effects.answer(reply, Err(error)),
         };
         let what = format!("{origin} pulled the records of {name}");
-        self.request(link, Request::Records(device), origin, move |scanner, outcome| {
-            let outcome = outcome.map(|findings| findings.records);
-            let result = outcome.as_ref().map_or_else(
-                |error| format!("failed: {error}"),
-                |records| format!("{} values", records.len()),
-            );
-            scanner.log(Book::Audit, Level::Info, format!("{what}: {result}"));
-            let named = |(id, time, raw): Record| {
-                (plant.tag(id).name.clone(), time, plant.tag(id).scale(raw))
-            };
-            let answer = outcome.map(|records| {
-                scanner.records.imports.push(Import {
-                    records: records.into_iter().map(named).collect(),
-                    done: stored,
-                })
-            });
-            scanner.answers.push((reply, answer));
-        });
+        let pull = Pull { what, plant: self.plant.clone(), stored };
+        self.send(vec![(link, Request::Records(device))], origin, reply, Some(pull));
     }
 
-    pub(super) fn switch_port(&mut self, name: &str, open: bool, origin: &Origin, reply: Waiter) {
+    pub fn switch_port(&mut self, name: &str, open: bool, origin: &Origin, reply: Waiter) {
         match self.find_device(name) {
             Ok((link, _)) => {
-                self.log(
+                self.effects.log(
                     Book::Audit,
                     Level::Info,
                     format!(
@@ -185,7 +225,7 @@ impl Scanner {
                 };
                 self.request_all(vec![(link, request)], origin, reply);
             }
-            Err(error) => self.answers.push((reply, Err(error))),
+            Err(error) => self.effects.answer(reply, Err(error)),
         }
     }
 }

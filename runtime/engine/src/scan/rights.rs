@@ -1,11 +1,11 @@
 //! The one place where rights are checked. Every client's command passes here, by whatever way it came.
 
-use super::Scanner;
+use super::{alarms::Alarms, effects::Effects};
 use crate::Command;
-use vigia_core::alarm::AlarmCommand;
-use vigia_core::command::{Origin, Role, WriteError};
-use vigia_core::tag::Property;
-use vigia_store::{Book, Level};
+use std::collections::HashMap;
+use vigia_core::alarm::{AlarmCommand, AlarmKey};
+use vigia_core::command::{Origin, Role};
+use vigia_core::{plant::Plant, tag::Property};
 
 /// What a command asks of whoever gives it.
 struct Need<'a> {
@@ -16,7 +16,38 @@ struct Need<'a> {
     areas: Vec<&'a str>,
 }
 
-impl Scanner {
+/// What rights are judged by.
+pub(super) struct Rights<'a> {
+    pub plant: &'a Plant,
+    pub alarms: &'a Alarms,
+    pub effects: &'a Effects,
+}
+
+pub(super) fn is_limited_to_areas(origin: &Origin) -> bool {
+    matches!(origin, Origin::Client { rights, .. } if !rights.areas.is_empty())
+}
+
+impl Rights<'_> {
+    /// The alarms that someone may acknowledge, and that clients have been told of: nobody has seen the others.
+    pub fn acknowledgeable(&self, origin: &Origin) -> Vec<AlarmKey> {
+        let mut verdicts: HashMap<(&str, &str), bool> = HashMap::new();
+        let mut permitted = Vec::new();
+        for ((name, tag), event) in &self.effects.announcer.told {
+            let judge = || {
+                let one = Command::Alarm(
+                    name.to_string(),
+                    tag.as_deref().map(String::from),
+                    AlarmCommand::Acknowledge,
+                );
+                !is_limited_to_areas(origin) || self.permit(&one, origin).is_ok()
+            };
+            if *verdicts.entry((name, &event.status.area)).or_insert_with(judge) {
+                permitted.push((name.clone(), tag.clone()));
+            }
+        }
+        permitted
+    }
+
     /// Says why a command is not permitted. One that names nothing is left to fail as that.
     pub fn permit(&self, command: &Command, origin: &Origin) -> Result<(), String> {
         let Origin::Client { rights, .. } = origin else { return Ok(()) };
@@ -59,7 +90,7 @@ impl Scanner {
                 };
                 // Any operator may acknowledge one of the runtime's own faults, if it belongs to no area.
                 let is_noting = matches!(action, AlarmCommand::Acknowledge | AlarmCommand::See);
-                let mut areas = self.alarm_areas(name, tag.as_deref());
+                let mut areas = self.alarms.areas(name, tag.as_deref(), self.effects.state());
                 areas.retain(|(area, is_fault)| !(*is_fault && is_noting && area.is_empty()));
                 let what = format!("commanding alarm {name}");
                 Need { role, what, areas: areas.into_iter().map(|(area, _)| area).collect() }
@@ -91,33 +122,5 @@ impl Scanner {
                 areas: vec![""],
             },
         }
-    }
-
-    /// Judges commands that belong together, before the first is given. A refusal is audited.
-    /// Of several writes, each must also be one that its tag takes.
-    pub(crate) fn judge(
-        &mut self,
-        commands: &[Command],
-        origin: &Origin,
-    ) -> Result<(), WriteError> {
-        for command in commands {
-            if let Err(why) = self.permit(command, origin) {
-                self.log(Book::Audit, Level::Warning, format!("{origin} was denied: {why}"));
-                return Err(WriteError::Denied(why));
-            }
-        }
-        if commands.len() == 1 {
-            return Ok(());
-        }
-        for command in commands {
-            if let Command::Write(tag, property, value) = command
-                && let Err(why) = self.check_write(tag, *property, value)
-            {
-                let why = format!("{tag}: {why}; nothing was written");
-                self.log(Book::Audit, Level::Warning, format!("{origin} could not write {why}"));
-                return Err(WriteError::Failed(why));
-            }
-        }
-        Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Decides when scripts run, and notices those that fail or trigger each other for ever.
 
-use super::{Scanner, Waiter};
+use super::effects::{Effects, Waiter};
+use super::{alarms::Alarms, tags::Table};
 use std::collections::HashMap;
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmChange, AlarmEvent};
@@ -46,6 +47,8 @@ pub struct Run {
 }
 
 pub(super) struct Scripts {
+    /// The runs that the driver has yet to take.
+    pub runs: Vec<Run>,
     by_change: TagIndex,
     /// The last usable value of each watched tag.
     last: HashMap<TagId, Value>,
@@ -74,6 +77,7 @@ impl Scripts {
             .flat_map(|(index, job)| job.on_change.iter().map(move |tag| (*tag, index)));
         Self {
             by_change: TagIndex::new(plant.tags.len(), watched.collect()),
+            runs: Vec::new(),
             last: HashMap::new(),
             timers: Vec::new(),
             starting: Some((now.mono + START_PATIENCE, 0)),
@@ -96,6 +100,7 @@ impl Scripts {
         self.beats = std::mem::take(&mut old.beats);
         self.beats.extend(old.timers.iter().map(beat));
         self.busy = std::mem::take(&mut old.busy);
+        self.runs = std::mem::take(&mut old.runs);
         self.has_started = old.has_started;
     }
 
@@ -122,6 +127,11 @@ impl Scripts {
 
     pub fn forget_failures(&mut self, alarm: usize) {
         self.failing.remove(&alarm);
+    }
+
+    /// Whether any script runs or waits to.
+    pub fn is_busy(&self) -> bool {
+        !self.busy.is_empty()
     }
 
     pub fn watches(&self, tag: TagId) -> bool {
@@ -157,22 +167,17 @@ impl Scripts {
     }
 }
 
-impl Scanner {
-    /// Makes a change and settles it apart from all others, so that what follows is put down to its cause.
-    pub(super) fn caused_by(&mut self, chain: Chain, change: impl FnOnce(&mut Self)) {
-        self.settle();
-        self.scripts.cause = chain;
-        change(self);
-        self.settle();
-        self.scripts.cause = Chain::default();
-        self.tags.replaces_lost_value = false;
-    }
+/// The scripts, with what running one takes.
+pub(super) struct Scheduler<'a> {
+    pub scripts: &'a mut Scripts,
+    pub alarms: &'a mut Alarms,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Plant,
+    pub tags: &'a Table,
+    pub now: Now,
+}
 
-    /// Whether any script runs or waits to.
-    pub fn has_running_scripts(&self) -> bool {
-        !self.scripts.busy.is_empty()
-    }
-
+impl Scheduler<'_> {
     fn trigger(&self, kind: &'static str, tag: Option<TagId>) -> Trigger {
         let tag = tag
             .map(|tag| (self.plant.tag(tag).name.clone(), self.tags.samples[tag.index()].clone()));
@@ -202,7 +207,7 @@ impl Scanner {
                 "these scripts trigger each other for ever, and were stopped: {}",
                 cause.names.join(", ")
             );
-            return self.incident(self.plant.builtins.script_loop, message);
+            return self.alarms.incident(self.plant.builtins.script_loop, message, self.now);
         }
         run.chain = Chain {
             length: cause.length + 1,
@@ -217,10 +222,10 @@ impl Scanner {
             );
             return self.script_ended(run, Err(why));
         }
-        self.runs.push(run);
+        self.scripts.runs.push(run);
     }
 
-    pub(super) fn run_alarm_script(&mut self, index: usize, event: &AlarmEvent) {
+    pub fn run_alarm_script(&mut self, index: usize, event: &AlarmEvent) {
         let alarm = &self.plant.alarms[index];
         let (kind, script) = match event.change {
             AlarmChange::Raised | AlarmChange::Resumed => ("raise", &alarm.rule.on_raise),
@@ -245,10 +250,10 @@ impl Scanner {
 
     /// A tag's first value is no change, and nor is a change of quality alone.
     #[inline]
-    pub(super) fn run_change_scripts(&mut self, tag: TagId) {
+    pub fn run_change_scripts(&mut self, tag: TagId) {
         let Some(value) = self.tags.samples[tag.index()]
             .current()
-            .filter(|_| self.scripts.watches(tag) && !self.is_provisional(tag))
+            .filter(|_| self.scripts.watches(tag) && !self.tags.is_provisional(tag))
         else {
             return;
         };
@@ -266,8 +271,8 @@ impl Scanner {
         }
     }
 
-    pub(super) fn run_due_scripts(&mut self) {
-        let (plant, now) = (self.plant.clone(), self.now.mono);
+    pub fn run_due_scripts(&mut self) {
+        let (plant, now) = (self.plant, self.now.mono);
         if let Some((patience, from)) = self.scripts.starting {
             let unread = self.tags.flags[from..]
                 .iter()
@@ -303,7 +308,6 @@ impl Scanner {
         }
     }
 
-    /// Begins a stop: from now on, no timer and no change runs a script.
     pub fn run_stop_scripts(&mut self) {
         (self.scripts.stopping, self.scripts.starting, self.scripts.timers) =
             (true, None, Vec::new());
@@ -315,11 +319,11 @@ impl Scanner {
     }
 
     /// Runs a script for a button. The answer comes when it has ended.
-    pub(super) fn press(&mut self, name: &str, data: Vec<Value>, origin: &Origin, reply: Waiter) {
+    pub fn press(&mut self, name: &str, data: Vec<Value>, origin: &Origin, reply: Waiter) {
         let jobs = &self.plant.jobs;
         let why = match jobs.iter().position(|job| &*job.name == name) {
             Some(index) if jobs[index].on_button => {
-                self.log(
+                self.effects.log(
                     Book::Audit,
                     Level::Info,
                     format!(
@@ -336,7 +340,7 @@ impl Scanner {
             Some(_) => format!("script \"{name}\" is not for a button; add on=\"button\" to it"),
             None => no_such("script", name, jobs.iter().map(|job| &*job.name)),
         };
-        self.answers.push((reply, Err(WriteError::Failed(why))));
+        self.effects.answer(reply, Err(WriteError::Failed(why)));
     }
 
     /// A failure's alarm lasts until that same script, on the same event, runs well.
@@ -346,8 +350,9 @@ impl Scanner {
             Some(waiting @ 2..) => *waiting -= 1,
             _ => _ = self.scripts.busy.remove(&lane),
         }
-        self.answers
-            .extend(reply.map(|reply| (reply, outcome.clone().map_err(WriteError::Failed))));
+        if let Some(reply) = reply {
+            self.effects.answer(reply, outcome.clone().map_err(WriteError::Failed));
+        }
         if outcome.is_ok() && self.scripts.failing.is_empty() {
             return;
         }
@@ -374,15 +379,15 @@ impl Scanner {
                     .is_none_or(|last| last != message && trigger.kind != "timer")
                     && !is_first
                 {
-                    self.warn(message.clone());
+                    self.effects.warn(message.clone());
                 }
-                self.fault(alarm, Some(message));
+                self.alarms.fault(alarm, Some(message), self.now);
             }
             None => {
                 failing.remove(&(lane, trigger.kind));
                 if failing.is_empty() {
                     self.scripts.failing.remove(&alarm);
-                    self.fault(alarm, None);
+                    self.alarms.fault(alarm, None, self.now);
                 }
             }
         }

@@ -1,10 +1,11 @@
 //! What servers report, and the health tags and alarms that follow from it.
 
-use super::Scanner;
+use super::{Scanner, alarms::Alarms, effects::Effects, tags::Table};
 use crate::service::ServiceState;
 use crate::{AlarmFeed, Interest};
 use std::{collections::HashMap, sync::Arc};
 use vigia_core::plant::Service;
+use vigia_store::Cursor;
 
 /// What servers keep from one load to the next, by their names.
 #[derive(Default)]
@@ -16,47 +17,87 @@ pub(super) struct Services {
     refusals: HashMap<Arc<str>, String>,
 }
 
-impl Scanner {
-    fn service(&self, name: &str) -> Option<Service> {
-        self.plant.services.iter().find(|service| &*service.name == name).cloned()
-    }
+/// What a server says of itself.
+pub enum ServerNews {
+    /// It works, or does not for this reason.
+    Status(Result<(), String>),
+    /// How much it has yet to send, and why that is too much if it is.
+    Backlog(u64, Option<String>),
+    /// The other end has refused this.
+    Refused(String),
+    /// It has sent history on up to here.
+    Forwarded(Cursor),
+}
 
-    /// Takes a server's word that it works, or why it does not.
-    pub fn service_status(&mut self, name: &str, status: Result<(), String>) {
-        let Some(Service { up, failed, last_error, .. }) = self.service(name) else { return };
-        self.feed(up, Ok((status.is_ok().into(), false)));
-        if status.is_err() || self.tags.samples[last_error.index()].value.is_none() {
-            self.feed(
-                last_error,
-                Ok((status.clone().err().unwrap_or_default().as_str().into(), false)),
-            );
-        }
-        self.fault(failed, status.err().map(|why| format!("server {name} does not work: {why}")));
-    }
-
-    /// Takes how much a server has yet to send, and why that is too much if it is.
-    pub fn service_backlog(&mut self, name: &str, waiting: u64, trouble: Option<String>) {
-        let Some((tag, alarm)) = self.service(name).and_then(|service| service.backlog) else {
+impl Services {
+    /// Shows a server's news in its tags and alarms.
+    pub fn take(
+        &mut self,
+        name: &str,
+        news: ServerNews,
+        tags: &mut Table,
+        alarms: &mut Alarms,
+        effects: &mut Effects,
+    ) {
+        let services = &tags.plant().services;
+        let Some(service) = services.iter().find(|service| &*service.name == name).cloned() else {
             return;
         };
-        self.feed(tag, Ok((waiting.into(), false)));
-        self.fault(alarm, trouble.map(|why| format!("server {name} is behind: {why}")));
-    }
-
-    /// Takes what the other end has refused a server.
-    pub fn service_refused(&mut self, name: &str, what: &str) {
-        let Some(service) = self.service(name) else { return };
-        let message = format!("server {name}: {what}");
-        let last = self.services.refusals.insert(service.name, message.clone());
-        if last.is_some_and(|last| last != message) {
-            self.warn(message.clone());
+        match news {
+            ServerNews::Status(status) => {
+                let failure = status.err();
+                tags.feed(service.up, Ok((failure.is_none().into(), false)), effects);
+                if failure.is_some() || tags.samples[service.last_error.index()].value.is_none() {
+                    let text = failure.as_deref().unwrap_or_default();
+                    tags.feed(service.last_error, Ok((text.into(), false)), effects);
+                }
+                let message = failure.map(|why| format!("server {name} does not work: {why}"));
+                alarms.fault(service.failed, message, effects.now);
+            }
+            ServerNews::Backlog(waiting, trouble) => {
+                let Some((tag, alarm)) = service.backlog else { return };
+                tags.feed(tag, Ok((waiting.into(), false)), effects);
+                alarms.fault(
+                    alarm,
+                    trouble.map(|why| format!("server {name} is behind: {why}")),
+                    effects.now,
+                );
+            }
+            ServerNews::Refused(what) => {
+                let message = format!("server {name}: {what}");
+                let last = self.refusals.insert(service.name, message.clone());
+                if last.is_some_and(|last| last != message) {
+                    effects.warn(message.clone());
+                }
+                alarms.incident(service.refused, message, effects.now);
+            }
+            ServerNews::Forwarded(cursor) => {
+                _ = effects.records.forwarded.insert(service.name, cursor)
+            }
         }
-        self.incident(service.refused, message);
     }
 
+    pub fn state(&mut self, name: &Arc<str>) -> Arc<ServiceState> {
+        self.states.entry(name.clone()).or_default().clone()
+    }
+
+    /// Ends the feeds that nobody will read.
+    pub fn drop_unnamed_feeds(&mut self, services: &[Service]) {
+        self.feeds.retain(|name, _| {
+            services.iter().any(|service| service.name == *name && service.follows_alarms)
+        });
+    }
+}
+
+impl Scanner {
     /// The feed of a server that follows alarms.
     pub fn alarm_feed(&mut self, name: &str) -> Option<Arc<AlarmFeed>> {
-        let service = self.service(name).filter(|service| service.follows_alarms)?;
+        let service = self
+            .plant
+            .services
+            .iter()
+            .find(|service| &*service.name == name && service.follows_alarms)?
+            .clone();
         if !self.services.feeds.contains_key(name) {
             let alarms = Interest { tags: Some(Vec::new()), ..Interest::everything() };
             let (live, journal_end) = (self.subscribe(alarms).ok()?, self.services.journal_end);
@@ -65,17 +106,5 @@ impl Scanner {
             self.services.feeds.insert(service.name, Arc::new(feed));
         }
         self.services.feeds.get(name).cloned()
-    }
-
-    pub(crate) fn service_state(&mut self, name: &Arc<str>) -> Arc<ServiceState> {
-        self.services.states.entry(name.clone()).or_default().clone()
-    }
-
-    /// Ends the feeds that nobody will read.
-    pub(super) fn drop_unnamed_feeds(&mut self) {
-        let services = &self.plant.services;
-        self.services.feeds.retain(|name, _| {
-            services.iter().any(|service| service.name == *name && service.follows_alarms)
-        });
     }
 }

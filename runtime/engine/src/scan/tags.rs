@@ -1,12 +1,13 @@
-//! The tags' samples, and their `state` and `provider`.
+//! The tags' samples and flags.
 
-use super::{LinkCommand, Scanner, adapters::Given};
+use super::{Write, effects::Effects};
 use crate::TagStatus;
 use crate::reasons;
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::num::NonZeroU32;
+use std::collections::{HashMap, HashSet};
+use std::{num::NonZeroU32, sync::Arc};
 use vigia_core::tag::{Property, Scaling, Source};
 use vigia_core::{Now, Quality, Reason, Sample, TagId, Timestamp, Value, plant::Plant};
+use vigia_core::{ValueType, diagnostic::quoted, graph::Agenda};
 use vigia_store::Change;
 
 #[derive(Clone, Copy, Default)]
@@ -35,6 +36,7 @@ pub(super) struct Flags {
 }
 
 pub(super) struct Table {
+    plant: Arc<Plant>,
     pub samples: Vec<Sample>,
     pub flags: Vec<Flags>,
     /// Counted from 1. Neighbours share theirs, so a scan need not visit each tag's own model.
@@ -43,6 +45,9 @@ pub(super) struct Table {
     pub dirty: Vec<TagId>,
     /// Tags that were read since then, if any alarm counts readings.
     pub readings: Vec<TagId>,
+    pub counts_readings: bool,
+    /// The nodes of the graph that changes have reached.
+    pub agenda: Agenda,
     /// The quality that each memory tag had when its scanning was switched off.
     pub paused: HashMap<TagId, Quality>,
     /// The switches that a write or an edit has turned off. Only a change of an adapter's value turns one on.
@@ -53,7 +58,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub fn new(plant: &Plant, now: Now) -> Self {
+    pub fn new(plant: &Arc<Plant>, now: Now) -> Self {
         let mut scalings = Vec::new();
         let mut share = |scaling: &Scaling| {
             scalings.extend((scalings.last() != Some(scaling)).then_some(*scaling));
@@ -76,6 +81,9 @@ impl Table {
             scalings,
             dirty: Vec::new(),
             readings: Vec::new(),
+            counts_readings: false,
+            agenda: Agenda::all(&plant.graph),
+            plant: plant.clone(),
             paused: HashMap::new(),
             turned_off: HashSet::new(),
             replaces_lost_value: false,
@@ -97,46 +105,32 @@ impl Table {
         let flags = self.flags[tag.index()];
         flags.state && flags.provider
     }
-}
 
-impl Scanner {
-    /// A tag's sample, by its name.
-    pub fn sample(&self, name: &str) -> Option<Sample> {
-        self.plant.names.get(name).map(|tag| self.tags.samples[tag.index()].clone())
+    pub fn plant(&self) -> &Plant {
+        &self.plant
     }
 
     /// A tag as it stands.
     pub fn status(&self, tag: TagId) -> TagStatus {
-        let Flags { state, provider, .. } = self.tags.flags[tag.index()];
+        let Flags { state, provider, .. } = self.flags[tag.index()];
         TagStatus {
             name: self.plant.tag(tag).name.clone(),
-            sample: self.tags.samples[tag.index()].clone(),
+            sample: self.samples[tag.index()].clone(),
             state,
             provider,
         }
     }
 
-    pub(super) fn mark_followed_tags(&mut self) {
-        for (id, _) in self.plant.each_tag() {
-            self.tags.flags[id.index()].followed = self.plant.graph.is_read(id)
-                || self.alarms.board.watches(id)
-                || self.scripts.watches(id);
-        }
-        for id in self.outputs.tags() {
-            self.tags.flags[id.index()].followed = true;
-            self.tags.flags[id.index()].output = true;
-        }
-    }
-
-    /// A link's tags that it should not read.
-    pub fn unscanned(&self, link: usize) -> BTreeSet<TagId> {
-        let tags = self.links.tags[self.plant.links[link].devices.clone()].iter().flatten();
-        tags.copied().filter(|id| !self.tags.is_fed(*id)).collect()
-    }
-
     #[inline]
-    pub(super) fn set_value(&mut self, tag: TagId, value: Value, simulated: bool, time: Timestamp) {
-        let sample = &mut self.tags.samples[tag.index()];
+    pub fn set_value(
+        &mut self,
+        tag: TagId,
+        value: Value,
+        simulated: bool,
+        time: Timestamp,
+        effects: &mut Effects,
+    ) {
+        let sample = &mut self.samples[tag.index()];
         let same_quality = matches!(
             (&sample.quality, simulated),
             (Quality::Good, false) | (Quality::Simulated, true)
@@ -147,137 +141,118 @@ impl Scanner {
             return;
         }
         (sample.value, sample.time) = (Some(value), time);
-        self.changed(tag);
+        self.changed(tag, effects);
     }
 
-    pub(super) fn set_bad(&mut self, tag: TagId, why: Reason) {
-        let (sample, quality) = (&mut self.tags.samples[tag.index()], Quality::Bad(why.into()));
+    pub fn set_bad(&mut self, tag: TagId, why: Reason, effects: &mut Effects) {
+        let (sample, quality) = (&mut self.samples[tag.index()], Quality::Bad(why.into()));
         if sample.quality != quality {
-            (sample.quality, sample.time) = (quality, self.now.wall);
-            self.changed(tag);
+            (sample.quality, sample.time) = (quality, effects.now.wall);
+            self.changed(tag, effects);
         }
     }
 
     /// Gives a tag what a generator, an expression, an adapter or a write has for it.
-    pub(super) fn feed(&mut self, tag: TagId, outcome: Result<(Value, bool), Reason>) {
+    pub fn feed(
+        &mut self,
+        tag: TagId,
+        outcome: Result<(Value, bool), Reason>,
+        effects: &mut Effects,
+    ) {
         match outcome {
-            Ok((value, simulated)) => self.set_value(tag, value, simulated, self.now.wall),
-            Err(why) => self.set_bad(tag, why),
+            Ok((value, simulated)) => {
+                self.set_value(tag, value, simulated, effects.now.wall, effects)
+            }
+            Err(why) => self.set_bad(tag, why, effects),
         }
-        if self.alarms.board.counts_readings() {
-            self.tags.readings.push(tag);
+        if self.counts_readings {
+            self.readings.push(tag);
         }
     }
 
     /// Has all that follows a tag look at it again.
     #[inline]
-    pub(super) fn revisit(&mut self, id: TagId) {
-        let flags = &mut self.tags.flags[id.index()];
+    pub fn revisit(&mut self, id: TagId) {
+        let flags = &mut self.flags[id.index()];
         if flags.followed {
             if !std::mem::replace(&mut flags.dirty, true) {
-                self.tags.dirty.push(id);
+                self.dirty.push(id);
             }
-            self.derived.agenda.changed(&self.plant.graph, id);
+            self.agenda.changed(&self.plant.graph, id);
         }
     }
 
     #[inline]
-    fn changed(&mut self, id: TagId) {
-        if self.tags.flags[id.index()].retained {
-            self.retain(id);
+    fn changed(&mut self, id: TagId, effects: &mut Effects) {
+        if self.flags[id.index()].retained {
+            self.retain(id, effects);
         }
-        self.pass_on_change(id);
+        self.pass_on_change(id, effects);
     }
 
     #[inline]
-    fn pass_on_change(&mut self, id: TagId) {
+    pub fn pass_on_change(&mut self, id: TagId, effects: &mut Effects) {
         self.revisit(id);
-        if self.tags.flags[id.index()].recorded {
-            let (tag, sample) = (self.plant.tag(id), &self.tags.samples[id.index()]);
-            self.records.samples.push((tag.name.clone(), tag.details.clone(), sample.clone()));
+        if self.flags[id.index()].recorded {
+            let (tag, sample) = (self.plant.tag(id), &self.samples[id.index()]);
+            effects.records.samples.push((tag.name.clone(), tag.details.clone(), sample.clone()));
         }
-        if self.subscribers.wants(id) {
-            self.subscribers.tag(id, self.status(id));
+        if effects.subscribers.wants(id) {
+            effects.subscribers.tag(id, self.status(id));
         }
     }
 
     /// Stores a retained tag's value, unless it is bad.
-    pub(super) fn retain(&mut self, id: TagId) {
-        let sample = &self.tags.samples[id.index()];
+    pub fn retain(&self, id: TagId, effects: &mut Effects) {
+        let sample = &self.samples[id.index()];
         if sample.current().is_some() {
             let name = self.plant.tag(id).name.clone();
-            self.keep(Change::Value(name.clone(), Some(sample.clone())));
-            self.trust_on_start(&name);
+            effects.keep(Change::Value(name.clone(), Some(sample.clone())));
+            effects.trust_on_start(&name);
         }
     }
 
-    /// Switches a tag's `state` or `provider`.
-    pub(super) fn switch(&mut self, id: TagId, property: Property, on: bool) {
-        let was_fed = self.tags.is_fed(id);
-        let flags = &mut self.tags.flags[id.index()];
-        let flag = if property == Property::State { &mut flags.state } else { &mut flags.provider };
-        if *flag == on {
-            return;
-        }
-        *flag = on;
-        if on {
-            self.tags.turned_off.remove(&(id, property));
-        }
-        let flags = &mut self.tags.flags[id.index()];
-        (flags.held, flags.unread) = (false, false);
-        let (flags, is_fed, plant) = (*flags, self.tags.is_fed(id), self.plant.clone());
-        let (tag, sample) = (plant.tag(id), &mut self.tags.samples[id.index()]);
-        let is_memory = matches!(tag.source, Source::Memory(_));
-        let quality = match () {
-            () if !flags.state => {
-                self.tags.paused.entry(id).or_insert(sample.quality.clone());
-                Quality::Bad(reasons::not_scanned().into())
-            }
-            () if is_memory => self.tags.paused.remove(&id).unwrap_or(sample.quality.clone()),
-            // A value that is only held no longer tells what the source is doing.
-            () if !is_fed && sample.current().is_some() => Quality::Simulated,
-            () if !is_fed => Quality::Bad(reasons::provider_is_off().into()),
-            () if tag.device().is_some() => Quality::Bad(self.why_unread(tag.device()).into()),
-            () => sample.quality.clone(),
+    /// Whether nothing may be concluded from a tag's value yet.
+    #[inline]
+    pub fn is_provisional(&self, tag: TagId) -> bool {
+        let flags = &self.flags[tag.index()];
+        flags.is_value_provisional || flags.is_switch_provisional
+    }
+
+    /// What the written property holds now, in words.
+    pub fn shown(&self, write: &Write) -> String {
+        let Some(status) = self.plant.names.get(write.tag.as_str()).map(|id| self.status(*id))
+        else {
+            return "nothing".into();
         };
-        let sample = &mut self.tags.samples[id.index()];
-        (sample.quality, sample.time) = (quality, self.now.wall);
-        if self.is_loading {
-            return;
+        match write.property {
+            Property::State => status.state.to_string(),
+            Property::Provider => status.provider.to_string(),
+            _ => status.sample.current().map_or("bad".into(), quoted),
         }
-        if !is_fed {
-            self.set_provisional(id, false);
-        }
-        if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {
-            self.follow_switch(id, device);
-        }
-        // A memory tag's value outlasts its `state` being off.
-        if on && (property == Property::Provider || !is_memory) {
-            self.set_given(id, Given::Nothing);
-        }
-        if is_fed {
-            self.refresh(id);
-        }
-        // A switch gives no value, so it must not store a default over what is retained.
-        self.pass_on_change(id);
     }
 
-    /// Has a device's tag begin or cease to be read and written.
-    fn follow_switch(&mut self, id: TagId, device: usize) {
-        let is_fed = self.tags.is_fed(id);
-        let link = self.plant.devices[device].link;
-        let scan = LinkCommand::Scan(id, is_fed);
-        // A link that is not open has nothing to start or stop.
-        let is_open = self.gate.pass(link, &self.plant.links[link], scan).is_ok();
-        self.links.switched.insert(device);
-        if !is_fed {
-            self.refuse_writes_to(id);
-            self.output_switched_off(id);
-            return;
+    /// Says why a tag does not take a write, or else gives the tag and the value for the wire.
+    pub fn check_write(
+        &self,
+        name: &str,
+        property: Property,
+        value: &Value,
+    ) -> Result<(TagId, Value), String> {
+        let id = self.plant.find(name)?;
+        let (tag, flags) = (self.plant.tag(id), self.flags[id.index()]);
+        if matches!(tag.source, Source::System) {
+            return Err(format!("{name} belongs to the runtime, and is read-only"));
         }
-        self.output_switched_on(id);
-        if is_open && self.why_down(device).is_none() {
-            self.await_reading(id, None);
+        if property != Property::Value {
+            return Ok((id, ValueType::Bool.admit(value)?));
         }
+        if !tag.writable && (flags.provider || matches!(tag.source, Source::Memory(_))) {
+            return Err(format!("{name} is read-only"));
+        }
+        if !flags.state {
+            return Err(format!("{name} is not scanned; switch its state on first"));
+        }
+        Ok((id, tag.accept(value)?))
     }
 }

@@ -1,17 +1,15 @@
-//! Writes. Each gets exactly one answer, and none is sent after its deadline.
+//! Writes to devices. Each gets exactly one answer, and none is sent after its deadline.
 
-use super::adapters::Given;
-use super::{Chain, LinkCommand, Scanner, Waiter};
-use crate::Reply;
+use super::effects::{Effects, Waiter, outcome};
+use super::scripts::{Chain, Scripts};
+use super::{alarms::Alarms, gate::Gate, links::Links, tags::Table};
 use std::{collections::BTreeMap, time::Duration};
 use vigia_core::command::Origin;
-use vigia_core::command::WriteError::{self, Failed, Unknown};
-use vigia_core::diagnostic::quoted;
-use vigia_core::tag::{Property, Source};
-use vigia_core::{TagId, Value, ValueType};
-use vigia_link::{Ticket, WriteCommand};
+use vigia_core::command::WriteError::{self, Failed};
+use vigia_core::{TagId, Value, tag::Property};
+use vigia_link::{LinkCommand, Ticket, WriteCommand};
 
-const EXPIRED: &str = "it expired before it could be sent";
+pub(super) const EXPIRED: &str = "it expired before it could be sent";
 
 /// The most writes that wait for one link. Scripts have twice as much room, so that a flood from a
 /// client cannot crowd out a protective write.
@@ -57,7 +55,7 @@ impl Write {
     }
 }
 
-enum Asker {
+pub(super) enum Asker {
     Waiting(Waiter),
     /// The adapters of this output.
     Output(TagId),
@@ -67,10 +65,10 @@ enum Asker {
 
 /// A write that has been handed to a link.
 pub(super) struct Pending {
-    write: Write,
-    asker: Asker,
+    pub write: Write,
+    pub asker: Asker,
     /// The value before, for the audit log.
-    old: String,
+    pub old: String,
     /// Its tag, as the load that it was made in counts them.
     pub tag: TagId,
     /// Its link and its device, for as long as it may be waiting there.
@@ -83,7 +81,13 @@ impl Pending {
         !matches!(self.asker, Asker::Waiting(_))
     }
 
-    fn deadline(&self) -> Option<Duration> {
+    /// Whether it may still be waiting for this device.
+    pub fn waits_for(&self, device: usize) -> bool {
+        self.queue.is_some_and(|queue| queue.1 == device)
+    }
+
+    /// When it expires, while it may still be waiting.
+    pub fn deadline(&self) -> Option<Duration> {
         self.queue.and(self.write.deadline)
     }
 }
@@ -105,278 +109,153 @@ impl Writes {
         }
     }
 
+    fn queued_for(&self, link: usize) -> usize {
+        self.pending
+            .values()
+            .filter(|pending| pending.queue.is_some_and(|queue| queue.0 == link))
+            .count()
+    }
+
+    /// The oldest write that has no answer.
+    pub fn first_open(&self) -> Option<u64> {
+        self.pending.keys().next().copied()
+    }
+
+    /// Before a reload, takes back from the links every write that they have not begun to send.
+    pub fn recall(&mut self) -> Vec<Pending> {
+        let unsent = |_: &u64, pending: &mut Pending| {
+            pending.queue.take().is_some() && pending.ticket.take()
+        };
+        self.pending.extract_if(.., unsent).map(|(_, pending)| pending).collect()
+    }
+
+    /// Keeps the links from sending the chosen writes, and gives those that they had not begun. Each needs an answer.
+    pub fn cancel(&mut self, chosen: impl Fn(&Pending) -> bool) -> Vec<u64> {
+        let mut cancelled = Vec::new();
+        for (id, pending) in self.pending.iter_mut().filter(|(_, pending)| chosen(pending)) {
+            pending.queue = None;
+            cancelled.extend(pending.ticket.take().then_some(*id));
+        }
+        cancelled
+    }
+
+    /// Takes a link's word, before its answer, that another plant has carried a write out and could not store it.
+    pub fn not_stored_remotely(&mut self, id: u64) {
+        if let Some(Pending { asker: Asker::Waiting(waiter), .. }) = self.pending.get_mut(&id) {
+            waiter.not_stored();
+        }
+    }
+
     pub fn next_due(&self) -> Option<Duration> {
         self.pending.values().filter_map(Pending::deadline).min()
     }
 }
 
-/// What a write that was not refused needs.
-enum Route {
-    Done,
-    Device(TagId, usize, Value),
+/// A write has ended. If it was an adapter's, this has its output and its answer.
+#[must_use = "an output waits for its answer"]
+pub(super) struct Ended(pub Option<(TagId, Result<(), WriteError>)>);
+
+/// The writes, with what sending and ending one takes.
+pub(super) struct Writer<'a> {
+    pub writes: &'a mut Writes,
+    pub gate: &'a mut Gate,
+    pub scripts: &'a mut Scripts,
+    pub alarms: &'a mut Alarms,
+    pub effects: &'a mut Effects,
+    pub tags: &'a Table,
+    pub links: &'a Links,
 }
 
-impl Scanner {
-    /// Takes a script's write.
-    pub fn write(&mut self, write: Write, reply: Reply) {
-        self.write_for(reply.into(), write);
-    }
-
-    pub(super) fn write_for(&mut self, waiter: Waiter, write: Write) {
-        self.caused_by(write.chain.clone(), |scanner| {
-            scanner.start_write(write, Asker::Waiting(waiter))
-        });
-    }
-
-    pub(super) fn write_for_output(&mut self, id: TagId, write: Write) {
-        self.start_write(write, Asker::Output(id));
-    }
-
-    pub(super) fn has_pending_writes(&self) -> bool {
-        !self.writes.pending.is_empty()
-    }
-
-    fn start_write(&mut self, write: Write, asker: Asker) {
-        let old = self.shown(&write);
-        match self.route(&write) {
-            Err(why) => self.conclude(&write, asker, &old, Err(Failed(why))),
-            Ok(Route::Done) if write.is_periodic => self.tell(asker, Ok(())),
-            Ok(Route::Done) => self.conclude(&write, asker, &old, Ok(())),
-            Ok(Route::Device(tag, device, raw)) => self.send(write, asker, old, (tag, device, raw)),
-        }
-    }
-
-    fn send(
-        &mut self,
-        mut write: Write,
-        asker: Asker,
-        old: String,
-        (tag, device, raw): (TagId, usize, Value),
-    ) {
-        let deadline = *write.deadline.get_or_insert(self.now.mono + self.plant.write_deadline);
-        if deadline <= self.now.mono {
-            return self.conclude(&write, asker, &old, Err(Failed(EXPIRED.into())));
-        }
-        let link = self.plant.devices[device].link;
-        let id = self.writes.next_id;
+impl Writer<'_> {
+    /// Hands a write to its tag's link and gives the tag, or else ends the write as failed.
+    pub fn send(&mut self, mut write: Write, asker: Asker) -> Result<TagId, Ended> {
+        let old = self.tags.shown(&write);
         let ticket = Ticket::default();
-        let value = self.plant.tag(tag).scale(raw.clone());
+        match self.pass_gate(&mut write, &ticket) {
+            Ok((tag, queue)) => {
+                let pending = Pending { write, asker, old, tag, queue: Some(queue), ticket };
+                self.writes.pending.insert(self.writes.next_id, pending);
+                self.writes.next_id += 1;
+                Ok(tag)
+            }
+            Err(why) => Err(self.conclude(&write, asker, &old, Err(Failed(why)))),
+        }
+    }
+
+    /// Gives the write's tag, with its link and its device.
+    fn pass_gate(
+        &mut self,
+        write: &mut Write,
+        ticket: &Ticket,
+    ) -> Result<(TagId, (usize, usize)), String> {
+        let plant = self.tags.plant();
+        let (tag, raw) = self.tags.check_write(&write.tag, write.property, &write.value)?;
+        let device = plant.tag(tag).device().ok_or("the tag is on no device")?;
+        let link = plant.devices[device].link;
+        if let Some(why) = self.links.why_down(device) {
+            return Err(why.into());
+        }
+        let is_protective = write.release || matches!(write.origin, Origin::Script(_));
+        let room = if is_protective { 2 * MAX_QUEUED } else { MAX_QUEUED };
+        if self.writes.queued_for(link) >= room {
+            return Err(format!("{room} writes already wait for link {}", plant.links[link].name));
+        }
+        let now = self.effects.now.mono;
+        let deadline = *write.deadline.get_or_insert(now + plant.write_deadline);
+        if deadline <= now {
+            return Err(EXPIRED.into());
+        }
+        let value = plant.tag(tag).scale(raw.clone());
+        let cause = write.origin.clone();
         let command = WriteCommand {
-            id,
+            id: self.writes.next_id,
             tag,
             raw,
-            cause: write.origin.clone(),
+            cause,
             deadline,
             ticket: ticket.clone(),
         };
-        if let Err(why) = self.gate.pass(link, &self.plant.links[link], LinkCommand::Write(command))
-        {
-            return self.conclude(&write, asker, &old, Err(Failed(why.into())));
-        }
-        self.writes.next_id += 1;
-        if matches!(write.origin, Origin::Client { .. }) {
-            self.call_off_start(tag);
-        }
+        self.gate.pass(link, &plant.links[link], LinkCommand::Write(command))?;
         self.scripts.expect_cause(tag, value, &write.chain);
-        let queue = Some((link, device));
-        self.writes.pending.insert(id, Pending { write, asker, old, tag, queue, ticket });
+        Ok((tag, (link, device)))
     }
 
-    /// Before a reload, takes back from the links every write that they have not begun to send.
-    pub(super) fn recall_writes(&mut self) -> Vec<Pending> {
-        let unsent = |_: &u64, pending: &mut Pending| {
-            pending.queue.take().is_some() && pending.ticket.take()
-        };
-        self.writes.pending.extract_if(.., unsent).map(|(_, pending)| pending).collect()
-    }
-
-    /// After the reload, sends such a write to its tag as that is now named, if it `stands`, or else fails it.
-    pub(super) fn resume_write(&mut self, pending: Pending, target: Option<TagId>, stands: bool) {
-        let Pending { mut write, mut asker, old, .. } = pending;
-        if let Asker::Output(_) = asker {
-            asker = target.map_or(Asker::Gone, Asker::Output);
-        }
-        match target.filter(|id| stands && self.tags.is_fed(*id)) {
-            Some(id) => {
-                write.tag = self.plant.tag(id).name.to_string();
-                self.start_write(write, asker);
-            }
-            None => {
-                let why = "the plant was reloaded before it could be sent, and the edit touched it";
-                self.conclude(&write, asker, &old, Err(Failed(why.into())));
-            }
-        }
-    }
-
-    /// What the written property holds now, in words.
-    fn shown(&self, write: &Write) -> String {
-        let Some(status) = self.plant.names.get(write.tag.as_str()).map(|id| self.status(*id))
-        else {
-            return "nothing".into();
-        };
-        match write.property {
-            Property::State => status.state.to_string(),
-            Property::Provider => status.provider.to_string(),
-            _ => status.sample.current().map_or("bad".into(), quoted),
-        }
-    }
-
-    /// Says why a tag does not take a write, or else gives the tag and the value for the wire.
-    pub(super) fn check_write(
-        &self,
-        name: &str,
-        property: Property,
-        value: &Value,
-    ) -> Result<(TagId, Value), String> {
-        let id = self.plant.find(name)?;
-        let (tag, flags) = (self.plant.tag(id), self.tags.flags[id.index()]);
-        if matches!(tag.source, Source::System) {
-            return Err(format!("{name} belongs to the runtime, and is read-only"));
-        }
-        if property != Property::Value {
-            return Ok((id, ValueType::Bool.admit(value)?));
-        }
-        if !tag.writable && (flags.provider || matches!(tag.source, Source::Memory(_))) {
-            return Err(format!("{name} is read-only"));
-        }
-        if !flags.state {
-            return Err(format!("{name} is not scanned; switch its state on first"));
-        }
-        Ok((id, tag.accept(value)?))
-    }
-
-    /// Checks a write, and carries it out if it stays inside the plant.
-    fn route(&mut self, write: &Write) -> Result<Route, String> {
-        let (id, raw) = self.check_write(&write.tag, write.property, &write.value)?;
-        if write.property != Property::Value {
-            let on = raw == Value::Bool(true);
-            self.tags.turned_off.extend((!on).then_some((id, write.property)));
-            self.switch(id, write.property, on);
-            return Ok(Route::Done);
-        }
-        let plant = self.plant.clone();
-        let (tag, flags) = (plant.tag(id), self.tags.flags[id.index()]);
-        let Some(device) = tag.device().filter(|_| flags.provider && !self.gate.is_simulating())
-        else {
-            self.write_inside(id, tag.scale(raw), write);
-            return Ok(Route::Done);
-        };
-        let link = plant.devices[device].link;
-        let room = if write.release || matches!(write.origin, Origin::Script(_)) {
-            2 * MAX_QUEUED
-        } else {
-            MAX_QUEUED
-        };
-        let is_queued_there =
-            |pending: &&Pending| pending.queue.is_some_and(|queue| queue.0 == link);
-        match self.why_down(device) {
-            Some(why) => Err(why.into()),
-            None if self.writes.pending.values().filter(is_queued_there).count() >= room => {
-                Err(format!("{room} writes already wait for link {}", plant.links[link].name))
-            }
-            None => Ok(Route::Device(id, device, raw)),
-        }
-    }
-
-    /// Carries out a write that goes to no device.
-    fn write_inside(&mut self, id: TagId, value: Value, write: &Write) {
-        let plant = self.plant.clone();
-        let tag = plant.tag(id);
-        let is_memory = matches!(tag.source, Source::Memory(_));
-        let shown = self.tags.samples[id.index()].current();
-        let is_repeated = shown == Some(&value) && !self.is_provisional(id);
-        let stored = self.state.values.get(&tag.name);
-        let is_lost = stored.map_or(self.is_state_unread, |kept| kept.current().is_none());
-        let is_unfed = shown.is_none() && plant.graph.feeders(id).next().is_some();
-        let stands_in =
-            matches!(write.origin, Origin::Client { .. }) && (is_unfed || self.is_provisional(id));
-        self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in;
-        self.tags.flags[id.index()].held = true;
-        self.set_given(id, Given::Replaced);
-        self.set_provisional(id, false);
-        self.set_switch_provisional(id, false);
-        self.feed(id, Ok((value, write.simulated || !is_memory)));
-        if is_repeated && is_memory && write.insists {
-            self.insist_on(id);
-        }
-        // A value that equals the default is no change, and yet it must outlast an edit of the default.
-        if tag.retain && !write.is_periodic {
-            self.retain(id);
-        }
-    }
-
-    fn conclude(&mut self, write: &Write, asker: Asker, old: &str, answer: Result<(), WriteError>) {
-        self.audit_write(write, old, &answer);
+    /// Audits a write, and answers it. `old` is what its target held before.
+    pub fn conclude(
+        &mut self,
+        write: &Write,
+        asker: Asker,
+        old: &str,
+        answer: Result<(), WriteError>,
+    ) -> Ended {
+        self.effects.audit_write(write, old, &answer);
         if write.release && answer.is_err() {
-            let outcome = super::audit::outcome(&answer);
-            let message = format!("{} may still be on; its button's release {outcome}", write.tag);
-            self.fresh_incident(self.plant.builtins.release, message);
+            let message =
+                format!("{} may still be on; its button's release {}", write.tag, outcome(&answer));
+            self.alarms.fresh_incident(
+                self.tags.plant().builtins.release,
+                message,
+                self.effects.now,
+            );
         }
-        self.tell(asker, answer);
+        self.tell(asker, answer)
     }
 
-    fn tell(&mut self, asker: Asker, answer: Result<(), WriteError>) {
+    /// Answers a write, and leaves no line in the audit log.
+    pub fn tell(&mut self, asker: Asker, answer: Result<(), WriteError>) -> Ended {
         match asker {
-            Asker::Waiting(reply) => self.answers.push((reply, answer)),
-            Asker::Output(id) => self.output_answered(id, answer),
+            Asker::Waiting(reply) => self.effects.answer(reply, answer),
+            Asker::Output(id) => return Ended(Some((id, answer))),
             Asker::Gone => {}
         }
-    }
-
-    /// Takes a link's word, before its answer, that another plant has carried a write out and could not store it.
-    pub(super) fn not_stored_remotely(&mut self, id: u64) {
-        if let Some(Pending { asker: Asker::Waiting(waiter), .. }) =
-            self.writes.pending.get_mut(&id)
-        {
-            waiter.not_stored();
-        }
+        Ended(None)
     }
 
     /// Takes a link's answer to a write.
-    pub fn answered(&mut self, id: u64, answer: Result<(), WriteError>) {
-        if let Some(Pending { write, asker, old, .. }) = self.writes.pending.remove(&id) {
-            self.conclude(&write, asker, &old, answer);
-        }
-    }
-
-    /// Fails those of the chosen writes that the link has not begun to send.
-    fn cancel(&mut self, why: &str, chosen: impl Fn(&Pending) -> bool) {
-        let mut cancelled = Vec::new();
-        for (id, pending) in self.writes.pending.iter_mut().filter(|(_, pending)| chosen(pending)) {
-            pending.queue = None;
-            cancelled.extend(pending.ticket.take().then_some(*id));
-        }
-        cancelled.into_iter().for_each(|id| self.answered(id, Err(Failed(why.into()))));
-    }
-
-    pub(super) fn expire_writes(&mut self) {
-        let now = self.now.mono;
-        if self.writes.next_due().is_some_and(|due| due <= now) {
-            self.cancel(EXPIRED, |pending| {
-                pending.deadline().is_some_and(|deadline| deadline <= now)
-            });
-        }
-    }
-
-    pub(super) fn refuse_queued_writes(&mut self, device: usize, why: &str) {
-        self.cancel(why, |pending| pending.queue.is_some_and(|queue| queue.1 == device));
-    }
-
-    pub(super) fn refuse_writes_to(&mut self, tag: TagId) {
-        let why = "its tag was switched off before it could be sent";
-        self.cancel(why, |pending| pending.queue.is_some() && pending.tag == tag);
-    }
-
-    /// Fails every write that is not yet sent.
-    pub fn cancel_writes(&mut self, why: &str) {
-        self.cancel(why, |_| true);
-    }
-
-    pub(super) fn abandon_writes(&mut self) {
-        // An adapter may follow an answer with the value that waited behind it.
-        while let Some(&id) = self.writes.pending.keys().next() {
-            self.cancel_writes("the plant has stopped");
-            self.answered(id, Err(Unknown("the plant stopped before the device answered".into())));
+    pub fn answered(&mut self, id: u64, answer: Result<(), WriteError>) -> Ended {
+        match self.writes.pending.remove(&id) {
+            Some(Pending { write, asker, old, .. }) => self.conclude(&write, asker, &old, answer),
+            None => Ended(None),
         }
     }
 }

@@ -7,7 +7,7 @@ mod pool;
 mod service;
 
 use crate::instance::{Instance, tenant};
-use crate::scan::{Mode, Scanner, Sender};
+use crate::scan::{Call, Mode, Scanner, Sender};
 use crate::{Command, Handle, Loaded, Reply};
 use link::{LinkHost, RunningLink};
 use pool::Pool;
@@ -18,7 +18,7 @@ use std::{io, time::Duration};
 use vigia_core::command::{Origin, Role, WriteError};
 use vigia_core::{Clock, Now, lock, plant::Storage};
 use vigia_link::{Event, LinkCommand, SystemClock, Tracer};
-use vigia_store::{Archive, News, Restored, Store};
+use vigia_store::{Archive, Book, Level, News, Restored, Store};
 
 /// The most messages that wait for the scan thread. Then links and scripts wait, and commands are refused.
 const QUEUE: usize = 1024;
@@ -41,7 +41,7 @@ pub struct Settings {
 }
 
 pub(crate) enum Message {
-    Act(Box<dyn FnOnce(&mut Scanner) + Send>),
+    Call(Call),
     Command(Command, Origin, Reply),
     Links(Vec<(Sender, Event)>),
     News(News),
@@ -130,11 +130,11 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
     let mut scanner =
         Scanner::start(loaded, settings.mode, restored, archive.is_some(), clock.now());
     let how = if settings.mode == Mode::Simulate { ", simulated" } else { "" };
-    scanner.inform(format!(
-        "plant {:?} started from {}{how}",
-        loaded.plant.name,
-        loaded.path.display()
-    ));
+    scanner.log(
+        Book::Plant,
+        Level::Info,
+        format!("plant {:?} started from {}{how}", loaded.plant.name, loaded.path.display()),
+    );
     archive
         .iter_mut()
         .flat_map(|archive| archive.news.extract_if(.., |news| !matches!(news, News::Recovered(_))))
@@ -267,7 +267,7 @@ impl ScanThread {
                         self.scanner.link_event(&sender, event);
                     }
                 }
-                Message::Act(act) => act(&mut self.scanner),
+                Message::Call(call) => self.scanner.call(call),
                 Message::Command(.., reply) if stopping => {
                     reply.give(Err(WriteError::Failed("the plant is stopping".into())))
                 }
@@ -297,7 +297,7 @@ impl ScanThread {
         work.runs.into_iter().for_each(|run| self.pool.run(run));
         if !work.records.is_empty() {
             let lost = self.store.as_ref().map_or(0, |store| store.send(&mut work.records));
-            self.scanner.lost(lost, "the disk");
+            self.scanner.news(News::Lost(lost));
         }
     }
 }

@@ -15,21 +15,28 @@ impl ScanThread {
         *vigia_core::lock(&self.handle.loaded) = loaded.clone();
         let before = std::mem::replace(&mut self.loaded, loaded);
         let kept = self.scanner.reload(&self.loaded);
-        self.scanner.inform(format!("plant reloaded from {}", self.loaded.path.display()));
+        self.scanner.log(
+            Book::Plant,
+            Level::Info,
+            format!("plant reloaded from {}", self.loaded.path.display()),
+        );
         if before.plant.storage != self.loaded.plant.storage {
-            self.scanner
-                .warn("changes to <logs> and <history> take effect at the next start".into());
+            self.warn("changes to <logs> and <history> take effect at the next start".into());
         }
         if let Err(error) = self.start_parts(&kept) {
-            self.scanner.warn(format!("a link or server could not be started: {error}"));
+            self.warn(format!("a link or server could not be started: {error}"));
         }
+    }
+
+    fn warn(&mut self, text: String) {
+        self.scanner.log(Book::Plant, Level::Warning, text);
     }
 
     /// `kept` gives, for each link, the running one that goes on as it.
     pub(super) fn start_parts(&mut self, kept: &[Option<usize>]) -> io::Result<()> {
         let loaded = self.loaded.clone();
         let simulate = self.settings.mode == Mode::Simulate;
-        loaded.plant.warnings.iter().for_each(|warning| self.scanner.warn(warning.brief()));
+        loaded.plant.warnings.iter().for_each(|warning| self.warn(warning.brief()));
         let mut old = std::mem::take(&mut self.links);
         let continued = (0..loaded.links.len()).map(|index| kept.get(index).copied().flatten());
         self.links = continued.map(|was| old.get_mut(was?).and_then(Option::take)).collect();
@@ -83,7 +90,7 @@ impl ScanThread {
         if self.settings.mode != Mode::Simulate
             && let Err(why) = open_files::make_room(plant.links.len())
         {
-            self.scanner.warn(why);
+            self.warn(why);
         }
         let mut started = Ok(());
         for (index, info) in plant.links.iter().enumerate() {

@@ -85,7 +85,7 @@ impl LinkConfig for Config {
         summary.extend((!self.alarms).then_some(", no alarms"));
         let mut shape = LinkShape {
             summary,
-            mirrors_alarms: self.alarms,
+            brings_alarms: self.alarms,
             opens_quietly: true,
             tuning: &["ack-timeout", "alarms"],
             ..LinkShape::default()

@@ -10,7 +10,7 @@ use vigia_core::command::{Answer, WriteError};
 use vigia_core::{Sample, code::Memory, diagnostic::Location, lock};
 use vigia_engine::stepping::{Access, Lane, Run, Scanner, Write};
 use vigia_engine::{Loaded, Reply, Subscription};
-use vigia_store::{Archive, Records};
+use vigia_store::{Archive, Book, Level, Records};
 
 pub fn load(design: &Design, site: &Path) -> Loaded {
     let extensions = vigia_catalog::built_in(None);
@@ -33,8 +33,12 @@ impl Access for SharedScanner {
         Ok(())
     }
 
-    fn act(&self, act: Box<dyn FnOnce(&mut Scanner) + Send>) {
-        act(&mut lock(&self.0));
+    fn log(&self, line: String) {
+        lock(&self.0).log(Book::Plant, Level::Info, line);
+    }
+
+    fn ended(&self, run: Run, outcome: Result<(), String>) {
+        lock(&self.0).script_ended(run, outcome);
     }
 }
 

@@ -25,12 +25,13 @@ impl Scanner {
         }
         for id in self.outputs.tags() {
             let succession = old.zip(lineage.tags[id.index()]).map(|(old, was)| Succession {
-                old,
+                old: &old.outputs,
                 was,
+                was_fed: old.tags.is_fed(was),
                 is_same_target: lineage.is_same_target(old, self, id),
                 adapters: &lineage.adapters,
             });
-            self.take_up_output(id, succession);
+            self.output_control().take_up_output(id, succession);
         }
         for (index, adapter) in plant.tag_adapters.iter().enumerate() {
             let earlier = old.zip(lineage.adapters[index]);
@@ -92,8 +93,10 @@ impl Scanner {
         let edit_of = |index: &usize| edits::of_adapter(&self.plant, *index, old, lineage, edits);
         // What is withheld must not pass in silence.
         match switchers.iter().chain([&index]).map(edit_of).fold(removal, Edit::max) {
-            Edit::Displaced => self.doubt(id, Doubt::Withheld),
-            Edit::Changed if !self.is_first_load(old) => self.doubt(id, Doubt::Edited),
+            Edit::Displaced => self.output_control().doubt(id, Doubt::Withheld),
+            Edit::Changed if !self.is_first_load(old) => {
+                self.output_control().doubt(id, Doubt::Edited)
+            }
             Edit::Changed | Edit::None => self.outputs.owe_start(index, switchers),
         }
     }

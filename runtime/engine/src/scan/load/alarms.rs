@@ -48,11 +48,11 @@ fn code_behind(plant: &Plant, alarm: usize) -> Option<Vec<&str>> {
 impl Scanner {
     /// Takes over what the last load knew of its faults, besides their states.
     fn take_up_faults(&mut self, old: &Self, finder: &Finder) {
-        for (was, message) in &old.faults.lasting {
+        for (was, message) in &old.alarms.faults.lasting {
             let Some(index) = finder.find(&key(&old.plant, *was)) else { continue };
-            self.faults.lasting.insert(index, message.clone());
-            if old.faults.incidents.contains(was) {
-                self.faults.incidents.insert(index);
+            self.alarms.faults.lasting.insert(index, message.clone());
+            if old.alarms.faults.incidents.contains(was) {
+                self.alarms.faults.incidents.insert(index);
             }
             self.scripts.inherit_failures(index, &old.scripts, *was);
         }
@@ -64,7 +64,10 @@ impl Scanner {
         lineage: &Lineage,
         edits: &[Edit],
     ) {
-        if old.is_none() && self.state.alarms.is_empty() && self.state.dormant_alarms.is_empty() {
+        if old.is_none()
+            && self.effects.state().alarms.is_empty()
+            && self.effects.state().dormant_alarms.is_empty()
+        {
             return;
         }
         let plant = self.plant.clone();
@@ -72,10 +75,10 @@ impl Scanner {
         if let Some(old) = &old {
             self.take_up_faults(old, &finder);
         }
-        for event in self.state.alarms.values().cloned().collect::<Vec<_>>() {
+        for event in self.effects.state().alarms.values().cloned().collect::<Vec<_>>() {
             self.take_up_alarm(event, &finder, old.is_none());
         }
-        for (key, dormant) in self.state.dormant_alarms.clone() {
+        for (key, dormant) in self.effects.state().dormant_alarms.clone() {
             self.wake_alarm(key, dormant, &finder, old.is_none());
         }
         let Some(old) = old else { return };
@@ -91,7 +94,7 @@ impl Scanner {
                 && code_behind(&plant, index) != code_behind(&old.plant, was)
             {
                 self.scripts.forget_failures(index);
-                self.fault(index, None);
+                self.alarms.fault(index, None, self.now);
             }
         }
     }
@@ -104,12 +107,12 @@ impl Scanner {
                 let restored = self.restore_alarm(index, &event, is_start);
                 if restored.status.state != event.status.state {
                     self.record_change(restored, AlarmChange::Unsuppressed);
-                } else if let Some(told) = self.announcer.told.get_mut(&own_key) {
+                } else if let Some(told) = self.effects.announcer.told.get_mut(&own_key) {
                     told.status.priority = restored.status.priority;
                     told.status.area = restored.status.area;
                 }
             }
-            Some((index, new_key)) if !self.state.alarms.contains_key(&new_key) => {
+            Some((index, new_key)) if !self.effects.state().alarms.contains_key(&new_key) => {
                 let on = new_key.1.map(|tag| format!(" on {tag}")).unwrap_or_default();
                 self.end_listing(
                     event.clone(),
@@ -119,11 +122,11 @@ impl Scanner {
                 let restored = self.restore_alarm(index, &event, is_start);
                 self.record_change(restored, AlarmChange::Renamed);
             }
-            _ if self.remote_alarms.restore(&self.plant, &event) => {}
+            _ if self.alarms.remote.restore(&self.plant, &event) => {}
             _ if alarm::awaits_acknowledgement(&event.status) => self.keep_undeclared(event),
             _ => {
                 let dormant = DormantAlarm { event: event.clone(), since: self.now.wall };
-                self.keep(Change::DormantAlarm(own_key, Some(Box::new(dormant))));
+                self.effects.keep(Change::DormantAlarm(own_key, Some(Box::new(dormant))));
                 self.end_listing(event, AlarmChange::OutOfService, UNDECLARED.into());
             }
         }
@@ -132,7 +135,7 @@ impl Scanner {
     fn keep_undeclared(&mut self, mut event: AlarmEvent) {
         self.alarms.undeclared.insert(alarm::key(&event));
         let on = event.status.tag.as_ref().map(|tag| format!(" on {tag}")).unwrap_or_default();
-        self.inform(format!(
+        self.effects.inform(format!(
             "alarm {}{on} is no longer in the descriptor, and stays listed until it is acknowledged",
             event.status.alarm
         ));
@@ -153,9 +156,10 @@ impl Scanner {
         let found = finder.find(&own_key);
         let has_expired = self.has_expired(dormant.since);
         if found.is_some() || has_expired {
-            self.keep(Change::DormantAlarm(own_key, None));
+            self.effects.keep(Change::DormantAlarm(own_key, None));
         }
-        let is_free = |index: &usize| !self.state.alarms.contains_key(&key(&self.plant, *index));
+        let is_free =
+            |index: &usize| !self.effects.state().alarms.contains_key(&key(&self.plant, *index));
         if let Some(index) = found.filter(|_| !has_expired).filter(is_free) {
             let restored = self.restore_alarm(index, &dormant.event, is_start);
             self.record_change(restored, AlarmChange::Restored);
@@ -171,15 +175,15 @@ impl Scanner {
         self.alarms.board.restore(index, event.status.clone(), is_start, self.now);
         event.status = self.alarms.board.status(index).cloned().unwrap_or_default();
         let is_fault = matches!(self.plant.alarms[index].rule.condition, Condition::Fault);
-        if is_fault && event.status.active && !self.faults.lasting.contains_key(&index) {
-            self.faults.lasting.insert(index, event.status.message.clone());
+        if is_fault && event.status.active && !self.alarms.faults.lasting.contains_key(&index) {
+            self.alarms.faults.lasting.insert(index, event.status.message.clone());
             let is_a_scripts = code_behind(&self.plant, index).is_some();
             if is_a_scripts {
                 self.scripts.await_good_run(index);
             }
             // The script may never run again.
             if is_a_scripts || self.is_incident(index) {
-                self.faults.incidents.insert(index);
+                self.alarms.faults.incidents.insert(index);
             }
         }
         event
@@ -196,7 +200,7 @@ impl Scanner {
         event.change = change;
         event.time = self.now.wall;
         event.by = None;
-        self.record_event(event);
+        self.effects.record_event(event);
     }
 
     fn end_listing(&mut self, mut event: AlarmEvent, change: AlarmChange, reason: String) {

@@ -12,17 +12,17 @@ mod tags;
 
 pub(super) use alarms::UNDECLARED;
 
-use super::{Mode, Scanner, announcer::Announcer, gate::Gate};
+use super::{Mode, Scanner, gate::Gate};
 use crate::Loaded;
 use edits::{Edit, Lineage};
 use std::{mem::take, sync::Arc};
 use vigia_core::{Now, TagId};
-use vigia_store::{Restored, State};
+use vigia_store::Restored;
 
 impl Scanner {
     fn blank(loaded: &Loaded, mode: Mode, now: Now) -> Self {
         let plant = loaded.plant.clone();
-        Self {
+        let mut scanner = Self {
             load: 0,
             is_loading: true,
             now,
@@ -32,24 +32,17 @@ impl Scanner {
             outputs: super::outputs::Outputs::new(&plant),
             links: super::links::Links::new(&plant),
             alarms: super::alarms::Alarms::new(&plant, now),
-            faults: Default::default(),
-            remote_alarms: Default::default(),
             scripts: super::scripts::Scripts::new(&plant, now),
-            subscribers: Default::default(),
-            state: State::default(),
-            is_state_unread: false,
+            effects: Default::default(),
             gate: Gate::new(mode),
-            announcer: Announcer::default(),
-            audit: Default::default(),
             writes: Default::default(),
             requests: Default::default(),
             services: Default::default(),
-            answers: Vec::new(),
-            runs: Vec::new(),
-            records: Default::default(),
             loaded: loaded.clone(),
             plant,
-        }
+        };
+        scanner.begin(now);
+        scanner
     }
 
     /// A scanner that has judged the plant's first values. Without `has_store`, nothing waits for a disk.
@@ -62,13 +55,11 @@ impl Scanner {
     ) -> Self {
         let mut scanner = Self::blank(loaded, mode, now);
         if !has_store {
-            scanner.announcer.stored(u64::MAX);
+            scanner.effects.announcer.stored(u64::MAX);
         }
-        scanner.announcer.told = restored.state.alarms.clone();
         scanner.services.journal_end = restored.last_event;
-        scanner.state = restored.state;
         // A simulation that cannot read its store may as well begin afresh.
-        scanner.is_state_unread = restored.is_unread && mode != Mode::Simulate;
+        scanner.effects.restore(restored.state, restored.is_unread && mode != Mode::Simulate);
         scanner.take_over(None, &Lineage::none(loaded));
         scanner.finish();
         scanner
@@ -77,58 +68,54 @@ impl Scanner {
     /// Goes over to a new load, between two steps whose work has been taken.
     /// Returns, for each new link, the old one that stays connected for it.
     pub fn reload(&mut self, loaded: &Loaded) -> Vec<Option<usize>> {
-        let unsent = self.recall_writes();
+        let unsent = self.writes.recall();
         let mut old = std::mem::replace(self, Self::blank(loaded, self.gate.mode(), self.now));
         self.load = old.load + 1;
-        self.state = take(&mut old.state);
-        self.is_state_unread = old.is_state_unread;
-        self.announcer = take(&mut old.announcer);
-        self.audit = take(&mut old.audit);
+        self.effects = take(&mut old.effects);
         self.writes = take(&mut old.writes);
         self.requests = take(&mut old.requests);
         self.services = take(&mut old.services);
-        self.answers = take(&mut old.answers);
-        self.runs = take(&mut old.runs);
-        self.records = take(&mut old.records);
-        self.faults.lost = old.faults.lost;
         self.scripts.inherit(&mut old.scripts, &old.plant);
-        self.subscribers.inherit_log(&mut old.subscribers);
-        self.drop_unnamed_feeds();
+        let subscribers = self.effects.subscribers.suspend();
+        self.services.drop_unnamed_feeds(&self.plant.services);
         let lineage = Lineage::between(&old, loaded);
         self.writes.follow_outputs(|was| lineage.successors[was.index()]);
         self.take_over(Some(&mut old), &lineage);
         for write in unsent {
             let was = write.tag;
             let target = lineage.successors[was.index()];
+            let keeps_leader = |id| {
+                let leader = self.outputs.leader(id);
+                leader.is_some_and(|leader| lineage.adapters[leader] == old.outputs.leader(was))
+            };
             let stands = target.filter(|id| {
                 lineage.is_same_target(&old, self, *id)
-                    && (!write.is_an_adapters()
-                        || self.is_led_by(*id, &lineage.adapters, &old, was))
+                    && (!write.is_an_adapters() || keeps_leader(*id))
             });
             self.resume_write(write, target, stands.is_some());
         }
         self.settle();
         self.sound_horn();
-        self.inherit_subscribers(&mut old.subscribers);
+        self.effects.subscribers.resume(subscribers, &self.tags);
         lineage.links
-    }
-
-    /// Takes in the state that could not be read at the start. It takes effect with the reload that must follow.
-    pub(super) fn recover(&mut self, found: &State) {
-        for (key, event) in
-            found.alarms.iter().filter(|(key, _)| !self.state.alarms.contains_key(key))
-        {
-            self.announcer.told.insert(key.clone(), event.clone());
-            self.subscribers.alarm(Box::new(event.clone()));
-        }
-        self.state.recover(found);
-        self.is_state_unread = false;
-        self.inform("the stored values and alarm states can be read again".into());
     }
 
     /// Whether this load is the one that the run started with. It comes again when the stored state is read late.
     fn is_first_load(&self, old: Option<&Self>) -> bool {
         old.is_none_or(|old| Arc::ptr_eq(&old.plant, &self.plant))
+    }
+
+    fn mark_followed_tags(&mut self) {
+        self.tags.counts_readings = self.alarms.board.counts_readings();
+        for (id, _) in self.plant.each_tag() {
+            self.tags.flags[id.index()].followed = self.plant.graph.is_read(id)
+                || self.alarms.board.watches(id)
+                || self.scripts.watches(id);
+        }
+        for id in self.outputs.tags() {
+            self.tags.flags[id.index()].followed = true;
+            self.tags.flags[id.index()].output = true;
+        }
     }
 
     fn take_over(&mut self, mut old: Option<&mut Self>, lineage: &Lineage) {
@@ -137,7 +124,9 @@ impl Scanner {
         self.take_up_start_sources();
         let mut edits = self.place_tags(old.as_deref(), lineage);
         if self.is_first_load(old.as_deref()) {
-            for (id, _) in self.plant.each_tag().filter(|(_, tag)| self.is_stand_in(&tag.name)) {
+            for (id, _) in
+                self.plant.each_tag().filter(|(_, tag)| self.effects.is_stand_in(&tag.name))
+            {
                 edits[id.index()] = Edit::Displaced;
             }
         }
@@ -173,19 +162,19 @@ impl Scanner {
         }
         let plant = self.plant.clone();
         for (id, _) in plant.each_tag() {
-            self.run_change_scripts(id);
+            self.scheduler().run_change_scripts(id);
             // A generator, say, may have moved on while the plant was loaded.
             let before =
                 old.zip(lineage.tags[id.index()]).map(|(old, was)| &old.tags.samples[was.index()]);
             if before
                 .is_some_and(|before| before.current() != self.tags.samples[id.index()].current())
             {
-                self.revisit(id);
+                self.tags.revisit(id);
             }
         }
         for id in self.outputs.tags() {
-            self.follow_output_in_alarm(id);
-            self.compare_output(id);
+            self.output_control().follow_output_in_alarm(id);
+            self.output_control().compare_output(id);
         }
         self.settle();
     }

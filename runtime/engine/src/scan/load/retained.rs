@@ -29,10 +29,14 @@ impl Scanner {
 
     /// Brings the stored values, and the notes on outputs, in line with the load's names.
     pub(super) fn take_up_retained(&mut self, old: Option<&Self>, lineage: &Lineage) {
-        let expired =
-            self.state.dormant_values.iter().filter(|(_, since)| self.has_expired(**since));
+        let expired = self
+            .effects
+            .state()
+            .dormant_values
+            .iter()
+            .filter(|(_, since)| self.has_expired(**since));
         for name in expired.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
-            self.inform(format!(
+            self.effects.inform(format!(
                 "the retained value of {name} has lain dormant for history's keep, and is dropped"
             ));
             self.forget_value(name);
@@ -42,33 +46,34 @@ impl Scanner {
             self.retain_running_values(old, lineage);
         }
         let plant = self.plant.clone();
-        for (name, sample) in self.state.values.clone() {
+        for (name, sample) in self.effects.state().values.clone() {
             let is_named = plant.names.get(&name).is_some_and(|id| plant.tag(*id).retain);
             let shown = sample.current().map_or("which is lost".into(), quoted);
-            match (is_named, self.state.dormant_values.contains_key(&name)) {
+            match (is_named, self.effects.state().dormant_values.contains_key(&name)) {
                 (true, true) => {
-                    self.inform(format!("{name} is back, and so is its retained value, {shown}"));
-                    self.keep(Change::DormantValue(name, None));
+                    self.effects
+                        .inform(format!("{name} is back, and so is its retained value, {shown}"));
+                    self.effects.keep(Change::DormantValue(name, None));
                 }
                 (false, false) => {
-                    self.warn(format!(
+                    self.effects.warn(format!(
                         "{name} is no longer a retained tag; its value, {shown}, lies dormant. If it has a new name, give that tag was=\"{name}\""
                     ));
-                    self.keep(Change::DormantValue(name, Some(self.now.wall)));
+                    self.effects.keep(Change::DormantValue(name, Some(self.now.wall)));
                 }
                 _ => {}
             }
         }
-        for name in self.state.leaders.keys().cloned().collect::<Vec<_>>() {
+        for name in self.effects.state().leaders.keys().cloned().collect::<Vec<_>>() {
             if !plant.names.get(&name).is_some_and(|id| self.tags.flags[id.index()].output) {
-                self.keep(Change::Leader(name, None));
+                self.effects.keep(Change::Leader(name, None));
             }
         }
     }
 
     fn forget_value(&mut self, name: Arc<str>) {
-        self.keep(Change::Value(name.clone(), None));
-        self.keep(Change::DormantValue(name, None));
+        self.effects.keep(Change::Value(name.clone(), None));
+        self.effects.keep(Change::DormantValue(name, None));
     }
 
     /// What a tag has under its new name already is newer, and stays. The old name's value then lies dormant.
@@ -78,36 +83,42 @@ impl Scanner {
         renamed.sort();
         for (old_name, id) in renamed {
             let name = &plant.tag(*id).name;
-            if let Some(sample) = self.state.values.get(old_name).cloned() {
-                let is_dormant = |name| self.state.dormant_values.contains_key(name);
-                let has_own =
-                    self.state.values.get(name).is_some_and(|own| own.current().is_some());
+            if let Some(sample) = self.effects.state().values.get(old_name).cloned() {
+                let is_dormant = |name| self.effects.state().dormant_values.contains_key(name);
+                let has_own = self
+                    .effects
+                    .state()
+                    .values
+                    .get(name)
+                    .is_some_and(|own| own.current().is_some());
                 if !has_own || (is_dormant(name) && !is_dormant(old_name)) {
-                    self.inform(format!("{name} takes over the retained value of {old_name}"));
-                    self.keep(Change::Value(name.clone(), Some(sample)));
-                    self.keep(Change::DormantValue(name.clone(), None));
+                    self.effects
+                        .inform(format!("{name} takes over the retained value of {old_name}"));
+                    self.effects.keep(Change::Value(name.clone(), Some(sample)));
+                    self.effects.keep(Change::DormantValue(name.clone(), None));
                     self.forget_value(old_name.clone());
-                    self.trust_on_start(name);
+                    self.effects.trust_on_start(name);
                 } else {
-                    self.inform(format!(
+                    self.effects.inform(format!(
                         "{name} has a stored value of its own, so that of {old_name} stays dormant"
                     ));
                 }
             }
-            if let Some(source) = self.state.start_sources.get(old_name).copied() {
-                self.keep(Change::StartSource(name.clone(), Some(source)));
-                self.keep(Change::StartSource(old_name.clone(), None));
+            if let Some(source) = self.effects.state().start_sources.get(old_name).copied() {
+                self.effects.keep(Change::StartSource(name.clone(), Some(source)));
+                self.effects.keep(Change::StartSource(old_name.clone(), None));
             }
-            if let Some(leader) = self.state.leaders.get(old_name).cloned() {
-                self.keep(Change::Leader(name.clone(), Some(leader)));
+            if let Some(leader) = self.effects.state().leaders.get(old_name).cloned() {
+                self.effects.keep(Change::Leader(name.clone(), Some(leader)));
             }
-            self.records
+            self.effects
+                .records
                 .renames
                 .push(vigia_store::Rename { old: old_name.clone(), new: name.clone() });
         }
-        for (target, leader) in self.state.leaders.clone() {
+        for (target, leader) in self.effects.state().leaders.clone() {
             if let Some(id) = plant.renamed.get(&leader) {
-                self.keep(Change::Leader(target, Some(plant.tag(*id).name.clone())));
+                self.effects.keep(Change::Leader(target, Some(plant.tag(*id).name.clone())));
             }
         }
     }
@@ -127,8 +138,8 @@ impl Scanner {
             }
             let is_written = old.tags.flags[was.index()].held || sample.value != *first;
             if is_written && sample.current().is_some() {
-                self.keep(Change::Value(tag.name.clone(), Some(sample)));
-                self.keep(Change::DormantValue(tag.name.clone(), None));
+                self.effects.keep(Change::Value(tag.name.clone(), Some(sample)));
+                self.effects.keep(Change::DormantValue(tag.name.clone(), None));
             }
         }
     }

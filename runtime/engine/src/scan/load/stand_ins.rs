@@ -9,7 +9,7 @@ use vigia_store::{Change, StartSource};
 impl Scanner {
     /// Notes the retained tags that writes on start follow from, once the load's values have been taken up.
     pub(super) fn take_up_start_sources(&mut self) {
-        if self.is_state_unread {
+        if self.effects.is_state_unread {
             return;
         }
         let plant = self.plant.clone();
@@ -22,32 +22,21 @@ impl Scanner {
         let names: BTreeSet<&Arc<str>> = retained.map(|tag| &tag.name).collect();
         let mut has_value_left = false;
         let mut has_stand_in_left = false;
-        for name in self.state.start_sources.keys().cloned().collect::<Vec<_>>() {
+        for name in self.effects.state().start_sources.keys().cloned().collect::<Vec<_>>() {
             if !names.contains(&name) {
-                has_value_left |= self.state.dormant_values.contains_key(&name);
-                has_stand_in_left |= self.is_stand_in(&name);
-                self.keep(Change::StartSource(name, None));
+                has_value_left |= self.effects.state().dormant_values.contains_key(&name);
+                has_stand_in_left |= self.effects.is_stand_in(&name);
+                self.effects.keep(Change::StartSource(name, None));
             }
         }
         for name in names {
-            if !self.state.start_sources.contains_key(name) {
+            if !self.effects.state().start_sources.contains_key(name) {
                 // A stand-in that gives way to a tag with a stored value has been undone.
-                let stands_in =
-                    has_value_left || (has_stand_in_left && !self.state.values.contains_key(name));
+                let stands_in = has_value_left
+                    || (has_stand_in_left && !self.effects.state().values.contains_key(name));
                 let source = if stands_in { StartSource::StandIn } else { StartSource::Trusted };
-                self.keep(Change::StartSource(name.clone(), Some(source)));
+                self.effects.keep(Change::StartSource(name.clone(), Some(source)));
             }
-        }
-    }
-
-    pub(super) fn is_stand_in(&self, name: &str) -> bool {
-        self.state.start_sources.get(name) == Some(&StartSource::StandIn)
-    }
-
-    /// A tag has been given a value, or has taken over that of its old name.
-    pub(in crate::scan) fn trust_on_start(&mut self, name: &Arc<str>) {
-        if self.is_stand_in(name) {
-            self.keep(Change::StartSource(name.clone(), Some(StartSource::Trusted)));
         }
     }
 }

@@ -23,7 +23,8 @@ impl Scanner {
     pub(super) fn place_tags(&mut self, old: Option<&Self>, lineage: &Lineage) -> Vec<Edit> {
         let plant = self.plant.clone();
         let awaited = old.map(Self::awaited_tags).unwrap_or_default();
-        self.first_health();
+        let simulated = self.gate.is_simulating();
+        self.health().begin(simulated);
         let mut edits = Vec::with_capacity(plant.tags.len());
         for (id, tag) in plant.each_tag() {
             let mut edit = self.place_first_value(id);
@@ -52,7 +53,7 @@ impl Scanner {
                 }
             }
             let is_other = old.is_some() && lineage.devices[link.devices.clone()].contains(&None);
-            for tag in self.presence_tags(index) {
+            for tag in self.links.presence_tags(index) {
                 if is_other {
                     edits[tag.index()] = Edit::Changed;
                 }
@@ -77,38 +78,53 @@ impl Scanner {
     fn place_first_value(&mut self, id: TagId) -> Edit {
         let plant = self.plant.clone();
         let tag = plant.tag(id);
-        let stored = self.state.values.get(&tag.name).filter(|_| tag.retain).cloned();
+        let stored = self.effects.state().values.get(&tag.name).filter(|_| tag.retain).cloned();
         let mut edit = Edit::None;
-        if tag.retain && stored.is_none() && self.is_state_unread {
-            self.set_bad(id, reasons::state_is_unread());
+        if tag.retain && stored.is_none() && self.effects.is_state_unread {
+            self.tags.set_bad(id, reasons::state_is_unread(), &mut self.effects);
             return edit;
         }
         if let Some(sample) = stored {
             match sample.current().map(|value| fit(tag, value)) {
                 Some(Ok(value)) => {
-                    self.set_value(id, value, sample.is_simulated(), self.now.wall);
+                    self.tags.set_value(
+                        id,
+                        value,
+                        sample.is_simulated(),
+                        self.now.wall,
+                        &mut self.effects,
+                    );
                     return edit;
                 }
                 None => {
-                    self.set_bad(id, Reason::of(&sample).unwrap_or_else(reasons::never_written));
+                    self.tags.set_bad(
+                        id,
+                        Reason::of(&sample).unwrap_or_else(reasons::never_written),
+                        &mut self.effects,
+                    );
                     return edit;
                 }
                 Some(Err(why)) => {
-                    self.warn(format!("the retained value of {} is not used: {why}", tag.name));
+                    self.effects
+                        .warn(format!("the retained value of {} is not used: {why}", tag.name));
                     edit = Edit::Displaced;
                 }
             }
         }
         match &tag.source {
-            Source::Memory(Some(value)) => self.set_value(id, value.clone(), false, self.now.wall),
-            Source::Memory(None) => self.set_bad(id, reasons::never_written()),
+            Source::Memory(Some(value)) => {
+                self.tags.set_value(id, value.clone(), false, self.now.wall, &mut self.effects)
+            }
+            Source::Memory(None) => {
+                self.tags.set_bad(id, reasons::never_written(), &mut self.effects)
+            }
             Source::Link { generator: None, .. } if self.gate.is_simulating() => {
-                self.set_bad(id, reasons::no_generator());
+                self.tags.set_bad(id, reasons::no_generator(), &mut self.effects);
             }
             Source::Link { .. } if self.gate.is_simulating() => {}
             Source::Link { device, .. } => {
                 match self.gate.bars(&plant.links[plant.devices[*device].link]) {
-                    Some(why) => self.set_bad(id, why),
+                    Some(why) => self.tags.set_bad(id, why, &mut self.effects),
                     None => self.tags.flags[id.index()].unread = true,
                 }
             }
@@ -231,7 +247,7 @@ impl Scanner {
             if lineage.links[index].is_some() || !self.may_open(index) {
                 continue;
             }
-            let mut tags = self.presence_tags(index);
+            let mut tags = self.links.presence_tags(index);
             for device in link.devices.clone() {
                 for id in self.links.tags[device]
                     .iter()
@@ -242,12 +258,16 @@ impl Scanner {
                     self.tags.flags[id.index()].unread = true;
                     tags.push(id);
                 }
-                self.set_bad(plant.devices[device].health.rtt, reasons::not_read_yet());
+                self.tags.set_bad(
+                    plant.devices[device].health.rtt,
+                    reasons::not_read_yet(),
+                    &mut self.effects,
+                );
             }
-            self.set_bad(link.health.rtt, reasons::not_read_yet());
+            self.tags.set_bad(link.health.rtt, reasons::not_read_yet(), &mut self.effects);
             for id in tags {
                 self.await_reading(id, None);
-                self.set_bad(id, reasons::not_read_yet());
+                self.tags.set_bad(id, reasons::not_read_yet(), &mut self.effects);
             }
         }
     }
@@ -268,14 +288,14 @@ impl Scanner {
                 let sample = &self.tags.samples[id.index()];
                 let sample =
                     Sample::new(sample.value.clone(), sample.quality.clone(), self.now.wall);
-                self.records.samples.push((tag.name.clone(), tag.details.clone(), sample));
+                self.effects.records.samples.push((tag.name.clone(), tag.details.clone(), sample));
             }
         }
         let Some(old) = old else { return };
         for (was, before) in old.plant.each_tag().filter(|(_, tag)| tag.details.history.is_some()) {
             match lineage.successors[was.index()].map(|id| plant.tag(id)) {
                 Some(tag) if tag.details.history.is_some() => {}
-                tag => self.records.ended.push(tag.unwrap_or(before).name.clone()),
+                tag => self.effects.records.ended.push(tag.unwrap_or(before).name.clone()),
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Whether a device has the value that its adapter gives it, and the alarm `vigia.TAG.differs`.
 
 use super::comeback::{Comeback, MAX_RESTORES};
-use super::{Mode, Scanner};
+use super::{Mode, OutputControl};
 use std::time::Duration;
 use vigia_core::{TagId, Value, diagnostic::quoted, types::same};
 use vigia_store::Change;
@@ -76,7 +76,7 @@ impl Agreement {
     }
 }
 
-impl Scanner {
+impl OutputControl<'_> {
     pub(super) fn agreement(&mut self, id: TagId) -> Option<&mut Agreement> {
         let output = self.outputs.by_tag.get_mut(&id).filter(|_| self.gate.mode() == Mode::Live)?;
         Some(&mut output.agreement)
@@ -92,12 +92,12 @@ impl Scanner {
         let adapter = &self.plant.tag_adapters[self.outputs.by_tag[&id].leader];
         let leader = (!is_free).then(|| self.plant.tag(adapter.from.0).name.clone());
         let name = &self.plant.tag(id).name;
-        if self.state.leaders.get(name) != leader.as_ref() {
-            self.keep(Change::Leader(name.clone(), leader));
+        if self.effects.state().leaders.get(name) != leader.as_ref() {
+            self.effects.keep(Change::Leader(name.clone(), leader));
         }
     }
 
-    pub(in crate::scan) fn doubt(&mut self, id: TagId, doubt: Doubt) {
+    pub fn doubt(&mut self, id: TagId, doubt: Doubt) {
         if matches!(doubt, Doubt::Failed(_)) {
             self.schedule_check(id);
             if let Some(agreement) = self.agreement(id) {
@@ -109,11 +109,11 @@ impl Scanner {
 
     pub(super) fn has_differs_alarm(&self, id: TagId) -> bool {
         let alarm = self.plant.tag_adapters[self.outputs.by_tag[&id].leader].differs;
-        alarm.is_some_and(|alarm| self.faults.lasting.contains_key(&alarm))
+        alarm.is_some_and(|alarm| self.alarms.faults.lasting.contains_key(&alarm))
     }
 
     /// Has an output compared afresh if its alarm stands, which may be from a state that was read late.
-    pub(in crate::scan) fn follow_output_in_alarm(&mut self, id: TagId) {
+    pub fn follow_output_in_alarm(&mut self, id: TagId) {
         if self.has_differs_alarm(id)
             && self.agreement(id).is_some_and(|agreement| {
                 matches!(agreement.standing, Standing::Free | Standing::Agreed(_))
@@ -124,7 +124,7 @@ impl Scanner {
     }
 
     /// A link has just read these tags.
-    pub(in crate::scan) fn outputs_read(&mut self, tags: &[TagId]) {
+    pub fn outputs_read(&mut self, tags: &[TagId]) {
         if self.outputs.by_tag.is_empty() {
             return;
         }
@@ -140,7 +140,7 @@ impl Scanner {
         if std::mem::take(&mut agreement.is_stale)
             && matches!(agreement.standing, Standing::InDoubt(_))
         {
-            self.revisit(id);
+            self.tags.revisit(id);
         }
     }
 
@@ -153,7 +153,7 @@ impl Scanner {
         }
     }
 
-    pub(in crate::scan) fn output_switched_off(&mut self, id: TagId) {
+    pub fn output_switched_off(&mut self, id: TagId) {
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         output.waiting = None;
         if matches!(output.agreement.standing, Standing::Agreed(_) | Standing::Written) {
@@ -172,12 +172,12 @@ impl Scanner {
 
     fn set_differs(&mut self, id: TagId, message: Option<String>) {
         if let Some(alarm) = self.plant.tag_adapters[self.outputs.by_tag[&id].leader].differs {
-            self.fault(alarm, message);
+            self.alarms.fault(alarm, message, self.now);
         }
     }
 
     /// Takes in whatever is new about an output: a reading, an answer, or its source.
-    pub(in crate::scan) fn compare_output(&mut self, id: TagId) {
+    pub fn compare_output(&mut self, id: TagId) {
         let now = self.now.mono;
         let Some(output) = self.outputs.by_tag.get(&id).filter(|output| !output.in_flight) else {
             return;

@@ -1,13 +1,13 @@
 //! When each output's difference from its device has lasted long enough to be judged.
 
-use super::{Mode, Scanner};
+use super::{Mode, OutputControl};
 use std::time::Duration;
 use vigia_core::TagId;
 
 /// A difference must last this long, and two of the tag's scans more.
 const DELAY: Duration = Duration::from_secs(3);
 
-impl Scanner {
+impl OutputControl<'_> {
     pub(super) fn delay(&self, id: TagId) -> Duration {
         DELAY + self.plant.tag(id).scan * 2
     }
@@ -34,7 +34,7 @@ impl Scanner {
         self.schedule_check(id);
     }
 
-    pub(in crate::scan) fn check_due_outputs(&mut self) {
+    pub fn check_due_outputs(&mut self) {
         while let Some(&(_, id)) =
             self.outputs.checks.first().filter(|check| check.0 <= self.now.mono)
         {

@@ -1,7 +1,7 @@
 //! Tells a device that has lost its value, by an outage or a restart, from one that something else has set.
 //! Only the first is written again by `hold`.
 
-use super::Scanner;
+use super::OutputControl;
 use super::agreement::{Doubt, Standing};
 use std::time::Duration;
 use vigia_core::{TagId, Value, diagnostic::quoted, types::same};
@@ -81,7 +81,7 @@ impl Comeback {
     }
 }
 
-impl Scanner {
+impl OutputControl<'_> {
     pub(super) fn output_lost(&mut self, id: TagId) {
         let now = self.now.mono;
         let Some(agreement) = self.agreement(id) else { return };
@@ -106,7 +106,7 @@ impl Scanner {
     }
 
     /// What its register did while it was switched off is not known, so a return in that time sets off no `hold`.
-    pub(in crate::scan) fn output_switched_on(&mut self, id: TagId) {
+    pub fn output_switched_on(&mut self, id: TagId) {
         if let Some(agreement) = self.agreement(id) {
             agreement.comeback =
                 Comeback { is_away: agreement.comeback.is_away, ..Comeback::default() };
@@ -130,8 +130,7 @@ impl Scanner {
     /// Writes the value again if `hold` allows that now, and says whether it did.
     pub(super) fn restore(&mut self, id: TagId) -> bool {
         let leader = self.outputs.by_tag[&id].leader;
-        let may_write =
-            self.plant.tag_adapters[leader].hold && self.derived.followers[leader].is_current;
+        let may_write = self.plant.tag_adapters[leader].hold && self.followers[leader].is_current;
         let Some(agreement) = self.agreement(id) else { return false };
         let Some(value) = agreement.wanted.clone() else { return false };
         if !(may_write && agreement.is_asked_for && agreement.comeback.take_restore()) {
@@ -139,7 +138,7 @@ impl Scanner {
         }
         agreement.was_dropped = false;
         let name = &self.plant.tag(id).name;
-        self.inform(format!(
+        self.effects.inform(format!(
             "{name} came back without {}, so its adapter writes that again",
             quoted(&value)
         ));

@@ -8,12 +8,18 @@ mod start;
 
 pub(super) use agreement::Doubt;
 
-use super::{Mode, Scanner, Write};
+use super::adapters::Follower;
+use super::writes::{Asker, Ended, Writer, Writes};
+use super::{
+    Mode, Write, alarms::Alarms, effects::Effects, gate::Gate, links::Links, scripts::Scripts,
+    tags::Table,
+};
+use crate::Loaded;
 use agreement::Agreement;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
-use vigia_core::command::{Origin, WriteError};
-use vigia_core::{TagId, Value, plant::Plant, tag::Property};
+use vigia_core::command::Origin;
+use vigia_core::{Now, TagId, Value, plant::Plant, tag::Property};
 
 /// A value that is due, and waits for the write before it.
 #[derive(Clone)]
@@ -65,6 +71,11 @@ impl Outputs {
         self.checks.first().map(|check| check.0)
     }
 
+    /// The adapter that wrote an output last.
+    pub fn leader(&self, id: TagId) -> Option<usize> {
+        self.by_tag.get(&id).map(|output| output.leader)
+    }
+
     pub fn tags(&self) -> Vec<TagId> {
         self.by_tag.keys().copied().collect()
     }
@@ -72,15 +83,32 @@ impl Outputs {
 
 /// How an output of the last load goes on in this one.
 pub(super) struct Succession<'a> {
-    pub old: &'a Scanner,
+    pub old: &'a Outputs,
     pub was: TagId,
+    pub was_fed: bool,
     /// Whether the tag is still the same place on the same device, with the same scaling.
     pub is_same_target: bool,
     /// For each adapter, the one that it continues.
     pub adapters: &'a [Option<usize>],
 }
 
-impl Scanner {
+/// The outputs, with what writing and judging one takes.
+pub(super) struct OutputControl<'a> {
+    pub outputs: &'a mut Outputs,
+    pub writes: &'a mut Writes,
+    pub gate: &'a mut Gate,
+    pub scripts: &'a mut Scripts,
+    pub alarms: &'a mut Alarms,
+    pub effects: &'a mut Effects,
+    pub tags: &'a mut Table,
+    pub followers: &'a [Follower],
+    pub links: &'a Links,
+    pub loaded: &'a Loaded,
+    pub plant: &'a Plant,
+    pub now: Now,
+}
+
+impl OutputControl<'_> {
     /// The output that an adapter writes, if the adapter was the last to do so.
     fn led_output(&mut self, adapter: usize) -> Option<&mut Output> {
         let output = self.outputs.by_tag.get_mut(&self.plant.tag_adapters[adapter].to.0)?;
@@ -88,17 +116,16 @@ impl Scanner {
     }
 
     /// Takes up an output as the last load or the last run left it.
-    pub(super) fn take_up_output(&mut self, id: TagId, succession: Option<Succession>) {
-        let plant = self.plant.clone();
-        let stored = self.state.leaders.get(&plant.tag(id).name).cloned();
+    pub fn take_up_output(&mut self, id: TagId, succession: Option<Succession>) {
+        let plant = self.plant;
+        let stored = self.effects.state().leaders.get(&plant.tag(id).name).cloned();
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         let source = |adapter: &usize| &plant.tag(plant.tag_adapters[*adapter].from.0).name;
         let named =
             plant.graph.feeders(id).find(|adapter| Some(source(adapter)) == stored.as_ref());
         output.leader = named.unwrap_or(output.leader);
-        let earlier = succession
-            .as_ref()
-            .and_then(|from| Some((from, from.old.outputs.by_tag.get(&from.was)?)));
+        let earlier =
+            succession.as_ref().and_then(|from| Some((from, from.old.by_tag.get(&from.was)?)));
         let Some((from, before)) = earlier else {
             if stored.is_some() {
                 self.doubt(id, Doubt::Unwritten);
@@ -119,22 +146,9 @@ impl Scanner {
         }
         if !self.tags.is_fed(id) {
             self.output_switched_off(id);
-        } else if !from.old.tags.is_fed(from.was) {
+        } else if !from.was_fed {
             self.output_switched_on(id);
         }
-    }
-
-    /// Whether a write that an adapter made before a reload is still its own.
-    pub(super) fn is_led_by(
-        &self,
-        id: TagId,
-        adapters: &[Option<usize>],
-        old: &Self,
-        was: TagId,
-    ) -> bool {
-        let leader =
-            |scanner: &Self, id| scanner.outputs.by_tag.get(&id).map(|output| output.leader);
-        leader(self, id).is_some_and(|leader_now| adapters[leader_now] == leader(old, was))
     }
 
     /// An adapter's value is due to go to its device.
@@ -151,11 +165,11 @@ impl Scanner {
     }
 
     /// A person has entered the value that a tag has already, which asks for it where a device lacks it.
-    pub(super) fn insist_on(&mut self, source: TagId) {
+    pub fn insist_on(&mut self, source: TagId) {
         for adapter in self.plant.downstream_of(source) {
             if self.led_output(adapter).is_some()
                 && self.has_differs_alarm(self.plant.tag_adapters[adapter].to.0)
-                && let Some(value) = self.derived.followers[adapter].current()
+                && let Some(value) = self.followers[adapter].current()
             {
                 self.command_output(adapter, value.clone());
             }
@@ -185,10 +199,16 @@ impl Scanner {
             is_routine: true,
             ..Write::new(&self.plant.tag(id).name, Property::Value, waiting.value, origin)
         };
-        self.write_for_output(id, write);
+        let Self { writes, gate, scripts, alarms, effects, tags, links, .. } = self;
+        let mut writer = Writer { writes, gate, scripts, alarms, effects, tags, links };
+        if let Err(ended) = writer.send(write, Asker::Output(id)) {
+            self.take_answer(ended);
+        }
     }
 
-    pub(super) fn output_answered(&mut self, id: TagId, answer: Result<(), WriteError>) {
+    /// Takes how a write has ended, if it was an adapter's.
+    pub fn take_answer(&mut self, ended: Ended) {
+        let Some((id, answer)) = ended.0 else { return };
         let Some(output) = self.outputs.by_tag.get_mut(&id) else { return };
         output.in_flight = false;
         let is_last = output.waiting.is_none();
@@ -196,7 +216,7 @@ impl Scanner {
         if let Some(error) = answer.as_ref().err().filter(|_| !had_failed) {
             let from = &self.plant.tag(self.plant.tag_adapters[output.leader].from.0).name;
             let to = &self.plant.tag(id).name;
-            self.warn(format!("the adapter from {from} cannot write to {to}: {error}"));
+            self.effects.warn(format!("the adapter from {from} cannot write to {to}: {error}"));
         }
         match answer {
             Ok(()) if is_last => self.output_written(id),
@@ -208,7 +228,7 @@ impl Scanner {
     }
 
     /// An adapter's source has turned bad or simulated, so what waits is not sent.
-    pub(super) fn source_failed(&mut self, adapter: usize) {
+    pub fn source_failed(&mut self, adapter: usize) {
         let Some(output) = self.led_output(adapter) else { return };
         if output.waiting.take().is_some() {
             output.agreement.drop_due_value();
@@ -216,14 +236,14 @@ impl Scanner {
     }
 
     /// An adapter's source is usable again, with the value that it had.
-    pub(super) fn source_returned(&mut self, adapter: usize) {
+    pub fn source_returned(&mut self, adapter: usize) {
         if self.led_output(adapter).is_some() {
             self.compare_output(self.plant.tag_adapters[adapter].to.0);
         }
     }
 
     /// An adapter has its first value after a start or an edit. That is not written.
-    pub(super) fn note_first_value(&mut self, adapter: usize, value: Value) {
+    pub fn note_first_value(&mut self, adapter: usize, value: Value) {
         let id = self.plant.tag_adapters[adapter].to.0;
         let Some(output) = self.led_output(adapter) else { return };
         if output.agreement.expect(value) {
@@ -233,7 +253,7 @@ impl Scanner {
     }
 
     /// Tells a device's outputs that it has gone, or that it answers.
-    pub(super) fn device_changed(&mut self, device: usize, is_up: bool) {
+    pub fn device_changed(&mut self, device: usize, is_up: bool) {
         for id in self.outputs_on(device) {
             if is_up {
                 self.output_reached(id);
@@ -245,7 +265,7 @@ impl Scanner {
     }
 
     /// A device's connection was made anew, so it may have restarted.
-    pub(super) fn device_reconnected(&mut self, device: usize) {
+    pub fn device_reconnected(&mut self, device: usize) {
         for id in self.outputs_on(device) {
             self.output_reconnected(id);
         }

@@ -1,9 +1,9 @@
 //! Whether an output's reading is the value that its device should have.
 
-use super::Scanner;
+use super::OutputControl;
 use vigia_core::{TagId, Value, ValueType, types::same};
 
-impl Scanner {
+impl OutputControl<'_> {
     /// Whether a device's reading is the wanted value, as far as the wire can tell them apart.
     fn is_wanted(&self, id: TagId, reading: &Value, wanted: &Value) -> bool {
         let tag = self.plant.tag(id);

@@ -1,7 +1,7 @@
 //! `write-on-start`. The write is owed from the start on, and is made once: when its adapter has a value, its device
 //! answers, and each adapter that switches its output, or what it follows from, has had a value.
 
-use super::{Outputs, Scanner};
+use super::{OutputControl, Outputs};
 use crate::scan::adapters::Given;
 use std::collections::{BTreeMap, BTreeSet};
 use vigia_core::{TagId, Value};
@@ -32,9 +32,9 @@ impl Outputs {
     }
 }
 
-impl Scanner {
+impl OutputControl<'_> {
     /// A switching adapter has had its first value.
-    pub(in crate::scan) fn review_starts_behind(&mut self, switcher: usize) {
+    pub fn review_starts_behind(&mut self, switcher: usize) {
         let Starts { owed, to_review } = &mut self.outputs.starts;
         let waiting = owed.iter().filter(|(_, switchers)| switchers.contains(&switcher));
         to_review.extend(waiting.map(|(adapter, _)| self.plant.tag_adapters[*adapter].to.0));
@@ -42,8 +42,7 @@ impl Scanner {
 
     /// Whether an adapter owes a write on start that waits for no switch.
     fn is_start_cleared(&self, adapter: usize) -> bool {
-        let is_decided =
-            |switcher: &usize| self.derived.followers[*switcher].given != Given::Nothing;
+        let is_decided = |switcher: &usize| self.followers[*switcher].given != Given::Nothing;
         self.outputs.owed_start(adapter).is_some_and(|switchers| switchers.iter().all(is_decided))
     }
 
@@ -54,14 +53,14 @@ impl Scanner {
     }
 
     /// It runs once the graph has settled, so that no write is of a half-way value.
-    pub(in crate::scan) fn make_due_starts(&mut self) {
+    pub fn make_due_starts(&mut self) {
         while let Some(id) = self.outputs.starts.to_review.pop_first() {
             if self.awaits_device(id) {
                 continue;
             }
-            let plant = self.plant.clone();
+            let plant = self.plant;
             for adapter in plant.graph.feeders(id) {
-                if let Some(value) = self.derived.followers[adapter].current()
+                if let Some(value) = self.followers[adapter].current()
                     && self.is_start_cleared(adapter)
                 {
                     self.outputs.starts.owed.remove(&adapter);
@@ -72,7 +71,7 @@ impl Scanner {
     }
 
     /// An adapter's value has changed. That takes the place of its write on start, unless both must wait for the device.
-    pub(in crate::scan) fn change_output(&mut self, adapter: usize, value: Value) {
+    pub fn change_output(&mut self, adapter: usize, value: Value) {
         let id = self.plant.tag_adapters[adapter].to.0;
         if self.is_start_cleared(adapter) && self.awaits_device(id) {
             if let Some(output) = self.led_output(adapter) {
@@ -85,7 +84,7 @@ impl Scanner {
     }
 
     /// Someone has written an output, which a write on start must not undo.
-    pub(in crate::scan) fn call_off_start(&mut self, id: TagId) {
+    pub fn call_off_start(&mut self, id: TagId) {
         for adapter in self.plant.graph.feeders(id) {
             self.outputs.starts.owed.remove(&adapter);
         }

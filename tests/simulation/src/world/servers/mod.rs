@@ -11,6 +11,7 @@ use crate::history::{Mailbox, Sink};
 use std::collections::BTreeMap;
 use std::{sync::Arc, time::Duration};
 use vigia_core::lock;
+use vigia_engine::stepping::ServerNews;
 use vigia_engine::{Loaded, ServiceConfig};
 use vigia_export::outbox::{Closing, OutboxMemory, ServerPlace, ServerReport};
 use vigia_export::{Forwarder, Notifier};
@@ -147,13 +148,13 @@ impl World {
         let name = server.name();
         self.turn(|scanner| {
             if let Some(status) = report.status {
-                scanner.service_status(&name, status);
+                scanner.server_news(&name, ServerNews::Status(status));
             }
             if let Some((waiting, trouble)) = report.backlog {
-                scanner.service_backlog(&name, waiting, trouble);
+                scanner.server_news(&name, ServerNews::Backlog(waiting, trouble));
             }
             for refusal in report.notices.refusals {
-                scanner.service_refused(&name, &refusal);
+                scanner.server_news(&name, ServerNews::Refused(refusal));
             }
         })
     }

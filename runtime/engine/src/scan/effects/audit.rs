@@ -1,6 +1,7 @@
 //! The audit log's lines about writes. Routine ones are summed up, so that they do not bury what people did.
 
-use super::{Scanner, Write};
+use super::Effects;
+use crate::scan::Write;
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 use vigia_core::command::{Origin, WriteError};
@@ -53,7 +54,7 @@ impl Routines {
 }
 
 /// How a write ended, in words.
-pub(super) fn outcome(answer: &Result<(), WriteError>) -> String {
+pub fn outcome(answer: &Result<(), WriteError>) -> String {
     match answer {
         Ok(()) => "done".into(),
         Err(WriteError::Failed(why)) => format!("failed: {why}"),
@@ -61,14 +62,9 @@ pub(super) fn outcome(answer: &Result<(), WriteError>) -> String {
     }
 }
 
-impl Scanner {
+impl Effects {
     /// `old` is what the written property held before.
-    pub(super) fn audit_write(
-        &mut self,
-        write: &Write,
-        old: &str,
-        answer: &Result<(), WriteError>,
-    ) {
+    pub fn audit_write(&mut self, write: &Write, old: &str, answer: &Result<(), WriteError>) {
         let target = match write.property {
             Property::State => format!("{} state", write.tag),
             Property::Provider => format!("{} provider", write.tag),
@@ -77,7 +73,7 @@ impl Scanner {
         let what = format!("{} (was {old}): {}", quoted(&write.value), outcome(answer));
         let key = (write.origin.to_string(), target);
         let line = format!("{} wrote {} = {what}", key.0, key.1);
-        if write.is_routine && !self.audit.count(key, &what, answer.is_err(), self.now.mono) {
+        if write.is_routine && !self.routines.count(key, &what, answer.is_err(), self.now.mono) {
             return;
         }
         let level = if answer.is_ok() { Level::Info } else { Level::Warning };
@@ -88,10 +84,11 @@ impl Scanner {
     }
 
     /// Ends the windows that are over at this time.
-    pub(super) fn sum_up_routines(&mut self, time: Duration) {
-        let over = self.audit.ends.iter().take_while(|end| end.0 <= time).count();
-        for (_, key) in self.audit.ends.drain(..over).collect::<Vec<_>>() {
-            let Some(routine) = self.audit.open.remove(&key).filter(|routine| routine.unlisted > 0)
+    pub fn sum_up_routines(&mut self, time: Duration) {
+        let over = self.routines.ends.iter().take_while(|end| end.0 <= time).count();
+        for (_, key) in self.routines.ends.drain(..over).collect::<Vec<_>>() {
+            let Some(routine) =
+                self.routines.open.remove(&key).filter(|routine| routine.unlisted > 0)
             else {
                 continue;
             };
@@ -99,8 +96,10 @@ impl Scanner {
             let line =
                 format!("{} wrote {} {unlisted} more times, the last = {last}", key.0, key.1);
             self.log(Book::Audit, Level::Info, line);
-            self.audit.open.insert(key.clone(), Routine { lines_left: 0, unlisted: 0, ..routine });
-            self.audit.ends.push_back((self.now.mono + WINDOW, key));
+            self.routines
+                .open
+                .insert(key.clone(), Routine { lines_left: 0, unlisted: 0, ..routine });
+            self.routines.ends.push_back((self.now.mono + WINDOW, key));
         }
     }
 }

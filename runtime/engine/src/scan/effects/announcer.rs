@@ -1,6 +1,6 @@
 //! Keeps alarm events and answers from clients until the disk has them.
 
-use super::Scanner;
+use super::Effects;
 use crate::{Command, Reply};
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -68,7 +68,7 @@ struct Held {
 }
 
 #[derive(Default)]
-pub(super) struct Announcer {
+pub struct Announcer {
     held: VecDeque<Held>,
     sequence: u64,
     stored: u64,
@@ -111,14 +111,9 @@ impl Announcer {
     }
 }
 
-impl Scanner {
-    /// The latest event that clients have heard of each alarm that is not normal.
-    pub fn standing_alarms(&self) -> impl Iterator<Item = &AlarmEvent> {
-        self.announcer.told.values()
-    }
-
+impl Effects {
     /// Sends an alarm event on its way to the logs, the disk and then the clients.
-    pub(super) fn record_event(&mut self, event: AlarmEvent) {
+    pub fn record_event(&mut self, event: AlarmEvent) {
         let is_trouble = matches!(
             event.change,
             AlarmChange::Raised | AlarmChange::Resumed | AlarmChange::NotSeen
@@ -130,12 +125,13 @@ impl Scanner {
         self.keep(Change::Alarm(Box::new(event.clone())));
         self.announcer.sequence += 1;
         self.records.sequence = self.announcer.sequence;
-        self.faults.lost += u64::from(self.records.events.push(event.clone()));
+        self.lost_events += u64::from(self.records.events.push(event.clone()));
         self.announcer.hold(Message::Event(Box::new(event)), self.now.mono);
     }
 
     /// Ends a step: tells the subscribers what has changed, and gives the answers that wait for nothing more.
-    pub(super) fn announce(&mut self) {
+    /// Returns how many events the subscribers' queues gave up.
+    pub fn announce(&mut self) -> u64 {
         let mut ready = Vec::new();
         let has_changes =
             !self.records.changes.is_empty() || !self.records.events.events().is_empty();
@@ -170,9 +166,10 @@ impl Scanner {
                 }
             }
         }
-        self.publish();
+        let lost = self.subscribers.publish();
         for (reply, answer) in ready {
             reply.answer(answer);
         }
+        lost
     }
 }

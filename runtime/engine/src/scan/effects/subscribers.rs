@@ -1,6 +1,6 @@
 //! The subscribers, and the changes that wait for the end of a step.
 
-use super::Scanner;
+use crate::scan::tags::Table;
 use crate::subscription::{Event, Interest, Mailbox, Subscription, TagStatus};
 use std::{collections::VecDeque, sync::Arc};
 use vigia_core::{TagId, alarm::AlarmEvent, plant::Plant};
@@ -38,6 +38,12 @@ impl Subscriber {
         }
     }
 
+    fn snapshot(&self, tags: &Table) -> impl Iterator<Item = (Option<TagId>, Event)> {
+        let all = || tags.plant().each_tag().map(|(id, _)| id).collect();
+        let wanted = self.tags.clone().unwrap_or_else(all);
+        wanted.into_iter().map(|id| (Some(id), Event::Tag(tags.status(id))))
+    }
+
     fn deliver(&self, events: &[(Option<TagId>, Event)]) -> u64 {
         self.mailbox.deliver(
             events.iter().filter(|event| self.wants(event)).map(|(_, event)| event.clone()),
@@ -47,7 +53,7 @@ impl Subscriber {
 }
 
 #[derive(Default)]
-pub(super) struct Subscribers {
+pub struct Subscribers {
     subscribers: Vec<Subscriber>,
     /// For each tag, whether anyone wants it. It is empty while nobody wants any.
     wanted: Vec<bool>,
@@ -75,11 +81,56 @@ impl Subscribers {
         self.pending.push((None, Event::Log(line.clone())));
     }
 
-    /// Takes over the log lines and alarm events of the last load, both the recent and the undelivered.
-    pub fn inherit_log(&mut self, old: &mut Self) {
-        self.recent = std::mem::take(&mut old.recent);
-        self.pending = std::mem::take(&mut old.pending);
+    /// Sets the subscribers aside for a reload. The log lines and alarm events stay, both the recent and the undelivered.
+    pub fn suspend(&mut self) -> Self {
         self.pending.retain(|(tag, _)| tag.is_none());
+        self.wanted.clear();
+        let mut suspended = Self::default();
+        suspended.subscribers = std::mem::take(&mut self.subscribers);
+        suspended
+    }
+
+    /// Takes them up again in the new load, and tells each the state of its tags.
+    pub fn resume(&mut self, mut suspended: Self, tags: &Table) {
+        for Subscriber { mailbox, interest, .. } in suspended.subscribers.drain(..) {
+            let subscriber = Subscriber::new(mailbox, interest, tags.plant());
+            subscriber.deliver(&subscriber.snapshot(tags).collect::<Vec<_>>());
+            self.subscribers.push(subscriber);
+        }
+        self.recount(tags.samples.len());
+    }
+
+    /// Adds one, and tells it the recent log lines, the state of its tags and the standing alarms.
+    pub fn add<'a>(
+        &mut self,
+        interest: Interest,
+        tags: &Table,
+        alarms: impl Iterator<Item = &'a AlarmEvent>,
+    ) -> Subscription {
+        let subscriber = Subscriber::new(Arc::default(), interest, tags.plant());
+        let lines = self.recent.iter().map(|line| (None, Event::Log(line.clone())));
+        let alarms = alarms.map(|event| (None, Event::Alarm(Box::new(event.clone()))));
+        subscriber
+            .deliver(&lines.chain(subscriber.snapshot(tags)).chain(alarms).collect::<Vec<_>>());
+        let subscription = Subscription(subscriber.mailbox.clone());
+        self.forget_dropped();
+        self.subscribers.push(subscriber);
+        self.recount(tags.samples.len());
+        subscription
+    }
+
+    /// Delivers what waits, and returns how many events full queues gave up.
+    pub fn publish(&mut self) -> u64 {
+        if self.pending.is_empty() {
+            return 0;
+        }
+        if self.forget_dropped() {
+            self.recount(self.wanted.len());
+        }
+        let lost =
+            self.subscribers.iter().map(|subscriber| subscriber.deliver(&self.pending)).sum();
+        self.pending.clear();
+        lost
     }
 
     /// Forgets the subscriptions that nobody holds, and says whether there were any.
@@ -109,61 +160,5 @@ impl Subscribers {
 impl Drop for Subscribers {
     fn drop(&mut self) {
         self.close();
-    }
-}
-
-impl Scanner {
-    /// Follows the plant, from its present state on.
-    pub fn subscribe(&mut self, interest: Interest) -> Result<Subscription, String> {
-        interest.tags.iter().flatten().try_for_each(|name| self.plant.find(name).map(drop))?;
-        self.settle();
-        self.publish();
-        let subscriber = Subscriber::new(Arc::default(), interest, &self.plant);
-        let lines = self.subscribers.recent.iter().map(|line| (None, Event::Log(line.clone())));
-        subscriber.deliver(&lines.chain(self.snapshot(&subscriber)).collect::<Vec<_>>());
-        let subscription = Subscription(subscriber.mailbox.clone());
-        self.subscribers.forget_dropped();
-        self.subscribers.subscribers.push(subscriber);
-        self.subscribers.recount(self.plant.tags.len());
-        Ok(subscription)
-    }
-
-    /// Takes over the subscribers of the last load, and tells each the state of its tags.
-    pub(super) fn inherit_subscribers(&mut self, old: &mut Subscribers) {
-        for Subscriber { mailbox, interest, .. } in old.subscribers.drain(..) {
-            let subscriber = Subscriber::new(mailbox, interest, &self.plant);
-            subscriber.deliver(
-                &self.snapshot(&subscriber).filter(|(tag, _)| tag.is_some()).collect::<Vec<_>>(),
-            );
-            self.subscribers.subscribers.push(subscriber);
-        }
-        self.subscribers.recount(self.plant.tags.len());
-    }
-
-    fn snapshot(&self, subscriber: &Subscriber) -> impl Iterator<Item = (Option<TagId>, Event)> {
-        let tags = subscriber
-            .tags
-            .clone()
-            .unwrap_or_else(|| self.plant.each_tag().map(|(id, _)| id).collect());
-        let alarms =
-            self.standing_alarms().map(|event| (None, Event::Alarm(Box::new(event.clone()))));
-        tags.into_iter().map(|id| (Some(id), Event::Tag(self.status(id)))).chain(alarms)
-    }
-
-    pub(super) fn publish(&mut self) {
-        let subscribers = &mut self.subscribers;
-        if subscribers.pending.is_empty() {
-            return;
-        }
-        if subscribers.forget_dropped() {
-            subscribers.recount(self.plant.tags.len());
-        }
-        let lost = subscribers
-            .subscribers
-            .iter()
-            .map(|subscriber| subscriber.deliver(&subscribers.pending))
-            .sum();
-        subscribers.pending.clear();
-        self.lost(lost, "a client");
     }
 }

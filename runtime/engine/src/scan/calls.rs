@@ -1,0 +1,107 @@
+//! What others may ask of the scanner and tell it, besides commands and links' reports.
+
+use super::{Run, Scanner, ServerNews, Write};
+use crate::service::ServiceState;
+use crate::{Command, Interest, Reply, Subscription, TagStatus};
+use std::sync::{Arc, mpsc::SyncSender};
+use vigia_core::command::{Origin, WriteError};
+use vigia_core::{Sample, TagId, alarm::AlarmEvent};
+use vigia_link::Findings;
+use vigia_store::{Book, Level};
+
+/// One of those from another thread. A question has the channel for its answer.
+pub(crate) enum Call {
+    Status(String, SyncSender<Result<TagStatus, String>>),
+    Samples(Vec<Arc<str>>, SyncSender<Vec<Option<Sample>>>),
+    StandingAlarms(SyncSender<Vec<AlarmEvent>>),
+    Subscribe(Interest, SyncSender<Result<Subscription, String>>),
+    IsPermitted(Command, Origin, SyncSender<bool>),
+    Judge(Vec<Command>, Origin, SyncSender<Result<(), WriteError>>),
+    /// It is answered once all that was sent before it has been taken.
+    CatchUp(SyncSender<()>),
+    Log(Book, Level, String),
+    Server(Arc<str>, ServerNews),
+    ScriptWrite(Write, Reply),
+    ScriptEnded(Box<Run>, Result<(), String>),
+}
+
+impl Scanner {
+    pub(crate) fn call(&mut self, call: Call) {
+        match call {
+            Call::Status(tag, answer) => {
+                _ = answer.send(self.plant.find(&tag).map(|id| self.status(id)))
+            }
+            Call::Samples(tags, answer) => {
+                _ = answer.send(tags.iter().map(|tag| self.sample(tag)).collect())
+            }
+            Call::StandingAlarms(answer) => {
+                _ = answer.send(self.standing_alarms().cloned().collect())
+            }
+            Call::Subscribe(interest, answer) => _ = answer.send(self.subscribe(interest)),
+            Call::IsPermitted(command, origin, answer) => {
+                _ = answer.send(self.rights().permit(&command, &origin).is_ok())
+            }
+            Call::Judge(commands, origin, answer) => {
+                _ = answer.send(self.judge(&commands, &origin))
+            }
+            Call::CatchUp(answer) => _ = answer.send(()),
+            Call::Log(book, level, text) => self.log(book, level, text),
+            Call::Server(name, news) => self.server_news(&name, news),
+            Call::ScriptWrite(write, reply) => self.write(write, reply),
+            Call::ScriptEnded(run, outcome) => self.script_ended(*run, outcome),
+        }
+    }
+
+    /// A tag's sample, by its name.
+    pub fn sample(&self, name: &str) -> Option<Sample> {
+        self.plant.names.get(name).map(|tag| self.tags.samples[tag.index()].clone())
+    }
+
+    /// A tag as it stands.
+    pub fn status(&self, tag: TagId) -> TagStatus {
+        self.tags.status(tag)
+    }
+
+    /// Whether nothing may be concluded from a tag's value yet.
+    pub fn is_provisional(&self, tag: TagId) -> bool {
+        self.tags.is_provisional(tag)
+    }
+
+    /// The latest event that clients have heard of each alarm that is not normal.
+    pub fn standing_alarms(&self) -> impl Iterator<Item = &AlarmEvent> {
+        self.effects.announcer.told.values()
+    }
+
+    /// Follows the plant, from its present state on.
+    pub fn subscribe(&mut self, interest: Interest) -> Result<Subscription, String> {
+        interest.tags.iter().flatten().try_for_each(|name| self.plant.find(name).map(drop))?;
+        self.settle();
+        let lost = self.effects.subscribers.publish();
+        self.alarms.lost(lost, "a client", &mut self.effects);
+        Ok(self.effects.subscribers.add(interest, &self.tags, self.effects.announcer.told.values()))
+    }
+
+    /// Adds a line to a log.
+    pub fn log(&mut self, book: Book, level: Level, text: String) {
+        self.effects.log(book, level, text);
+    }
+
+    /// Takes what a server says of itself.
+    pub fn server_news(&mut self, name: &str, news: ServerNews) {
+        self.services.take(name, news, &mut self.tags, &mut self.alarms, &mut self.effects);
+    }
+
+    pub(crate) fn service_state(&mut self, name: &Arc<str>) -> Arc<ServiceState> {
+        self.services.state(name)
+    }
+
+    /// Takes how a script's run has ended.
+    pub fn script_ended(&mut self, run: Run, outcome: Result<(), String>) {
+        self.scheduler().script_ended(run, outcome);
+    }
+
+    /// Takes how some requests have ended, and whether another plant could store that.
+    pub fn served(&mut self, ids: &[u64], outcome: &Result<Findings, WriteError>, is_stored: bool) {
+        self.requests.served(ids, outcome, is_stored, &mut self.effects);
+    }
+}

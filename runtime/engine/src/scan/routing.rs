@@ -1,0 +1,146 @@
+//! Where a write goes: into the plant or to a device. And where its answer goes.
+
+use super::adapters::Given;
+use super::effects::Waiter;
+use super::writes::{Asker, EXPIRED, Ended, Pending};
+use super::{Chain, Scanner, Write};
+use crate::Reply;
+use vigia_core::command::Origin;
+use vigia_core::command::WriteError::{self, Failed, Unknown};
+use vigia_core::tag::{Property, Source};
+use vigia_core::{TagId, Value};
+
+impl Scanner {
+    /// Takes a script's write.
+    pub fn write(&mut self, write: Write, reply: Reply) {
+        self.write_for(reply.into(), write);
+    }
+
+    pub(super) fn write_for(&mut self, waiter: Waiter, write: Write) {
+        self.caused_by(write.chain.clone(), |scanner| scanner.route(write, Asker::Waiting(waiter)));
+    }
+
+    /// Makes a change and settles it apart from all others, so that what follows is put down to its cause.
+    pub(super) fn caused_by(&mut self, chain: Chain, change: impl FnOnce(&mut Self)) {
+        self.settle();
+        self.scripts.cause = chain;
+        change(self);
+        self.settle();
+        self.scripts.cause = Chain::default();
+        self.tags.replaces_lost_value = false;
+    }
+
+    fn route(&mut self, write: Write, asker: Asker) {
+        let is_for_device = |id: TagId| {
+            write.property == Property::Value
+                && self.plant.tag(id).device().is_some()
+                && self.tags.flags[id.index()].provider
+                && !self.gate.is_simulating()
+        };
+        let ended = match self.tags.check_write(&write.tag, write.property, &write.value) {
+            Ok((id, raw)) if !is_for_device(id) => self.carry_out(id, raw, &write, asker),
+            _ => {
+                let is_a_clients = matches!(write.origin, Origin::Client { .. });
+                match self.writer().send(write, asker) {
+                    Ok(id) if is_a_clients => return self.output_control().call_off_start(id),
+                    Ok(_) => return,
+                    Err(ended) => ended,
+                }
+            }
+        };
+        self.output_control().take_answer(ended);
+    }
+
+    /// Carries out a write that goes to no device.
+    fn carry_out(&mut self, id: TagId, raw: Value, write: &Write, asker: Asker) -> Ended {
+        let old = self.tags.shown(write);
+        if write.property == Property::Value {
+            self.write_inside(id, self.plant.tag(id).scale(raw), write);
+        } else {
+            let on = raw == Value::Bool(true);
+            self.tags.turned_off.extend((!on).then_some((id, write.property)));
+            self.switch(id, write.property, on);
+        }
+        if write.is_periodic {
+            self.writer().tell(asker, Ok(()))
+        } else {
+            self.writer().conclude(write, asker, &old, Ok(()))
+        }
+    }
+
+    fn write_inside(&mut self, id: TagId, value: Value, write: &Write) {
+        let plant = self.plant.clone();
+        let tag = plant.tag(id);
+        let is_memory = matches!(tag.source, Source::Memory(_));
+        let shown = self.tags.samples[id.index()].current();
+        let is_repeated = shown == Some(&value) && !self.tags.is_provisional(id);
+        let stored = self.effects.state().values.get(&tag.name);
+        let is_lost = stored.map_or(self.effects.is_state_unread, |kept| kept.current().is_none());
+        let is_unfed = shown.is_none() && plant.graph.feeders(id).next().is_some();
+        let stands_in = matches!(write.origin, Origin::Client { .. })
+            && (is_unfed || self.tags.is_provisional(id));
+        self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in;
+        self.tags.flags[id.index()].held = true;
+        self.set_given(id, Given::Replaced);
+        self.set_provisional(id, false);
+        self.set_switch_provisional(id, false);
+        self.tags.feed(id, Ok((value, write.simulated || !is_memory)), &mut self.effects);
+        if is_repeated && is_memory && write.insists {
+            self.output_control().insist_on(id);
+        }
+        // A value that equals the default is no change, and yet it must outlast an edit of the default.
+        if tag.retain && !write.is_periodic {
+            self.tags.retain(id, &mut self.effects);
+        }
+    }
+
+    /// After a reload, sends a write that was recalled to its tag as that is now named, if it `stands`, or else fails it.
+    pub(super) fn resume_write(&mut self, pending: Pending, target: Option<TagId>, stands: bool) {
+        let Pending { mut write, mut asker, old, .. } = pending;
+        if let Asker::Output(_) = asker {
+            asker = target.map_or(Asker::Gone, Asker::Output);
+        }
+        match target.filter(|id| stands && self.tags.is_fed(*id)) {
+            Some(id) => {
+                write.tag = self.plant.tag(id).name.to_string();
+                self.route(write, asker);
+            }
+            None => {
+                let why = "the plant was reloaded before it could be sent, and the edit touched it";
+                let ended = self.writer().conclude(&write, asker, &old, Err(Failed(why.into())));
+                self.output_control().take_answer(ended);
+            }
+        }
+    }
+
+    /// Takes a link's answer to a write.
+    pub fn answered(&mut self, id: u64, answer: Result<(), WriteError>) {
+        let ended = self.writer().answered(id, answer);
+        self.output_control().take_answer(ended);
+    }
+
+    /// Fails those of the chosen writes that the link has not begun to send.
+    pub(super) fn cancel(&mut self, why: &str, chosen: impl Fn(&Pending) -> bool) {
+        for id in self.writes.cancel(chosen) {
+            self.answered(id, Err(Failed(why.into())));
+        }
+    }
+
+    pub(super) fn expire_writes(&mut self) {
+        let now = self.now.mono;
+        self.cancel(EXPIRED, |pending| pending.deadline().is_some_and(|deadline| deadline <= now));
+    }
+
+    /// Fails every write that is not yet sent.
+    pub fn cancel_writes(&mut self, why: &str) {
+        self.cancel(why, |_| true);
+    }
+
+    pub(super) fn abandon_writes(&mut self) {
+        // An adapter may follow an answer with the value that waited behind it.
+        while let Some(id) = self.writes.first_open() {
+            self.cancel_writes("the plant has stopped");
+            self.answered(id, Err(Unknown("the plant stopped before the device answered".into())));
+        }
+    }
+}
