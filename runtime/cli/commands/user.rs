@@ -87,7 +87,7 @@ pub fn run(arguments: Arguments) -> Outcome {
                 .tags
                 .iter()
                 .map(|tag| &*tag.details.area)
-                .chain(plant.alarms.iter().map(|alarm| &*alarm.rule.area))
+                .chain(plant.alarms.iter().map(|alarm| &*alarm.rule.options.area))
                 .chain(plant.jobs.iter().map(|job| &*job.area))
                 .filter(|area| !area.is_empty())
         };

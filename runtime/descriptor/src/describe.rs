@@ -268,20 +268,25 @@ fn script(script: &dyn Script) -> String {
 fn alarm_line(plant: &Plant, alarm: &Alarm) -> String {
     let rule = &alarm.rule;
     let tag = alarm.tag.map(|tag| format!("{} ", plant.tag(tag).name)).unwrap_or_default();
-    let hooks = [("raise", &rule.on_raise), ("clear", &rule.on_clear), ("ack", &rule.on_ack)];
+    let hooks = [
+        ("raise", &rule.options.on_raise),
+        ("clear", &rule.options.on_clear),
+        ("ack", &rule.options.on_ack),
+    ];
     let remarks = Remarks::default()
-        .add(Some(format!("priority {}", rule.priority.name())))
-        .add((rule.deadband > 0.0).then(|| format!("deadband {}", rule.deadband)))
-        .time("delay", rule.delay)
-        .time("off delay", rule.off_delay)
-        .add(rule.life_gui.map(|life| format!("alert window {}", show_duration(life))))
+        .add(Some(format!("priority {}", rule.options.priority.name())))
+        .add((rule.options.deadband > 0.0).then(|| format!("deadband {}", rule.options.deadband)))
+        .time("delay", rule.options.delay)
+        .time("off delay", rule.options.off_delay)
+        .add(rule.options.life_gui.map(|life| format!("alert window {}", show_duration(life))))
         .add(
-            rule.suppress
+            rule.options
+                .suppress
                 .as_ref()
                 .map(|expression| format!("suppressed while {}", expression.text().trim())),
         )
-        .labelled("area ", &rule.area)
-        .labelled("was ", rule.was.as_deref().unwrap_or_default())
+        .labelled("area ", &rule.options.area)
+        .labelled("was ", rule.options.was.as_deref().unwrap_or_default())
         .labelled("", rule.message.as_deref().unwrap_or_default());
     hooks
         .iter()

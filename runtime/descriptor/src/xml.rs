@@ -213,6 +213,9 @@ fn malformed(
 fn element<'a>(file: &'a Location, tag: &BytesStart) -> Result<Element<'a>, Diagnostic> {
     let name = slice(file, tag.name().as_ref());
     let mut element = Element::new(file, name);
+    element
+        .attributes
+        .reserve_exact(tag.attributes().with_checks(false).take(MAX_ATTRIBUTES).count());
     for attribute in tag.attributes() {
         let attribute =
             attribute.map_err(|error| bad_attribute(file, span(file, name).start, &error))?;
@@ -237,7 +240,6 @@ fn element<'a>(file: &'a Location, tag: &BytesStart) -> Result<Element<'a>, Diag
         };
         element.attributes.push(Attribute { name, raw, value });
     }
-    element.attributes.shrink_to_fit();
     Ok(element)
 }
 

@@ -18,6 +18,8 @@ const EAGER_RETRY: Duration = Duration::from_millis(100);
 const PURGE_PERIOD: Duration = Duration::from_secs(600);
 /// Batches are folded at this size. It bounds both a fold's length and what a reader must search.
 const FOLD_BYTES: usize = 1 << 20;
+/// A fold rewrites a row for each tag, so a plant with very many folds later.
+const FOLD_BYTES_A_TAG: usize = 100;
 /// A sample outlives its retention by at most one part in this many.
 const SLICES: u32 = 16;
 /// The most samples in one batch.
@@ -80,7 +82,7 @@ impl Archive {
                 log("vigia", keep),
                 log("alarms", None),
                 log("audit", keep),
-                log("config", keep),
+                log("config", keep).splitting_texts(),
             ],
             warnings: WarningList::new(&storage.path),
             storage,
@@ -160,7 +162,7 @@ impl Archive {
         } else if self.store.has_changes() || !self.recorder.chosen.is_empty() {
             waited >= self.storage.history_commit || self.recorder.chosen.len() >= BATCH
         } else {
-            waited >= ALIVE_PERIOD && self.recorder.is_recording()
+            waited >= ALIVE_PERIOD && self.recorder.tags() > 0
         }
     }
 
@@ -177,7 +179,9 @@ impl Archive {
 
     /// Folds and purges when that is due. It is apart from [`Self::work`] so that no alarm event waits for it.
     pub fn tidy(&mut self, now: Now) {
-        let limit = FOLD_BYTES.min(self.storage.history_size as usize / 8);
+        let limit = FOLD_BYTES
+            .max(FOLD_BYTES_A_TAG * self.recorder.tags())
+            .min(self.storage.history_size as usize / 8);
         // Only whole chunks are removed, so a quiet plant's must be made and closed in time too.
         let (span, ages) = (self.storage.history_keep / SLICES, now.mono >= self.purge_at);
         let limit = if ages && now.mono >= self.fold_at { 1 } else { limit };

@@ -21,6 +21,8 @@ pub(crate) struct DailyLog {
     keep: Option<usize>,
     open: Option<(NaiveDate, RollingFileAppender)>,
     waiting: VecDeque<LogLine>,
+    /// If it takes texts of many lines, how many bytes of the first one that waits are written.
+    text_done: Option<usize>,
     /// The bytes that a full disk did not take, and their day.
     unwritten: Option<(NaiveDate, Vec<u8>)>,
     lost: u64,
@@ -38,11 +40,17 @@ impl DailyLog {
             keep,
             open: None,
             waiting: VecDeque::new(),
+            text_done: None,
             unwritten: None,
             lost: 0,
             unsynced: BTreeSet::new(),
             named: None,
         }
+    }
+
+    /// Has each line of a text become a line of the log. That is done as it is written, since a large plant has very many.
+    pub fn splitting_texts(self) -> Self {
+        Self { text_done: Some(0), ..self }
     }
 
     pub fn add(&mut self, line: LogLine) {
@@ -89,6 +97,9 @@ impl DailyLog {
 
     fn write_waiting(&mut self, now: Timestamp) -> io::Result<()> {
         while let Some((day, mut bytes)) = self.unwritten.take().or_else(|| self.next_lot(now)) {
+            if bytes.is_empty() {
+                continue;
+            }
             self.unsynced.insert(day);
             let written = self.file(day).and_then(|file| file.write(&bytes));
             bytes.drain(..*written.as_ref().unwrap_or(&0));
@@ -115,8 +126,20 @@ impl DailyLog {
             .front()
             .filter(|line| bytes.len() < 64 << 10 && local(line.time).date_naive() == day)
         {
-            writeln!(bytes, "{line}").ok()?;
-            self.waiting.pop_front();
+            let Some(done) = &mut self.text_done else {
+                writeln!(bytes, "{line}").ok()?;
+                self.waiting.pop_front();
+                continue;
+            };
+            let text = line.text[*done..].split('\n').next().unwrap_or_default();
+            if !text.is_empty() {
+                writeln!(bytes, "{}", LogLine { text: text.into(), ..*line }).ok()?;
+            }
+            *done += text.len() + 1;
+            if *done >= line.text.len() {
+                *done = 0;
+                self.waiting.pop_front();
+            }
         }
         Some((day, bytes))
     }

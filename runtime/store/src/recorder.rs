@@ -92,25 +92,53 @@ impl Track {
     }
 }
 
+/// What is remembered of a tag.
+enum Tracked {
+    /// All its samples are stored, as those of most tags are. This is the last.
+    Plain(Sample),
+    Filtered(Box<Track>),
+}
+
 #[derive(Default)]
 pub(crate) struct Recorder {
-    tracks: HashMap<Arc<str>, Track>,
+    tracks: HashMap<Arc<str>, Tracked>,
     pub chosen: Chosen,
 }
 
 impl Recorder {
-    pub fn is_recording(&self) -> bool {
-        !self.tracks.is_empty()
+    /// How many tags it records.
+    pub fn tags(&self) -> usize {
+        self.tracks.len()
     }
 
     pub fn sample(&mut self, name: Arc<str>, rule: Recording, sample: Sample) {
-        let track = self.tracks.entry(name.clone()).or_default();
-        track.rule = rule;
-        track.offer(&name, sample, &mut self.chosen);
+        let is_plain = rule == Recording::default();
+        match self.tracks.get_mut(&name) {
+            Some(Tracked::Filtered(track)) => {
+                track.rule = rule;
+                track.offer(&name, sample, &mut self.chosen);
+            }
+            Some(Tracked::Plain(last)) if is_plain => {
+                *last = sample.clone();
+                self.chosen.push((name, sample));
+            }
+            None if is_plain => {
+                self.tracks.insert(name.clone(), Tracked::Plain(sample.clone()));
+                self.chosen.push((name, sample));
+            }
+            known => {
+                let mut track = Box::new(Track { rule, ..Track::default() });
+                if let Some(Tracked::Plain(last)) = known {
+                    track.passed = Some(last.clone());
+                }
+                track.offer(&name, sample, &mut self.chosen);
+                self.tracks.insert(name, Tracked::Filtered(track));
+            }
+        }
     }
 
     pub fn alarm(&mut self, event: &AlarmEvent) {
-        let Some((name, track)) =
+        let Some((name, Tracked::Filtered(track))) =
             event.status.tag.as_ref().and_then(|tag| Some((tag, self.tracks.get_mut(tag)?)))
         else {
             return;
@@ -134,7 +162,11 @@ impl Recorder {
     }
 
     pub fn tick(&mut self, now: Timestamp) {
-        self.tracks.iter_mut().for_each(|(name, track)| track.tick(name, now, &mut self.chosen));
+        for (name, tracked) in &mut self.tracks {
+            if let Tracked::Filtered(track) = tracked {
+                track.tick(name, now, &mut self.chosen);
+            }
+        }
     }
 
     /// Goes on under new names, with what is not yet committed too.
@@ -160,10 +192,21 @@ impl Recorder {
 
     /// Marks a gap in every tag's history, after which each takes up its last value again.
     pub fn interrupt(&mut self, from: Timestamp, until: Timestamp, why: &str) {
-        for (name, track) in &mut self.tracks {
-            let last = track.held.take().or(track.passed.take());
-            track.pass(name, gap(from, why), &mut self.chosen);
-            last.into_iter().for_each(|last| track.pass(name, at(&last, until), &mut self.chosen));
+        let gap = gap(from, why);
+        for (name, tracked) in &mut self.tracks {
+            match tracked {
+                Tracked::Plain(last) => {
+                    last.time = until;
+                    self.chosen.extend([(name.clone(), gap.clone()), (name.clone(), last.clone())]);
+                }
+                Tracked::Filtered(track) => {
+                    let last = track.held.take().or(track.passed.take());
+                    track.pass(name, gap.clone(), &mut self.chosen);
+                    if let Some(last) = last {
+                        track.pass(name, at(&last, until), &mut self.chosen);
+                    }
+                }
+            }
         }
     }
 }

@@ -20,7 +20,7 @@ pub enum Book {
     Alarms,
     /// Every command.
     Audit,
-    /// The plant as loaded.
+    /// The plant as loaded. Its texts have many lines, and each gets a line of the log.
     Config,
 }
 

@@ -197,6 +197,37 @@ fn text_cannot_forge_a_line() {
 }
 
 #[test]
+fn a_plants_description_gets_a_line_for_each_of_its_own_however_many_they_are() {
+    let mut site = Site::new();
+    site.log(Book::Config, &"tags\n\n  level\n".repeat(60_000));
+    site.log(Book::Config, "");
+    site.log(Book::Config, "next");
+    let written = fs::read_to_string(&site.files("config")[0]).unwrap();
+    let texts: Vec<&str> =
+        written.lines().map(|line| line.split_once(" INFO ").unwrap().1).collect();
+    assert_eq!((texts.len(), &texts[119_998..]), (120_001, &["tags", "  level", "next"][..]));
+    assert!(!site.news().iter().any(|news| matches!(news, News::Lost(_))));
+}
+
+#[test]
+fn a_fold_of_very_many_tags_keeps_each_sample_once() {
+    let mut site = Site::new();
+    for value in [1.0, 2.0] {
+        let samples = (1..=20_001).map(|n| site.entry(&format!("t{n}"), Some(value))).collect();
+        site.give(Records { samples, ..Records::default() });
+        site.wait(10);
+    }
+    site.fold();
+    let database = rusqlite::Connection::open(site.storage.path.join("vigia.db")).unwrap();
+    assert_eq!(database.query_row("SELECT count(*) FROM chunks", [], |row| row.get(0)), Ok(20_001));
+    for tag in ["t1", "t19999", "t20000", "t20001"] {
+        let mut values = Vec::new();
+        site.history().samples(tag, at(0), at(10), |sample| values.push(sample.number())).unwrap();
+        assert_eq!(values, [Some(1.0), Some(2.0)], "{tag}");
+    }
+}
+
+#[test]
 fn lines_wait_out_a_folder_that_cannot_be_written() {
     let mut site = Site::new();
     let blocker = site

@@ -98,6 +98,7 @@ fn show_log(handle: &Handle, printing: mpsc::Sender<()>) {
 
 pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    memory::return_large_blocks();
     let began = std::time::SystemTime::now();
     let obstacle = (!options.headless).then(|| window::obstacle(options.kiosk)).flatten();
     let (loaded, screens) = if options.headless || obstacle.is_some() {
@@ -105,6 +106,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     } else {
         screens::load(&plant.path()?, true)?
     };
+    memory::release();
     let handle = vigia_engine::start(&loaded, settings(&options, &loaded)?)?;
     let (printing, printed) = mpsc::channel();
     if options.stdio {
@@ -115,7 +117,7 @@ pub fn run(Arguments { plant, options }: Arguments) -> Outcome {
     horn::start(&handle);
     let (window, screen_files) = window::open(screens, &handle, &options);
     let reloader = watch::start(began, loaded, screen_files, handle.clone());
-    memory::release();
+    memory::release_soon();
     systemd::ready(&handle);
     let (stop, stopped) = mpsc::channel();
     let end = Arc::new(move || {

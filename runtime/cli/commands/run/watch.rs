@@ -73,7 +73,9 @@ fn screen_files(loaded: &Loaded) -> Record {
 fn first_files(loaded: &Loaded, window_files: Vec<PathBuf>) -> Record {
     let plant = &loaded.plant;
     let rules = plant.alarms.iter().map(|alarm| &alarm.rule);
-    let hooks = rules.flat_map(|rule| [&rule.on_raise, &rule.on_clear, &rule.on_ack]).flatten();
+    let hooks = rules
+        .flat_map(|rule| [&rule.options.on_raise, &rule.options.on_clear, &rule.options.on_ack])
+        .flatten();
     let scripts = hooks.chain(plant.jobs.iter().map(|job| &job.script));
     let places: std::collections::BTreeSet<&str> = scripts.map(|script| script.place()).collect();
     let mut found = screen_files(loaded);
@@ -153,7 +155,7 @@ impl Watch {
                 continue;
             }
             match loaded.and_then(|loaded| self.apply(&loaded)) {
-                Ok(()) => return super::memory::release(),
+                Ok(()) => return super::memory::release_soon(),
                 Err(mistakes) if self.wait_until_whole(false) => return self.report(&mistakes),
                 Err(_) => {}
             }

@@ -44,7 +44,7 @@ impl Detector {
                 }
                 false
             }
-            (Condition::Rate { .. } | Condition::Anomaly(_), None) => {
+            (Condition::Rate(_) | Condition::Anomaly(_), None) => {
                 *self = Self::new(now);
                 false
             }
@@ -56,12 +56,12 @@ impl Detector {
     pub fn reading(&mut self, condition: &Condition, sample: &Sample, now: Duration) {
         match (condition, sample.number()) {
             (Condition::Stale(_), _) if sample.current().is_some() => self.since = now,
-            (Condition::Rate { per, window, .. }, Some(x)) => {
+            (Condition::Rate(rate), Some(x)) => {
                 let elapsed = now - self.since;
                 match self.last.as_ref().and_then(Value::as_f64) {
-                    Some(_) if elapsed < *window => return,
+                    Some(_) if elapsed < rate.window => return,
                     Some(anchor) => {
-                        self.measure = Some((x - anchor).abs() * per.div_duration_f64(elapsed))
+                        self.measure = Some((x - anchor).abs() * rate.per.div_duration_f64(elapsed))
                     }
                     None => {}
                 }
@@ -86,8 +86,8 @@ impl Detector {
                 Some(self.since + *time).filter(|due| *due > now)
             }
             // A memory tag has no steady readings, so its rate is also measured by the clock.
-            Condition::Rate { window, .. } if self.last.is_some() => {
-                Some(self.since + scan.max(*window) * 2)
+            Condition::Rate(rate) if self.last.is_some() => {
+                Some(self.since + scan.max(rate.window) * 2)
             }
             _ => None,
         }
@@ -108,7 +108,7 @@ pub(super) fn judge(
         return Some((value.as_bool()?, simulated));
     }
     let sample = &samples[alarm.tag?.index()];
-    let band = if active { rule.deadband } else { 0.0 };
+    let band = if active { rule.options.deadband } else { 0.0 };
     let mut simulated = sample.is_simulated();
     let holds = match &rule.condition {
         Condition::Limit(limit, value) if limit.is_high() => sample.number()? >= value - band,
@@ -119,7 +119,7 @@ pub(super) fn judge(
             simulated |= other.is_simulated();
             (sample.number()? - other.number()?).abs() >= by - band
         }
-        Condition::Rate { change, .. } => detector?.measure? >= change - band,
+        Condition::Rate(rate) => detector?.measure? >= rate.change - band,
         Condition::Anomaly(margin) => detector?.measure? > margin - band,
         Condition::Stale(time) if now - detector?.since >= *time => true,
         Condition::Stale(_) => sample.current().map(|_| false)?,

@@ -38,6 +38,17 @@ impl Limit {
     }
 }
 
+/// How fast a value may move.
+#[derive(Clone)]
+pub struct Rate {
+    /// The change that raises.
+    pub change: f64,
+    /// The time that `change` is counted in.
+    pub per: Duration,
+    /// The least time between the two readings that are compared.
+    pub window: Duration,
+}
+
 /// What raises an alarm.
 #[derive(Clone)]
 pub enum Condition {
@@ -52,14 +63,7 @@ pub enum Condition {
     /// The value is at least this far from another tag's.
     Deviation(TagId, f64),
     /// The value moves this fast, up or down.
-    Rate {
-        /// The change that raises.
-        change: f64,
-        /// The time that `change` is counted in.
-        per: Duration,
-        /// The least time between the two readings that are compared.
-        window: Duration,
-    },
+    Rate(Box<Rate>),
     /// No reading arrived for this long.
     Stale(Duration),
     /// Readings stayed the same for this long.
@@ -82,7 +86,7 @@ impl Condition {
             Self::State(_) => "state",
             Self::Change => "change",
             Self::Deviation(..) => "deviation",
-            Self::Rate { .. } => "rate",
+            Self::Rate(_) => "rate",
             Self::Stale(_) => "stale",
             Self::Frozen(_) => "frozen",
             Self::Anomaly(_) => "anomaly",
@@ -101,8 +105,8 @@ impl Condition {
             Self::Deviation(other, by) => {
                 format!("is {by} or more from {}", tags[other.index()].name)
             }
-            Self::Rate { change, per, .. } => {
-                format!("moves by {change} or more in {}", show_duration(*per))
+            Self::Rate(rate) => {
+                format!("moves by {} or more in {}", rate.change, show_duration(rate.per))
             }
             Self::Stale(time) => format!("has not been read for {}", show_duration(*time)),
             Self::Frozen(time) => format!("has not changed for {}", show_duration(*time)),
@@ -119,10 +123,19 @@ impl Condition {
 pub struct Rule {
     /// Its name.
     pub name: Arc<str>,
-    /// The name that it had before.
-    pub was: Option<Arc<str>>,
     /// What raises it.
     pub condition: Condition,
+    /// What the operator reads. Without one, the condition is put into words.
+    pub message: Option<String>,
+    /// Shared between neighbours that say the same, which is most of a large plant.
+    pub options: Arc<Options>,
+}
+
+/// The rest of what an `<alarm>` says.
+#[derive(Clone, Default)]
+pub struct Options {
+    /// The name that it had before.
+    pub was: Option<Arc<str>>,
     /// How far back from the limit the value must go before it clears.
     pub deadband: f64,
     /// How long the condition must hold before it raises.
@@ -131,8 +144,6 @@ pub struct Rule {
     pub off_delay: Duration,
     /// How urgent it is.
     pub priority: Priority,
-    /// What the operator reads. Without one, the condition is put into words.
-    pub message: Option<String>,
     /// The part of the plant.
     pub area: String,
     /// While this is true, the alarm does not apply.
@@ -149,26 +160,24 @@ pub struct Rule {
     pub script_failed: Option<usize>,
 }
 
-impl Rule {
-    /// A rule with no deadband, delay or script.
-    pub fn new(name: &str, condition: Condition, priority: Priority) -> Self {
-        Self {
-            name: name.into(),
-            was: None,
-            condition,
-            deadband: 0.0,
-            delay: Duration::ZERO,
-            off_delay: Duration::ZERO,
-            priority,
-            message: None,
-            area: String::new(),
-            suppress: None,
-            life_gui: None,
-            on_raise: None,
-            on_clear: None,
-            on_ack: None,
-            script_failed: None,
-        }
+impl Options {
+    /// Whether it has any script.
+    pub fn has_scripts(&self) -> bool {
+        self.on_raise.is_some() || self.on_clear.is_some() || self.on_ack.is_some()
+    }
+
+    /// Whether two alarms may share one of these. Code is never compared.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let has_code = |options: &Self| options.suppress.is_some() || options.has_scripts();
+        !has_code(self)
+            && !has_code(other)
+            && self.was == other.was
+            && self.deadband == other.deadband
+            && self.delay == other.delay
+            && self.off_delay == other.off_delay
+            && self.priority == other.priority
+            && self.area == other.area
+            && self.life_gui == other.life_gui
     }
 }
 
@@ -189,7 +198,7 @@ impl Alarm {
             Condition::Deviation(other, _) => std::slice::from_ref(other),
             _ => &[],
         };
-        let suppress = self.rule.suppress.iter().flat_map(|expression| expression.inputs());
+        let suppress = self.rule.options.suppress.iter().flat_map(|expression| expression.inputs());
         self.tag.iter().chain(others).chain(suppress).copied()
     }
 }

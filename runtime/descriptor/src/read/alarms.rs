@@ -4,7 +4,7 @@ use super::renames::OldNames;
 use super::{Reader, Taken, scripts, system};
 use crate::{Node, limits};
 use std::{collections::HashSet, sync::Arc, time::Duration};
-use vigia_core::alarm::{Alarm, Condition, Limit, PRIORITIES, Priority, Rule};
+use vigia_core::alarm::{Alarm, Condition, Limit, Options, PRIORITIES, Priority, Rate, Rule};
 use vigia_core::tag::{Source, Tag};
 use vigia_core::{TagId, ValueType};
 
@@ -69,33 +69,40 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
             } else {
                 Priority::Medium
             });
-            let mut rule = Rule::new(name, condition.unwrap_or(Condition::Fault), priority);
-            rule.was = old_names.read(&node, |old| names.contains(old)).map(Arc::from);
+            let condition = condition.unwrap_or(Condition::Fault);
+            let mut options = Options { priority, ..Options::default() };
+            options.was = old_names.read(&node, |old| names.contains(old)).map(Arc::from);
             if kind.is_none_or(Kind::measures) {
-                rule.deadband = node.amount("deadband").unwrap_or(0.0);
+                options.deadband = node.amount("deadband").unwrap_or(0.0);
             }
             if kind != Some(Kind::Change) {
-                (rule.delay, rule.off_delay) = (
+                (options.delay, options.off_delay) = (
                     node.get("delay").unwrap_or_default(),
                     node.get("off-delay").unwrap_or_default(),
                 );
             }
-            rule.message = node.text("message").map(String::from);
-            rule.area = node
+            let message = node.text("message").map(String::from);
+            options.area = node
                 .text("area")
                 .or(area)
                 .or(tags.first().map(|tag| &*reader.book.tags[tag.index()].details.area))
                 .unwrap_or_default()
                 .into();
-            rule.life_gui = node.get("life-gui").or(life_gui);
-            rule.suppress = reader.expression(node.code("suppress"));
-            [rule.on_raise, rule.on_clear, rule.on_ack] =
+            options.life_gui = node.get("life-gui").or(life_gui);
+            options.suppress = reader.expression(node.code("suppress"));
+            [options.on_raise, options.on_clear, options.on_ack] =
                 ["on-raise", "on-clear", "on-ack"].map(|hook| scripts::hook(reader, &node, hook));
-            if rule.on_raise.is_some() || rule.on_clear.is_some() || rule.on_ack.is_some() {
-                rule.script_failed = Some(system::script_fault(reader, &rule));
+            if options.has_scripts() {
+                options.script_failed =
+                    Some(system::script_fault(reader, name, options.was.as_deref()));
             }
-            check_deadband(&node, &rule);
-            let rule = Arc::new(rule);
+            check_deadband(&node, &condition, options.deadband);
+            let last = reader.alarms.last().map(|last| &last.rule.options);
+            let options = last
+                .filter(|last| last.is_same(&options))
+                .cloned()
+                .unwrap_or_else(|| Arc::new(options));
+            let rule = Arc::new(Rule { name: name.into(), condition, message, options });
             let tags =
                 if tags.is_empty() { vec![None] } else { tags.into_iter().map(Some).collect() };
             reader.alarms.extend(tags.into_iter().map(|tag| Alarm { rule: rule.clone(), tag }));
@@ -116,12 +123,13 @@ fn declared_names<'a>(root: &Node<'a>) -> HashSet<&'a str> {
     names
 }
 
-fn check_deadband(node: &Node, rule: &Rule) {
-    if let Condition::Deviation(_, size)
-    | Condition::Rate { change: size, .. }
-    | Condition::Anomaly(size) = rule.condition
-        && rule.deadband >= size
-    {
+fn check_deadband(node: &Node, condition: &Condition, deadband: f64) {
+    let size = match condition {
+        Condition::Deviation(_, size) | Condition::Anomaly(size) => *size,
+        Condition::Rate(rate) => rate.change,
+        _ => return,
+    };
+    if deadband >= size {
         node.error(
             "deadband",
             "with a value no greater than its deadband, this alarm could never clear",
@@ -200,7 +208,7 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
         Kind::Rate => {
             let (per, window) =
                 (node.period("per").unwrap_or(SECOND), node.period("window").unwrap_or(SECOND));
-            Condition::Rate { change: amount()?, per, window }
+            Condition::Rate(Box::new(Rate { change: amount()?, per, window }))
         }
         Kind::Stale => Condition::Stale(time()?),
         Kind::Frozen => Condition::Frozen(time()?),

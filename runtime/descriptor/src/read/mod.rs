@@ -15,7 +15,7 @@ use crate::{Node, Parts, TagBook, xml};
 use crate::{limits, report::Report};
 use std::collections::{HashMap, hash_map::Entry};
 use std::path::{Path, PathBuf};
-use std::{cell::RefCell, sync::Arc, time::Duration};
+use std::{borrow::Cow, cell::RefCell, sync::Arc, time::Duration};
 use vigia_core::alarm::Alarm;
 use vigia_core::code::{Code, Compiler, Expression, Script};
 use vigia_core::diagnostic::{Diagnostic, Location};
@@ -67,15 +67,15 @@ impl Reader<'_> {
 
 /// The names given so far to one kind of thing.
 #[derive(Default)]
-struct Taken(HashMap<String, Location>);
+struct Taken<'a>(HashMap<Cow<'a, str>, Location>);
 
-impl Taken {
+impl<'a> Taken<'a> {
     /// Takes a name, or reports where it was first taken.
-    fn take(&mut self, node: &Node, what: &str, name: &str) -> bool {
+    fn take(&mut self, node: &Node, what: &str, name: impl Into<Cow<'a, str>>) -> bool {
         match self.0.entry(name.into()) {
             Entry::Vacant(free) => _ = free.insert(node.at("name")),
             Entry::Occupied(first) => {
-                duplicate(node, what, name, first.get());
+                duplicate(node, what, first.key(), first.get());
                 return false;
             }
         }
@@ -198,10 +198,12 @@ fn read_plant(
     let renamed = tags::renamed(&reader, &declared);
     let (mut tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
     system::output_alarms(&mut reader, &mut tag_adapters, &renamed);
+    drop(declared);
     let sound = alarms::read(&mut reader, root);
     let jobs = scripts::read(&mut reader, root);
     let (screens, look) = settings::screens(root);
     reader.book.tags.shrink_to_fit();
+    reader.alarms.shrink_to_fit();
     Some(Plant {
         name: root.text("name").unwrap_or("Plant").into(),
         scan,

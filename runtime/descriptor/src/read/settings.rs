@@ -47,7 +47,7 @@ pub(super) fn screens(root: &Node) -> (Vec<Screen>, Look) {
             || file.file_stem().unwrap_or_default().to_string_lossy().into(),
             String::from,
         );
-        taken.take(&node, "screen", &name);
+        taken.take(&node, "screen", name.clone());
         if name.is_empty() || name.starts_with('@') {
             node.error("name", "a screen's name cannot be empty or begin with @", "rename it");
         }

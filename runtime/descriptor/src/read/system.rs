@@ -3,7 +3,7 @@
 use super::Reader;
 use std::{collections::HashMap, sync::Arc, time::Duration};
 use vigia_core::adapter::TagAdapter;
-use vigia_core::alarm::{Alarm, Condition, Priority, Rule};
+use vigia_core::alarm::{Alarm, Condition, Options, Priority, Rule};
 use vigia_core::plant::{Builtins, Health, Names, RESERVED};
 use vigia_core::tag::{Details, Property, Source, Tag};
 use vigia_core::{TagId, ValueType};
@@ -32,20 +32,31 @@ pub(super) fn fault(
     priority: Priority,
     tag: Option<TagId>,
 ) -> usize {
-    add(reader, Rule::new(&format!("{RESERVED}{name}"), Condition::Fault, priority), tag)
+    add(
+        &mut reader.alarms,
+        &format!("{RESERVED}{name}"),
+        Options { priority, ..Options::default() },
+        tag,
+    )
 }
 
-fn add(reader: &mut Reader, rule: Rule, tag: Option<TagId>) -> usize {
-    reader.alarms.push(Alarm { rule: Arc::new(rule), tag });
-    reader.alarms.len() - 1
+fn add(alarms: &mut Vec<Alarm>, name: &str, options: Options, tag: Option<TagId>) -> usize {
+    let rule = Rule {
+        name: name.into(),
+        condition: Condition::Fault,
+        message: None,
+        options: options.into(),
+    };
+    alarms.push(Alarm { rule: Arc::new(rule), tag });
+    alarms.len() - 1
 }
 
 /// Adds the alarm for a failure of another alarm's scripts. It follows that alarm's renames.
-pub(super) fn script_fault(reader: &mut Reader, alarm: &Rule) -> usize {
+pub(super) fn script_fault(reader: &mut Reader, alarm: &str, was: Option<&str>) -> usize {
     let name = |alarm: &str| format!("{RESERVED}alarm.{alarm}.script");
-    let mut rule = Rule::new(&name(&alarm.name), Condition::Fault, Priority::High);
-    rule.was = alarm.was.as_ref().map(|old| name(old).into());
-    add(reader, rule, None)
+    let was = was.map(|old| name(old).into());
+    let options = Options { was, priority: Priority::High, ..Options::default() };
+    add(&mut reader.alarms, &name(alarm), options, None)
 }
 
 /// Gives each device tag that an adapter writes its alarm.
@@ -60,11 +71,13 @@ pub(super) fn output_alarms(reader: &mut Reader, adapters: &mut [TagAdapter], re
             continue;
         }
         let alarm = made.entry(id).or_insert_with(|| {
-            let mut rule = Rule::new(&name(&tag.name), Condition::Fault, Priority::High);
-            rule.was = old_names.get(&id).map(|old| name(old).into());
-            rule.area.clone_from(&tag.details.area);
-            reader.alarms.push(Alarm { rule: Arc::new(rule), tag: Some(id) });
-            reader.alarms.len() - 1
+            let options = Options {
+                was: old_names.get(&id).map(|old| name(old).into()),
+                priority: Priority::High,
+                area: tag.details.area.clone(),
+                ..Options::default()
+            };
+            add(&mut reader.alarms, &name(&tag.name), options, Some(id))
         });
         adapter.differs = Some(*alarm);
     }

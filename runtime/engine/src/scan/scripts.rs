@@ -228,9 +228,9 @@ impl Scheduler<'_> {
     pub fn run_alarm_script(&mut self, index: usize, event: &AlarmEvent) {
         let alarm = &self.plant.alarms[index];
         let (kind, script) = match event.change {
-            AlarmChange::Raised | AlarmChange::Resumed => ("raise", &alarm.rule.on_raise),
-            AlarmChange::Cleared => ("clear", &alarm.rule.on_clear),
-            AlarmChange::Acknowledged => ("ack", &alarm.rule.on_ack),
+            AlarmChange::Raised | AlarmChange::Resumed => ("raise", &alarm.rule.options.on_raise),
+            AlarmChange::Cleared => ("clear", &alarm.rule.options.on_clear),
+            AlarmChange::Acknowledged => ("ack", &alarm.rule.options.on_ack),
             _ => return,
         };
         if let Some(script) = script.clone() {
@@ -362,7 +362,7 @@ impl Scheduler<'_> {
                 .alarms
                 .iter()
                 .find(|alarm| alarm.rule.name == lane.name)
-                .and_then(|alarm| alarm.rule.script_failed),
+                .and_then(|alarm| alarm.rule.options.script_failed),
             false => self.plant.jobs.iter().find(|job| job.name == lane.name).map(|job| job.failed),
         };
         let Some(alarm) = alarm else { return };

@@ -58,11 +58,7 @@ impl ScanThread {
         let after = self.retired.clone();
         let started = self.start_links(Handover::after(after.clone())?);
         if !self.settings.ephemeral {
-            loaded
-                .describe()
-                .lines()
-                .filter(|line| !line.is_empty())
-                .for_each(|line| self.scanner.log(Book::Config, Level::Info, line.into()));
+            self.scanner.log(Book::Config, Level::Info, loaded.describe());
             for (info, config) in loaded.plant.services.iter().zip(&loaded.services) {
                 let is_running = self.services.iter().any(|thread| thread.name == info.name);
                 if !is_running && self.scanner.may_run(info) {

@@ -4,13 +4,17 @@ use super::codec::{Decoder, Encoder};
 use crate::recorder::Chosen;
 use rusqlite::{Connection, OptionalExtension, Result, params};
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 use vigia_core::Sample;
 
 /// A chunk is closed at this size, so that it fits one page.
 const FULL_CHUNK: usize = 3900;
 /// A chunk under this size is continued by the next fold, so that a slow tag does not pay for a row a sample.
 const SMALL_CHUNK: i64 = 400;
+
+/// A fold holds a chunk in memory for each tag, so it goes through the batches once for each so many tags.
+const TAGS_A_PASS: i64 = 20_000;
+const MAX_PASSES: i64 = 10;
 
 /// Appends a batch, and returns its size. Tags that are not in `ids` are opened, and added to `new_ids`.
 pub(super) fn append(
@@ -89,9 +93,26 @@ impl Chunk {
 }
 
 pub(super) fn fold(db: &Connection, span: i64) -> Result<()> {
+    let last_tag: i64 =
+        db.query_row("SELECT coalesce(max(id), 0) FROM tags", [], |row| row.get(0))?;
+    // The last pass takes all further ids, so no sample is passed over.
+    let mut first = 0;
+    while first + TAGS_A_PASS <= last_tag && first < MAX_PASSES * TAGS_A_PASS {
+        fold_tags(db, first..first + TAGS_A_PASS, span)?;
+        first += TAGS_A_PASS;
+    }
+    let last = fold_tags(db, first..i64::MAX, span)?;
+    db.execute("UPDATE meta SET value = ? WHERE key = 'folded'", [last]).map(drop)
+}
+
+/// Folds the samples of the tags with these ids, and returns the last batch's id.
+fn fold_tags(db: &Connection, tags: Range<i64>, span: i64) -> Result<i64> {
     use std::collections::btree_map::Entry;
     let mut open: BTreeMap<i64, Chunk> = BTreeMap::new();
     let last = unfolded(db, |tag, sample| {
+        if !tags.contains(&tag) {
+            return Ok(());
+        }
         let chunk = match open.entry(tag) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => new.insert(Chunk::resume(db, tag)?),
@@ -109,7 +130,7 @@ pub(super) fn fold(db: &Connection, span: i64) -> Result<()> {
         Ok(())
     })?;
     open.into_iter().try_for_each(|(tag, chunk)| chunk.store(db, tag))?;
-    db.execute("UPDATE meta SET value = ? WHERE key = 'folded'", [last]).map(drop)
+    Ok(last)
 }
 
 /// A tag that has a new name.

@@ -18,17 +18,17 @@ impl Board {
             active: status.active,
             unacked: awaits_acknowledgement(&status),
             shelved: left.is_some(),
-            suppressed: status.state == AlarmState::Suppressed && rule.suppress.is_some(),
+            suppressed: status.state == AlarmState::Suppressed && rule.options.suppress.is_some(),
             out_of_service: status.state == AlarmState::OutOfService,
         };
         let record = Record {
-            alert_ends: rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life),
+            alert_ends: rule.options.life_gui.filter(|_| status.alert).map(|life| now.mono + life),
             // The wall clock may have stepped back since.
             shelving_ends: left.map(|left| now.mono + left.min(LONGEST_SHELVING)),
             status: AlarmStatus {
                 state: machine.state(),
-                priority: rule.priority,
-                area: rule.area.clone(),
+                priority: rule.options.priority,
+                area: rule.options.area.clone(),
                 ..status
             },
         };
@@ -45,7 +45,7 @@ impl Board {
     pub fn inherit(&mut self, index: usize, old: &mut Self, was: usize, is_edited: bool, now: Now) {
         let essence = |plant: &Plant, index: usize| {
             let rule = &plant.alarms[index].rule;
-            (rule.condition.describe(&plant.tags), rule.delay, rule.off_delay)
+            (rule.condition.describe(&plant.tags), rule.options.delay, rule.options.off_delay)
         };
         let before = &mut old.slots[was];
         let slot = &mut self.slots[index];

@@ -69,7 +69,7 @@ impl Board {
             by_change.extend(alarm.inputs().map(|tag| (tag, index)));
             let counts_readings = matches!(
                 condition,
-                Condition::Rate { .. } | Condition::Stale(_) | Condition::Anomaly(_)
+                Condition::Rate(_) | Condition::Stale(_) | Condition::Anomaly(_)
             );
             by_reading.extend(alarm.tag.filter(|_| counts_readings).map(|tag| (tag, index)));
             if counts_readings || matches!(condition, Condition::Change | Condition::Frozen(_)) {
@@ -168,7 +168,7 @@ impl Board {
             if over(shelving_ends) {
                 self.apply(index, AlarmChange::Unshelved, None, samples, now);
             }
-            if matches!(self.plant.alarms[index].rule.condition, Condition::Rate { .. }) {
+            if matches!(self.plant.alarms[index].rule.condition, Condition::Rate(_)) {
                 self.note_reading(index, samples, now);
             }
             self.evaluate(index, samples, now);
@@ -222,7 +222,7 @@ impl Board {
             Condition::Stale(_) => true,
             _ => is_settled(alarm.tag.as_slice()),
         };
-        if let Some(expression) = &alarm.rule.suppress
+        if let Some(expression) = &alarm.rule.options.suppress
             && is_settled(expression.inputs())
         {
             // An expression that cannot be judged hides nothing.
@@ -243,7 +243,8 @@ impl Board {
         let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed) && active;
         match verdict {
             Some((holds, simulated)) if holds != active => {
-                let delay = if holds { alarm.rule.delay } else { alarm.rule.off_delay };
+                let delay =
+                    if holds { alarm.rule.options.delay } else { alarm.rule.options.off_delay };
                 if *slot.flips.get_or_insert(now.mono + delay) <= now.mono {
                     slot.flips = None;
                     if holds {
@@ -256,7 +257,7 @@ impl Board {
             _ if resumed => _ = self.apply(index, AlarmChange::Resumed, None, samples, now),
             _ if slot.flips.is_none() && slot.detector.is_none() => {
                 if let (Condition::Limit(limit, value), None, false) =
-                    (&alarm.rule.condition, &alarm.rule.suppress, active)
+                    (&alarm.rule.condition, &alarm.rule.options.suppress, active)
                 {
                     self.calm[index] =
                         if limit.is_high() { f64::MIN..*value } else { value.next_up()..f64::MAX };
@@ -333,9 +334,9 @@ impl Board {
         let (was_sounding, sounds) = (before == AlarmState::Unacked, state == AlarmState::Unacked);
         if sounds && !was_sounding {
             (status.acknowledged, status.acknowledged_by) = (None, None);
-            status.alert = alarm.rule.life_gui != Some(Duration::ZERO);
+            status.alert = alarm.rule.options.life_gui != Some(Duration::ZERO);
             record.alert_ends =
-                alarm.rule.life_gui.filter(|_| status.alert).map(|life| now.mono + life);
+                alarm.rule.options.life_gui.filter(|_| status.alert).map(|life| now.mono + life);
         } else if matches!(change, Seen | NotSeen)
             || !matches!(state, AlarmState::Unacked | AlarmState::Returned)
         {
@@ -354,7 +355,7 @@ impl Board {
         self.calm[index] = 0.0..0.0;
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let scan = alarm.tag.map_or(Duration::ZERO, |tag| self.plant.tag(tag).scan);
-        let waits_for_tag = matches!(alarm.rule.condition, Condition::Rate { .. })
+        let waits_for_tag = matches!(alarm.rule.condition, Condition::Rate(_))
             && alarm.tag.is_some_and(|tag| self.provisional[tag.index()]);
         let detector = slot
             .detector
@@ -380,7 +381,7 @@ pub fn label(status: &mut AlarmStatus, plant: &Plant, index: usize) {
     status.alarm = rule.name.clone();
     status.tag = alarm.tag.map(|tag| plant.tag(tag).name.clone());
     (status.kind, status.priority, status.area) =
-        (rule.condition.kind().into(), rule.priority, rule.area.clone());
+        (rule.condition.kind().into(), rule.options.priority, rule.options.area.clone());
     status.message = match (&rule.message, &rule.condition, &status.tag) {
         (_, Condition::Fault, _) => return,
         (Some(message), _, tag) => message.replace("{tag}", tag.as_deref().unwrap_or_default()),

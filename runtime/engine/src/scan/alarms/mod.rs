@@ -69,7 +69,7 @@ impl Alarms {
         let mut areas = Vec::new();
         if let Some(&index) = self.board.find(name, tag).unwrap_or_default().first() {
             let rule = &self.plant.alarms[index].rule;
-            areas.push((&*rule.area, matches!(rule.condition, Condition::Fault)));
+            areas.push((&*rule.options.area, matches!(rule.condition, Condition::Fault)));
         }
         for event in
             self.undeclared_events(state).filter(|event| is_meant(&alarm::key(event), name, tag))

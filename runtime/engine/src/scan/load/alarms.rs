@@ -22,7 +22,8 @@ struct Finder<'a> {
 impl<'a> Finder<'a> {
     fn new(plant: &'a Plant) -> Self {
         let rules = plant.alarms.iter().map(|alarm| &alarm.rule);
-        let renamed = rules.filter_map(|rule| Some((rule.was.as_deref()?, &rule.name))).collect();
+        let renamed =
+            rules.filter_map(|rule| Some((rule.options.was.as_deref()?, &rule.name))).collect();
         Self { plant, indices: indices(plant), renamed }
     }
 
@@ -37,10 +38,13 @@ impl<'a> Finder<'a> {
 /// The code of the scripts whose failure raises an alarm.
 fn code_behind(plant: &Plant, alarm: usize) -> Option<Vec<&str>> {
     fn hooks(rule: &Rule) -> Vec<&Arc<dyn Script>> {
-        [&rule.on_raise, &rule.on_clear, &rule.on_ack].into_iter().flatten().collect()
+        [&rule.options.on_raise, &rule.options.on_clear, &rule.options.on_ack]
+            .into_iter()
+            .flatten()
+            .collect()
     }
     let job = plant.jobs.iter().find(|job| job.failed == alarm).map(|job| vec![&job.script]);
-    let rule = || plant.alarms.iter().find(|other| other.rule.script_failed == Some(alarm));
+    let rule = || plant.alarms.iter().find(|other| other.rule.options.script_failed == Some(alarm));
     let scripts = job.or_else(|| Some(hooks(&rule()?.rule)))?;
     Some(scripts.into_iter().map(|script| script.text()).collect())
 }

@@ -210,7 +210,10 @@ fn a_plc_that_resets_refuses_or_hangs_comes_back_unaided() {
     );
     rig.wire().break_lines();
     rig.wire().refusing = vec!["*"];
-    assert_eq!(rig.run(200).get("x"), "bad: it cannot be opened");
+    assert_eq!(
+        rig.run(200).get("x"),
+        "bad: plc:502 refused the connection; check that the device is on and uses that port"
+    );
     rig.wire().refusing.clear();
     assert_eq!(rig.run(1200).get("x"), "5");
     plc.state().silent = vec![1];
