@@ -5,6 +5,7 @@ import sys
 
 import forward
 import links
+import memory
 import remote
 import scan
 import screens
@@ -24,6 +25,7 @@ GROUPS = {
     "ring": ring,
     "scan": scan.main,
     "links": links.main,
+    "memory": memory.main,
     "idle": scan.idle,
     "reaction": wire.reaction,
     "wire": wire.wires,

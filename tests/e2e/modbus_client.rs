@@ -248,3 +248,32 @@ fn sim_gives_every_tag_a_value_over_ipv6_and_keeps_what_is_written() {
     let first = plant.latest("tag", "other", |line| line["quality"] == "good")["value"].clone();
     plant.latest("tag", "other", |line| line["value"] != first && line["value"] != json!(null));
 }
+
+#[test]
+fn the_limit_on_open_files_is_raised_for_many_links_or_else_named_as_too_low() {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let host = listener.local_addr().unwrap();
+    let link = |n| {
+        format!(
+            "<links><modbus name='plc{n}' host='{host}' timeout='60s'/></links><tags><tag name='t{n}' link='plc{n}' holding='0'/></tags>"
+        )
+    };
+    let site = Site::new(&(0..100).map(link).collect::<String>());
+    let run_after = |limit: &str| {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("ulimit {limit} && exec \"$0\" run --headless --stdio")]);
+        Running::start(shell.arg(env!("CARGO_BIN_EXE_vigia")).current_dir(site.path("")))
+    };
+    let plant = run_after("-S -n 64");
+    let mut connections = Vec::new();
+    listener.set_nonblocking(true).unwrap();
+    until("every link is connected", || {
+        connections.extend(listener.incoming().map_while(Result::ok));
+        connections.len() == 100
+    });
+    drop(plant);
+    let plant = run_after("-n 64");
+    let warning =
+        "this process may open 64 files, which is too few for 100 links; raise that to 712";
+    until("the limit is named", || plant.process.messages().contains(warning));
+}

@@ -287,7 +287,7 @@ fn alarm_line(plant: &Plant, alarm: &Alarm) -> String {
         )
         .labelled("area ", &rule.options.area)
         .labelled("was ", rule.options.was.as_deref().unwrap_or_default())
-        .labelled("", rule.message.as_deref().unwrap_or_default());
+        .labelled("", rule.options.message.as_deref().unwrap_or_default());
     hooks
         .iter()
         .fold(remarks, |remarks, (event, hook)| {

@@ -44,7 +44,9 @@ pub enum Presence {
 pub enum Report {
     /// A tag's value on the wire, at a time.
     Value(TagId, Value, Timestamp),
-    /// The same, for a value that its source marks as simulated.
+    /// Many such values that are whole numbers. They take a quarter of the room, and most of a large plant is of these.
+    Integers(Box<[(TagId, i32)]>, Timestamp),
+    /// A value that its source marks as simulated.
     Simulated(TagId, Value, Timestamp),
     /// A tag cannot be read, for this reason.
     Bad(TagId, Reason),

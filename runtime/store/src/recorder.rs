@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 use vigia_core::alarm::AlarmEvent;
-use vigia_core::{Quality, Sample, Timestamp, tag::Recording, time::millis};
+use vigia_core::{Quality, Sample, Text, Timestamp, Value, tag::Recording, time::millis};
 
 /// The most samples that a tag holds for the time before an alarm.
 const MAX_BEFORE_ALARM: usize = 10_000;
@@ -43,7 +43,7 @@ impl Track {
         else {
             return self.pass(name, sample, chosen);
         };
-        let is_switch = matches!(sample.value, Some(vigia_core::Value::Bool(_)));
+        let is_switch = matches!(sample.value, Some(Value::Bool(_)));
         let moved = is_switch
             || sample
                 .number()
@@ -92,10 +92,18 @@ impl Track {
     }
 }
 
+fn gist(sample: &Sample) -> Result<(Value, bool), Text> {
+    match (&sample.quality, &sample.value) {
+        (Quality::Bad(why), _) => Err(why.clone()),
+        (_, value) => Ok((value.clone().ok_or_else(Text::default)?, sample.is_simulated())),
+    }
+}
+
 /// What is remembered of a tag.
 enum Tracked {
-    /// All its samples are stored, as those of most tags are. This is the last.
-    Plain(Sample),
+    /// All its samples are stored, as those of most tags are. This is what the last one said: a value and whether it
+    /// is simulated, or why there was none.
+    Plain(Result<(Value, bool), Text>),
     Filtered(Box<Track>),
 }
 
@@ -119,18 +127,15 @@ impl Recorder {
                 track.offer(&name, sample, &mut self.chosen);
             }
             Some(Tracked::Plain(last)) if is_plain => {
-                *last = sample.clone();
+                *last = gist(&sample);
                 self.chosen.push((name, sample));
             }
             None if is_plain => {
-                self.tracks.insert(name.clone(), Tracked::Plain(sample.clone()));
+                self.tracks.insert(name.clone(), Tracked::Plain(gist(&sample)));
                 self.chosen.push((name, sample));
             }
-            known => {
+            _ => {
                 let mut track = Box::new(Track { rule, ..Track::default() });
-                if let Some(Tracked::Plain(last)) = known {
-                    track.passed = Some(last.clone());
-                }
                 track.offer(&name, sample, &mut self.chosen);
                 self.tracks.insert(name, Tracked::Filtered(track));
             }
@@ -196,8 +201,13 @@ impl Recorder {
         for (name, tracked) in &mut self.tracks {
             match tracked {
                 Tracked::Plain(last) => {
-                    last.time = until;
-                    self.chosen.extend([(name.clone(), gap.clone()), (name.clone(), last.clone())]);
+                    let last = match last.clone() {
+                        Ok((value, simulated)) => {
+                            Sample::new(Some(value), Quality::usable(simulated), until)
+                        }
+                        Err(why) => Sample::new(None, Quality::Bad(why), until),
+                    };
+                    self.chosen.extend([(name.clone(), gap.clone()), (name.clone(), last)]);
                 }
                 Tracked::Filtered(track) => {
                     let last = track.held.take().or(track.passed.take());

@@ -28,6 +28,9 @@ impl Store {
         let (queue, (end, ended)) = (Arc::<Queue>::default(), mpsc::channel());
         let shared = queue.clone();
         std::thread::Builder::new().name("vigia store".into()).spawn(move || {
+            // An alarm wakes this thread together with those that carry out its script's write, and they should go first.
+            #[cfg(target_os = "linux")]
+            let _ = rustix::process::nice(5);
             loop {
                 archive.news.drain(..).for_each(&tell);
                 let wait = archive.next_due().saturating_sub(clock.mono());

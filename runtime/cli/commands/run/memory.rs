@@ -30,10 +30,12 @@ pub fn release() {
     glibc::malloc_trim(0);
 }
 
-/// Does that once a load has been logged and drawn.
+/// Does that once a load has been logged and drawn, and again when even a large plant has stored its first samples.
 pub fn release_soon() {
     let _ = std::thread::Builder::new().spawn(|| {
-        std::thread::sleep(std::time::Duration::from_secs(1));
-        release();
+        for seconds in [1, 7] {
+            std::thread::sleep(std::time::Duration::from_secs(seconds));
+            release();
+        }
     });
 }

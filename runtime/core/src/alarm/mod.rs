@@ -63,7 +63,7 @@ pub enum Condition {
     /// The value is at least this far from another tag's.
     Deviation(TagId, f64),
     /// The value moves this fast, up or down.
-    Rate(Box<Rate>),
+    Rate(Arc<Rate>),
     /// No reading arrived for this long.
     Stale(Duration),
     /// Readings stayed the same for this long.
@@ -118,15 +118,13 @@ impl Condition {
     }
 }
 
-/// An `<alarm>`, shared by all of its tags.
+/// An `<alarm>`. Each of its tags has a copy, so it is small.
 #[derive(Clone)]
 pub struct Rule {
     /// Its name.
     pub name: Arc<str>,
     /// What raises it.
     pub condition: Condition,
-    /// What the operator reads. Without one, the condition is put into words.
-    pub message: Option<String>,
     /// Shared between neighbours that say the same, which is most of a large plant.
     pub options: Arc<Options>,
 }
@@ -144,6 +142,8 @@ pub struct Options {
     pub off_delay: Duration,
     /// How urgent it is.
     pub priority: Priority,
+    /// What the operator reads. Without one, the condition is put into words.
+    pub message: Option<String>,
     /// The part of the plant.
     pub area: String,
     /// While this is true, the alarm does not apply.
@@ -176,6 +176,7 @@ impl Options {
             && self.delay == other.delay
             && self.off_delay == other.off_delay
             && self.priority == other.priority
+            && self.message == other.message
             && self.area == other.area
             && self.life_gui == other.life_gui
     }
@@ -185,7 +186,7 @@ impl Options {
 #[derive(Clone)]
 pub struct Alarm {
     /// The rule.
-    pub rule: Arc<Rule>,
+    pub rule: Rule,
     /// The tag. An expression or a fault may have none.
     pub tag: Option<TagId>,
 }

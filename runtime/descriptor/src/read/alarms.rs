@@ -81,7 +81,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                     node.get("off-delay").unwrap_or_default(),
                 );
             }
-            let message = node.text("message").map(String::from);
+            options.message = node.text("message").map(String::from);
             options.area = node
                 .text("area")
                 .or(area)
@@ -102,7 +102,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                 .filter(|last| last.is_same(&options))
                 .cloned()
                 .unwrap_or_else(|| Arc::new(options));
-            let rule = Arc::new(Rule { name: name.into(), condition, message, options });
+            let rule = Rule { name: name.into(), condition, options };
             let tags =
                 if tags.is_empty() { vec![None] } else { tags.into_iter().map(Some).collect() };
             reader.alarms.extend(tags.into_iter().map(|tag| Alarm { rule: rule.clone(), tag }));
@@ -208,7 +208,7 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
         Kind::Rate => {
             let (per, window) =
                 (node.period("per").unwrap_or(SECOND), node.period("window").unwrap_or(SECOND));
-            Condition::Rate(Box::new(Rate { change: amount()?, per, window }))
+            Condition::Rate(Arc::new(Rate { change: amount()?, per, window }))
         }
         Kind::Stale => Condition::Stale(time()?),
         Kind::Frozen => Condition::Frozen(time()?),

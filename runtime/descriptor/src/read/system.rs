@@ -41,13 +41,8 @@ pub(super) fn fault(
 }
 
 fn add(alarms: &mut Vec<Alarm>, name: &str, options: Options, tag: Option<TagId>) -> usize {
-    let rule = Rule {
-        name: name.into(),
-        condition: Condition::Fault,
-        message: None,
-        options: options.into(),
-    };
-    alarms.push(Alarm { rule: Arc::new(rule), tag });
+    let rule = Rule { name: name.into(), condition: Condition::Fault, options: options.into() };
+    alarms.push(Alarm { rule, tag });
     alarms.len() - 1
 }
 

@@ -70,6 +70,11 @@ impl Scanner {
         for report in reports {
             match report {
                 Report::Value(tag, raw, time) => self.link_value(tag, raw, false, time),
+                Report::Integers(values, time) => {
+                    for (tag, raw) in values {
+                        self.link_value(tag, raw.into(), false, time);
+                    }
+                }
                 Report::Simulated(tag, raw, time) => self.link_value(tag, raw, true, time),
                 Report::Load(percent) => self.tags.set_value(
                     self.plant.links[link].load,
@@ -132,7 +137,7 @@ impl Scanner {
     }
 
     /// Says whether a tag takes a report. A second change in one batch must not hide the first from alarms.
-    #[inline]
+    #[inline(always)]
     fn takes_report(&mut self, tag: TagId) -> bool {
         self.tags.flags[tag.index()].unread = false;
         if self.tags.flags[tag.index()].dirty && !self.is_loading {
@@ -141,7 +146,7 @@ impl Scanner {
         self.tags.is_fed(tag)
     }
 
-    #[inline]
+    #[inline(always)]
     fn link_value(&mut self, tag: TagId, raw: Value, simulated: bool, time: Timestamp) {
         if !self.takes_report(tag) {
             return;
@@ -160,7 +165,7 @@ impl Scanner {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_reading(&mut self, tag: TagId, value: Value, simulated: bool, time: Timestamp) {
         self.set_provisional(tag, false);
         self.tags.set_value(tag, value, simulated, time, &mut self.effects);

@@ -121,7 +121,7 @@ impl Table {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set_value(
         &mut self,
         tag: TagId,
@@ -182,15 +182,17 @@ impl Table {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn changed(&mut self, id: TagId, effects: &mut Effects) {
-        if self.flags[id.index()].retained {
+        let Flags { retained, followed, recorded, .. } = self.flags[id.index()];
+        if retained {
             self.retain(id, effects);
         }
-        self.pass_on_change(id, effects);
+        if followed || recorded || effects.subscribers.wants(id) {
+            self.pass_on_change(id, effects);
+        }
     }
 
-    #[inline]
     pub fn pass_on_change(&mut self, id: TagId, effects: &mut Effects) {
         self.revisit(id);
         if self.flags[id.index()].recorded {

@@ -20,6 +20,7 @@ const PLC: &str = "<links><modbus name='plc' host='plc'/></links>";
 fn link_types() -> Extensions {
     Extensions {
         links: vec![vigia_modbus::link_type(), vigia_firmata::link_type()],
+        omitted_services: vec!["web"],
         ..Extensions::default()
     }
 }

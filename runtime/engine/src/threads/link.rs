@@ -2,8 +2,11 @@
 
 use super::{EndMark, Ending, Message, spawn};
 use crate::{Handle, scan::Sender};
-use std::{io, sync::Arc, time::Duration};
-use tokio::sync::{mpsc, oneshot, watch};
+use std::sync::{Arc, Mutex, mpsc::SyncSender};
+use std::{io, time::Duration};
+use tokio::sync::{Notify, mpsc, oneshot, watch};
+use tokio::time::Instant;
+use vigia_core::lock;
 use vigia_link::{Assignment, Context, Event, Instruction, Job, LinkCommand, LinkConfig, Sink};
 
 /// How long a new link waits for each old one, which may hold its port.
@@ -32,43 +35,69 @@ impl RunningLink {
     }
 }
 
+/// Hands the events of many links to the scan thread together. While that thread's queue is full, this blocks
+/// the links' thread, so no more events pile up.
+struct Gatherer {
+    queue: SyncSender<Message>,
+    /// The events that wait, and when more may be handed over.
+    waiting: Mutex<(Vec<(Sender, Event)>, Instant)>,
+    has_waiting: Notify,
+}
+
+impl Gatherer {
+    /// An event that comes after a pause goes at once.
+    fn add(&self, sender: Sender, event: Event) {
+        let (events, free_at) = &mut *lock(&self.waiting);
+        events.push((sender, event));
+        if Instant::now() >= *free_at {
+            self.hand_over(events, free_at);
+        } else if events.len() == 1 {
+            self.has_waiting.notify_one();
+        }
+    }
+
+    fn hand_over(&self, events: &mut Vec<(Sender, Event)>, free_at: &mut Instant) {
+        if !events.is_empty() {
+            let _ = self.queue.send(Message::Links(std::mem::take(events)));
+            *free_at = Instant::now() + GATHERING;
+        }
+    }
+
+    /// Hands over the events that no later one takes along.
+    async fn run(self: Arc<Self>) {
+        loop {
+            self.has_waiting.notified().await;
+            let free_at = lock(&self.waiting).1;
+            tokio::time::sleep_until(free_at).await;
+            let (events, free_at) = &mut *lock(&self.waiting);
+            self.hand_over(events, free_at);
+        }
+    }
+}
+
 /// The thread that links share. It ends when this is dropped.
 struct Reactor {
     runtime: tokio::runtime::Handle,
-    events: mpsc::UnboundedSender<(Sender, Event)>,
+    gatherer: Arc<Gatherer>,
     _stop: oneshot::Sender<()>,
 }
 
 impl Reactor {
     fn start(handle: Handle) -> io::Result<Self> {
         let runtime = Context::runtime()?;
-        let (events, gathered) = mpsc::unbounded_channel();
+        let gatherer = Arc::new(Gatherer {
+            queue: handle.queue,
+            waiting: Mutex::new((Vec::new(), Instant::now())),
+            has_waiting: Notify::new(),
+        });
         let (stop, stopped) = oneshot::channel();
-        runtime.spawn(pass_events_on(gathered, handle));
-        let reactor = Self { runtime: runtime.handle().clone(), events, _stop: stop };
+        runtime.spawn(gatherer.clone().run());
+        let reactor = Self { runtime: runtime.handle().clone(), gatherer, _stop: stop };
         spawn("vigia links", &Arc::default(), move || {
             let _ = runtime.block_on(stopped);
             runtime.shutdown_background();
         })?;
         Ok(reactor)
-    }
-}
-
-/// Hands the events of many links to the scan thread together. While that thread's queue is full, this blocks
-/// the links' thread, so no more events pile up.
-async fn pass_events_on(mut events: mpsc::UnboundedReceiver<(Sender, Event)>, handle: Handle) {
-    let mut last = None;
-    while let Some(first) = events.recv().await {
-        let now = tokio::time::Instant::now();
-        if let Some(next) = last.map(|last| last + GATHERING).filter(|next| now < *next) {
-            tokio::time::sleep_until(next).await;
-        }
-        let mut batch = vec![first];
-        while let Ok(event) = events.try_recv() {
-            batch.push(event);
-        }
-        let _ = handle.queue.send(Message::Links(batch));
-        last = Some(tokio::time::Instant::now());
     }
 }
 
@@ -115,8 +144,8 @@ impl LinkHost {
             let queue = self.handle.queue.clone();
             Ok(Box::new(move |event| _ = queue.send(Message::Links(vec![(sender.clone(), event)]))))
         } else {
-            let events = self.reactor()?.events.clone();
-            Ok(Box::new(move |event| _ = events.send((sender.clone(), event))))
+            let gatherer = self.reactor()?.gatherer.clone();
+            Ok(Box::new(move |event| gatherer.add(sender.clone(), event)))
         }
     }
 

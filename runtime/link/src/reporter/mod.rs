@@ -62,8 +62,7 @@ impl Reporter {
     /// Sends what waits. A driver calls this before it waits for long.
     pub fn flush(&mut self) {
         if !self.reports.is_empty() {
-            let next = Vec::with_capacity(self.reports.len());
-            (self.sink)(Event::Reports(std::mem::replace(&mut self.reports, next)));
+            (self.sink)(Event::Reports(std::mem::take(&mut self.reports)));
         }
     }
 

@@ -23,7 +23,7 @@ use vigia_core::schedule::{Arbiter, Class};
 use vigia_core::{TagId, command::WriteError};
 
 /// A busy link hands its reports over once it has this many, or once the first is [`Reporter::PATIENCE`] old.
-const BATCH: usize = 16_384;
+const BATCH: usize = 4096;
 /// The pause after a driver's code has panicked.
 const RESTART_PAUSE: Duration = Duration::from_secs(5);
 

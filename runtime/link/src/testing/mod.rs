@@ -195,6 +195,12 @@ impl Rig {
 
     fn take_report(&mut self, report: Report) {
         match &report {
+            Report::Integers(values, time) => {
+                for (tag, value) in values {
+                    self.take_report(Report::Value(*tag, (*value).into(), *time));
+                }
+                return;
+            }
             Report::Value(tag, raw, _) => {
                 self.values.insert(*tag, self.plant.tag(*tag).scale(raw.clone()).to_string());
             }

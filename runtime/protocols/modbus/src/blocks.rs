@@ -3,9 +3,16 @@
 use super::pdu::{self, Request};
 use super::{Config, Device, Item, Table};
 use std::{sync::Arc, time::Duration};
-use vigia_core::{Reason, TagId, Timestamp, Value, ValueType};
+use vigia_core::{Reason, TagId, Timestamp, ValueType};
 use vigia_link::blocks::{self, Span};
 use vigia_link::{Report, Reporter};
+
+struct Word {
+    tag: TagId,
+    /// Counted from the block's first register.
+    offset: u8,
+    is_signed: bool,
+}
 
 /// One read request, repeated at one period.
 pub(super) struct Block {
@@ -22,9 +29,11 @@ pub(super) struct Block {
     /// Indices into the link's items, by rising address.
     items: Vec<u32>,
     pub tags: Arc<[TagId]>,
-    /// For each item that is one plain register, its offset and whether it is signed. Most are, and a scan
-    /// then need not visit the items, which are ten times as large.
-    words: Vec<Option<(u8, bool)>>,
+    /// The items that are one plain register. Most are, and a scan then need not visit the items, which are ten
+    /// times as large.
+    words: Vec<Word>,
+    /// The rest of `items`.
+    others: Vec<u32>,
     /// When it last gave data, or was planned.
     pub read_at: Duration,
     /// It has said nothing of its tags, which may still have values from before it was planned.
@@ -45,10 +54,16 @@ impl Block {
             let kind = [ValueType::U16, ValueType::I16]
                 .into_iter()
                 .find(|kind| item.place.layout.is_plain(*kind))?;
-            Some((u8::try_from(item.place.address - start).ok()?, kind == ValueType::I16))
+            let offset = u8::try_from(item.place.address - start).ok()?;
+            Some(Word { tag: item.tag, offset, is_signed: kind == ValueType::I16 })
         };
         Self {
-            words: members().map(word).collect(),
+            words: members().filter_map(word).collect(),
+            others: items
+                .iter()
+                .copied()
+                .filter(|index| word(&all[*index as usize]).is_none())
+                .collect(),
             device: first.device,
             period: first.scan,
             due,
@@ -106,24 +121,32 @@ impl Block {
         Some([low, high].map(|half| Self::new(all, half.into(), self.due)))
     }
 
+    fn changed_words(&self, data: &[u8]) -> Vec<(TagId, i32)> {
+        let (new, old) = (data.as_chunks::<2>().0, self.last.as_chunks::<2>().0);
+        let mut changed = Vec::with_capacity(self.words.len());
+        for word in &self.words {
+            let bytes = new[usize::from(word.offset)];
+            if old.get(usize::from(word.offset)) != Some(&bytes) {
+                let value = if word.is_signed {
+                    i16::from_be_bytes(bytes).into()
+                } else {
+                    u16::from_be_bytes(bytes).into()
+                };
+                changed.push((word.tag, value));
+            }
+        }
+        changed
+    }
+
     /// Reports the tags whose bytes differ from the last reply's.
     pub fn absorb(&mut self, all: &[Item], data: &[u8], time: Timestamp, reporter: &mut Reporter) {
         if self.last != data {
             let fresh = self.last.is_empty();
-            for ((word, tag), index) in self.words.iter().zip(&*self.tags).zip(&self.items) {
-                if let Some((offset, signed)) = *word {
-                    let at =
-                        |data: &[u8]| u16::from_be_bytes(data.as_chunks().0[usize::from(offset)]);
-                    if fresh || at(data) != at(&self.last) {
-                        let value = if signed {
-                            Value::Int((at(data) as i16).into())
-                        } else {
-                            Value::Int(at(data).into())
-                        };
-                        reporter.push(Report::Value(*tag, value, time));
-                    }
-                    continue;
-                }
+            let integers = self.changed_words(data);
+            if !integers.is_empty() {
+                reporter.push(Report::Integers(integers.into(), time));
+            }
+            for index in &self.others {
                 let item = &all[*index as usize];
                 let offset = usize::from(item.place.address - self.start);
                 if self.table.is_bits() {

@@ -67,6 +67,8 @@ impl Board {
             record.alert_ends = record.alert_ends.map(|ends| before.alert_ends.unwrap_or(ends));
             self.schedule(index, now);
         }
+        old.slots.free_if_at_rest(was);
+        self.slots.free_if_at_rest(index);
     }
 
     /// Judges every alarm once, on the plant's first samples.

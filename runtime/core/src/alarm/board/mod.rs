@@ -2,44 +2,22 @@
 
 mod commands;
 mod load;
+mod slots;
 
 pub use commands::AlarmCommand;
 
 use super::detector::{Detector, judge};
-use super::machine::Machine;
 use super::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
 use crate::graph::TagIndex;
 use crate::plant::Plant;
 use crate::{Now, Sample, TagId};
+use slots::{Record, Slots};
 use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
-
-/// The running state of one alarm. Rare parts are boxed, since a plant may have 100,000.
-#[derive(Clone, Default)]
-struct Slot {
-    machine: Machine,
-    /// It was active before a restart, and its condition has not been judged since.
-    resumed: bool,
-    /// Its detector goes on from before a reload, with the values that it has seen.
-    inherited: bool,
-    /// When a delayed raise or clear takes effect.
-    flips: Option<Duration>,
-    /// Its entry in [`Board::timers`].
-    due: Option<Duration>,
-    detector: Option<Box<Detector>>,
-    record: Option<Box<Record>>,
-}
-
-#[derive(Clone)]
-struct Record {
-    status: AlarmStatus,
-    alert_ends: Option<Duration>,
-    shelving_ends: Option<Duration>,
-}
 
 /// All alarms. What happens to them collects in [`Board::events`].
 pub struct Board {
     plant: Arc<Plant>,
-    slots: Vec<Slot>,
+    slots: Slots,
     /// For each limit alarm that is at rest, the values that leave it so. Most changes are judged by this alone,
     /// which is dense and stays in the processor's cache. Whatever happens to the alarm empties its range.
     calm: Vec<Range<f64>>,
@@ -60,8 +38,8 @@ impl Board {
     /// A board on which every alarm is normal.
     pub fn new(plant: Arc<Plant>, now: Now) -> Self {
         let (mut by_change, mut by_reading) = (Vec::new(), Vec::new());
-        let mut slots = vec![Slot::default(); plant.alarms.len()];
-        for ((index, alarm), slot) in (0..).zip(&plant.alarms).zip(&mut slots) {
+        let mut slots = Slots::new(plant.alarms.len());
+        for (index, alarm) in (0..).zip(&plant.alarms) {
             let condition = &alarm.rule.condition;
             if matches!(condition, Condition::Fault) {
                 continue;
@@ -73,7 +51,7 @@ impl Board {
             );
             by_reading.extend(alarm.tag.filter(|_| counts_readings).map(|tag| (tag, index)));
             if counts_readings || matches!(condition, Condition::Change | Condition::Frozen(_)) {
-                slot.detector = Some(Box::new(Detector::new(now.mono)));
+                slots[index as usize].detector = Some(Box::new(Detector::new(now.mono)));
             }
         }
         let (by_change, by_reading) = (
@@ -262,7 +240,7 @@ impl Board {
                     self.calm[index] =
                         if limit.is_high() { f64::MIN..*value } else { value.next_up()..f64::MAX };
                 }
-                return;
+                return self.slots.free_if_at_rest(index);
             }
             _ => slot.flips = None,
         }
@@ -382,7 +360,7 @@ pub fn label(status: &mut AlarmStatus, plant: &Plant, index: usize) {
     status.tag = alarm.tag.map(|tag| plant.tag(tag).name.clone());
     (status.kind, status.priority, status.area) =
         (rule.condition.kind().into(), rule.options.priority, rule.options.area.clone());
-    status.message = match (&rule.message, &rule.condition, &status.tag) {
+    status.message = match (&rule.options.message, &rule.condition, &status.tag) {
         (_, Condition::Fault, _) => return,
         (Some(message), _, tag) => message.replace("{tag}", tag.as_deref().unwrap_or_default()),
         (None, Condition::Expression(_), _) | (None, _, None) => {
