@@ -24,6 +24,7 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let loaded = arguments.plant.load()?;
+    vigia_engine::make_room_for_links(loaded.links.len()).unwrap_or_else(|why| tell(&why));
     let simulator = Simulator::start(&Stage {
         plant: &loaded.plant,
         links: &loaded.links,

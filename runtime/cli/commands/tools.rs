@@ -33,12 +33,17 @@ fn all(which: fn(&LinkType) -> Option<Subcommand>) -> Vec<Subcommand> {
 /// Adds them to the command line.
 pub fn add_to(command: Command) -> Command {
     let syntax = |which| all(which).into_iter().map(|tool| (tool.syntax)());
+    // In the help they stand beside the other tools for commissioning.
+    let place = |name| command.find_subcommand(name).map_or(0, Command::get_display_order);
+    let (ports, plan) = (place("ports"), place("plan"));
     let probe = Command::new(PROBE)
+        .display_order(ports)
         .about("Finds out what is on a line, by reading only")
         .subcommand_required(true)
         .arg_required_else_help(true)
         .subcommands(syntax(|kind| kind.probe));
-    command.subcommand(probe).subcommands(syntax(|kind| kind.command))
+    let own = syntax(|kind| kind.command).map(|tool| tool.display_order(plan));
+    command.subcommand(probe).subcommands(own)
 }
 
 /// Runs the one that the command line names, if it names one.

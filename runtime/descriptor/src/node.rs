@@ -92,7 +92,7 @@ impl<'a> Node<'a> {
         self.element.name
     }
 
-    fn peek(&self, name: &str) -> Option<&'a Attribute<'a>> {
+    pub(crate) fn peek(&self, name: &str) -> Option<&'a Attribute<'a>> {
         self.element.attribute(name)
     }
 

@@ -19,7 +19,7 @@ pub use load::{Extensions, LoadError, Loaded};
 pub use scan::Mode;
 pub use service::{AlarmFeed, ServiceConfig, ServiceContext, ServiceType, same_settings};
 pub use subscription::{Event, Interest, Subscription, TagStatus};
-pub use threads::{Settings, start};
+pub use threads::{Settings, make_room_for_links, start};
 pub use viewer::{Input, OpenViewer, Patch, Viewer};
 pub use vigia_script::Function;
 pub use virtual_plant::{SentWrite, VirtualPlant};

@@ -51,7 +51,8 @@ pub fn as_type<T: LinkConfig>(other: &dyn LinkConfig) -> Option<&T> {
 /// Adds a link's backup host to its shape, if it has one.
 pub fn describe_backup(shape: &mut LinkShape, backup: Option<impl Display>) {
     if let Some(backup) = backup {
-        shape.summary += &format!(", backup {backup}");
+        let first_line = shape.summary.find('\n').unwrap_or(shape.summary.len());
+        shape.summary.insert_str(first_line, &format!(", backup {backup}"));
         shape.faults.push(BACKUP);
     }
 }

@@ -5,6 +5,7 @@ vigia_core::reasons! {
     connection_refused(host) = "{host} refused the connection; check that the device is on and uses that port";
     connection_timed_out(host, timeout) = "{host} did not answer in {timeout}; check its address, power and cable";
     cannot_connect(host, error) = "cannot connect to {host}: {error}; check the network";
+    both_hosts_failed(main: Reason, backup: Reason) = "{main}. Its backup host failed too: {backup}";
     line_broke(error) = "the line broke: {error}";
     cannot_wait_for_port(error) = "cannot wait for the port: {error}";
     no_usb_port() = "port=\"auto\" finds no USB serial port; plug the board in, with a cable that carries data";

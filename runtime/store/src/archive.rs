@@ -125,6 +125,9 @@ impl Archive {
         let Records { is_awaited, is_audited, sequence, .. } = records;
         let has_events = !records.events.events().is_empty();
         self.take(&mut records, now);
+        if closing {
+            self.recorder.flush();
+        }
         for import in records.imports {
             let mut added = Err("the database is not this plant's to use".to_owned());
             let stored = self.store.with_database(now.wall, |_, database| {

@@ -78,6 +78,13 @@ impl Track {
         }
     }
 
+    /// Stores the sample that waits for its interval, since no tick will.
+    fn flush(&mut self, name: &Arc<str>, chosen: &mut Chosen) {
+        if let Some(held) = self.held.take() {
+            self.pass(name, held, chosen);
+        }
+    }
+
     fn tick(&mut self, name: &Arc<str>, now: Timestamp, chosen: &mut Chosen) {
         let due = Timestamp::from_millis(
             self.passed.as_ref().map_or(0, |last| last.time.millis()) + millis(self.rule.interval),
@@ -123,7 +130,10 @@ impl Recorder {
         let is_plain = rule == Recording::default();
         match self.tracks.get_mut(&name) {
             Some(Tracked::Filtered(track)) => {
-                track.rule = rule;
+                if track.rule != rule {
+                    track.flush(&name, &mut self.chosen);
+                    track.rule = rule;
+                }
                 track.offer(&name, sample, &mut self.chosen);
             }
             Some(Tracked::Plain(last)) if is_plain => {
@@ -190,8 +200,19 @@ impl Recorder {
 
     /// Ends one tag's history.
     pub fn end(&mut self, name: &Arc<str>, time: Timestamp) {
-        if self.tracks.remove(name).is_some() {
-            self.chosen.push((name.clone(), gap(time, "no longer recorded")));
+        let Some(tracked) = self.tracks.remove(name) else { return };
+        if let Tracked::Filtered(mut track) = tracked {
+            track.flush(name, &mut self.chosen);
+        }
+        self.chosen.push((name.clone(), gap(time, "no longer recorded")));
+    }
+
+    /// The plant stops, so no sample may wait for its interval.
+    pub fn flush(&mut self) {
+        for (name, tracked) in &mut self.tracks {
+            if let Tracked::Filtered(track) = tracked {
+                track.flush(name, &mut self.chosen);
+            }
         }
     }
 
@@ -210,6 +231,9 @@ impl Recorder {
                     self.chosen.extend([(name.clone(), gap.clone()), (name.clone(), last)]);
                 }
                 Tracked::Filtered(track) => {
+                    if track.held.as_ref().is_some_and(|held| held.time < from) {
+                        track.flush(name, &mut self.chosen);
+                    }
                     let last = track.held.take().or(track.passed.take());
                     track.pass(name, gap.clone(), &mut self.chosen);
                     if let Some(last) = last {

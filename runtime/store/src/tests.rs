@@ -326,6 +326,27 @@ fn a_deadband_and_an_interval_thin_values_but_never_a_change_of_quality() {
 }
 
 #[test]
+fn a_value_that_waits_for_its_interval_keeps_its_own_time_at_an_edit_and_at_a_stop() {
+    let waiting = || {
+        let mut site = Site::new();
+        site.rule.interval = Duration::from_secs(10);
+        site.series(&[1.0, 2.0], 3);
+        site
+    };
+    let mut site = waiting();
+    site.rule.interval = Duration::ZERO;
+    site.series(&[3.0], 1);
+    assert_eq!(site.stored(), ["0=1", "3=2", "6=3"]);
+    let mut site = waiting();
+    site.give(Records { ended: vec!["t".into()], ..Records::default() });
+    assert_eq!(site.stored(), ["0=1", "3=2", "6=gap"]);
+    let mut site = waiting();
+    site.archive.as_mut().unwrap().work(Records::default(), site.now, true);
+    site.restart();
+    assert_eq!(site.stored()[..2], ["0=1", "3=2"]);
+}
+
+#[test]
 fn history_around_an_alarm_has_the_time_before_and_after_it() {
     let mut site = Site::new();
     site.rule.around_alarm = Some(Duration::from_secs(15));

@@ -127,3 +127,32 @@ fn a_full_list_of_remote_alarms_refuses_new_ones_but_follows_those_that_it_has()
     assert_eq!(state("far/a2"), None);
     assert_eq!(alarms.iter().filter(|one| one.alarm.starts_with("far/")).count(), MOST);
 }
+
+#[test]
+fn an_unacknowledged_alarm_of_the_main_server_stays_listed_on_the_backup_until_it_is_acknowledged()
+{
+    let [main_port, backup_port] = [(); 2].map(|()| free_port());
+    let server = |port, level| {
+        Site::new(&format!(
+            "<tags><tag name='level' value='{level}'/></tags>
+            <alarms><alarm name='high' tags='level' type='max' value='90'/></alarms>
+            <servers><pci listen='127.0.0.1:{port}' guest='operator'/></servers>"
+        ))
+    };
+    let sites = [server(main_port, 95), server(backup_port, 5)];
+    let [mut main, mut backup] = sites.each_ref().map(|site| site.run(&[]));
+    main.has("vigia.server.pci.up", true);
+    backup.has("vigia.server.pci.up", true);
+    let site = Site::new(&format!(
+        "<links><pci name='far' host='127.0.0.1:{main_port}' backup-host='127.0.0.1:{backup_port}' ack-timeout='20s'/></links>
+        <tags><tag name='level' link='far'/></tags>"
+    ));
+    let mut plant = site.run(&[]);
+    plant.alarm("far/high", "unacked");
+
+    main.stop();
+    plant.has("level", 5).alarm("vigia.far.backup", "unacked");
+    plant.send(serde_json::json!({"ack": "far/high"})).alarm("far/high", "normal");
+    site.logs("alarms", "far/high acknowledged by");
+    assert!(!site.log("alarms").contains("far/high cleared"));
+}

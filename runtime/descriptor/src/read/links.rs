@@ -27,6 +27,18 @@ fn identity(node: &Node, shape: &LinkShape) -> u64 {
     node.fingerprint(|name| !TUNING.contains(&name) && !shape.tuning.contains(&name))
 }
 
+fn warn_of_idle_backup(node: &Node) {
+    let [host, backup] =
+        ["host", "backup-host"].map(|name| node.peek(name).map(|given| given.value.trim()));
+    if backup.is_some() && backup == host {
+        node.warn(
+            "backup-host",
+            "the backup host is the host itself",
+            "give another address, or remove it",
+        );
+    }
+}
+
 /// What a tag's `link` may name.
 #[derive(Clone, Copy)]
 pub(super) enum Target {
@@ -75,6 +87,7 @@ impl Wiring {
             }
             node.spend(limits::LINKS, 1);
             node.spend(limits::DEVICES, node.count("device"));
+            warn_of_idle_backup(&node);
             let mut shape = parts.read_link(&node);
             node.spend(limits::DEVICES, shape.members.len());
             shape.summary = format!("{} {}", node.kind(), shape.summary);

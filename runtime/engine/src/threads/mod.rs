@@ -9,6 +9,8 @@ mod service;
 use crate::instance::{Instance, tenant};
 use crate::scan::{Call, Mode, Scanner, Sender};
 use crate::{Command, Handle, Loaded, Reply};
+pub use open_files::make_room_for_links;
+
 use link::{LinkHost, RunningLink};
 use pool::Pool;
 use service::ServiceThread;

@@ -8,7 +8,7 @@ const RESERVE: u64 = 512;
 const FOR_EACH_LINK: u64 = 2;
 
 /// Raises the limit if it is too low for this many links. The error says that it could not, and the cure.
-pub(super) fn make_room(links: usize) -> Result<(), String> {
+pub fn make_room_for_links(links: usize) -> Result<(), String> {
     let limit = getrlimit(Resource::Nofile);
     let wanted = links as u64 * FOR_EACH_LINK + RESERVE;
     let Some(current) = limit.current.filter(|current| *current < wanted) else { return Ok(()) };

@@ -84,7 +84,7 @@ impl ScanThread {
     fn start_links(&mut self, handover: Handover) -> io::Result<()> {
         let plant = self.loaded.plant.clone();
         if self.settings.mode != Mode::Simulate
-            && let Err(why) = open_files::make_room(plant.links.len())
+            && let Err(why) = open_files::make_room_for_links(plant.links.len())
         {
             self.warn(why);
         }

@@ -82,6 +82,7 @@ impl<D: Driver> Supervisor<D> {
         let Some(connection) = &mut self.connection else {
             return self.answer(Err(Failed(self.why_unreachable().unwrap_or_default())));
         };
+        self.reporter.has_untried_host = self.dialer.has_untried_host();
         match self.driver.write(connection, tag, &raw, deadline, &mut self.reporter).await {
             Ok(Sent::Confirmed) => self.answer(Ok(())),
             Ok(Sent::Unconfirmed) => {}

@@ -67,9 +67,9 @@ impl<D: Driver> Supervisor<D> {
             let first = asked.first().copied().unwrap_or_default();
             self.reporter.push(Report::Failure(first, why.clone()));
         }
-        if self.dialer.lost(loss, self.context.clock.mono()) {
+        if let Some(why) = self.dialer.lost(loss, self.context.clock.mono()) {
             for device in asked {
-                self.reporter.lost(device, loss.why().clone());
+                self.reporter.lost(device, why.clone());
             }
         }
         self.driver.disconnected(&mut self.reporter);

@@ -3,6 +3,7 @@
 use super::Backoff;
 use crate::{BACKUP, Host, Loss, Report, Reporter};
 use std::time::Duration;
+use vigia_core::Reason;
 
 /// How often the main host is tried while the backup serves.
 const RETURN_PERIOD: Duration = Duration::from_secs(5);
@@ -18,6 +19,8 @@ pub(super) struct Dialer {
     serving: Option<Host>,
     /// The other host has been tried since the last reply.
     has_switched: bool,
+    /// Why the main host and the backup last failed, since the last reply.
+    failures: [Option<Reason>; 2],
     backoff: Backoff,
     /// No connection is made before this.
     pub retry_at: Duration,
@@ -32,6 +35,7 @@ impl Dialer {
             host: Host::Main,
             serving: None,
             has_switched: false,
+            failures: [None, None],
             backoff,
             retry_at: Duration::ZERO,
             return_at: Duration::ZERO,
@@ -48,30 +52,33 @@ impl Dialer {
         self.return_at = now + if is_refused { LOGIN_PAUSE } else { RETURN_PERIOD };
     }
 
-    /// Chooses the next try, and says whether the devices count as lost until then.
-    pub fn lost(&mut self, loss: &Loss, now: Duration) -> bool {
+    /// Chooses the next try. If the devices count as lost until then, it says why.
+    pub fn lost(&mut self, loss: &Loss, now: Duration) -> Option<Reason> {
         if let Loss::Dropped(_) = loss {
-            return false;
+            return None;
         }
+        self.failures[self.host as usize] = Some(loss.why().clone());
         let has_untried_host = self.has_untried_host();
         if self.hosts.is_some() {
             self.host = if self.host == Host::Main { Host::Backup } else { Host::Main };
             self.has_switched = true;
         }
-        let pause = match loss {
-            _ if has_untried_host => return false,
-            Loss::Dropped(_) | Loss::Silent(_) => return false,
-            Loss::Refused(_) => LOGIN_PAUSE,
-            Loss::Lost(_) => self.backoff.next_pause(),
-        };
-        self.retry_at = now + pause;
-        true
+        if has_untried_host || matches!(loss, Loss::Silent(_)) {
+            return None;
+        }
+        let is_refused = matches!(loss, Loss::Refused(_));
+        self.retry_at = now + if is_refused { LOGIN_PAUSE } else { self.backoff.next_pause() };
+        Some(match self.failures.clone() {
+            [Some(main), Some(backup)] => crate::reasons::both_hosts_failed(main, backup),
+            _ => loss.why().clone(),
+        })
     }
 
     /// A device has answered on the present host.
     #[inline]
     pub fn answered(&mut self, reporter: &mut Reporter) {
         self.has_switched = false;
+        self.failures = [None, None];
         self.backoff.reset();
         let before = self.serving.replace(self.host);
         // The first reply is reported too, since the alarm may stand from an earlier run.

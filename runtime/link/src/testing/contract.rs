@@ -304,6 +304,7 @@ pub fn browsed<D: Device>() {
 }
 
 /// It moves to its backup host without being lost, says so, is not held up by a main host that hangs, and moves back.
+/// It moves as well when the host that serves hangs. Once both have failed, it names both.
 pub fn backed_up<D: Device>() {
     let mut case = Case::<D>::with("host='main:1' backup-host='spare:1'");
     case.run(5).shows(7);
@@ -335,7 +336,13 @@ pub fn backed_up<D: Device>() {
     case.rig.wire().hanging = None;
     case.recovers();
     assert_eq!(serving(&case), ("main:1".into(), Some(false)));
+    case.rig.wire().hanging = Some("main:1");
+    case.state().device.set_input(8);
+    case.run(PATIENCE).shows(8);
     assert_eq!(case.rig.presence(0), [true]);
+    case.unplug().run(PATIENCE).is_lost();
+    let why = case.rig.get("input");
+    assert!(why.contains("main:1") && why.contains("spare:1"), "{why}");
 }
 
 /// Makes a test of each case of the contract, for a [`Device`].

@@ -35,6 +35,9 @@ pub fn listen(address: &str) -> Result<TcpListener, String> {
         let cure = match error.kind() {
             ErrorKind::AddrInUse => "stop the program that has this port, or use another",
             ErrorKind::PermissionDenied => "use a port above 1023, or grant CAP_NET_BIND_SERVICE",
+            _ if error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) => {
+                "raise the limit with `ulimit -n`"
+            }
             _ => "use an address of this machine, such as 127.0.0.1",
         };
         format!("cannot listen on {address}: {error}; {cure}")

@@ -6,7 +6,7 @@ use crate::message::Message;
 use crate::pins::Pins;
 use crate::reasons;
 use crate::session::{Session, Trouble};
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use vigia_core::{TagId, Value};
 use vigia_link::{Context, Driver, Failure, FoundPoint, Host, Loss, Report, Reporter, Sent, Trial};
 
@@ -31,10 +31,13 @@ pub(super) struct Client {
     context: Context,
     /// For each item, the last value that was written and confirmed.
     written: Vec<Option<Value>>,
+    /// The tags that are switched off. Nothing may reach their pins.
+    unscanned: BTreeSet<TagId>,
 }
 
 impl Client {
-    /// A board that falls silent is greeted again. One that stays so gets a fresh line, which also resets one that has hung.
+    /// A board that falls silent is greeted again, unless another host can be tried.
+    /// One that stays so gets a fresh line, which also resets one that has hung.
     fn take_trouble(
         &self,
         connection: &mut Connection,
@@ -42,7 +45,8 @@ impl Client {
         reporter: &mut Reporter,
     ) -> Result<(), Loss> {
         match trouble {
-            Trouble::Silent(why) if connection.pins.is_some() => {
+            Trouble::Silent(why) if reporter.has_untried_host() => Err(why.into()),
+            Trouble::Silent(why) | Trouble::Reset(why) if connection.pins.is_some() => {
                 connection.pins = None;
                 connection.asked_since = self.context.clock.mono();
                 reporter.push(Report::Failure(0, why.clone()));
@@ -85,6 +89,7 @@ impl Client {
         }
         for (item, written) in self.config.items.iter().zip(&self.written) {
             let value = match &item.on_connect {
+                _ if self.unscanned.contains(&item.tag) => None,
                 OnConnect::Keep => None,
                 OnConnect::Restore => written.as_ref(),
                 OnConnect::Set(value) => Some(value),
@@ -104,7 +109,7 @@ impl Client {
         let now = self.context.clock.now();
         for message in connection.session.unread.drain(..) {
             match message {
-                Message::Started(..) => return Err(Trouble::Silent(reasons::restarted())),
+                Message::Started(..) => return Err(Trouble::Reset(reasons::restarted())),
                 Message::Text(text) => reporter.push(Report::Failure(0, reasons::board_says(text))),
                 _ => pins.hear(&message, now, reporter),
             }
@@ -129,7 +134,7 @@ impl Client {
         reporter.flush();
         match pins.check(&mut connection.session, now, reporter).await {
             // Firmata has no checksum, so one odd or missing answer is asked for again.
-            Err(Trouble::Silent(why)) if !connection.has_missed_a_check => {
+            Err(Trouble::Silent(why) | Trouble::Reset(why)) if !connection.has_missed_a_check => {
                 connection.has_missed_a_check = true;
                 pins.repeat_check();
                 reporter.push(Report::Failure(0, why));
@@ -146,8 +151,8 @@ impl Client {
 }
 
 impl From<Trouble> for Loss {
-    fn from((Trouble::Silent(why) | Trouble::Broken(why)): Trouble) -> Self {
-        why.into()
+    fn from(trouble: Trouble) -> Self {
+        trouble.reason().into()
     }
 }
 
@@ -156,7 +161,12 @@ impl Driver for Client {
     type Connection = Connection;
 
     fn new(config: Arc<Config>, context: Context) -> Self {
-        Self { written: vec![None; config.items.len()], config, context }
+        Self {
+            written: vec![None; config.items.len()],
+            unscanned: BTreeSet::new(),
+            config,
+            context,
+        }
     }
 
     fn hosts(config: &Config) -> Option<[String; 2]> {
@@ -248,7 +258,7 @@ impl Driver for Client {
                 Ok(Sent::Confirmed)
             }
             Some(Err(trouble)) => {
-                let (Trouble::Silent(why) | Trouble::Broken(why)) = trouble.clone();
+                let why = trouble.clone().reason();
                 self.take_trouble(connection, trouble, reporter)?;
                 Err(Failure::unknown(why))
             }
@@ -273,6 +283,11 @@ impl Driver for Client {
         is_scanned: bool,
         reporter: &mut Reporter,
     ) {
+        if is_scanned {
+            self.unscanned.remove(&tag);
+        } else {
+            self.unscanned.insert(tag);
+        }
         // The board goes on reporting; the engine drops what it does not want.
         if is_scanned
             && let Some(pins) = connection.and_then(|connection| connection.pins.as_ref())
@@ -294,6 +309,7 @@ impl Driver for Client {
             self.written[index].clone()
         };
         self.written = config.items.iter().map(written).collect();
+        self.unscanned.clear();
         self.config = config;
         if let Some(connection) = connection
             && let Some(old) = connection.pins.take()

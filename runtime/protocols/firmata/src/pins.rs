@@ -262,11 +262,11 @@ impl Pins {
             return session.firmware().await.map(drop);
         };
         if Some(&session.pin(pin).await?) != self.known.get(&pin) {
-            return Err(Trouble::Silent(reasons::pin_changed(pin)));
+            return Err(Trouble::Reset(reasons::pin_changed(pin)));
         }
         let overdue = self.interval * 3 + Duration::from_secs(3);
         if self.wired.iter().any(|pin| pin.mode == Mode::ANALOG && now > pin.heard + overdue) {
-            return Err(Trouble::Silent(reasons::analog_stopped()));
+            return Err(Trouble::Reset(reasons::analog_stopped()));
         }
         // Digital pins report only changes, so an answer from the board vouches for them.
         reporter.push(Report::Read(

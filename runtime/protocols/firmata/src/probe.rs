@@ -23,7 +23,6 @@ async fn probe(wire: &Wire, console: &dyn Console) -> Outcome {
     /// A board that resets when its port opens is deaf for a few seconds.
     const TRIES: usize = 6;
     let config = wire.config("firmata", &[("timeout", wire.timeout())], Config::read)?;
-    let why = |(Trouble::Silent(why) | Trouble::Broken(why))| why;
     let mut session =
         Session::open(&config.endpoint, config.timeout, &wire.context(console)).await?;
     let mut greeted = session.greet().await;
@@ -32,7 +31,7 @@ async fn probe(wire: &Wire, console: &dyn Console) -> Outcome {
             greeted = session.greet().await;
         }
     }
-    let board = greeted.map_err(why)?;
+    let board = greeted.map_err(Trouble::reason)?;
     let mut text = format!(
         "{}, with {} pins\n\npin  analog  now      can be\n",
         board.firmware,
@@ -56,7 +55,7 @@ async fn probe(wire: &Wire, console: &dyn Console) -> Outcome {
             .collect();
         text += &format!(
             "{pin:>3}  {channel:<6}  {:<7}  {}\n",
-            session.pin(pin).await.map_err(why)?.0.to_string(),
+            session.pin(pin).await.map_err(Trouble::reason)?.0.to_string(),
             able.join(", ")
         );
     }

@@ -17,8 +17,18 @@ const MAX_UNREAD: usize = 4096;
 pub enum Trouble {
     /// The board is silent; the line may be fine.
     Silent(Reason),
+    /// It answers, but is no longer as it was set up.
+    Reset(Reason),
     /// The line broke, and must be opened again.
     Broken(Reason),
+}
+
+impl Trouble {
+    /// The cause and the cure.
+    pub fn reason(self) -> Reason {
+        let (Self::Silent(why) | Self::Reset(why) | Self::Broken(why)) = self;
+        why
+    }
 }
 
 /// An open line.

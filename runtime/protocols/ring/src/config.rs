@@ -77,6 +77,11 @@ impl Config {
         if gateways.is_empty() {
             gateways.push((node.whole("id", 1..=255).unwrap_or(255), place(node)));
             backup = gateways[0].1.read_backup(node, 5060);
+        } else {
+            node.forbid(
+                &["backup-host"],
+                "is for a ring that has its own host, in place of <gateway>s",
+            );
         }
         let list = |text: &str| {
             items(text)

@@ -6,16 +6,23 @@ use std::collections::{BTreeMap, HashSet};
 use vigia_core::alarm::{self, AlarmChange, AlarmCommand, AlarmEvent, AlarmKey, AlarmState};
 use vigia_core::command::Origin;
 use vigia_core::plant::Plant;
-use vigia_link::Request;
+use vigia_link::{BACKUP, Request};
 use vigia_store::{Book, Level};
 
 /// How many plants an alarm may have come through. Two that bring each other's alarms would go on for ever.
 const MAX_HOPS: usize = 3;
 const MAX_REMOTE: usize = 100_000;
 
-/// The latest event of each remote alarm that is not normal.
+const UNLISTED: &str = "the server in use does not list it";
+
 #[derive(Default)]
-pub struct RemoteAlarms(BTreeMap<AlarmKey, AlarmEvent>);
+pub struct RemoteAlarms {
+    /// The latest event of each that is not normal.
+    events: BTreeMap<AlarmKey, AlarmEvent>,
+    /// Those that nobody has acknowledged, and that the server in use lacks. They may be its link's other server's,
+    /// so they stay until they are acknowledged here.
+    unlisted: HashSet<AlarmKey>,
+}
 
 /// The link that brings an alarm, and the alarm's name over there.
 fn source<'a>(plant: &Plant, name: &'a str) -> Option<(usize, &'a str)> {
@@ -34,7 +41,7 @@ impl RemoteAlarms {
         name: &str,
         tag: Option<&str>,
     ) -> impl Iterator<Item = &'a AlarmEvent> {
-        let from_name = self.0.range((name.into(), None)..);
+        let from_name = self.events.range((name.into(), None)..);
         let named = from_name.take_while(move |(key, _)| &*key.0 == name);
         named.filter(move |(key, _)| super::is_meant(key, name, tag)).map(|(_, event)| event)
     }
@@ -42,14 +49,23 @@ impl RemoteAlarms {
     /// Takes up an event from before a restart or a reload, if it is of a remote alarm.
     pub fn restore(&mut self, plant: &Plant, event: &AlarmEvent) -> bool {
         source(plant, &event.status.alarm)
-            .map(|_| self.0.insert(alarm::key(event), event.clone()))
+            .map(|_| self.events.insert(alarm::key(event), event.clone()))
             .is_some()
+    }
+
+    fn end(&mut self, mut event: AlarmEvent, why: &str, effects: &mut Effects) {
+        event.time = effects.now.wall;
+        event.status.state = AlarmState::Normal;
+        event.status.active = false;
+        event.status.alert = false;
+        event.status.reason = Some(why.into());
+        self.note(event, effects);
     }
 
     fn note(&mut self, event: AlarmEvent, effects: &mut Effects) {
         match event.status.state {
-            AlarmState::Normal => self.0.remove(&alarm::key(&event)),
-            _ => self.0.insert(alarm::key(&event), event.clone()),
+            AlarmState::Normal => self.events.remove(&alarm::key(&event)),
+            _ => self.events.insert(alarm::key(&event), event.clone()),
         };
         effects.record_event(event);
     }
@@ -60,13 +76,14 @@ impl Alarms {
     pub fn take_remote_event(&mut self, link: usize, mut event: AlarmEvent, effects: &mut Effects) {
         event.status.alarm =
             format!("{}/{}", self.plant.links[link].name, event.status.alarm).into();
-        let known = self.remote.0.get(&alarm::key(&event));
+        self.remote.unlisted.remove(&alarm::key(&event));
+        let known = self.remote.events.get(&alarm::key(&event));
         // After a reconnection, the other plant tells again what is known already.
         let is_repeated = known.is_some_and(|known| {
             (known.status.state, known.status.raised, known.time)
                 == (event.status.state, event.status.raised, event.time)
         });
-        if known.is_none() && self.remote.0.len() >= MAX_REMOTE {
+        if known.is_none() && self.remote.events.len() >= MAX_REMOTE {
             self.lost(1, "a link's list of alarms", effects);
         } else if !is_repeated && event.status.alarm.matches('/').count() <= MAX_HOPS {
             self.remote.note(event, effects);
@@ -86,16 +103,17 @@ impl Alarms {
                 from == link && !standing.contains(&(own.into(), tag.clone()))
             })
         };
-        let over = self.remote.0.iter().filter(|(key, _)| is_over(key));
+        let has_backup = self.plant.links[link].faults.iter().any(|fault| fault.0 == BACKUP);
+        let over = self.remote.events.iter().filter(|(key, _)| is_over(key));
         for mut event in over.map(|(_, event)| event.clone()).collect::<Vec<_>>() {
+            if has_backup && alarm::awaits_acknowledgement(&event.status) {
+                self.remote.unlisted.insert(alarm::key(&event));
+                continue;
+            }
             event.change = AlarmChange::Cleared;
-            event.time = effects.now.wall;
             event.by = None;
-            event.status.state = AlarmState::Normal;
-            event.status.active = false;
-            event.status.alert = false;
-            event.status.reason = Some("it ended while the link was down".into());
-            self.remote.note(event, effects);
+            let why = if has_backup { UNLISTED } else { "it ended while the link was down" };
+            self.remote.end(event, why, effects);
         }
     }
 
@@ -107,13 +125,13 @@ impl Alarms {
                 .is_some_and(|(link, _)| links.is_up(self.plant.links[link].devices.start))
         };
         let sounding = || {
-            let statuses = self.remote.0.values().map(|event| &event.status);
+            let statuses = self.remote.events.values().map(|event| &event.status);
             statuses.filter(|status| status.state == AlarmState::Unacked && is_up(&status.alarm))
         };
         (sounding().next().is_some(), sounding().all(|status| status.simulated))
     }
 
-    /// Closing an alert is done here. For any other command, gives the requests that pass it on, each with its link.
+    /// Carries out what can be done here, and gives the requests that pass the rest on, each with its link.
     pub fn command_remote(
         &mut self,
         keys: &[AlarmKey],
@@ -123,12 +141,23 @@ impl Alarms {
     ) -> Vec<(usize, Request)> {
         let mut requests = Vec::new();
         for key in keys {
-            let Some(mut event) = self.remote.0.get(key).cloned() else { continue };
+            let Some(mut event) = self.remote.events.get(key).cloned() else { continue };
             if *command == AlarmCommand::See {
                 event.change = AlarmChange::Seen;
                 event.by = Some(origin.to_string());
                 event.status.alert = false;
                 self.remote.note(event, effects);
+            } else if *command == AlarmCommand::Acknowledge && self.remote.unlisted.remove(key) {
+                event.change = AlarmChange::Acknowledged;
+                event.by = Some(origin.to_string());
+                event.status.acknowledged = Some(effects.now.wall);
+                event.status.acknowledged_by = event.by.clone();
+                effects.log(
+                    Book::Audit,
+                    Level::Info,
+                    format!("{origin} acknowledged alarm {}: done", key.0),
+                );
+                self.remote.end(event, UNLISTED, effects);
             } else if let Some((link, own)) = source(&self.plant, &event.status.alarm) {
                 requests.push((
                     link,

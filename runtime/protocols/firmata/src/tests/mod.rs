@@ -340,3 +340,18 @@ fn an_output_is_not_restored_to_what_an_unconfirmed_write_has_undone() {
     board.reset();
     assert_eq!(rig.run(20_000).get("relay"), "false");
 }
+
+#[test]
+fn on_connect_drives_no_output_that_is_switched_off() {
+    let board = Board::uno();
+    let mut rig = board
+        .rig(&[("relay", "'d:12:o' on-connect='restore'"), ("fan", "'d:11:o' on-connect='true'")]);
+    rig.scan("fan", false);
+    assert_eq!(rig.run(100).write("relay", true), Ok(()));
+    assert_eq!((rig.get("relay"), rig.get("fan")), ("true", "false"));
+    rig.scan("relay", false);
+    rig.scan("fan", true);
+    board.reset();
+    rig.run(20_000);
+    assert_eq!((rig.get("relay"), rig.get("fan")), ("false", "true"));
+}
