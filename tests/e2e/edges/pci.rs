@@ -151,7 +151,7 @@ fn an_unacknowledged_alarm_of_the_main_server_stays_listed_on_the_backup_until_i
     plant.alarm("far/high", "unacked");
 
     main.stop();
-    plant.has("level", 5).alarm("vigia.far.backup", "unacked");
+    plant.has("level", 5.0).alarm("vigia.far.backup", "unacked");
     plant.send(serde_json::json!({"ack": "far/high"})).alarm("far/high", "normal");
     site.logs("alarms", "far/high acknowledged by");
     assert!(!site.log("alarms").contains("far/high cleared"));
