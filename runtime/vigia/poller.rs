@@ -6,7 +6,7 @@ use std::{sync::Arc, time::Duration};
 use vigia_core::{Reason, TagId, Value, ValueType, time::next_cycle};
 use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
 use vigia_link::{
-    Context, Driver, Failure, Host, Job, LinkConfig, Loss, Report, Reporter, Running, Sent,
+    Context, Driver, Failure, Host, Job, LinkConfig, Loss, Report, Reporter, Rounds, Running, Sent,
     supervise,
 };
 
@@ -24,6 +24,8 @@ pub(super) struct Config<T: LinkType> {
     /// It is `None` after a mistake, and such a plant never runs.
     settings: Option<T>,
     tags: BTreeMap<TagId, Place<T::Address>>,
+    /// The tags that are computed together.
+    groups: Vec<Arc<[TagId]>>,
 }
 
 /// Has the program read an element. A refusal that it has not explained is a mistake all the same.
@@ -44,7 +46,7 @@ fn ask<R>(node: &Node, read: impl FnOnce(&Element) -> Option<R>) -> Option<R> {
 }
 
 pub(super) fn read<T: LinkType>(node: &Node) -> Config<T> {
-    Config { settings: ask(node, T::from_element), tags: BTreeMap::new() }
+    Config { settings: ask(node, T::from_element), tags: BTreeMap::new(), groups: Vec::new() }
 }
 
 impl<T: LinkType> LinkConfig for Config<T> {
@@ -63,7 +65,11 @@ impl<T: LinkType> LinkConfig for Config<T> {
         let (address, kind) =
             (ask(node, |tag| settings.address(tag))?, slot.kind.unwrap_or(ValueType::F64));
         self.tags.insert(slot.id, Place { address, scan: slot.scan, kind });
-        Some(Point { kind, writable: slot.writable.unwrap_or(false), range: None })
+        Some(Point::new(kind, slot.writable.unwrap_or(false)))
+    }
+
+    fn group_tags(&mut self, group: &[TagId]) {
+        self.groups.push(group.into());
     }
 
     fn address(&self, tag: TagId) -> String {
@@ -97,11 +103,29 @@ struct Poller<T: LinkType> {
     context: Context,
     /// When each tag that is scanned is next read.
     due: BTreeSet<(Duration, TagId)>,
+    rounds: Rounds,
+    /// Whether the rounds know which tags are scanned.
+    is_planned: bool,
 }
 
 impl<T: LinkType> Poller<T> {
+    /// Makes the tags due that a round waits for.
+    fn follow_rounds(&mut self, reporter: &mut Reporter) {
+        if !std::mem::replace(&mut self.is_planned, true) {
+            self.rounds.plan(self.due.iter().map(|(_, tag)| std::slice::from_ref(tag)), reporter);
+        }
+        let called = self.rounds.take_called();
+        if !called.is_empty() {
+            let now = self.context.clock.mono();
+            let call = |&(at, tag): &(Duration, TagId)| {
+                (if called.contains(&tag) { at.min(now) } else { at }, tag)
+            };
+            self.due = self.due.iter().map(call).collect();
+        }
+    }
+
     fn read(
-        &self,
+        &mut self,
         connection: &mut Connection<T>,
         tag: TagId,
         reporter: &mut Reporter,
@@ -114,13 +138,14 @@ impl<T: LinkType> Poller<T> {
             Err(ReadError::Lost(why)) => return Err(Reason::verbatim(why).into()),
         };
         reporter.answered(0);
-        match value {
+        let time = self.context.clock.now().wall;
+        self.rounds.read(tag, reporter, |reporter| match value {
             Ok(value) => {
-                reporter.push(Report::Value(tag, value, self.context.clock.now().wall));
+                reporter.push(Report::Value(tag, value, time));
                 reporter.push(Report::Read([tag].into()));
             }
             Err(why) => reporter.push(Report::Bad(tag, why)),
-        }
+        });
         Ok(())
     }
 }
@@ -131,14 +156,19 @@ impl<T: LinkType> Driver for Poller<T> {
 
     fn new(config: Arc<Config<T>>, context: Context) -> Self {
         let due = config.tags.keys().map(|tag| (Duration::ZERO, *tag)).collect();
-        Self { config, context, due }
+        Self { rounds: Rounds::new(&config.groups), is_planned: false, config, context, due }
     }
 
     async fn connect(config: Arc<Config<T>>, _: Host, _: Context) -> Result<Connection<T>, Loss> {
         Ok(Connection { line: config.settings()?.connect().map_err(Reason::verbatim)?, loss: None })
     }
 
-    fn next_due(&mut self, connection: Option<&Connection<T>>, _: &mut Reporter) -> Duration {
+    fn next_due(
+        &mut self,
+        connection: Option<&Connection<T>>,
+        reporter: &mut Reporter,
+    ) -> Duration {
+        self.follow_rounds(reporter);
         match connection {
             Some(Connection { loss: None, .. }) => {
                 self.due.first().map_or(Duration::MAX, |next| next.0)
@@ -208,6 +238,7 @@ impl<T: LinkType> Driver for Poller<T> {
         is_scanned: bool,
         _: &mut Reporter,
     ) {
+        self.is_planned = false;
         self.due.retain(|(_, other)| *other != tag);
         self.due.extend(is_scanned.then_some((Duration::ZERO, tag)));
     }
@@ -225,6 +256,7 @@ impl<T: LinkType> Driver for Poller<T> {
     }
 
     fn disconnected(&mut self, _: &mut Reporter) {
+        self.is_planned = false;
         self.due = self.due.iter().map(|(_, tag)| (Duration::ZERO, *tag)).collect();
     }
 }

@@ -79,6 +79,11 @@ fn port_of(address: &str) -> u16 {
 impl ServiceEndpoint {
     /// Reads `host`, `tls`, `ca`, `pin`, `user` and the password. The usual ports are without TLS and with it.
     pub fn read(node: &Node, ports: [u16; 2]) -> Self {
+        Self::read_with(node, ports, false)
+    }
+
+    /// Like [`Self::read`]. `implies_tls` says that another of the element's attributes calls for TLS.
+    pub fn read_with(node: &Node, ports: [u16; 2], implies_tls: bool) -> Self {
         let address = |port| {
             node.required("host").and_then(|_| node.parse("host", |text| host_and_port(text, port)))
         };
@@ -96,7 +101,7 @@ impl ServiceEndpoint {
         let trust = Trust::read(node);
         let password = Secret::password(node);
         let is_exposed = !tls::opts_out(node) && password.is_some() && !is_loopback(&plain);
-        let tls = node.get("tls").unwrap_or(trust.is_given() || is_exposed);
+        let tls = node.get("tls").unwrap_or(implies_tls || trust.is_given() || is_exposed);
         if is_exposed && !tls {
             node.error(
                 "tls",

@@ -6,7 +6,8 @@ pub use verifier::distrust;
 
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject};
-use rustls::{ClientConfig, ClientConnection, ServerConfig};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{AlertDescription, ClientConfig, ClientConnection, InconsistentKeys, ServerConfig};
 use std::{io, path::Path, sync::Arc};
 use verifier::Verifier;
 use vigia_descriptor::Node;
@@ -66,15 +67,49 @@ pub fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String>
     })
 }
 
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
+    PrivateKeyDer::from_pem_file(path).map_err(|_| format!("cannot read a private key from {}; check that it is there, may be read, and has no passphrase", path.display()))
+}
+
+/// Has a client show a certificate of its own.
+pub fn identify(client: &mut ClientConfig, certificate: &Path, key: &Path) -> Result<(), String> {
+    let signer = provider().key_provider.load_private_key(private_key(key)?);
+    let signer =
+        signer.map_err(|error| format!("the key in {} does not work: {error}", key.display()))?;
+    let identity = CertifiedKey::new(certificates(certificate)?, signer);
+    // Any other error is left for the server to judge: this check cannot read a certificate of version 1.
+    if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
+        return Err(format!(
+            "{} is not the key of {}; give the two that belong together",
+            key.display(),
+            certificate.display()
+        ));
+    }
+    client.client_auth_cert_resolver = Arc::new(SingleCertAndKey::from(identity));
+    Ok(())
+}
+
+/// Whether a server has ended a connection over the client's certificate, or for the lack of one.
+pub fn refuses_client(error: &io::Error) -> bool {
+    use AlertDescription::*;
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    matches!(
+        cause,
+        Some(rustls::Error::AlertReceived(
+            CertificateRequired
+                | BadCertificate
+                | UnknownCA
+                | CertificateExpired
+                | CertificateRevoked
+                | CertificateUnknown
+                | UnsupportedCertificate
+        ))
+    )
+}
+
 /// A server's side.
 pub fn server(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>, String> {
-    let chain = certificates(certificate)?;
-    let key = PrivateKeyDer::from_pem_file(key).map_err(|_| {
-        format!(
-            "cannot read a private key from {}; check that it is there and may be read",
-            key.display()
-        )
-    })?;
+    let (chain, key) = (certificates(certificate)?, private_key(key)?);
     let builder =
         ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
     builder

@@ -5,6 +5,7 @@ use crate::command::WriteError;
 use crate::diagnostic::{Diagnostic, Location};
 use crate::plant::Names;
 use crate::tag::Property;
+use crate::together::Samples;
 use crate::{Reason, Sample, TagId, Timestamp, Value};
 use std::{any::Any, ops::Range, sync::Arc};
 
@@ -52,8 +53,8 @@ pub trait Expression: Send + Sync {
     fn text(&self) -> &str;
     /// The tags that it reads.
     fn inputs(&self) -> &[TagId];
-    /// The value and whether it is simulated, or why it is bad. `samples` holds every tag's.
-    fn evaluate(&self, samples: &[Sample]) -> Result<(Value, bool), Reason>;
+    /// The value and whether it is simulated, or why it is bad.
+    fn evaluate(&self, samples: Samples) -> Result<(Value, bool), Reason>;
 }
 
 /// Why a script runs.

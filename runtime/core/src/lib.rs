@@ -14,6 +14,7 @@ mod reasons;
 pub mod schedule;
 pub mod tag;
 pub mod time;
+pub mod together;
 pub mod types;
 mod value;
 

@@ -6,7 +6,7 @@ use crate::code::Script;
 use crate::diagnostic::{Location, Warning, nearest};
 use crate::graph::{Agenda, Graph, Node};
 use crate::tag::{Property, Source, Tag, TagId};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 /// Names that begin so belong to the runtime's own tags and alarms.
@@ -118,6 +118,15 @@ pub struct Job {
     pub failed: usize,
 }
 
+/// What makes a tag go back to false by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Pulse {
+    /// How long it stays true.
+    pub width: Duration,
+    /// The alarm that says it could not be released.
+    pub stuck: usize,
+}
+
 /// One `.slint` file.
 #[derive(Clone, Debug)]
 pub struct Screen {
@@ -177,7 +186,7 @@ pub struct Builtins {
     pub overflow: usize,
     /// The alarm for scripts that trigger each other for ever.
     pub script_loop: usize,
-    /// The alarm for a momentary button whose release did not reach its device.
+    /// The alarm for a momentary button whose release did not reach its device, or a pulse whose tag is gone.
     pub release: usize,
 }
 
@@ -212,6 +221,10 @@ pub struct Plant {
     pub widget_adapters: Vec<WidgetAdapter>,
     /// The order of expressions and tag adapters.
     pub graph: Graph,
+    /// The [groups](crate::together::groups) of tags that are computed together.
+    pub together: Vec<Vec<TagId>>,
+    /// The tags that have a `pulse`.
+    pub pulses: BTreeMap<TagId, Pulse>,
     /// One entry for each alarm and each of its tags.
     pub alarms: Vec<Alarm>,
     /// Scripts that belong to no alarm.
@@ -226,6 +239,8 @@ pub struct Plant {
     pub watch: bool,
     /// The files that the descriptor includes.
     pub includes: Vec<PathBuf>,
+    /// What the built-in templates that it uses say of themselves.
+    pub templates: Vec<String>,
     /// The runtime's own tags and alarms.
     pub builtins: Builtins,
     /// What is amiss in the descriptor.

@@ -11,6 +11,8 @@ crate::reasons! {
     scaled_does_not_fit(value, why: Reason) = "{value} cannot be sent: scaled, {why}";
     below_min(value, min) = "{value} is below the tag's min, {min}";
     above_max(value, max) = "{value} is above the tag's max, {max}";
+    below_valid_min(value, min) = "the reading {value} is below valid-min, {min}";
+    above_valid_max(value, max) = "the reading {value} is above valid-max, {max}";
     not_a_number(value) = "\"{value}\" is not a number";
     above_every_case(value) = "{value} is above every case";
 }

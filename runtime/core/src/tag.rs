@@ -101,7 +101,32 @@ pub struct Recording {
     pub around_alarm: Option<Duration>,
 }
 
-/// What people are told about a tag.
+/// The readings that can be true. Any other is bad.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ValidRange {
+    /// The least.
+    pub min: Option<f64>,
+    /// The greatest.
+    pub max: Option<f64>,
+}
+
+impl ValidRange {
+    /// Whether it shuts out any reading.
+    pub fn is_limited(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// Says why a scaled reading cannot be true, if it cannot.
+    pub fn check(&self, value: &Value) -> Result<(), Reason> {
+        match (value.as_f64(), self.min, self.max) {
+            (Some(x), Some(min), _) if x < min => Err(reasons::below_valid_min(value, min)),
+            (Some(x), _, Some(max)) if x > max => Err(reasons::above_valid_max(value, max)),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// What most tags have in common with their neighbours.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Details {
     /// The engineering unit.
@@ -114,6 +139,10 @@ pub struct Details {
     pub min: Option<f64>,
     /// The high end of its scale, and the greatest value that may be written.
     pub max: Option<f64>,
+    /// The readings that can be true.
+    pub valid: ValidRange,
+    /// Its device takes writes to it, and is never asked for it.
+    pub is_write_only: bool,
     /// Digits shown after the point.
     pub decimals: Option<u8>,
     /// What goes into history.

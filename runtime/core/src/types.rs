@@ -7,17 +7,29 @@ const MAX_TEXT: usize = 4096;
 
 /// A tag's declared type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "the variants are Rust's own type names")]
+#[allow(missing_docs, reason = "the variants are the types' own names")]
 pub enum ValueType {
     Bool,
+    I8,
+    U8,
     I16,
     U16,
     I32,
     U32,
+    I48,
+    U48,
     I64,
     U64,
     F32,
     F64,
+    /// Four decimal digits, each in four bits.
+    Bcd16,
+    /// Eight such digits.
+    Bcd32,
+    /// A sign bit, and 15 bits of magnitude.
+    Sm16,
+    /// A sign bit, and 31 bits of magnitude.
+    Sm32,
     Text,
     Time,
     /// Whatever an expression gives.
@@ -26,16 +38,24 @@ pub enum ValueType {
 
 impl ValueType {
     /// The types by their names in a descriptor.
-    pub const NAMES: [(&str, Self); 11] = [
+    pub const NAMES: [(&str, Self); 19] = [
         ("bool", Self::Bool),
+        ("i8", Self::I8),
+        ("u8", Self::U8),
         ("i16", Self::I16),
         ("u16", Self::U16),
         ("i32", Self::I32),
         ("u32", Self::U32),
+        ("i48", Self::I48),
+        ("u48", Self::U48),
         ("i64", Self::I64),
         ("u64", Self::U64),
         ("f32", Self::F32),
         ("f64", Self::F64),
+        ("bcd16", Self::Bcd16),
+        ("bcd32", Self::Bcd32),
+        ("sm16", Self::Sm16),
+        ("sm32", Self::Sm32),
         ("string", Self::Text),
         ("time", Self::Time),
     ];
@@ -48,6 +68,14 @@ impl ValueType {
     /// The least and greatest value of an integer type.
     pub fn bounds(self) -> Option<(i128, i128)> {
         Some(match self {
+            Self::I8 => (i8::MIN.into(), i8::MAX.into()),
+            Self::U8 => (0, u8::MAX.into()),
+            Self::I48 => (-(1 << 47), (1 << 47) - 1),
+            Self::U48 => (0, (1 << 48) - 1),
+            Self::Bcd16 => (0, 9999),
+            Self::Bcd32 => (0, 99_999_999),
+            Self::Sm16 => ((-i16::MAX).into(), i16::MAX.into()),
+            Self::Sm32 => ((-i32::MAX).into(), i32::MAX.into()),
             Self::I16 => (i16::MIN.into(), i16::MAX.into()),
             Self::U16 => (0, u16::MAX.into()),
             Self::I32 => (i32::MIN.into(), i32::MAX.into()),
@@ -56,6 +84,11 @@ impl ValueType {
             Self::U64 => (0, u64::MAX.into()),
             _ => return None,
         })
+    }
+
+    /// Whether it names a way to lay a number into registers, and so means nothing anywhere else.
+    pub fn is_for_registers(self) -> bool {
+        matches!(self, Self::Bcd16 | Self::Bcd32 | Self::Sm16 | Self::Sm32)
     }
 
     /// Whether its values may be numbers.

@@ -85,6 +85,7 @@ pub fn describe(
         .collect();
     renamed.sort();
     section("renamed", renamed);
+    section("built-in templates", plant.templates.clone());
     section("adapters", adapter_lines(plant));
     let alarms =
         plant.alarms.iter().filter(|alarm| !matches!(alarm.rule.condition, Condition::Fault));
@@ -177,10 +178,14 @@ fn tag_line(
         )
         .add(details.min.map(|min| format!("min {min}")))
         .add(details.max.map(|max| format!("max {max}")))
+        .add(details.valid.min.map(|min| format!("valid from {min}")))
+        .add(details.valid.max.map(|max| format!("valid up to {max}")))
         .add(details.decimals.map(|digits| format!("{digits} decimals")))
         .labelled("unit ", &details.unit)
         .labelled("area ", &details.area)
         .flag(tag.writable, "writable")
+        .flag(details.is_write_only, "never read")
+        .time("pulse", plant.pulses.get(&id).map(|pulse| pulse.width).unwrap_or_default())
         .flag(tag.retain, "retained")
         .flag(!tag.state, "not scanned")
         .flag(!tag.provider, "provider off")

@@ -16,11 +16,23 @@ pub const DESCRIPTOR: &str = "config/plant.xml";
 
 /// Reads a file. A failure is reported at `named_at`, the place that names the file.
 pub fn read(path: &Path, named_at: Option<Location>) -> Result<Location, Diagnostic> {
-    let fail = |why: String, cure: String| Diagnostic {
-        cause: format!("cannot read {}: {why}", path.display()),
-        at: named_at.clone(),
-        cure,
-    };
+    let bytes = read_bytes(path, named_at.clone())?;
+    let text =
+        decode(bytes).map_err(|why| unreadable(path, named_at, why, "save it as UTF-8".into()))?;
+    Ok(Location::whole(path.into(), text))
+}
+
+pub(crate) fn unreadable(
+    path: &Path,
+    at: Option<Location>,
+    why: String,
+    cure: String,
+) -> Diagnostic {
+    Diagnostic { cause: format!("cannot read {}: {why}", path.display()), at, cure }
+}
+
+pub(crate) fn read_bytes(path: &Path, named_at: Option<Location>) -> Result<Vec<u8>, Diagnostic> {
+    let fail = |why, cure| unreadable(path, named_at.clone(), why, cure);
     add_to_record([(path.into(), Stamp::of(path))]);
     let mut bytes = Vec::new();
     if let Err(error) =
@@ -40,8 +52,7 @@ pub fn read(path: &Path, named_at: Option<Location>) -> Result<Location, Diagnos
             "check that it is the right file".into(),
         ));
     }
-    let text = decode(bytes).map_err(|why| fail(why, "save it as UTF-8".into()))?;
-    Ok(Location::whole(path.into(), text))
+    Ok(bytes)
 }
 
 fn similar_file(path: &Path, relative: bool) -> String {
@@ -63,21 +74,30 @@ fn similar_file(path: &Path, relative: bool) -> String {
 /// Decodes by the byte-order mark, the XML declaration, or else as UTF-8. Bytes that are not UTF-8
 /// are Windows-1252, unless part of the file is UTF-8. Line ends become `\n`.
 pub fn decode(bytes: Vec<u8>) -> Result<String, String> {
-    let (encoding, start) = match (Encoding::for_bom(&bytes), bytes.as_slice()) {
+    decode_as(&bytes, None).map(|(text, _)| text)
+}
+
+/// Like [`decode`], with the encoding of a file that is not Unicode. It also gives the one that it has used.
+pub(crate) fn decode_as(
+    bytes: &[u8],
+    named: Option<&'static Encoding>,
+) -> Result<(String, &'static Encoding), String> {
+    let (encoding, start) = match (Encoding::for_bom(bytes), bytes) {
         (Some(marked), _) => marked,
         (_, [1..=255, 0, ..]) => (UTF_16LE, 0),
         (_, [0, 1..=255, ..]) => (UTF_16BE, 0),
-        _ if str::from_utf8(&bytes).is_ok() => (UTF_8, 0),
-        _ => (legacy_encoding(&bytes)?, 0),
+        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        _ => (named.map_or_else(|| legacy_encoding(bytes), Ok)?, 0),
     };
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[start..]);
     let text = text.ok_or_else(|| format!("it is not valid {}", encoding.name()))?;
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-    Ok(if text.contains('\r') {
+    let text = if text.contains('\r') {
         text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
     } else {
         text.into()
-    })
+    };
+    Ok((text, encoding))
 }
 
 fn legacy_encoding(bytes: &[u8]) -> Result<&'static Encoding, String> {

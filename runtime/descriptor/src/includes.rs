@@ -1,8 +1,9 @@
 //! Replaces each `<include>` with what its file holds, before templates are expanded.
 
 use crate::report::Report;
+use crate::sheet::{self, Options};
 use crate::xml::{self, Attribute, Element, MAX_ELEMENTS};
-use crate::{Node, files, sheet};
+use crate::{Node, Parts, files};
 use std::path::{Path, PathBuf};
 use typed_arena::Arena;
 use vigia_core::diagnostic::Location;
@@ -14,6 +15,7 @@ struct Includer<'a, 'r> {
     /// Elements borrow from their files, which must therefore stay where they are.
     files: &'a Arena<Location>,
     report: &'r Report,
+    parts: &'r dyn Parts,
     /// The files that are being read, the descriptor first.
     open: Vec<PathBuf>,
     read: Vec<PathBuf>,
@@ -25,11 +27,6 @@ struct Includer<'a, 'r> {
 
 fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.into())
-}
-
-pub(crate) fn is_sheet(path: &Path) -> bool {
-    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-    ["csv", "tsv", "txt"].iter().any(|known| extension == *known)
 }
 
 impl<'a> Includer<'a, '_> {
@@ -58,7 +55,7 @@ impl<'a> Includer<'a, '_> {
     fn include(&mut self, element: &Element<'a>, parent: &str) -> Option<Vec<Element<'a>>> {
         let node = Node::new(element, parent, self.report);
         let path = node.required("file").and_then(|_| node.path("file"));
-        if self.is_full() || path.as_deref().is_some_and(is_sheet) {
+        if self.is_full() || path.as_deref().is_some_and(sheet::is_list) {
             node.excuse();
         }
         if !element.children.is_empty() || element.text.is_some() {
@@ -69,10 +66,13 @@ impl<'a> Includer<'a, '_> {
                 "end it with />, and move this after it",
             );
         }
-        let file = self.open_file(&node, path.filter(|_| !self.is_full())?)?;
-        let included = if is_sheet(&file.file.path) {
-            sheet::read(file, &node, element, self.report)
-                .map(|rows| Element { children: rows, ..Element::new(element.file, "tags") })?
+        let path = path.filter(|_| !self.is_full())?;
+        let options =
+            if sheet::is_list(&path) { Some(Options::read(&node, element)?) } else { None };
+        let file = self.open_file(&node, path, options.as_ref())?;
+        let included = if let Some(options) = &options {
+            let rows = sheet::read(file, options, self.parts, self.report)?;
+            Element { children: rows, ..Element::new(element.file, "tags") }
         } else {
             xml::parse(file).map_err(|mistake| self.report.add(|| mistake)).ok()?
         };
@@ -81,7 +81,12 @@ impl<'a> Includer<'a, '_> {
         Some(self.fit(included, file, parent))
     }
 
-    fn open_file(&mut self, node: &Node, path: PathBuf) -> Option<&'a Location> {
+    fn open_file(
+        &mut self,
+        node: &Node,
+        path: PathBuf,
+        list: Option<&Options>,
+    ) -> Option<&'a Location> {
         if self.open.contains(&identity(&path)) || self.open.len() > MAX_DEPTH {
             node.error(
                 "file",
@@ -90,14 +95,16 @@ impl<'a> Includer<'a, '_> {
             );
             return None;
         }
-        let file = files::read(&path, Some(node.at("file")))
-            .map_err(|mistake| self.report.add(|| mistake))
-            .ok()?;
+        let file = match list {
+            Some(options) => sheet::open(&path, node, options, self.report)?,
+            None => files::read(&path, Some(node.at("file")))
+                .map_err(|mistake| self.report.add(|| mistake))
+                .ok()?,
+        };
         self.bytes += file.file.text.len();
         self.read.push(path);
         self.check_room(node)?;
-        let is_sheet = is_sheet(&file.file.path);
-        Some(self.files.alloc(if is_sheet { sheet::with_plain_headings(file) } else { file }))
+        Some(self.files.alloc(file))
     }
 
     fn check_room(&self, node: &Node) -> Option<()> {
@@ -149,11 +156,13 @@ impl<'a> Includer<'a, '_> {
 pub(crate) fn expand<'a>(
     root: &mut Element<'a>,
     files: &'a Arena<Location>,
+    parts: &dyn Parts,
     report: &Report,
 ) -> Option<Vec<PathBuf>> {
     let mut includer = Includer {
         files,
         report,
+        parts,
         open: vec![identity(&root.file.file.path)],
         read: Vec::new(),
         bytes: 0,

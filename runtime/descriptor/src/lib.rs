@@ -4,6 +4,7 @@ pub mod address;
 mod describe;
 pub mod files;
 mod includes;
+mod library;
 mod limits;
 mod node;
 mod parts;
@@ -18,7 +19,7 @@ pub mod xml;
 
 pub use describe::describe;
 pub use node::{FromAttribute, Node};
-pub use parts::{Claim, LinkShape, Parts, Point, ServiceShape, TagBook, TagSlot};
+pub use parts::{Claim, ColumnGuess, LinkShape, Parts, Point, ServiceShape, TagBook, TagSlot};
 pub use read::{Reading, read, read_element};
 pub use secret::Secret;
 pub use templates::items;

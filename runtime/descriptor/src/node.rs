@@ -6,7 +6,12 @@ use crate::vocabulary::note;
 use crate::xml::{Attribute, Element};
 use std::cell::{Cell, RefCell};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::{fmt::Display, ops::RangeInclusive, path::PathBuf, time::Duration};
+use std::{
+    fmt::Display,
+    ops::RangeInclusive,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 use vigia_core::code::Code;
 use vigia_core::diagnostic::{Diagnostic, Location, nearest, suggest};
 use vigia_core::time::{parse_duration, show_duration};
@@ -112,6 +117,20 @@ impl<'a> Node<'a> {
         self.report.warn(|| Diagnostic::new(self.at(attribute), cause, cure));
     }
 
+    /// Like [`Self::error`], for a mistake that each row of a list would repeat.
+    pub fn error_once(&self, attribute: &str, cause: &str, cure: &str) {
+        if self.list_file().is_none() || self.report.is_first(self.element.file, cause) {
+            self.error(attribute, cause, cure);
+        }
+    }
+
+    /// Like [`Self::warn`], once for each file.
+    pub fn warn_once(&self, attribute: &str, cause: &str, cure: &str) {
+        if self.report.is_first(self.element.file, cause) {
+            self.warn(attribute, cause, cure);
+        }
+    }
+
     /// Reports that an attribute names something that does not exist.
     pub fn unknown<'k>(
         &self,
@@ -132,6 +151,11 @@ impl<'a> Node<'a> {
     /// How many mistakes the descriptor has so far.
     pub fn mistakes(&self) -> usize {
         self.report.count()
+    }
+
+    /// The list of tags that it is a row of, if it is one.
+    pub fn list_file(&self) -> Option<&'a Path> {
+        Some(self.element.file.file.path.as_path()).filter(|path| crate::sheet::is_list(path))
     }
 
     /// Whether further mistakes would go unreported.
@@ -393,10 +417,16 @@ impl Drop for Node<'_> {
             known => suggest(name, known.iter().copied()),
         };
         for Attribute { name, .. } in self.unasked() {
+            if self.list_file().is_some() {
+                self.report.propose_mapping(element.file);
+                if !self.report.is_first(element.file, name) {
+                    continue;
+                }
+            }
             self.report.add_once(element.locate(name), |at| {
                 let cause = format!("unknown attribute \"{name}\" on this <{kind}>");
                 let mut cure = cure(name, &attributes);
-                if crate::includes::is_sheet(&at.file.path) {
+                if crate::sheet::is_list(&at.file.path) {
                     cure = format!(
                         "to skip a column, add ignore=\"{name}\" to the <include>; or {cure}"
                     );

@@ -28,6 +28,8 @@ pub struct LinkShape {
     pub faults: Vec<&'static str>,
     /// Whether it brings another plant's alarms.
     pub brings_alarms: bool,
+    /// Whether its values lie in registers.
+    pub has_registers: bool,
     /// Whether opening it moves nothing and resets nothing. Only then may a run that just watches open it.
     pub opens_quietly: bool,
     /// Its type's own attributes that say how a device is talked to, and not which it is or what its values mean.
@@ -67,7 +69,7 @@ pub struct TagSlot {
     pub scan: Duration,
     /// Its `type`, if it has one.
     pub kind: Option<ValueType>,
-    /// Its `writable`, if it has one.
+    /// Its `writable`, if it has one. A `pulse` implies it.
     pub writable: Option<bool>,
 }
 
@@ -80,6 +82,26 @@ pub struct Point {
     pub writable: bool,
     /// The range that the wire's value has by nature, such as 0 to 1 for PWM.
     pub range: Option<(f64, f64)>,
+    /// Whether it is never read.
+    pub is_write_only: bool,
+}
+
+impl Point {
+    /// One that is read, and whose range is that of its type.
+    pub fn new(kind: ValueType, writable: bool) -> Self {
+        Self { kind, writable, range: None, is_write_only: false }
+    }
+}
+
+/// What a column of another program's list seems to hold.
+#[derive(Clone, Copy, Debug)]
+pub struct ColumnGuess {
+    /// The attribute to map it to.
+    pub attribute: &'static str,
+    /// What it says of a tag, such as `address`. One column of each kind is proposed.
+    pub kind: &'static str,
+    /// What to check about it, as sentences that each begin with a full stop.
+    pub remark: &'static str,
 }
 
 /// The tags declared so far.
@@ -126,10 +148,20 @@ pub trait Parts {
     fn omitted_link_kinds(&self) -> &[&'static str] {
         &[]
     }
+    /// The link types' built-in templates: XML files whose root holds `<template>`s.
+    fn templates(&self) -> Vec<&'static str>;
+    /// Guesses at a column of a list, by the letters of its heading in lower case and by its first cells.
+    fn guess_column(&self, heading: &str, cells: &[String]) -> Option<ColumnGuess>;
     /// Reads the next link.
     fn read_link(&mut self, node: &Node) -> LinkShape;
     /// Reads the attributes that place a tag on a link, which is counted in the order of reading.
     fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point>;
+    /// Reads those of a link tag's attributes that name other tags, once all are declared.
+    fn finish_link_tag(&mut self, link: usize, node: &Node, tag: TagId, tags: &TagBook);
+
+    /// Tells a link of a group of its tags that are computed together.
+    fn group_link_tags(&mut self, link: usize, group: &[TagId]);
+
     /// The elements that `<servers>` may hold.
     fn service_kinds(&self) -> Vec<&'static str>;
     /// Those that this build was made without.

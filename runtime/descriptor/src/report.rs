@@ -2,7 +2,7 @@
 
 use crate::limits::Limit;
 use std::cell::{Cell, RefCell};
-use std::sync::Arc;
+use std::{collections::HashSet, path::PathBuf, sync::Arc};
 use vigia_core::diagnostic::{Diagnostic, Location, Warning};
 
 /// Past this many mistakes, the rest are not looked into.
@@ -14,6 +14,11 @@ pub(crate) struct Report {
     warnings: RefCell<Vec<Warning>>,
     spent: RefCell<Vec<(Limit, usize)>>,
     is_over: Cell<bool>,
+    /// What is said only once of a file.
+    said: RefCell<HashSet<(PathBuf, String)>>,
+    /// The mappings that could be proposed for lists, and the lists that have turned out to need one.
+    proposals: RefCell<Vec<Diagnostic>>,
+    unmapped: RefCell<HashSet<PathBuf>>,
 }
 
 impl Report {
@@ -42,6 +47,20 @@ impl Report {
         if self.warnings.borrow().len() < MAX_MISTAKES {
             self.warnings.borrow_mut().push(Warning(warning()));
         }
+    }
+
+    /// Whether this has not been said of a file before.
+    pub fn is_first(&self, file: &Location, cause: &str) -> bool {
+        self.said.borrow_mut().insert((file.file.path.clone(), cause.into()))
+    }
+
+    pub fn keep_proposal(&self, proposal: Diagnostic) {
+        self.proposals.borrow_mut().push(proposal);
+    }
+
+    /// A list has a word that is unknown. If a mapping was kept for it, that stands for all its mistakes.
+    pub fn propose_mapping(&self, list: &Location) {
+        self.unmapped.borrow_mut().insert(list.file.path.clone());
     }
 
     pub fn take_warnings(&self) -> Vec<Warning> {
@@ -79,11 +98,25 @@ impl Report {
     /// The mistakes by file and line, with the descriptor's own first.
     pub fn finish(self, descriptor: &Location) -> Vec<Diagnostic> {
         let mut mistakes = self.mistakes.into_inner();
+        let was_full = mistakes.len() == MAX_MISTAKES;
+        let path = |mistake: &Diagnostic| mistake.at.as_ref().map(|at| at.file.path.clone());
+        let unmapped = self.unmapped.into_inner();
+        for proposal in self.proposals.into_inner() {
+            if path(&proposal).is_some_and(|list| unmapped.contains(&list)) {
+                mistakes.retain(|mistake| path(mistake) != path(&proposal));
+                mistakes.push(proposal);
+            }
+        }
+        let is_cut_short = was_full && mistakes.len() == MAX_MISTAKES;
         let place = |at: &Location| {
             (at.file.path != descriptor.file.path, at.file.path.clone(), at.span.start)
         };
         mistakes.sort_by_key(|mistake| mistake.at.as_ref().map(place));
-        if mistakes.len() == MAX_MISTAKES {
+        // A template repeats a mistake for each element that it makes.
+        mistakes.dedup_by(|a, b| {
+            a.cause == b.cause && a.at.as_ref().map(place) == b.at.as_ref().map(place)
+        });
+        if is_cut_short {
             let cause = format!("stopped after {MAX_MISTAKES} mistakes");
             mistakes.push(Diagnostic::unplaced(cause, "mend these, then check again"));
         }

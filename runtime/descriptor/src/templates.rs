@@ -1,9 +1,11 @@
 //! Replaces each `<use>` with its `<template>`, before anything else is read.
 
 use crate::Node;
+use crate::library::{BuiltIn, Library};
 use crate::report::Report;
-use crate::xml::{Element, MAX_ELEMENTS};
-use std::{borrow::Cow, collections::HashMap};
+use crate::xml::{Attribute, Element, MAX_ELEMENTS};
+use std::borrow::Cow;
+use std::collections::{BTreeSet, HashMap};
 use vigia_core::diagnostic::{Diagnostic, suggest};
 
 /// How deeply templates may use each other, and how much text they may make.
@@ -21,6 +23,9 @@ struct Template<'a> {
 
 struct Expander<'a, 'r> {
     templates: &'r HashMap<String, Template<'a>>,
+    library: &'r Library<'a>,
+    /// What the built-in templates that were used say of themselves.
+    used: BTreeSet<String>,
     report: &'r Report,
     /// How many elements and bytes may still be made.
     room: (usize, usize),
@@ -85,6 +90,14 @@ fn substitute(text: &str, arguments: &Arguments) -> Option<String> {
     Some(filled)
 }
 
+/// The variable and the list of a `for`.
+fn repetition<'a>(node: &Node<'a>) -> Option<(&'a str, &'a str)> {
+    node.parse("for", |text| {
+        let (name, list) = text.split_once(" in ").ok_or("write it as for=\"n in 1-7\"")?;
+        Ok((name.trim(), list))
+    })
+}
+
 impl<'a> Expander<'a, '_> {
     fn fill(&mut self, element: &mut Element<'a>, arguments: &Arguments) {
         let mut bytes = 0;
@@ -106,36 +119,102 @@ impl<'a> Expander<'a, '_> {
         }
     }
 
-    fn expand(&mut self, children: Vec<Element<'a>>, depth: usize, into: &mut Vec<Element<'a>>) {
+    fn expand(
+        &mut self,
+        children: Vec<Element<'a>>,
+        parent: &str,
+        depth: usize,
+        into: &mut Vec<Element<'a>>,
+    ) {
         for mut child in children {
             if child.name == "use" {
-                self.instantiate(&child, depth, into);
+                self.instantiate(&child, parent, depth, into);
             } else {
                 if child.has_descendant("use") {
-                    self.expand(std::mem::take(&mut child.children), depth, &mut child.children);
+                    self.expand(
+                        std::mem::take(&mut child.children),
+                        child.name,
+                        depth,
+                        &mut child.children,
+                    );
                 }
                 into.push(child);
             }
         }
     }
 
-    fn instantiate(&mut self, using: &Element<'a>, depth: usize, into: &mut Vec<Element<'a>>) {
+    /// Says whether the limits are kept, and reports it if they are not.
+    fn has_room(&mut self, node: &Node, depth: usize) -> bool {
+        if !self.is_full && (depth >= MAX_DEPTH || self.room.0 == 0 || self.room.1 == 0) {
+            let cause = format!(
+                "templates nest deeper than {MAX_DEPTH}, or make more than {} elements or {} MiB",
+                MAX_ELEMENTS / 2,
+                MAX_TEXT >> 20
+            );
+            self.is_full = true;
+            node.error("template", cause, "look for one that uses itself, or for a wrong range");
+        }
+        !self.is_full
+    }
+
+    fn built_in_tags(
+        &mut self,
+        template: &BuiltIn<'a>,
+        using: &Element<'a>,
+        node: &Node,
+    ) -> Vec<Element<'a>> {
+        let mut tags = Vec::new();
+        let Some(link) = node.required("link") else { return tags };
+        let prefix = node.text("name").unwrap_or(link);
+        let (variable, list) = repetition(node).unwrap_or(("", "once"));
+        self.used.insert(template.about());
+        for item in items(list) {
+            if !self.has_room(node, 0) {
+                break;
+            }
+            let is_for_tags =
+                |given: &&Attribute| !["template", "for", "name"].contains(&given.name);
+            let given: Vec<_> = using.attributes.iter().filter(is_for_tags).cloned().collect();
+            for mut tag in template.tags(using, prefix, &given) {
+                self.fill(&mut tag, &[(variable, item.clone())]);
+                tags.push(tag);
+            }
+        }
+        tags
+    }
+
+    fn instantiate(
+        &mut self,
+        using: &Element<'a>,
+        parent: &str,
+        depth: usize,
+        into: &mut Vec<Element<'a>>,
+    ) {
         let (node, templates) = (Node::new(using, "", self.report), self.templates);
         node.excuse();
         let Some(name) = node.required("template") else { return };
         let Some(template) = templates.get(name) else {
-            return node.unknown(
-                "template",
-                "template",
-                name,
-                templates.keys().map(String::as_str),
-            );
+            match self.library.find(name) {
+                None => node.unknown(
+                    "template",
+                    "template",
+                    name,
+                    templates.keys().map(String::as_str).chain(self.library.names()),
+                ),
+                Some(template) if parent == "tags" => {
+                    into.extend(self.built_in_tags(template, using, &node))
+                }
+                Some(template) if parent == "plant" => {
+                    let children = self.built_in_tags(template, using, &node);
+                    into.push(Element { children, ..Element::new(using.file, "tags") });
+                }
+                Some(_) => {
+                    node.error("template", "this template makes tags", "move the <use> into <tags>")
+                }
+            }
+            return;
         };
-        let repeat = node.parse("for", |text| {
-            text.split_once(" in ")
-                .map(|(name, list)| (name.trim(), list))
-                .ok_or_else(|| "write it as for=\"n in 1-7\"".into())
-        });
+        let repeat = repetition(&node);
         let parameters = || template.parameters.iter().map(|parameter| parameter.0.as_str());
         let given = using
             .attributes
@@ -181,31 +260,24 @@ impl<'a> Expander<'a, '_> {
                         format!("add {missing}=\"...\""),
                     );
                 }
-                Ok(_) if depth >= MAX_DEPTH || self.room.0 == 0 || self.room.1 == 0 => {
-                    let cause = format!(
-                        "templates nest deeper than {MAX_DEPTH}, or make more than {} elements or {} MiB",
-                        MAX_ELEMENTS / 2,
-                        MAX_TEXT >> 20
-                    );
-                    self.is_full = true;
-                    return node.error(
-                        "template",
-                        cause,
-                        "look for one that uses itself, or for a wrong range",
-                    );
-                }
+                Ok(_) if !self.has_room(&node, depth) => return,
                 Ok(arguments) => {
                     let mut body = template.body.clone();
                     body.iter_mut().for_each(|element| self.fill(element, &arguments));
-                    self.expand(body, depth + 1, into);
+                    self.expand(body, parent, depth + 1, into);
                 }
             }
         }
     }
 }
 
-/// Expands a descriptor in place. It returns false if a limit was reached, which leaves nothing worth reading.
-pub(crate) fn expand(root: &mut Element, report: &Report) -> bool {
+/// Expands a descriptor in place. It gives what the built-in templates that were used say of themselves, or
+/// `None` if a limit was reached, which leaves nothing worth reading.
+pub(crate) fn expand<'a>(
+    root: &mut Element<'a>,
+    library: &Library<'a>,
+    report: &Report,
+) -> Option<Vec<String>> {
     let mut templates = HashMap::new();
     for mut definition in
         root.children.extract_if(.., |child| child.name == "template").collect::<Vec<_>>()
@@ -233,12 +305,14 @@ pub(crate) fn expand(root: &mut Element, report: &Report) -> bool {
     }
     let mut expander = Expander {
         templates: &templates,
+        library,
+        used: BTreeSet::new(),
         report,
         room: (MAX_ELEMENTS / 2, MAX_TEXT),
         is_full: false,
     };
     if root.has_descendant("use") {
-        expander.expand(std::mem::take(&mut root.children), 0, &mut root.children);
+        expander.expand(std::mem::take(&mut root.children), "plant", 0, &mut root.children);
     }
-    !expander.is_full
+    (!expander.is_full).then(|| expander.used.into_iter().collect())
 }

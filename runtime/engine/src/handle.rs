@@ -303,8 +303,9 @@ impl Handle {
 
     /// Goes over to a new load of the plant. Handles and subscriptions stay valid.
     pub fn reload(&self, loaded: &crate::Loaded) -> Result<(), Error> {
-        self.queue.send(Message::Reload(loaded.clone())).map_err(|_| Error::Stopped)?;
-        self.ask(Call::CatchUp)?;
+        let (send, receive) = mpsc::sync_channel(1);
+        self.queue.send(Message::Reload(loaded.clone(), send)).map_err(|_| Error::Stopped)?;
+        receive.recv().map_err(|_| Error::Stopped)?;
         self.review_sessions();
         Ok(())
     }

@@ -4,8 +4,10 @@ use crate::service::{ServiceConfig, ServiceType};
 use std::path::{Path, PathBuf};
 use std::{fmt, sync::Arc};
 use vigia_core::diagnostic::{Diagnostic, Location};
-use vigia_core::plant::Plant;
-use vigia_descriptor::{LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot};
+use vigia_core::{TagId, plant::Plant};
+use vigia_descriptor::{
+    ColumnGuess, LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot,
+};
 use vigia_link::{Catalog, LinkConfig, LinkType};
 use vigia_script::{Function, Rhai};
 
@@ -113,12 +115,28 @@ impl Parts for Reader<'_> {
         &self.extensions.omitted_services
     }
 
+    fn templates(&self) -> Vec<&'static str> {
+        self.catalog.templates()
+    }
+
+    fn guess_column(&self, heading: &str, cells: &[String]) -> Option<ColumnGuess> {
+        self.catalog.guess_column(heading, cells)
+    }
+
     fn read_link(&mut self, node: &Node) -> LinkShape {
         self.catalog.read_link(node)
     }
 
     fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point> {
         self.catalog.read_link_tag(link, node, slot)
+    }
+
+    fn finish_link_tag(&mut self, link: usize, node: &Node, tag: TagId, tags: &TagBook) {
+        self.catalog.finish_link_tag(link, node, tag, tags);
+    }
+
+    fn group_link_tags(&mut self, link: usize, group: &[TagId]) {
+        self.catalog.group_link_tags(link, group);
     }
 
     fn service_kinds(&self) -> Vec<&'static str> {

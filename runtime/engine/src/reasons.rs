@@ -2,6 +2,7 @@
 
 vigia_core::reasons! {
     not_read_yet() = "not read yet";
+    write_only() = "it is write-only, so it is never read";
     not_scanned() = "it is not scanned";
     never_written() = "nothing has been written to it";
     provider_is_off() = "its provider is off, and nothing has been written to it";

@@ -106,22 +106,25 @@ impl World {
     fn report_all(&mut self, tags: Vec<TagId>) {
         let plant = self.scanner.plant().clone();
         let mut batches: Vec<Vec<Report>> = vec![Vec::new(); plant.links.len()];
-        for (id, device) in tags.into_iter().filter_map(|id| Some((id, plant.tag(id).device()?))) {
+        let mut read: Vec<Vec<TagId>> = vec![Vec::new(); plant.links.len()];
+        let tags = tags.into_iter().filter(|id| !plant.tag(*id).details.is_write_only);
+        for (id, device) in tags.filter_map(|id| Some((id, plant.tag(id).device()?))) {
             let batch = &mut batches[plant.devices[device].link];
             match self.registers.get(&id).filter(|_| self.presence[device] == Presence::Up) {
-                Some(Ok(raw)) => batch.extend([
-                    Report::Value(id, raw.clone(), self.now.wall),
-                    Report::Read([id].into()),
-                ]),
+                Some(Ok(raw)) => {
+                    batch.push(Report::Value(id, raw.clone(), self.now.wall));
+                    read[plant.devices[device].link].push(id);
+                }
                 Some(Err(why)) => batch.push(Report::Bad(id, why.clone())),
                 None => {}
             }
         }
-        batches
-            .into_iter()
-            .enumerate()
-            .filter(|(_, batch)| !batch.is_empty())
-            .for_each(|(link, batch)| self.scanner.reports(link, batch));
+        for (link, (mut batch, read)) in batches.into_iter().zip(read).enumerate() {
+            if !batch.is_empty() {
+                batch.push(Report::Read(read.into()));
+                self.scanner.reports(link, batch);
+            }
+        }
     }
 
     fn set_presence(&mut self, device: usize, presence: Presence) {
@@ -280,6 +283,12 @@ impl VirtualPlant {
         }
     }
 
+    fn finish_pulses(&mut self) {
+        while lock(&self.world.0).scanner.has_ending_pulses() {
+            self.wait(Duration::from_millis(10));
+        }
+    }
+
     /// The time since the start.
     pub fn elapsed(&self) -> Duration {
         lock(&self.world.0).now.mono
@@ -297,6 +306,8 @@ impl VirtualPlant {
     /// Goes over to a new load with the same links, as saving the plant's file does.
     #[cfg(test)]
     pub fn reload(&mut self, loaded: &Loaded) {
+        self.with(|world| world.scanner.end_pulses_moved_by(loaded));
+        self.finish_pulses();
         let before = std::mem::replace(&mut self.plant, loaded.plant.clone());
         self.with(|world| {
             let successor = |was: TagId| {
@@ -396,6 +407,8 @@ impl VirtualPlant {
     /// Runs the stop scripts, and closes the store. Dropping a plant instead is like a power cut.
     pub fn stop(&mut self) {
         self.with(|world| world.scanner.run_stop_scripts());
+        self.with(|world| world.scanner.end_pulses());
+        self.finish_pulses();
         self.with(|world| world.scanner.stop());
         let mut world = lock(&self.world.0);
         if let Some(mut archive) = world.archive.take() {

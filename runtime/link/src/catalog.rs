@@ -3,15 +3,23 @@
 use crate::LinkConfig;
 use crate::tool::{Subcommand, Tool};
 use std::sync::Arc;
-use vigia_descriptor::{LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot};
+use vigia_core::TagId;
+use vigia_descriptor::{
+    ColumnGuess, LinkShape, Node, Parts, Point, ServiceShape, TagBook, TagSlot,
+};
 
 type Read = dyn Fn(&Node) -> Box<dyn LinkConfig> + Send + Sync;
+
+/// See [`Parts::guess_column`].
+pub type GuessColumn = fn(&str, &[String]) -> Option<ColumnGuess>;
 
 /// An element of `<links>` with its reader, and all else that its protocol brings.
 #[derive(Clone)]
 pub struct LinkType {
     element: &'static str,
     read: Arc<Read>,
+    templates: Option<&'static str>,
+    guess_column: Option<GuessColumn>,
     /// Its part of the [schema](vigia_descriptor::schema).
     pub schema: &'static str,
     /// Its subcommand of `vigia probe`.
@@ -29,6 +37,8 @@ impl LinkType {
         Self {
             element,
             read: Arc::new(move |node| Box::new(read(node))),
+            templates: None,
+            guess_column: None,
             schema: "",
             probe: None,
             command: None,
@@ -38,6 +48,16 @@ impl LinkType {
     /// Gives it its part of the schema.
     pub fn with_schema(self, schema: &'static str) -> Self {
         Self { schema, ..self }
+    }
+
+    /// Gives it [built-in templates](Parts::templates).
+    pub fn with_templates(self, templates: &'static str) -> Self {
+        Self { templates: Some(templates), ..self }
+    }
+
+    /// Has it recognise its own columns in other programs' lists.
+    pub fn with_columns(self, guess: GuessColumn) -> Self {
+        Self { guess_column: Some(guess), ..self }
     }
 
     /// Gives it a probe.
@@ -70,6 +90,14 @@ impl Parts for Catalog {
         self.types.iter().map(|kind| kind.element).collect()
     }
 
+    fn templates(&self) -> Vec<&'static str> {
+        self.types.iter().filter_map(|kind| kind.templates).collect()
+    }
+
+    fn guess_column(&self, heading: &str, cells: &[String]) -> Option<ColumnGuess> {
+        self.types.iter().find_map(|kind| kind.guess_column?(heading, cells))
+    }
+
     fn read_link(&mut self, node: &Node) -> LinkShape {
         let Some(kind) = self.types.iter().find(|kind| kind.element == node.kind()) else {
             return LinkShape::default();
@@ -82,6 +110,14 @@ impl Parts for Catalog {
 
     fn read_link_tag(&mut self, link: usize, node: &Node, slot: TagSlot) -> Option<Point> {
         self.links[link].read_tag(node, slot)
+    }
+
+    fn finish_link_tag(&mut self, link: usize, node: &Node, tag: TagId, tags: &TagBook) {
+        self.links[link].finish_tag(node, tag, tags);
+    }
+
+    fn group_link_tags(&mut self, link: usize, group: &[TagId]) {
+        self.links[link].group_tags(group);
     }
 
     fn service_kinds(&self) -> Vec<&'static str> {

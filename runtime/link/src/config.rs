@@ -4,7 +4,7 @@ use crate::simulator::Simulate;
 use crate::{Job, Plan, Running};
 use std::{any::Any, fmt::Display, sync::Arc};
 use vigia_core::TagId;
-use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
+use vigia_descriptor::{LinkShape, Node, Point, TagBook, TagSlot};
 
 /// The fault that stands while a link uses its backup host.
 pub const BACKUP: &str = "backup";
@@ -15,6 +15,13 @@ pub trait LinkConfig: Any + Send + Sync {
     fn shape(&self) -> LinkShape;
     /// Reads the attributes that place a tag on it. Tags come in rising order of id.
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point>;
+    /// Reads those of a tag's attributes that name other tags, once all are declared.
+    fn finish_tag(&mut self, _node: &Node, _tag: TagId, _tags: &TagBook) {}
+
+    /// Takes a group of tags that are computed together. A driver that reads them in several requests needs
+    /// [`Rounds`](crate::Rounds).
+    fn group_tags(&mut self, _group: &[TagId]) {}
+
     /// Where a tag is, for people.
     fn address(&self, tag: TagId) -> String;
     /// Whether a reload has left its own settings as they were, so that it may stay connected. Its tags do not count.

@@ -19,5 +19,8 @@ vigia_core::reasons! {
     driver_crashed() = "its driver crashed, and is started again";
     no_message_for(time) = "no message has come for {time}";
     no_value_code(code) = "the device sent its no-value code, {code}";
+    unknown_code(code, on, off) = "the device sent {code}, which is neither on ({on}) nor off ({off})";
+    not_decimal(code) = "the device sent {code}, which has a digit above 9; check the type";
+    absurd_scale(exponent) = "its scale factor is {exponent}, which is no power of ten that a device would use; check scale-from";
     device_sent(value) = "the device sent {value}";
 }

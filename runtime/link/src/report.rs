@@ -52,8 +52,15 @@ pub enum Report {
     Bad(TagId, Reason),
     /// A tag has no value yet, for this reason, and one may come at any moment.
     Unread(TagId, Reason),
-    /// These tags were just read, whether or not they changed.
+    /// If a tag has never had a value, this is why.
+    StillUnread(TagId, Reason),
+    /// These tags were just read, whether or not they changed. It ends a reply or a pushed message, of whose values
+    /// the plant sees all or none.
     Read(Arc<[TagId]>),
+    /// These tags are reported next, and others that are computed with them are yet to be read.
+    Partial(Arc<[TagId]>),
+    /// All of these tags that can be read have been, so what is computed from them may go on.
+    Complete(Arc<[TagId]>),
     /// A device came or went.
     Device(usize, Presence),
     /// A device's connection broke and was made again at once, so it may have restarted.

@@ -46,6 +46,9 @@ pub fn stand_in(tag: &Tag, index: usize) -> Generator {
         .unwrap_or(tag.details.max.map_or(0.0, |max| if max > 0.0 { 0.0 } else { max - 100.0 }))
         .clamp(a.min(b), a.max(b));
     let max = tag.details.max.unwrap_or(min + 100.0).clamp(min, a.max(b));
+    let valid = tag.details.valid;
+    let (low, high) = (valid.min.unwrap_or(f64::MIN), valid.max.unwrap_or(f64::MAX));
+    let (min, max) = (min.clamp(low, high), max.clamp(low, high));
     let (shape, min, max) = match tag.kind {
         ValueType::Text => (Shape::Sequence(vec!["SIM".into()]), 0.0, 0.0),
         ValueType::Bool => (Shape::Square, 0.0, if tag.writable { 0.0 } else { 1.0 }),

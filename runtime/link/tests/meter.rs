@@ -29,7 +29,7 @@ impl LinkConfig for Config {
 
     fn read_tag(&mut self, _: &Node, slot: TagSlot) -> Option<Point> {
         self.tags.push(slot.id);
-        Some(Point { kind: ValueType::U16, writable: false, range: None })
+        Some(Point::new(ValueType::U16, false))
     }
 
     fn address(&self, _: TagId) -> String {

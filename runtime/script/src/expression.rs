@@ -5,6 +5,7 @@ use crate::language::{self, Outcome, cause, from_dynamic, why_unusable};
 use rhai::{AST, Dynamic};
 use std::{cell::RefCell, sync::Arc};
 use vigia_core::code::{Code, Expression};
+use vigia_core::together::Samples;
 use vigia_core::{Reason, Sample, TagId, Value, ValueType, diagnostic::Diagnostic, plant::Names};
 
 const MAX_OPERATIONS: u64 = 10_000;
@@ -58,7 +59,7 @@ impl Expression for Compiled {
         &self.inputs
     }
 
-    fn evaluate(&self, samples: &[Sample]) -> Result<(Value, bool), Reason> {
+    fn evaluate(&self, samples: Samples) -> Result<(Value, bool), Reason> {
         CURRENT.with_borrow_mut(|current| {
             current.simulated = false;
             current.inputs.clear();
@@ -66,7 +67,7 @@ impl Expression for Compiled {
                 self.names
                     .iter()
                     .cloned()
-                    .zip(self.inputs.iter().map(|tag| samples[tag.index()].clone())),
+                    .zip(self.inputs.iter().map(|tag| samples.get(*tag).clone())),
             );
         });
         let result = self

@@ -98,7 +98,18 @@ fn divide(a: INT, b: INT) -> Outcome<Dynamic> {
     }
 }
 
+/// A scale factor of -1 must give 0.1, where Rhai would fail.
+fn power(base: INT, exponent: INT) -> Outcome<Dynamic> {
+    let whole = u32::try_from(exponent.unsigned_abs()).ok().and_then(|n| base.checked_pow(n));
+    match whole {
+        Some(whole) if exponent >= 0 => Ok(whole.into()),
+        Some(whole) => divide(1, whole),
+        None => Ok((base as FLOAT).powf(exponent as FLOAT).into()),
+    }
+}
+
 fn arithmetic(engine: &mut Engine) {
+    engine.register_fn("**", power);
     engine.register_fn("/", divide);
     engine.register_raw_fn("/=", [TypeId::of::<INT>(); 2], |_, operands| -> Outcome<()> {
         *operands[0] = divide(operands[0].as_int()?, operands[1].as_int()?)?;

@@ -34,7 +34,7 @@ fn evaluate(text: &str) -> Result<(Value, bool), String> {
     Rhai::default()
         .expression(&code(text), &names)
         .unwrap()
-        .evaluate(&samples)
+        .evaluate(vigia_core::together::Samples::latest(&samples))
         .map_err(String::from)
 }
 

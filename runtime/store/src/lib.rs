@@ -19,7 +19,7 @@ pub use files::replace_privately;
 pub use lock::{Holder, Tenant, holder};
 pub use records::{Book, Import, Level, LogLine, Records};
 pub use reduce::{Bucket, Reducer, anomalies, anomaly_margin, extent};
-pub use state::{Change, Changes, DormantAlarm, Restored, StartSource, State, peek};
+pub use state::{Change, Changes, DormantAlarm, PulsePlace, Restored, StartSource, State, peek};
 pub use thread::Store;
 
 #[cfg(test)]

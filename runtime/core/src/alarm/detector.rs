@@ -1,7 +1,7 @@
 //! Judges whether an alarm's condition holds.
 
 use super::{Alarm, Condition};
-use crate::{Sample, Value, types::same};
+use crate::{Sample, Value, together::Samples, types::same};
 use std::{collections::VecDeque, time::Duration};
 
 /// The readings that an anomaly is measured against, as in ESSA.
@@ -99,7 +99,7 @@ pub(super) fn judge(
     alarm: &Alarm,
     detector: Option<&Detector>,
     active: bool,
-    samples: &[Sample],
+    samples: Samples,
     now: Duration,
 ) -> Option<(bool, bool)> {
     let rule = &alarm.rule;
@@ -107,7 +107,7 @@ pub(super) fn judge(
         let (value, simulated) = expression.evaluate(samples).ok()?;
         return Some((value.as_bool()?, simulated));
     }
-    let sample = &samples[alarm.tag?.index()];
+    let sample = samples.get(alarm.tag?);
     let band = if active { rule.options.deadband } else { 0.0 };
     let mut simulated = sample.is_simulated();
     let holds = match &rule.condition {
@@ -115,7 +115,7 @@ pub(super) fn judge(
         Condition::Limit(_, value) => sample.number()? <= value + band,
         Condition::State(value) => same(sample.current()?, value),
         Condition::Deviation(other, by) => {
-            let other = &samples[other.index()];
+            let other = samples.get(*other);
             simulated |= other.is_simulated();
             (sample.number()? - other.number()?).abs() >= by - band
         }

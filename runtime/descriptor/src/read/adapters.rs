@@ -29,6 +29,7 @@ pub(super) fn read(
         let from = end(reader, &node, "tag", "tag-property");
         if node.has("to") {
             if let Some(adapter) = tag_adapter(reader, &node, from) {
+                refuse_idle_hold(&node, &adapter, reader, declared);
                 to_tags.push(adapter);
                 places.push(node.again());
             }
@@ -78,6 +79,24 @@ pub(super) fn read(
         Graph::default()
     });
     (to_tags, to_widgets, graph)
+}
+
+/// `hold` needs a value that stays, and that can be read back.
+fn refuse_idle_hold(node: &Node, adapter: &TagAdapter, reader: &Reader, declared: &[Node]) {
+    let target = adapter.to.0.index();
+    let tag = &reader.book.tags[target];
+    let why = match declared.get(target).and_then(|node| node.peek("pulse")) {
+        Some(_) => "has a pulse",
+        None if tag.details.is_write_only => "is never read",
+        None => return,
+    };
+    if adapter.hold {
+        node.error(
+            "hold",
+            format!("\"{}\" {why}, so its value cannot be held", tag.name),
+            "remove hold",
+        );
+    }
 }
 
 /// Whether two adapters of one widget would fight over a property.

@@ -91,8 +91,12 @@ impl Wiring {
             let mut shape = parts.read_link(&node);
             node.spend(limits::DEVICES, shape.members.len());
             shape.summary = format!("{} {}", node.kind(), shape.summary);
-            let cure =
-                "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it";
+            let cure = match shape.claim.as_ref().map(|claim| claim.attribute) {
+                Some("port" | "host") => {
+                    "use one link, with a <device name=\"...\" address=\"...\"/> for each unit on it"
+                }
+                _ => "give each link its own",
+            };
             wiring.claim(&node, shape.claim.take(), name, cure);
             let devices = (!shape.devices.is_empty()).then(|| node.again().children(&["device"]));
             for device in devices.into_iter().flatten() {

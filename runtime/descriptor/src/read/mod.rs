@@ -4,6 +4,7 @@ mod adapters;
 mod alarms;
 mod generator;
 mod links;
+mod pulses;
 mod renames;
 mod scripts;
 mod servers;
@@ -109,7 +110,7 @@ fn entries<'a>(
 pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> Reading {
     let report = Report::default();
     let included = typed_arena::Arena::new();
-    let plant = expanded(file, &included, &report).and_then(|(root, includes)| {
+    let plant = expanded(file, &included, parts, &report).and_then(|(root, sources)| {
         let reader = Reader {
             path: &file.file.path,
             report: &report,
@@ -118,7 +119,7 @@ pub fn read(file: &Location, compiler: &dyn Compiler, parts: &mut dyn Parts) -> 
             alarms: Vec::new(),
             script_files: RefCell::default(),
         };
-        read_plant(reader, &Node::new(&root, "", &report), includes, parts)
+        read_plant(reader, &Node::new(&root, "", &report), sources, parts)
     });
     Reading { plant: plant.filter(|_| !report.is_over()), mistakes: report.finish(file) }
 }
@@ -132,15 +133,25 @@ pub fn read_element<T>(file: &Location, read: fn(&Node) -> T) -> Result<T, Vec<D
     if mistakes.is_empty() { Ok(result) } else { Err(mistakes) }
 }
 
-/// The descriptor's tree, with its includes and templates filled in, and the files that it includes.
+/// Where a descriptor's elements have come from, besides itself.
+struct Sources {
+    includes: Vec<PathBuf>,
+    /// What the built-in templates that it uses say of themselves.
+    templates: Vec<String>,
+}
+
+/// The descriptor's tree, with its includes and templates filled in.
 fn expanded<'a>(
     file: &'a Location,
     included: &'a typed_arena::Arena<Location>,
+    parts: &dyn Parts,
     report: &Report,
-) -> Option<(xml::Element<'a>, Vec<PathBuf>)> {
+) -> Option<(xml::Element<'a>, Sources)> {
     let mut root = xml::parse(file).map_err(|mistake| report.add(|| mistake)).ok()?;
-    let includes = crate::includes::expand(&mut root, included, report)?;
-    crate::templates::expand(&mut root, report).then_some((root, includes))
+    let includes = crate::includes::expand(&mut root, included, parts, report)?;
+    let library = crate::library::Library::read(&root, parts, included);
+    let templates = crate::templates::expand(&mut root, &library, report)?;
+    Some((root, Sources { includes, templates }))
 }
 
 fn is_readable(root: &Node) -> bool {
@@ -179,7 +190,7 @@ fn is_readable(root: &Node) -> bool {
 fn read_plant(
     mut reader: Reader,
     root: &Node,
-    includes: Vec<PathBuf>,
+    Sources { includes, templates }: Sources,
     parts: &mut dyn Parts,
 ) -> Option<Plant> {
     if !is_readable(root) {
@@ -190,6 +201,7 @@ fn read_plant(
     let declared = tags::read(&mut reader, root, scan, &wiring, parts);
     let builtins = system::builtins(&mut reader);
     let (links, devices) = wiring.finish(&mut reader);
+    tags::finish_link_tags(&reader, &declared, &devices, parts);
     let access = settings::access(&reader, root);
     reader.book.devices = devices.iter().map(|device| device.name.clone()).collect();
     reader.book.buttons = scripts::buttons(root);
@@ -198,13 +210,14 @@ fn read_plant(
     let renamed = tags::renamed(&reader, &declared);
     let (mut tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
     system::output_alarms(&mut reader, &mut tag_adapters, &renamed);
+    let pulses = pulses::read(&mut reader, &declared, &renamed);
     drop(declared);
     let sound = alarms::read(&mut reader, root);
     let jobs = scripts::read(&mut reader, root);
     let (screens, look) = settings::screens(root);
     reader.book.tags.shrink_to_fit();
     reader.alarms.shrink_to_fit();
-    Some(Plant {
+    let mut plant = Plant {
         name: root.text("name").unwrap_or("Plant").into(),
         scan,
         write_deadline: root.period("write-deadline").unwrap_or(Duration::from_secs(5)),
@@ -223,10 +236,20 @@ fn read_plant(
         tag_adapters,
         widget_adapters,
         graph,
+        together: Vec::new(),
+        pulses,
+        templates,
         alarms: reader.alarms,
         jobs,
         builtins,
         includes,
         warnings: reader.report.take_warnings(),
-    })
+    };
+    plant.together = vigia_core::together::groups(&plant);
+    for group in &plant.together {
+        if let Some(device) = plant.tag(group[0]).device() {
+            parts.group_link_tags(plant.devices[device].link, group);
+        }
+    }
+    Some(plant)
 }

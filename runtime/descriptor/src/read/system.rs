@@ -54,27 +54,29 @@ pub(super) fn script_fault(reader: &mut Reader, alarm: &str, was: Option<&str>) 
     add(&mut reader.alarms, &name(alarm), options, None)
 }
 
+/// Adds an alarm about a device's tag. It follows that tag's renames.
+pub(super) fn output_fault(reader: &mut Reader, id: TagId, was: Option<&str>, what: &str) -> usize {
+    let name = |tag: &str| format!("{RESERVED}{tag}.{what}");
+    let tag = &reader.book.tags[id.index()];
+    let options = Options {
+        was: was.map(|old| name(old).into()),
+        priority: Priority::High,
+        area: tag.details.area.clone(),
+        ..Options::default()
+    };
+    add(&mut reader.alarms, &name(&tag.name), options, Some(id))
+}
+
 /// Gives each device tag that an adapter writes its alarm.
 pub(super) fn output_alarms(reader: &mut Reader, adapters: &mut [TagAdapter], renamed: &Names) {
-    let name = |tag: &str| format!("{RESERVED}{tag}.differs");
     let old_names: HashMap<TagId, &str> = renamed.iter().map(|(old, id)| (*id, &**old)).collect();
     let mut made: HashMap<TagId, usize> = HashMap::new();
     for adapter in adapters {
         let (id, property) = adapter.to;
-        let tag = &reader.book.tags[id.index()];
-        if property != Property::Value || tag.device().is_none() {
-            continue;
+        if property == Property::Value && reader.book.tags[id.index()].device().is_some() {
+            let make = || output_fault(reader, id, old_names.get(&id).copied(), "differs");
+            adapter.differs = Some(*made.entry(id).or_insert_with(make));
         }
-        let alarm = made.entry(id).or_insert_with(|| {
-            let options = Options {
-                was: old_names.get(&id).map(|old| name(old).into()),
-                priority: Priority::High,
-                area: tag.details.area.clone(),
-                ..Options::default()
-            };
-            add(&mut reader.alarms, &name(&tag.name), options, Some(id))
-        });
-        adapter.differs = Some(*alarm);
     }
 }
 

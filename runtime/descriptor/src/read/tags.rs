@@ -7,8 +7,8 @@ use crate::node::comma_cure;
 use crate::{Node, Parts, TagSlot, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::generator::Shape;
-use vigia_core::plant::Names;
-use vigia_core::tag::{Details, Recording, Scaling, Source, Tag};
+use vigia_core::plant::{Device, Names};
+use vigia_core::tag::{Details, Recording, Scaling, Source, Tag, ValidRange};
 use vigia_core::{TagId, Value, ValueType, types::literal};
 
 /// Reads every tag, and gives back their elements for the passes that need all names known.
@@ -46,6 +46,7 @@ pub(super) fn read<'a>(
             (tag.state, tag.provider) =
                 (node.get("state").unwrap_or(true), node.get("provider").unwrap_or(true));
             node.has("was");
+            node.has("pulse");
             check(&node, &tag);
             reader.book.add(tag);
             declared.push(node.again());
@@ -67,6 +68,20 @@ pub(super) fn renamed(reader: &Reader, declared: &[Node]) -> Names {
     renamed
 }
 
+/// Has the links read what their tags say of other tags.
+pub(super) fn finish_link_tags(
+    reader: &Reader,
+    declared: &[Node],
+    devices: &[Device],
+    parts: &mut dyn Parts,
+) {
+    for (id, node) in (0..).map(TagId).zip(declared) {
+        if let Some(device) = reader.book.tags[id.index()].device() {
+            parts.finish_link_tag(devices[device].link, &node.again(), id, &reader.book);
+        }
+    }
+}
+
 /// Compiles the expressions, which may name tags declared after them.
 pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
     for (index, node) in declared.iter().enumerate() {
@@ -78,7 +93,7 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
 
 /// Whether an attribute of a link tag says where its value is, or how that is decoded.
 fn says_where(attribute: &str) -> bool {
-    const OTHERS: [&str; 15] = [
+    const OTHERS: [&str; 16] = [
         "name",
         "was",
         "unit",
@@ -94,6 +109,7 @@ fn says_where(attribute: &str) -> bool {
         "state",
         "provider",
         "max-age",
+        "pulse",
     ];
     !OTHERS.contains(&attribute) && !attribute.starts_with("history")
 }
@@ -113,6 +129,17 @@ fn recording(node: &Node, inherited: Option<Recording>) -> Option<Recording> {
     })
 }
 
+fn valid_range(node: &Node) -> ValidRange {
+    let (min, max) = (node.get("valid-min"), node.get("valid-max"));
+    if let (Some(min), Some(max)) = (min, max)
+        && min > max
+    {
+        let cause = format!("valid-max ({max}) is below valid-min ({min})");
+        node.error("valid-max", cause, "swap them");
+    }
+    ValidRange { min, max }
+}
+
 fn details(node: &Node, inherited: Option<Recording>) -> Details {
     let (min, max) = (node.get("min"), node.get("max"));
     if let (Some(min), Some(max)) = (min, max)
@@ -128,6 +155,8 @@ fn details(node: &Node, inherited: Option<Recording>) -> Details {
         unit: node.text("unit").unwrap_or_default().into(),
         description: node.text("description").unwrap_or_default().into(),
         area: String::new(),
+        valid: valid_range(node),
+        is_write_only: false,
         min,
         max,
         decimals: node.whole("decimals", 0..=12),
@@ -161,11 +190,14 @@ fn read_source(
             "remove one of them",
         );
     }
+    let mut has_registers = false;
     match source {
         Some("link") => {
             let Some((link, within, device)) = find_device(node, wiring) else {
                 return unreadable(node, generator, tag);
             };
+            has_registers = wiring.links[link].1.has_registers;
+            let writable = writable.or(node.has("pulse").then_some(true));
             let slot = TagSlot { id, device: within, scan: tag.scan, kind, writable };
             let Some(point) = parts.read_link_tag(link, node, slot) else {
                 read_scaling(node, tag);
@@ -173,6 +205,7 @@ fn read_source(
                 return generator.iter().for_each(Node::excuse);
             };
             (tag.kind, tag.writable) = (point.kind, point.writable);
+            details.is_write_only = point.is_write_only;
             read_scaling(node, tag);
             if let Some((low, high)) = point.range {
                 let [low, high] =
@@ -211,6 +244,14 @@ fn read_source(
             read_memory(node, tag, kind);
             tag.writable = writable.unwrap_or(true);
         }
+    }
+    if let Some(kind) = kind.filter(|kind| kind.is_for_registers() && !has_registers) {
+        let cause =
+            format!("{} says how a number lies in registers, and this tag has none", kind.name());
+        node.error("type", cause, "use a plain type, such as i32");
+    }
+    if !matches!(source, Some("link" | "expr")) {
+        node.forbid(&["valid-min", "valid-max"], "is for a link tag or a computed one");
     }
     if writable == Some(true) && matches!(source, Some("expr" | "<generator>")) {
         node.error(
@@ -302,7 +343,7 @@ fn read_memory(node: &Node, tag: &mut Tag, kind: Option<ValueType>) {
 fn check(node: &Node, tag: &Tag) {
     if !tag.kind.is_numeric() {
         node.forbid(
-            &["min", "max", "decimals", "history-deadband"],
+            &["min", "max", "decimals", "history-deadband", "valid-min", "valid-max"],
             &format!("means nothing for a tag of type {}", tag.kind.name()),
         );
     } else if let Source::Memory(Some(value)) = &tag.source

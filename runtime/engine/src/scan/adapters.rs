@@ -2,8 +2,8 @@
 
 use super::Scanner;
 use crate::reasons;
-use vigia_core::tag::Property;
 use vigia_core::{Reason, TagId, Value, ValueType};
+use vigia_core::{command::Origin, tag::Property};
 
 /// A value and whether it is simulated, or why there is none.
 type Outcome = Result<(Value, bool), Reason>;
@@ -54,14 +54,14 @@ impl Follower {
 
 impl Scanner {
     fn property(&self, (id, property): (TagId, Property)) -> Outcome {
-        let (sample, flags) = (&self.tags.samples[id.index()], self.tags.flags[id.index()]);
+        let (sample, flags) = (self.tags.inputs().get(id), self.tags.flags[id.index()]);
         match (property, sample.current()) {
             (Property::State | Property::Provider, _) if flags.is_switch_provisional => {
                 Err(reasons::provisional(&self.plant.tag(id).name))
             }
             (Property::State, _) => Ok((flags.state.into(), false)),
             (Property::Provider, _) => Ok((flags.provider.into(), false)),
-            (_, Some(_)) if self.tags.is_provisional(id) => {
+            (_, Some(_)) if self.tags.is_provisional_input(id) => {
                 Err(reasons::provisional(&self.plant.tag(id).name))
             }
             (_, Some(value)) => Ok((value.clone(), sample.is_simulated())),
@@ -73,7 +73,7 @@ impl Scanner {
         let plant = self.plant.clone();
         let adapter = &plant.tag_adapters[index];
         self.derived.followers[index].is_provisional = match adapter.from {
-            (source, Property::Value) => self.tags.is_provisional(source),
+            (source, Property::Value) => self.tags.is_provisional_input(source),
             (source, _) => self.tags.flags[source.index()].is_switch_provisional,
         };
         let outcome = self
@@ -181,6 +181,10 @@ impl Scanner {
             let raw = tag.accept(&tag.shown_kind().restate(value))?;
             Ok((tag.scale(raw), simulated || is_stand_in))
         });
+        if is_stand_in && matches!(accepted, Ok((Value::Bool(true), _))) {
+            let source = plant.tag(plant.tag_adapters[index].from.0);
+            self.simulate_pulse(id, &Origin::Adapter(source.name.clone()));
+        }
         self.tags.feed(id, accepted, &mut self.effects);
     }
 

@@ -17,8 +17,6 @@ pub(crate) enum Call {
     Subscribe(Interest, SyncSender<Result<Subscription, String>>),
     IsPermitted(Command, Origin, SyncSender<bool>),
     Judge(Vec<Command>, Origin, SyncSender<Result<(), WriteError>>),
-    /// It is answered once all that was sent before it has been taken.
-    CatchUp(SyncSender<()>),
     Log(Book, Level, String),
     Server(Arc<str>, ServerNews),
     ScriptWrite(Write, Reply),
@@ -44,7 +42,7 @@ impl Scanner {
             Call::Judge(commands, origin, answer) => {
                 _ = answer.send(self.judge(&commands, &origin))
             }
-            Call::CatchUp(answer) => _ = answer.send(()),
+
             Call::Log(book, level, text) => self.log(book, level, text),
             Call::Server(name, news) => self.server_news(&name, news),
             Call::ScriptWrite(write, reply) => self.write(write, reply),

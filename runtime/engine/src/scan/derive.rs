@@ -96,10 +96,13 @@ impl Scanner {
     fn compute(&mut self, id: TagId) {
         let tag = self.plant.tag(id);
         if let (Source::Computed(expression), true) = (&tag.source, self.tags.is_fed(id)) {
-            let outcome = expression.evaluate(&self.tags.samples);
-            let outcome = outcome.and_then(|(value, simulated)| Ok((fit(tag, value)?, simulated)));
+            let outcome = expression.evaluate(self.tags.inputs());
+            let outcome = outcome.and_then(|(value, simulated)| {
+                let value = fit(tag, value)?;
+                tag.details.valid.check(&value).map(|()| (value, simulated))
+            });
             let is_provisional =
-                expression.inputs().iter().any(|input| self.tags.is_provisional(*input));
+                expression.inputs().iter().any(|input| self.tags.is_provisional_input(*input));
             self.set_provisional(id, is_provisional);
             self.tags.feed(id, outcome, &mut self.effects);
         }

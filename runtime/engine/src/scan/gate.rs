@@ -57,6 +57,14 @@ impl Gate {
         }
     }
 
+    /// Says why nothing that acts may go to a link, if that is so.
+    pub fn admits_writes(&self, link: &LinkInfo) -> Result<(), Reason> {
+        if self.mode == Mode::Watch {
+            return Err(reasons::only_watches());
+        }
+        self.bars(link).map_or(Ok(()), Err)
+    }
+
     /// Lets a command go to its link, which has this index, or says why not.
     pub fn pass(
         &mut self,
@@ -64,14 +72,12 @@ impl Gate {
         link: &LinkInfo,
         command: LinkCommand,
     ) -> Result<(), Reason> {
-        let why = match self.mode == Mode::Watch && !command.only_reads() {
-            true => Some(reasons::only_watches()),
-            false => self.bars(link),
-        };
-        match why {
-            Some(why) => return Err(why),
-            None => self.passed.push((index, command)),
+        if !command.only_reads() {
+            self.admits_writes(link)?;
+        } else if let Some(why) = self.bars(link) {
+            return Err(why);
         }
+        self.passed.push((index, command));
         Ok(())
     }
 

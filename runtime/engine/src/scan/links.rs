@@ -2,7 +2,7 @@
 
 use crate::reasons;
 use std::{collections::BTreeSet, sync::Arc};
-use vigia_core::{Reason, TagId, plant::Plant};
+use vigia_core::{Reason, TagId, plant::Plant, tag::Tag};
 use vigia_link::Presence;
 
 /// A link, as one load of the plant knows it.
@@ -16,8 +16,9 @@ pub(crate) struct Sender {
 pub(super) struct Links {
     plant: Arc<Plant>,
     pub presence: Vec<Presence>,
-    /// Each device's tags.
+    /// Each device's tags that are read, and those that are only written.
     pub tags: Vec<Vec<TagId>>,
+    pub write_only: Vec<Vec<TagId>>,
     /// The devices that have had a tag switched since the last settling.
     pub switched: BTreeSet<usize>,
 }
@@ -25,19 +26,29 @@ pub(super) struct Links {
 impl Links {
     pub fn new(plant: &Arc<Plant>) -> Self {
         let mut tags = vec![Vec::new(); plant.devices.len()];
-        plant.each_tag().for_each(|(id, tag)| {
-            tag.device().into_iter().for_each(|device| tags[device].push(id))
-        });
+        let mut write_only = tags.clone();
+        for (id, tag) in plant.each_tag() {
+            if let Some(device) = tag.device() {
+                let list = if tag.details.is_write_only { &mut write_only } else { &mut tags };
+                list[device].push(id);
+            }
+        }
         Self {
             plant: plant.clone(),
             presence: vec![Presence::Unknown; tags.len()],
             tags,
+            write_only,
             switched: BTreeSet::new(),
         }
     }
 
     pub fn is_up(&self, device: usize) -> bool {
         self.presence[device] == Presence::Up
+    }
+
+    /// Whether a device is read at all. Only then is it known to be there.
+    pub fn is_polled(&self, device: usize) -> bool {
+        !self.tags[device].is_empty()
     }
 
     /// The tags that say whether a link, its devices and its members are there.
@@ -62,7 +73,10 @@ impl Links {
         })
     }
 
-    pub fn why_unread(&self, device: Option<usize>) -> Reason {
-        device.and_then(|device| self.why_down(device)).unwrap_or_else(reasons::not_read_yet)
+    pub fn why_unread(&self, tag: &Tag) -> Reason {
+        if tag.details.is_write_only {
+            return reasons::write_only();
+        }
+        tag.device().and_then(|device| self.why_down(device)).unwrap_or_else(reasons::not_read_yet)
     }
 }

@@ -17,8 +17,11 @@ mod health;
 mod links;
 mod load;
 mod outputs;
+mod partial;
 mod parts;
 mod provisional;
+mod pulses;
+mod releases;
 mod reports;
 mod requests;
 mod rights;
@@ -77,6 +80,7 @@ pub struct Scanner {
     effects: effects::Effects,
     gate: gate::Gate,
     writes: writes::Writes,
+    pulses: pulses::Pulses,
     requests: requests::Requests,
     services: services::Services,
 }
@@ -99,6 +103,7 @@ impl Scanner {
         self.expire_writes();
         self.give_up_awaited();
         self.settle();
+        self.run_pulses();
         self.output_control().check_due_outputs();
         self.alarms.board.tick(&self.tags.samples, self.now);
         self.scheduler().run_due_scripts();
@@ -126,6 +131,7 @@ impl Scanner {
             self.awaited.next_due(),
             self.outputs.next_due(),
             self.writes.next_due(),
+            self.pulses.next_due(),
             self.alarms.next_due(),
             self.effects.next_due(),
             self.scripts.next_due(),

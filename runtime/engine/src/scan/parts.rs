@@ -44,6 +44,7 @@ impl Scanner {
     pub(super) fn writer(&mut self) -> Writer<'_> {
         Writer {
             writes: &mut self.writes,
+            pulses: &mut self.pulses,
             gate: &mut self.gate,
             scripts: &mut self.scripts,
             alarms: &mut self.alarms,
@@ -58,6 +59,7 @@ impl Scanner {
         OutputControl {
             outputs: &mut self.outputs,
             writes: &mut self.writes,
+            pulses: &mut self.pulses,
             gate: &mut self.gate,
             scripts: &mut self.scripts,
             alarms: &mut self.alarms,

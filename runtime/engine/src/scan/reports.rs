@@ -1,7 +1,7 @@
 //! What links report, and the tags and alarms that follow from it.
 
-use super::Scanner;
 use super::links::Sender;
+use super::{Chain, Scanner};
 use crate::reasons;
 use std::time::Duration;
 use vigia_core::{Reason, TagId, Timestamp, Value};
@@ -17,8 +17,15 @@ impl Scanner {
     }
 
     fn spoil_device(&mut self, device: usize, why: &Reason) {
+        // They all turn bad in one moment.
+        if !self.is_loading {
+            self.settle();
+        }
         for n in 0..self.links.tags[device].len() {
             self.link_bad(self.links.tags[device][n], why.clone());
+        }
+        for n in 0..self.links.tags[device].len() {
+            self.end_partial(self.links.tags[device][n]);
         }
     }
 
@@ -95,6 +102,13 @@ impl Scanner {
                         self.tags.set_bad(tag, why, &mut self.effects);
                     }
                 }
+                Report::StillUnread(tag, why) => {
+                    if self.tags.samples[tag.index()].value.is_none() && self.takes_report(tag) {
+                        self.tags.set_bad(tag, why, &mut self.effects);
+                    }
+                }
+                Report::Partial(tags) => self.begin_partial(&tags),
+                Report::Complete(tags) => tags.iter().for_each(|tag| self.end_partial(*tag)),
                 Report::Reconnected(device) => {
                     self.output_control().device_reconnected(first_device + device)
                 }
@@ -105,8 +119,15 @@ impl Scanner {
                             tags.iter().copied().filter(|tag| self.tags.is_fed(*tag)).collect();
                         self.tags.readings.extend(fed);
                     }
+                    self.end_moment();
                 }
-                Report::Device(device, presence) => self.presence(first_device + device, presence),
+                Report::Device(device, presence) => {
+                    self.presence(first_device + device, presence);
+                    // Each of its tags may be reported next, and none may then be settled apart from the others.
+                    if !self.plant.together.is_empty() {
+                        self.end_moment();
+                    }
+                }
                 Report::Member(member, presence) => self.member(link, member, presence),
                 Report::Failure(device, why) => {
                     self.health().count(first_device + device, 1, |health| health.errors);
@@ -133,7 +154,13 @@ impl Scanner {
                 }
             }
         }
+        self.end_moment();
+    }
+
+    /// Follows all that one reply or one message has brought, before any of the next is taken.
+    fn end_moment(&mut self) {
         self.settle();
+        self.scripts.cause = Chain::default();
     }
 
     /// Says whether a tag takes a report. A second change in one batch must not hide the first from alarms.
@@ -151,9 +178,20 @@ impl Scanner {
         if !self.takes_report(tag) {
             return;
         }
-        match self.tags.scale(tag, raw) {
+        let value = self.tags.scale(tag, raw);
+        if self.tags.flags[tag.index()].is_validated
+            && let Err(why) = self.plant.tag(tag).details.valid.check(&value)
+        {
+            return self.link_bad(tag, why);
+        }
+        match value {
             Value::Real(x) if !x.is_finite() => self.link_bad(tag, reasons::value_comes_to(x)),
             value => match self.scripts.take_cause(tag, &value) {
+                // It cannot be settled apart from the rest of its reply, so all of that is put down to its cause.
+                Some(chain) if self.tags.flags[tag.index()].is_grouped => {
+                    self.scripts.cause = chain;
+                    self.take_reading(tag, value, simulated, time);
+                }
                 Some(chain) => self.caused_by(chain, |scanner| {
                     // What was settled first may have switched the tag off.
                     if scanner.tags.is_fed(tag) {
@@ -198,6 +236,8 @@ impl Scanner {
                 health.up,
                 if is_known {
                     Ok((is_up.into(), false))
+                } else if self.links.tags[index].iter().any(|tag| self.tags.is_fed(*tag)) {
+                    Err(reasons::not_known())
                 } else {
                     Err(reasons::nothing_is_scanned())
                 },
@@ -211,6 +251,7 @@ impl Scanner {
             self.spoil_device(index, &why);
             self.cancel(&why, |pending| pending.waits_for(index));
         }
+        self.pulses.device_changed(index, self.now.mono);
         match presence {
             Presence::Unknown => self.retire_unasked_device(index),
             Presence::Down(why) => {

@@ -39,9 +39,10 @@ impl Pull {
         let Ok(findings) = outcome else { return };
         let named = |(id, time, raw): &Record| {
             let tag = self.plant.tag(*id);
-            (tag.name.clone(), *time, tag.scale(raw.clone()))
+            let value = tag.scale(raw.clone());
+            tag.details.valid.check(&value).ok().map(|()| (tag.name.clone(), *time, value))
         };
-        let records = findings.records.iter().map(named).collect();
+        let records = findings.records.iter().filter_map(named).collect();
         effects.records.imports.push(Import { records, done: self.stored });
     }
 }
@@ -152,6 +153,7 @@ impl Requester<'_> {
                 .tag(id)
                 .device()
                 .filter(|_| self.tags.is_fed(id) && !self.gate.is_simulating())
+                .filter(|_| !self.plant.tag(id).details.is_write_only)
             else {
                 continue;
             };

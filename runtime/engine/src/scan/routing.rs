@@ -38,6 +38,12 @@ impl Scanner {
                 && !self.gate.is_simulating()
         };
         let ended = match self.tags.check_write(&write.tag, write.property, &write.value) {
+            // A pulse ends by itself, however short the press of its button was.
+            Ok((id, _))
+                if write.release && is_for_device(id) && self.plant.pulses.contains_key(&id) =>
+            {
+                self.writer().tell(asker, Ok(()))
+            }
             Ok((id, raw)) if !is_for_device(id) => self.carry_out(id, raw, &write, asker),
             _ => {
                 let is_a_clients = matches!(write.origin, Origin::Client { .. });
@@ -55,6 +61,9 @@ impl Scanner {
     fn carry_out(&mut self, id: TagId, raw: Value, write: &Write, asker: Asker) -> Ended {
         let old = self.tags.shown(write);
         if write.property == Property::Value {
+            if raw == Value::Bool(true) {
+                self.simulate_pulse(id, &write.origin);
+            }
             self.write_inside(id, self.plant.tag(id).scale(raw), write);
         } else {
             let on = raw == Value::Bool(true);
@@ -100,7 +109,11 @@ impl Scanner {
         if let Asker::Output(_) = asker {
             asker = target.map_or(Asker::Gone, Asker::Output);
         }
-        match target.filter(|id| stands && self.tags.is_fed(*id)) {
+        match target.filter(|id| stands && (write.ends_pulse || self.tags.is_fed(*id))) {
+            Some(id) if write.ends_pulse => {
+                write.tag = self.plant.tag(id).name.to_string();
+                let _ = self.writer().send(write, asker);
+            }
             Some(id) => {
                 write.tag = self.plant.tag(id).name.to_string();
                 self.route(write, asker);
@@ -131,15 +144,15 @@ impl Scanner {
         self.cancel(EXPIRED, |pending| pending.deadline().is_some_and(|deadline| deadline <= now));
     }
 
-    /// Fails every write that is not yet sent.
+    /// Fails every write that is not yet sent, but for the releases of pulses.
     pub fn cancel_writes(&mut self, why: &str) {
-        self.cancel(why, |_| true);
+        self.cancel(why, |pending| !pending.ends_pulse());
     }
 
     pub(super) fn abandon_writes(&mut self) {
         // An adapter may follow an answer with the value that waited behind it.
         while let Some(id) = self.writes.first_open() {
-            self.cancel_writes("the plant has stopped");
+            self.cancel("the plant has stopped", |_| true);
             self.answered(id, Err(Unknown("the plant stopped before the device answered".into())));
         }
     }

@@ -251,9 +251,10 @@ impl Scheduler<'_> {
     /// A tag's first value is no change, and nor is a change of quality alone.
     #[inline]
     pub fn run_change_scripts(&mut self, tag: TagId) {
+        let is_whole = !self.tags.flags[tag.index()].is_partial;
         let Some(value) = self.tags.samples[tag.index()]
             .current()
-            .filter(|_| self.scripts.watches(tag) && !self.tags.is_provisional(tag))
+            .filter(|_| self.scripts.watches(tag) && is_whole && !self.tags.is_provisional(tag))
         else {
             return;
         };

@@ -39,9 +39,7 @@ impl Scanner {
             // A value that is only held no longer tells what the source is doing.
             () if !is_fed && sample.current().is_some() => Quality::Simulated,
             () if !is_fed => Quality::Bad(reasons::provider_is_off().into()),
-            () if tag.device().is_some() => {
-                Quality::Bad(self.links.why_unread(tag.device()).into())
-            }
+            () if tag.device().is_some() => Quality::Bad(self.links.why_unread(tag).into()),
             () => sample.quality.clone(),
         };
         let sample = &mut self.tags.samples[id.index()];
@@ -51,6 +49,7 @@ impl Scanner {
         }
         if !is_fed {
             self.set_provisional(id, false);
+            self.end_partial(id);
         }
         if let Some(device) = tag.device().filter(|_| was_fed != is_fed) {
             self.follow_switch(id, device);
@@ -76,12 +75,15 @@ impl Scanner {
         self.links.switched.insert(device);
         if !is_fed {
             let why = "its tag was switched off before it could be sent";
-            self.cancel(why, |pending| pending.waits_for(device) && pending.tag == id);
+            self.cancel(why, |pending| {
+                pending.waits_for(device) && pending.tag == id && !pending.ends_pulse()
+            });
             self.output_control().output_switched_off(id);
             return;
         }
         self.output_control().output_switched_on(id);
-        if is_open && self.links.why_down(device).is_none() {
+        let is_read = !self.plant.tag(id).details.is_write_only;
+        if is_open && is_read && self.links.why_down(device).is_none() {
             self.await_reading(id, None);
         }
     }

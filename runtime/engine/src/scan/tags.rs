@@ -6,6 +6,7 @@ use crate::reasons;
 use std::collections::{HashMap, HashSet};
 use std::{num::NonZeroU32, sync::Arc};
 use vigia_core::tag::{Property, Scaling, Source};
+use vigia_core::together::{PartialScans, Samples};
 use vigia_core::{Now, Quality, Reason, Sample, TagId, Timestamp, Value, plant::Plant};
 use vigia_core::{ValueType, diagnostic::quoted, graph::Agenda};
 use vigia_store::Change;
@@ -26,6 +27,12 @@ pub(super) struct Flags {
     pub followed: bool,
     /// It is on a device, and adapters write it.
     pub output: bool,
+    /// It is computed together with others of its device.
+    pub is_grouped: bool,
+    /// It is in [`Table::partial`].
+    pub is_partial: bool,
+    /// It has a valid range.
+    pub is_validated: bool,
     /// It goes to history.
     pub recorded: bool,
     pub retained: bool,
@@ -41,6 +48,8 @@ pub(super) struct Table {
     pub flags: Vec<Flags>,
     /// Counted from 1. Neighbours share theirs, so a scan need not visit each tag's own model.
     scalings: Vec<Scaling>,
+    /// What is computed goes by what these tags were before their scan, until that is whole.
+    pub partial: PartialScans,
     /// Followed tags that changed since the last settling.
     pub dirty: Vec<TagId>,
     /// Tags that were read since then, if any alarm counts readings.
@@ -64,21 +73,26 @@ impl Table {
             scalings.extend((scalings.last() != Some(scaling)).then_some(*scaling));
             NonZeroU32::new(scalings.len() as u32)
         };
-        let flags = plant
+        let mut flags: Vec<Flags> = plant
             .tags
             .iter()
             .map(|tag| Flags {
                 state: true,
                 provider: true,
+                is_validated: tag.details.valid.is_limited(),
                 scaling: tag.scaling.as_deref().and_then(&mut share),
                 ..Flags::default()
             })
             .collect();
+        for tag in plant.together.iter().flatten() {
+            flags[tag.index()].is_grouped = true;
+        }
         let unread = Sample::new(None, Quality::Bad(reasons::not_read_yet().into()), now.wall);
         Self {
             samples: vec![unread; plant.tags.len()],
             flags,
             scalings,
+            partial: PartialScans::new(),
             dirty: Vec::new(),
             readings: Vec::new(),
             counts_readings: false,
@@ -178,7 +192,9 @@ impl Table {
             if !std::mem::replace(&mut flags.dirty, true) {
                 self.dirty.push(id);
             }
-            self.agenda.changed(&self.plant.graph, id);
+            if !flags.is_partial {
+                self.agenda.changed(&self.plant.graph, id);
+            }
         }
     }
 
@@ -219,6 +235,18 @@ impl Table {
     pub fn is_provisional(&self, tag: TagId) -> bool {
         let flags = &self.flags[tag.index()];
         flags.is_value_provisional || flags.is_switch_provisional
+    }
+
+    /// The samples that expressions and adapters go by.
+    pub fn inputs(&self) -> Samples<'_> {
+        Samples::of_whole_scans(&self.samples, &self.partial)
+    }
+
+    /// Whether the sample that they go by is provisional.
+    pub fn is_provisional_input(&self, tag: TagId) -> bool {
+        self.inputs()
+            .earlier(tag)
+            .map_or(self.is_provisional(tag), |earlier| earlier.is_provisional)
     }
 
     /// What the written property holds now, in words.

@@ -1,9 +1,10 @@
 //! Writes to devices. Each gets exactly one answer, and none is sent after its deadline.
 
 use super::effects::{Effects, Waiter, outcome};
+use super::pulses::{Delayed, Pulses, Turn};
 use super::scripts::{Chain, Scripts};
 use super::{alarms::Alarms, gate::Gate, links::Links, tags::Table};
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use vigia_core::command::Origin;
 use vigia_core::command::WriteError::{self, Failed};
 use vigia_core::{TagId, Value, tag::Property};
@@ -31,6 +32,10 @@ pub struct Write {
     pub(crate) is_routine: bool,
     /// It ends the press of a momentary button.
     pub(crate) release: bool,
+    /// It is the release of a pulse, which no switch of its tag holds back.
+    pub(crate) ends_pulse: bool,
+    /// The open pulse that it begins or ends, once it is on its way.
+    pub(crate) pulse: Option<Arc<str>>,
     /// If the tag has the value already, it is meant for the devices that lack it.
     pub(crate) insists: bool,
     /// When it expires, if it has been waiting already.
@@ -49,6 +54,8 @@ impl Write {
             is_periodic: false,
             is_routine: false,
             release: false,
+            ends_pulse: false,
+            pulse: None,
             insists: false,
             deadline: None,
         }
@@ -59,7 +66,7 @@ pub(super) enum Asker {
     Waiting(Waiter),
     /// The adapters of this output.
     Output(TagId),
-    /// An adapter whose output a reload has removed.
+    /// Nobody: it is the release of a pulse, or of an adapter whose output a reload has removed.
     Gone,
 }
 
@@ -78,7 +85,11 @@ pub(super) struct Pending {
 
 impl Pending {
     pub fn is_an_adapters(&self) -> bool {
-        !matches!(self.asker, Asker::Waiting(_))
+        !matches!(self.asker, Asker::Waiting(_)) && !self.ends_pulse()
+    }
+
+    pub fn ends_pulse(&self) -> bool {
+        self.write.ends_pulse
     }
 
     /// Whether it may still be waiting for this device.
@@ -159,6 +170,7 @@ pub(super) struct Ended(pub Option<(TagId, Result<(), WriteError>)>);
 pub(super) struct Writer<'a> {
     pub writes: &'a mut Writes,
     pub gate: &'a mut Gate,
+    pub pulses: &'a mut Pulses,
     pub scripts: &'a mut Scripts,
     pub alarms: &'a mut Alarms,
     pub effects: &'a mut Effects,
@@ -188,14 +200,22 @@ impl Writer<'_> {
         write: &mut Write,
         ticket: &Ticket,
     ) -> Result<(TagId, (usize, usize)), String> {
-        let plant = self.tags.plant();
-        let (tag, raw) = self.tags.check_write(&write.tag, write.property, &write.value)?;
+        let tags = self.tags;
+        let plant = tags.plant();
+        let (tag, raw) = if write.ends_pulse {
+            let tag = plant.find(&write.tag)?;
+            self.count_for_pulse(write, self.pulses.open_on(tag));
+            (tag, write.value.clone())
+        } else {
+            self.tags.check_write(&write.tag, write.property, &write.value)?
+        };
         let device = plant.tag(tag).device().ok_or("the tag is on no device")?;
         let link = plant.devices[device].link;
         if let Some(why) = self.links.why_down(device) {
             return Err(why.into());
         }
-        let is_protective = write.release || matches!(write.origin, Origin::Script(_));
+        let is_protective =
+            write.release || write.ends_pulse || matches!(write.origin, Origin::Script(_));
         let room = if is_protective { 2 * MAX_QUEUED } else { MAX_QUEUED };
         if self.writes.queued_for(link) >= room {
             return Err(format!("{room} writes already wait for link {}", plant.links[link].name));
@@ -215,9 +235,71 @@ impl Writer<'_> {
             deadline,
             ticket: ticket.clone(),
         };
-        self.gate.pass(link, &plant.links[link], LinkCommand::Write(command))?;
+        self.gate.admits_writes(&plant.links[link])?;
+        let stored = self.follow_pulse(write, tag, &command.raw);
+        match stored {
+            Some(stored) => self.pulses.delayed.push_back(Delayed { stored, link, command }),
+            None => self.gate.pass(link, &plant.links[link], LinkCommand::Write(command))?,
+        }
         self.scripts.expect_cause(tag, value, &write.chain);
         Ok((tag, (link, device)))
+    }
+
+    fn count_for_pulse(&mut self, write: &mut Write, name: Option<Arc<str>>) {
+        if let Some(name) = name.filter(|_| write.pulse.is_none()) {
+            self.pulses.sent(&name);
+            write.pulse = Some(name);
+        }
+    }
+
+    /// Notes a write that begins or ends a pulse. If it must wait for the disk, this says for what.
+    fn follow_pulse(
+        &mut self,
+        write: &mut Write,
+        tag: TagId,
+        raw: &Value,
+    ) -> Option<(u64, Duration)> {
+        let open = self.pulses.open_on(tag);
+        let begun = (*raw == Value::Bool(true))
+            .then(|| self.pulses.begin(tag, &write.origin, self.effects))
+            .flatten();
+        if begun.is_some() && open.is_none() {
+            self.count_for_pulse(write, begun);
+            return Some(self.effects.store_now());
+        }
+        self.count_for_pulse(write, open);
+        // Writes to one tag keep their order.
+        self.pulses
+            .delayed
+            .iter()
+            .rfind(|delayed| delayed.command.tag == tag)
+            .map(|delayed| delayed.stored)
+    }
+
+    /// Takes a write off the count of its pulse, and raises or clears that pulse's alarm.
+    fn end_for_pulse(&mut self, write: &Write, answer: &Result<(), WriteError>) {
+        let Some(name) = &write.pulse else { return };
+        let plant = self.tags.plant();
+        let target = self.pulses.open.get(name).and_then(|open| open.target);
+        let stuck = target.and_then(|(id, _)| plant.pulses.get(&id)).map(|pulse| pulse.stuck);
+        let (on, now) = (write.value.as_bool() == Some(true), self.effects.now);
+        let message = || {
+            format!(
+                "{} may still be on; the release of its pulse {}. It is tried again",
+                write.tag,
+                outcome(answer)
+            )
+        };
+        match (self.pulses.answered(name, on, answer, self.effects), stuck) {
+            (Turn::Stuck, Some(alarm)) => self.alarms.fault(alarm, Some(message()), now),
+            (Turn::Stuck, None) => {
+                self.alarms.fresh_incident(plant.builtins.release, message(), now)
+            }
+            (Turn::Closed, Some(alarm)) if !on && answer.is_ok() => {
+                self.alarms.fault(alarm, None, now)
+            }
+            _ => {}
+        }
     }
 
     /// Audits a write, and answers it. `old` is what its target held before.
@@ -229,6 +311,7 @@ impl Writer<'_> {
         answer: Result<(), WriteError>,
     ) -> Ended {
         self.effects.audit_write(write, old, &answer);
+        self.end_for_pulse(write, &answer);
         if write.release && answer.is_err() {
             let message =
                 format!("{} may still be on; its button's release {}", write.tag, outcome(&answer));

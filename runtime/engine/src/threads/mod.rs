@@ -14,7 +14,7 @@ pub use open_files::make_room_for_links;
 use link::{LinkHost, RunningLink};
 use pool::Pool;
 use service::ServiceThread;
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::{io, time::Duration};
 use vigia_core::command::{Origin, Role, WriteError};
@@ -26,8 +26,9 @@ use vigia_store::{Archive, Book, Level, News, Restored, Store};
 const QUEUE: usize = 1024;
 /// The most messages in one step, so that timers and subscribers get their turn.
 const STEP: usize = 64;
-/// How long a stop waits for scripts, then for writes in flight and for threads, then for the disk.
+/// How long a stop waits for scripts, then for pulses, then for writes in flight and for threads, then for the disk.
 const SCRIPT_PATIENCE: Duration = Duration::from_secs(5);
+const PULSE_PATIENCE: Duration = Duration::from_secs(5);
 const LINK_PATIENCE: Duration = Duration::from_secs(2);
 const DISK_PATIENCE: Duration = Duration::from_secs(10);
 
@@ -47,7 +48,8 @@ pub(crate) enum Message {
     Command(Command, Origin, Reply),
     Links(Vec<(Sender, Event)>),
     News(News),
-    Reload(Loaded),
+    /// The sender is told once the load runs.
+    Reload(Loaded, SyncSender<()>),
     Stop,
 }
 
@@ -159,6 +161,8 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
         .transpose()?;
     let mut thread = ScanThread {
         loaded: loaded.clone(),
+        next_load: None,
+        reloaders: Vec::new(),
         scanner,
         inbox,
         pool: Pool::new(handle.clone()),
@@ -181,6 +185,10 @@ pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
 
 struct ScanThread {
     loaded: Loaded,
+    /// A load that waits for the end of the pulses that it would move, and until when it does.
+    next_load: Option<(Loaded, Duration)>,
+    /// Those who wait for that load.
+    reloaders: Vec<SyncSender<()>>,
     scanner: Scanner,
     inbox: Receiver<Message>,
     /// A link is `None` if the gate bars it, or no thread could be had for it.
@@ -201,9 +209,13 @@ impl ScanThread {
         self.scanner.finish();
         self.dispatch();
         while self.turn(Duration::MAX, false) {}
+        self.reloaders.clear();
         self.scanner.run_stop_scripts();
         self.services.iter().for_each(ServiceThread::stop);
         self.wind_down(SCRIPT_PATIENCE, Scanner::has_running_scripts);
+        self.scanner.cancel_writes("the plant has stopped");
+        self.scanner.end_pulses();
+        self.wind_down(PULSE_PATIENCE, Scanner::has_ending_pulses);
         self.scanner.cancel_writes("the plant has stopped");
         self.wind_down(LINK_PATIENCE, Scanner::has_open_commands);
         let Self {
@@ -248,6 +260,7 @@ impl ScanThread {
 
     /// Sleeps until something arrives or is due, and takes one step. Returns false when told to stop.
     fn turn(&mut self, until: Duration, stopping: bool) -> bool {
+        let until = self.next_load.as_ref().filter(|_| !stopping).map_or(until, |next| next.1);
         let due = self.scanner.next_due().map_or(until, |due| due.min(until));
         let mut first = self.inbox.recv_timeout(due.saturating_sub(self.clock.mono())).ok();
         self.scanner.begin(self.clock.now());
@@ -255,8 +268,11 @@ impl ScanThread {
         for _ in 0..STEP {
             let Some(message) = first.take().or_else(|| self.inbox.try_recv().ok()) else { break };
             match message {
-                Message::Reload(_) if stopping => {}
-                Message::Reload(loaded) => self.reload(loaded),
+                Message::Reload(..) if stopping => {}
+                Message::Reload(loaded, reloader) => {
+                    self.reloaders.push(reloader);
+                    self.reload_soon(loaded);
+                }
                 Message::News(news) => {
                     let needs_reload = matches!(news, News::Recovered(_)) && !stopping;
                     self.scanner.news(news);
@@ -279,9 +295,30 @@ impl ScanThread {
                 Message::Stop => goes_on = false,
             }
         }
+        if !stopping {
+            self.reload_if_ready();
+        }
         self.scanner.finish();
         self.dispatch();
         goes_on
+    }
+
+    fn reload_soon(&mut self, loaded: Loaded) {
+        self.next_load = Some((loaded, self.clock.mono() + PULSE_PATIENCE));
+        self.reload_if_ready();
+    }
+
+    fn reload_if_ready(&mut self) {
+        let Some((loaded, until)) = self.next_load.take() else { return };
+        self.scanner.end_pulses_moved_by(&loaded);
+        if self.scanner.has_ending_pulses() && self.clock.mono() < until {
+            self.next_load = Some((loaded, until));
+        } else {
+            self.reload(loaded);
+            for reloader in self.reloaders.drain(..) {
+                _ = reloader.send(());
+            }
+        }
     }
 
     fn dispatch(&mut self) {

@@ -112,7 +112,10 @@ impl Reporter {
         }
         *known = presence.clone();
         round_trip.forget();
-        self.ages.clear();
+        // The driver of several devices says itself whose values no longer expire.
+        if self.devices.len() == 1 {
+            self.ages.clear();
+        }
         self.push(Report::Device(device, presence));
         true
     }
@@ -123,6 +126,12 @@ impl Reporter {
     pub fn answered(&mut self, device: usize) -> bool {
         self.has_answered = true;
         !self.is_up(device) && self.set_presence(device, Presence::Up)
+    }
+
+    /// The host has answered, and that says too little of any device: it was a broker, or a write to a device of which
+    /// nothing is read.
+    pub fn host_answered(&mut self) {
+        self.has_answered = true;
     }
 
     /// A device is lost, though the connection may be sound. It says whether that, or its reason, is new.

@@ -49,7 +49,9 @@ impl<D: Driver> Supervisor<D> {
             Presence::Down(why) => Some(format!("the device is down: {why}")),
             Presence::Unknown | Presence::Up => None,
         };
-        Some(devices.into_iter().find_map(reason).unwrap_or_else(|| "the link is not open".into()))
+        let failure =
+            || self.dialer.failure().map_or("the link is not open".into(), Reason::to_string);
+        Some(devices.into_iter().find_map(reason).unwrap_or_else(failure))
     }
 
     fn disconnect(&mut self) {

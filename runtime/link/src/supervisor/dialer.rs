@@ -74,6 +74,11 @@ impl Dialer {
         })
     }
 
+    /// Why no host could be reached, if none has answered since.
+    pub fn failure(&self) -> Option<&Reason> {
+        self.failures.iter().flatten().next()
+    }
+
     /// A device has answered on the present host.
     #[inline]
     pub fn answered(&mut self, reporter: &mut Reporter) {

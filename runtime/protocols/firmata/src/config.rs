@@ -50,7 +50,7 @@ impl Item {
             Mode::SERVO => (ValueType::U16, Some((0.0, 180.0))),
             _ => (ValueType::Bool, None),
         };
-        Point { kind, range, writable: self.is_output() }
+        Point { range, ..Point::new(kind, self.is_output()) }
     }
 
     /// Takes a value for an output if it is within the pin's own range.

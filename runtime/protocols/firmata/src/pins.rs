@@ -21,6 +21,8 @@ struct Wired {
     heard: Duration,
     passed_on: Option<Duration>,
     value: Option<Value>,
+    /// The duty or the angle that was last sent, since the board connected.
+    commanded: Option<u32>,
 }
 
 pub(super) struct Pins {
@@ -29,6 +31,8 @@ pub(super) struct Pins {
     known: BTreeMap<u8, (Mode, u32)>,
     interval: Duration,
     turn: usize,
+    /// Whether a duty or an angle of 0 is the truth. ConfigurableFirmata answers 0 whatever the pin is at.
+    tells_states: bool,
 }
 
 fn wire(board: &Board, item: &Item, earlier: &[Wired], now: Duration) -> Result<Wired, Reason> {
@@ -48,6 +52,7 @@ fn wire(board: &Board, item: &Item, earlier: &[Wired], now: Duration) -> Result<
         heard: now,
         passed_on: None,
         value: None,
+        commanded: None,
     })
 }
 
@@ -73,13 +78,25 @@ impl Pins {
         let interval = fastest
             .unwrap_or(Duration::MAX)
             .clamp(Duration::from_millis(10), Duration::from_millis(0x3FFF));
-        let mut pins = Self { wired, known: BTreeMap::new(), interval, turn: 0 };
+        for pin in &mut wired {
+            let was = old
+                .into_iter()
+                .flat_map(|old| &old.wired)
+                .find(|was| was.item.wiring() == pin.item.wiring());
+            pin.commanded = was.and_then(|was| was.commanded);
+        }
+        let tells_states =
+            board.firmware.contains("StandardFirmata") || old.is_some_and(|old| old.tells_states);
+        let mut pins = Self { wired, known: BTreeMap::new(), interval, turn: 0, tells_states };
         pins.learn(session, board).await?;
         pins.start_inputs(session, board).await?;
         for index in 0..pins.wired.len() {
             let pin = &pins.wired[index];
-            let why =
-                if pin.item.is_output() { reasons::not_driven() } else { reasons::not_reported() };
+            let why = match pins.known.get(&pin.pin) {
+                _ if !pin.item.is_output() => reasons::not_reported(),
+                Some(known) if *known == (pin.mode, 0) => reasons::state_untold(),
+                _ => reasons::not_driven(),
+            };
             let bad = Report::Bad(pin.item.tag, why);
             // After a reload, a board need not report an unchanged input again.
             let was = old
@@ -167,10 +184,20 @@ impl Pins {
         )
     }
 
-    /// What the board says an output is doing.
+    /// An output's mode and state. Where the board does not tell the state, it is the one that was last sent.
+    fn state(&self, pin: &Wired) -> Option<(Mode, u32)> {
+        match *self.known.get(&pin.pin)? {
+            (mode @ (Mode::PWM | Mode::SERVO), 0) if !self.tells_states => {
+                Some((mode, pin.commanded?))
+            }
+            known => Some(known),
+        }
+    }
+
+    /// What an output is doing.
     fn output_value(&self, index: usize) -> Option<Value> {
         let pin = &self.wired[index];
-        match (pin.mode, *self.known.get(&pin.pin)?) {
+        match (pin.mode, self.state(pin)?) {
             (Mode::OUTPUT, (Mode::OUTPUT, state)) => Some((state != 0).into()),
             (Mode::PWM, (Mode::OUTPUT, state)) => Some(f64::from(state.min(1)).into()),
             (Mode::PWM, (Mode::PWM, state)) => {
@@ -207,17 +234,20 @@ impl Pins {
                 .await?;
             let shown = session.pin(pin).await?;
             self.known.insert(pin, shown);
+            self.wired[index].commanded = Some(state);
+            self.tells_states |= matches!(shown, (Mode::PWM | Mode::SERVO, 1..));
             let bad = Report::Bad(item.tag, reasons::left_in_mode(shown.0));
             reporter.push(
                 self.output_value(index).map_or(bad, |value| self.wired[index].report(value, now)),
             );
-            Ok(shown == (mode, state))
+            Ok(self.state(&self.wired[index]) == Some((mode, state)))
         };
         Some(drive.await)
     }
 
     /// Passes on an input's report.
     pub fn hear(&mut self, message: &Message, now: Now, reporter: &mut Reporter) {
+        let mut read = Vec::new();
         for pin in &mut self.wired {
             let value = match (message, pin.mode) {
                 (Message::Digital(port, levels), Mode::INPUT | Mode::PULLUP)
@@ -245,7 +275,10 @@ impl Pins {
             if pin.value.as_ref() != Some(&value) {
                 reporter.push(pin.report(value, now));
             }
-            reporter.push(Report::Read([pin.item.tag].into()));
+            read.push(pin.item.tag);
+        }
+        if !read.is_empty() {
+            reporter.push(Report::Read(read.into()));
         }
     }
 

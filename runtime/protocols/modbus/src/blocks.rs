@@ -1,11 +1,11 @@
 //! Groups tags into read requests, and turns replies into changes.
 
 use super::pdu::{self, Request};
-use super::{Config, Device, Item, Table};
-use std::{sync::Arc, time::Duration};
+use super::{Config, Device, Item, Place, Table};
+use std::{ops::Range, sync::Arc, time::Duration};
 use vigia_core::{Reason, TagId, Timestamp, ValueType};
 use vigia_link::blocks::{self, Span};
-use vigia_link::{Report, Reporter};
+use vigia_link::{Report, Reporter, Rounds};
 
 struct Word {
     tag: TagId,
@@ -46,14 +46,16 @@ impl Block {
     fn new(all: &[Item], items: Vec<u32>, due: Duration) -> Self {
         let members = || items.iter().map(|index| &all[*index as usize]);
         let first = &all[items[0] as usize];
-        let (start, end) =
-            (first.place.address, members().map(|item| item.place.end()).max().unwrap_or_default());
+        let (start, end) = (
+            first.extent().start as u16,
+            members().map(|item| item.extent().end).max().unwrap_or_default(),
+        );
         let (count, tags) =
             ((end - u32::from(start)) as u16, members().map(|item| item.tag).collect());
         let word = |item: &Item| {
             let kind = [ValueType::U16, ValueType::I16]
                 .into_iter()
-                .find(|kind| item.place.layout.is_plain(*kind))?;
+                .find(|kind| item.place.layout.is_plain(*kind) && item.scale.is_none())?;
             let offset = u8::try_from(item.place.address - start).ok()?;
             Some(Word { tag: item.tag, offset, is_signed: kind == ValueType::I16 })
         };
@@ -81,25 +83,26 @@ impl Block {
     }
 
     /// The blocks that read these items of one device within its limits. A gap is read across only where
-    /// that is cheaper than another request.
-    pub fn plan(config: &Config, items: Vec<u32>, due: Duration) -> Vec<Self> {
+    /// that is cheaper than another request, or keeps tags together that are computed together.
+    pub fn plan(config: &Config, mut items: Vec<u32>, due: Duration) -> Vec<Self> {
+        items.retain(|index| config.items[*index as usize].is_read);
         let span = |index: &u32| {
-            let Item { device, scan, place, .. } = &config.items[*index as usize];
-            Span {
-                area: (*device, *scan, place.table),
-                start: place.address.into(),
-                end: place.end(),
-            }
+            let item = &config.items[*index as usize];
+            let Range { start, end } = item.extent();
+            Span { area: (item.device, item.scan, item.place.table), start, end }
         };
-        let may_join = |&(device, _, table): &(usize, Duration, Table), gap: u32, length: u32| {
+        let group = |index: &u32| config.items[*index as usize].group.map(|group| group as usize);
+        let per_register = |table: Table| if table.is_bits() { 16 } else { 1 };
+        let may_span = |&(device, _, table): &(usize, Duration, Table), gap: u32, length: u32| {
             let Device { max_gap, max_read, .. } = config.devices[device];
-            let per_register = if table.is_bits() { 16 } else { 1 };
-            let gap = gap.div_ceil(per_register);
-            let is_bridged =
-                gap == 0 || (gap <= max_gap.into() && config.cost(device).spans(2 * gap as usize));
-            is_bridged && length <= u32::from(max_read) * per_register
+            gap.div_ceil(per_register(table)) <= max_gap.into()
+                && length <= u32::from(max_read) * per_register(table)
         };
-        let groups = blocks::plan(items, span, may_join);
+        let may_join = |area: &(usize, Duration, Table), gap: u32, length: u32| {
+            let bytes = 2 * gap.div_ceil(per_register(area.2)) as usize;
+            may_span(area, gap, length) && (gap == 0 || config.cost(area.0).spans(bytes))
+        };
+        let groups = blocks::plan_with_groups(items, span, group, may_span, may_join);
         groups.into_iter().map(|group| Self::new(&config.items, group, due)).collect()
     }
 
@@ -110,11 +113,9 @@ impl Block {
     /// Two blocks in place of a refused one, unless it reads a single value. The cut goes through the
     /// widest gap, where a missing register is likeliest, and otherwise through the middle.
     pub fn split(&self, all: &[Item]) -> Option<[Self; 2]> {
-        let place = |n: usize| &all[self.items[n] as usize].place;
-        let cuts = (1..self.items.len()).filter(|n| {
-            (place(n - 1).address, place(n - 1).end()) != (place(*n).address, place(*n).end())
-        });
-        let gap = |n: usize| u32::from(place(n).address).saturating_sub(place(n - 1).end());
+        let extent = |n: usize| all[self.items[n] as usize].extent();
+        let cuts = (1..self.items.len()).filter(|n| extent(n - 1) != extent(*n));
+        let gap = |n: usize| extent(n).start.saturating_sub(extent(n - 1).end);
         let cut =
             cuts.max_by_key(|n| (gap(*n), std::cmp::Reverse(n.abs_diff(self.items.len() / 2))))?;
         let (low, high) = self.items.split_at(cut);
@@ -139,7 +140,18 @@ impl Block {
     }
 
     /// Reports the tags whose bytes differ from the last reply's.
-    pub fn absorb(&mut self, all: &[Item], data: &[u8], time: Timestamp, reporter: &mut Reporter) {
+    pub fn absorb(
+        &mut self,
+        all: &[Item],
+        data: &[u8],
+        time: Timestamp,
+        rounds: &mut Rounds,
+        reporter: &mut Reporter,
+    ) {
+        rounds.read(self.tags[0], reporter, |reporter| self.report(all, data, time, reporter));
+    }
+
+    fn report(&mut self, all: &[Item], data: &[u8], time: Timestamp, reporter: &mut Reporter) {
         if self.last != data {
             let fresh = self.last.is_empty();
             let integers = self.changed_words(data);
@@ -148,7 +160,8 @@ impl Block {
             }
             for index in &self.others {
                 let item = &all[*index as usize];
-                let offset = usize::from(item.place.address - self.start);
+                let extent = item.extent();
+                let offset = (extent.start - u32::from(self.start)) as usize;
                 if self.table.is_bits() {
                     let on = pdu::bit(data, offset);
                     if fresh || on != pdu::bit(&self.last, offset) {
@@ -156,9 +169,9 @@ impl Block {
                     }
                     continue;
                 }
-                let bytes = offset * 2..(offset + usize::from(item.place.layout.registers)) * 2;
+                let bytes = offset * 2..(offset + extent.len()) * 2;
                 if fresh || data[bytes.clone()].iter().ne(&self.last[bytes.clone()]) {
-                    reporter.push(match item.place.layout.decode(&data[bytes]) {
+                    reporter.push(match item.decode(&data[bytes]) {
                         Ok(value) => Report::Value(item.tag, value, time),
                         Err(why) => Report::Bad(item.tag, why),
                     });
@@ -170,10 +183,11 @@ impl Block {
     }
 
     /// Turns its tags bad.
-    pub fn spoil(&mut self, why: &Reason, reporter: &mut Reporter) {
+    pub fn spoil(&mut self, why: &Reason, rounds: &mut Rounds, reporter: &mut Reporter) {
         self.is_new = false;
         self.forget();
         self.tags.iter().for_each(|tag| reporter.push(Report::Bad(*tag, why.clone())));
+        rounds.failed(self.tags[0], reporter);
     }
 
     /// Whether its tags may have values that pass for good.
@@ -186,11 +200,11 @@ impl Block {
         self.last.clear();
     }
 
-    /// Whether it reads any of an item's addresses.
-    pub fn overlaps(&self, item: &Item) -> bool {
+    /// Whether it reads any of the addresses of a place on a device.
+    pub fn overlaps(&self, device: usize, place: &Place) -> bool {
         let end = u32::from(self.start) + u32::from(self.count);
-        (self.device, self.table) == (item.device, item.place.table)
-            && u32::from(item.place.address) < end
-            && item.place.end() > self.start.into()
+        (self.device, self.table) == (device, place.table)
+            && u32::from(place.address) < end
+            && place.end() > self.start.into()
     }
 }

@@ -2,10 +2,12 @@
 
 use super::driver::Client;
 use super::frame::Framing;
-use super::{Notation, Place};
+use super::{Item, Notation, address, item::Scale};
+use std::{collections::BTreeSet, path::PathBuf};
 use std::{sync::Arc, time::Duration};
-use vigia_core::{TagId, ValueType, time::show_duration};
-use vigia_descriptor::{LinkShape, Node, Point, TagSlot};
+use vigia_core::tag::Tag;
+use vigia_core::{TagId, time::show_duration};
+use vigia_descriptor::{LinkShape, Node, Point, TagBook, TagSlot};
 use vigia_link::simulator::Simulate;
 use vigia_link::transport::Endpoint;
 use vigia_link::{Job, LinkConfig, Plan, Running, as_type, describe_backup, supervise};
@@ -102,7 +104,7 @@ pub struct Device {
     pub write_function: Option<u8>,
     /// The function that it takes for writing a coil: 5 or 15.
     pub coil_function: u8,
-    notation: Notation,
+    pub(crate) notation: Notation,
 }
 
 impl Default for Device {
@@ -212,23 +214,6 @@ impl Device {
     }
 }
 
-/// A tag on a device.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Item {
-    /// The tag.
-    pub tag: TagId,
-    /// Index into [`Config::devices`].
-    pub device: usize,
-    /// Its address and layout.
-    pub place: Place,
-    /// How often it is read.
-    pub scan: Duration,
-    /// Whether it takes writes.
-    pub writable: bool,
-    /// Where it is in each of its device's records.
-    pub record: Option<u16>,
-}
-
 /// A Modbus link.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
@@ -242,6 +227,10 @@ pub struct Config {
     pub devices: Vec<Device>,
     /// Its tags, by rising id.
     pub items: Vec<Item>,
+    /// The groups of its tags that are computed together.
+    pub groups: Vec<Arc<[TagId]>>,
+    /// The lists that have Modicon addresses of six digits.
+    long_lists: BTreeSet<PathBuf>,
 }
 
 /// Reads `mode`, whose default follows the kind of line.
@@ -303,12 +292,73 @@ impl Config {
             echo: node.get("echo").unwrap_or(false),
             devices,
             items: Vec::new(),
+            groups: Vec::new(),
+            long_lists: BTreeSet::new(),
         }
     }
 
     /// A tag's position in [`Self::items`].
     pub fn find(&self, tag: TagId) -> Option<usize> {
         self.items.binary_search_by_key(&tag, |item| item.tag).ok()
+    }
+
+    /// The scale factor that a tag's `scale-from` names, or the cause and the cure of a mistake.
+    fn scale_for(
+        &self,
+        item: &Item,
+        id: TagId,
+        tag: &Tag,
+    ) -> Result<Scale, (String, &'static str)> {
+        let name = &tag.name;
+        let is_beside =
+            |other: &&Item| (other.device, other.place.table) == (item.device, item.place.table);
+        let Some(other) = self.find(id).map(|index| &self.items[index]).filter(is_beside) else {
+            let cause = format!(
+                "\"{name}\" is not in the same table of the same device, so one request cannot read both"
+            );
+            return Err((cause, "compute the value in an expression, such as raw * 10 ** sf"));
+        };
+        if tag.kind.bounds().is_none() || tag.scaling.is_some() || !other.is_read {
+            let cause = format!(
+                "\"{name}\" is no scale factor, which is a whole number that is read as it is"
+            );
+            return Err((cause, "give it an integer type, such as i16, and no scaling of its own"));
+        }
+        let scale = Scale { place: other.place.clone(), valid: tag.details.valid };
+        let extent = Item { scale: Some(Box::new(scale.clone())), ..item.clone() }.extent();
+        let device = &self.devices[item.device];
+        if extent.len() > device.max_read.into() {
+            let cause = format!(
+                "a request for this tag and \"{name}\" would have {} registers, and max-read is {}",
+                extent.len(),
+                device.max_read
+            );
+            return Err((cause, "compute the value in an expression, such as raw * 10 ** sf"));
+        }
+        if extent.len() > device.max_gap.into()
+            && self.widest_gap(item, extent) > device.max_gap.into()
+        {
+            let cause = format!(
+                "a request for this tag and \"{name}\" would span more unused registers than max-gap allows"
+            );
+            return Err((cause, "raise max-gap, or compute the value in an expression"));
+        }
+        Ok(scale)
+    }
+
+    /// The most unused registers in a row, among some of an item's table.
+    fn widest_gap(&self, item: &Item, addresses: std::ops::Range<u32>) -> usize {
+        let mut is_used = vec![false; addresses.len()];
+        for other in self.items.iter().filter(|other| other.is_read && other.device == item.device)
+        {
+            let own = u32::from(other.place.address)..other.place.end();
+            for address in own.filter(|address| {
+                other.place.table == item.place.table && addresses.contains(address)
+            }) {
+                is_used[(address - addresses.start) as usize] = true;
+            }
+        }
+        is_used.split(|is_used| *is_used).map(<[bool]>::len).max().unwrap_or(0)
     }
 }
 
@@ -319,6 +369,7 @@ impl LinkConfig for Config {
             devices: self.devices.iter().filter_map(|device| device.name.clone()).collect(),
             faults: vec![OVERRUN],
             opens_quietly: true,
+            has_registers: true,
             tuning: TUNING,
             claim: self.endpoints[0].claim(),
             ..LinkShape::default()
@@ -345,44 +396,42 @@ impl LinkConfig for Config {
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {
-        let device = &self.devices[slot.device];
-        node.has("record");
-        let place = Place::read(node, device.notation, slot.kind, ValueType::U16)?;
-        let writable = slot.writable.unwrap_or(false);
-        if writable && !place.table.is_writable() {
-            node.error(
-                "writable",
-                format!("Modbus cannot write to the {} table", place.table.name()),
-                "use holding or coil, or remove writable",
-            );
+        let (item, point) = Item::read(node, slot, &self.devices[slot.device])?;
+        if let Some(list) = node.list_file()
+            && node.text("modicon").is_some_and(|text| text.len() == 6)
+        {
+            self.long_lists.insert(list.into());
         }
-        if place.layout.registers > device.max_read {
-            let cause = format!(
-                "this value takes {} registers, and its device's max-read is {}",
-                place.layout.registers, device.max_read
-            );
-            node.error("type", cause, "raise max-read; a value is never split between requests");
+        self.items.push(item);
+        Some(point)
+    }
+
+    fn finish_tag(&mut self, node: &Node, tag: TagId, tags: &TagBook) {
+        if node.list_file().is_some_and(|list| self.long_lists.contains(list)) {
+            address::warn_of_mixed_digits(node);
         }
-        let record = device.records.and_then(|table| {
-            node.whole("record", 2..=table.size.saturating_sub(place.layout.registers))
-        });
-        if device.records.is_none() {
-            node.forbid(&["record"], "needs <records> in its device");
+        if node.has("scale-from")
+            && let Some(index) = self.find(tag)
+            && let Some((id, other)) = tags.named(node, "scale-from")
+        {
+            match self.scale_for(&self.items[index], id, other) {
+                Ok(scale) => self.items[index].scale = Some(Box::new(scale)),
+                Err((cause, cure)) => node.error("scale-from", cause, cure),
+            }
         }
-        let kind = place.layout.kind;
-        self.items.push(Item {
-            tag: slot.id,
-            device: slot.device,
-            place,
-            scan: slot.scan,
-            writable,
-            record,
-        });
-        Some(Point { kind, writable, range: None })
+    }
+
+    fn group_tags(&mut self, group: &[TagId]) {
+        for tag in group {
+            if let Some(index) = self.find(*tag) {
+                self.items[index].group = Some(self.groups.len() as u32);
+            }
+        }
+        self.groups.push(group.into());
     }
 
     fn address(&self, tag: TagId) -> String {
-        self.find(tag).map(|index| self.items[index].place.to_string()).unwrap_or_default()
+        self.find(tag).map(|index| self.items[index].to_string()).unwrap_or_default()
     }
 
     fn plan(&self) -> Option<Box<dyn Plan>> {

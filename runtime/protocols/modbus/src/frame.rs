@@ -178,6 +178,46 @@ impl Deframer {
         self.held.drain(..keep_from.unwrap_or(self.held.len()));
         false
     }
+
+    /// Like [`Self::find`], for a device on an RTU bus, which also hears the other units' replies. Those count as
+    /// frames too, so that nothing in their data passes for a request. With `is_patient`, an unfinished one is awaited.
+    pub(crate) fn find_on_bus(&mut self, is_ours: impl Fn(u8) -> bool, is_patient: bool) -> bool {
+        for start in 0..self.held.len() {
+            let bytes = &self.held[start..];
+            let mut found = rtu(Side::Requests, bytes, &mut self.frame);
+            if !is_ours(bytes[0]) && !matches!(found, Found::Whole(_)) {
+                match rtu(Side::Replies, bytes, &mut self.frame) {
+                    Found::Noise => {}
+                    reply => found = reply,
+                }
+            }
+            match found {
+                Found::Whole(length) => {
+                    self.held.drain(..start + length);
+                    return true;
+                }
+                Found::Partial if is_patient => {
+                    self.held.drain(..start);
+                    return false;
+                }
+                Found::Partial | Found::Noise => {}
+            }
+        }
+        self.held.clear();
+        false
+    }
+
+    /// The bytes that it holds.
+    pub(crate) fn held(&self) -> &[u8] {
+        &self.held
+    }
+}
+
+/// The body of an RTU frame whose end is known, if its check is right.
+pub(crate) fn checked_body(frame: &[u8]) -> Option<&[u8]> {
+    let (body, check) = frame.split_last_chunk()?;
+    ((2..=MAX_BODY).contains(&body.len()) && *check == CRC.checksum(body).to_le_bytes())
+        .then_some(body)
 }
 
 fn whole(frame: &mut Frame, transaction: u16, body: &[u8], characters: usize) -> Found {

@@ -1,9 +1,11 @@
 //! Modbus over RTU, ASCII, TCP and RTU over TCP: the link, the server and the simulator.
 
+mod address;
 mod blocks;
 mod config;
 mod driver;
 pub mod frame;
+mod item;
 pub mod line;
 mod listen;
 pub mod pdu;
@@ -11,11 +13,13 @@ mod place;
 mod planning;
 mod probe;
 mod reasons;
+mod serial;
 pub mod serve;
 mod server;
 mod simulator;
 
-pub use config::{Config, Device, Item};
+pub use config::{Config, Device};
+pub use item::{Item, Scale};
 pub use place::{Notation, Place, Table};
 
 use config::read_framing;
@@ -26,6 +30,8 @@ use vigia_link::LinkType;
 pub fn link_type() -> LinkType {
     LinkType::new("modbus", Config::read)
         .with_schema(include_str!("../schema.xsd"))
+        .with_templates(include_str!("../templates.xml"))
+        .with_columns(address::guess_column)
         .with_probe::<probe::Probe>()
 }
 

@@ -12,6 +12,8 @@ use vigia_link::{Context, Report, Reporter};
 /// A reply that was asked for ahead is taken only this soon after the one before it, so that it is never stale.
 const PROMPTLY: Duration = Duration::from_millis(20);
 
+const OTHER_UNIT: &str = "it is from another unit";
+
 /// The specification's silence between frames: 3.5 characters, and 1.75 ms above 19200 baud. A network has none.
 pub(super) fn silence(character: Duration) -> Duration {
     if character.is_zero() {
@@ -51,6 +53,8 @@ pub struct Line {
     /// The reads that were sent ahead of their turn, each with its unit, and until when the next may be taken.
     ahead: VecDeque<(u8, Request)>,
     ahead_until: Duration,
+    /// The unit that has answered the present request in place of the one that was asked.
+    other_unit: Option<u8>,
 }
 
 impl Line {
@@ -77,6 +81,7 @@ impl Line {
             buffer: vec![0; if framing == Framing::Tcp { 4096 } else { 600 }].into(),
             ahead: VecDeque::new(),
             ahead_until: Duration::ZERO,
+            other_unit: None,
         })
     }
 
@@ -215,6 +220,7 @@ impl Line {
         let mut may_echo =
             self.echo || (self.framing != Framing::Tcp && request.data_length().is_some());
         let (mut left, mut received) = (allowed, 0);
+        self.other_unit = None;
         self.heard.clear();
         while !left.is_zero() {
             let wait = if reporter.held() > 0 { left.min(Reporter::PATIENCE) } else { left };
@@ -245,9 +251,11 @@ impl Line {
         }
         let (unit, timeout) = (self.body[0], show_duration(timeout));
         let received = if self.echo && !may_echo { received - self.sent.len() } else { received };
-        let why = match received {
+        let why = match (received, self.other_unit) {
             _ if self.echo && may_echo => reasons::not_echoed(),
-            0 => reasons::no_reply(unit, timeout),
+            (0, _) => reasons::no_reply(unit, timeout),
+            (_, Some(other)) => reasons::other_unit_answers(unit, other),
+            _ if self.character.is_zero() => reasons::no_valid_tcp_reply(unit, timeout),
             _ => reasons::no_valid_reply(unit, timeout),
         };
         self.context.trace('<', &[], || why.to_string());
@@ -296,8 +304,11 @@ impl Line {
                     )
                 });
             }
-            if verdict.is_ok() {
-                return true;
+            match verdict {
+                Ok(()) => return true,
+                // On a bus, this may as well be another unit's late reply.
+                Err(OTHER_UNIT) if is_tcp => self.other_unit = Some(frame.body[0]),
+                Err(_) => {}
             }
         }
         false
@@ -314,7 +325,7 @@ impl Line {
         };
         match () {
             () if frame.transaction != self.transaction => Err("it answers an earlier request"),
-            () if reply[0] != asked[0] => Err("it is from another unit"),
+            () if reply[0] != asked[0] => Err(OTHER_UNIT),
             () if !fits => Err("it does not answer this request"),
             () => Ok(()),
         }

@@ -1,7 +1,7 @@
 //! Answers requests on a port or a listening socket, until told to stop.
 
 use super::frame::{Deframer, Framing, Side};
-use super::serve::{Registers, answer};
+use super::serve::{Registers, answer_in};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -36,7 +36,7 @@ pub fn serve(
         let gap = resyncs && count == 0;
         while deframer.find(|_| !gap) {
             heard();
-            if let Some(body) = answer(registers, &deframer.frame().body) {
+            if let Some(body) = answer_in(framing, registers, &deframer.frame().body) {
                 framing.wrap(deframer.frame().transaction, &body, &mut reply);
                 port.send(&reply)?;
             }

@@ -1,9 +1,11 @@
 //! Where a value is on a device, as a `<tag>` or a server's `<map>` gives it.
 
+use crate::{address, pdu::words};
 use std::fmt;
-use vigia_core::{Value, ValueType, types::literal};
-use vigia_descriptor::{FromAttribute, Node};
+use vigia_core::ValueType;
+use vigia_descriptor::Node;
 use vigia_link::codec::{Layout, ORDERS, Order};
+use vigia_link::layout;
 
 /// One of Modbus's four address spaces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -79,55 +81,47 @@ impl Place {
         u32::from(self.address) + u32::from(self.layout.registers)
     }
 
-    /// Reads it. `kind` is the element's `type`, and `usual` the type of a register that gives none.
+    /// Reads it, in the element's own notation. `kind` is the element's `type`, and `usual` the type of a register that gives none.
     pub fn read(
         node: &Node,
         notation: Notation,
         kind: Option<ValueType>,
         usual: ValueType,
     ) -> Option<Self> {
-        let notation = notation.read(node);
-        let Some((attribute, table, address)) = read_address(node, notation.base) else {
-            ["bit", "length", "no-value"].into_iter().for_each(|name| _ = node.has(name));
+        let Some((attribute, table, address)) = address::read(node, notation.base) else {
+            layout::SHAPES.into_iter().chain(layout::STATES).for_each(|name| _ = node.has(name));
             return None;
         };
-        let bit = node.whole("bit", 0..=15);
-        let is_bit = table.is_bits() || node.has("bit");
-        let kind = kind.unwrap_or(if is_bit { ValueType::Bool } else { usual });
-        if is_bit && kind != ValueType::Bool {
-            node.error(
-                "type",
-                format!("one bit cannot hold a value of type {}", kind.name()),
-                "remove type, or use a whole register",
-            );
-        } else if kind == ValueType::Time {
-            node.error("type", "Modbus has no type for a time", "read its registers as numbers");
-        }
-        let mut layout = Layout { bit, ..Layout::new(kind, notation.order) };
-        if kind == ValueType::Text {
-            layout.registers =
-                node.required("length").and_then(|_| node.whole("length", 1..=123)).unwrap_or(1);
-            node.forbid(&["no-value"], "is for numbers");
-        } else if table.is_bits() {
-            node.forbid(&["bit", "length", "no-value", "order"], "is for registers");
+        let layout = if table.is_bits() {
+            if let Some(kind) = kind.filter(|kind| *kind != ValueType::Bool) {
+                let cause = format!("one bit cannot hold a value of type {}", kind.name());
+                node.error("type", cause, "remove type, or use a whole register");
+            }
+            node.forbid(&layout::SHAPES, "is for registers");
+            node.forbid(&["order"], "is for registers");
+            if node.kind() != "tag" || !node.has("write-holding") {
+                node.forbid(&layout::STATES, "is for registers");
+            }
+            Layout::new(ValueType::Bool, Order::default())
         } else {
-            node.forbid(&["length"], "is for type=\"string\"");
-            layout.no_value = node
-                .parse("no-value", |text| {
-                    text.split(',').map(|code| no_value(code.trim(), &layout)).collect()
-                })
-                .unwrap_or_default();
-        }
-        let place = Self { table, address, layout };
-        if place.end() > 0x1_0000 {
-            node.error(
-                attribute,
-                "the value runs past the last address, 65535",
-                "check the address and the type",
-            );
+            layout::read(node, notation.order, kind, usual)
+        };
+        Self { table, address, layout }.within_table(node, attribute)
+    }
+
+    /// Refuses a place that has addresses past the last.
+    pub(crate) fn within_table(self, node: &Node, attribute: &str) -> Option<Self> {
+        if self.end() > 0x1_0000 {
+            let cause = "the value runs past the last address, 65535";
+            node.error(attribute, cause, "check the address and the type");
             return None;
         }
-        Some(place)
+        Some(self)
+    }
+
+    /// Each of its addresses, with the bits there that belong to it.
+    pub(crate) fn masks(&self) -> impl Iterator<Item = (u32, u16)> + use<> {
+        (u32::from(self.address)..).zip(words(&self.layout.mask()))
     }
 }
 
@@ -137,83 +131,6 @@ impl fmt::Display for Place {
         if self.layout.registers > 1 {
             write!(f, "-{}", self.end() - 1)?;
         }
-        if let Some(bit) = self.layout.bit {
-            write!(f, " bit {bit}")?;
-        }
-        if !self.table.is_bits() && self.layout.order != Order::default() {
-            write!(f, " {}", self.layout.order.name())?;
-        }
-        self.layout.no_value.iter().try_for_each(|code| write!(f, " no-value 0x{code:04X}"))
+        self.layout.fmt(f)
     }
-}
-
-/// A code in hexadecimal is a bit pattern; any other is a value of the tag's type.
-fn no_value(code: &str, layout: &Layout) -> Result<u64, String> {
-    let cure = |why: String| format!("{why}; write the raw value, or its bits as in 0x8000");
-    let bits = match literal(code) {
-        Value::Int(n) if code.contains(['x', 'X']) => n as u64,
-        Value::UInt(n) => n,
-        value if layout.bit.is_some() => value.as_f64().unwrap_or(f64::MAX) as u64,
-        value => layout.bits(&layout.encode(&value, &[]).map_err(cure)?),
-    };
-    let fits = layout.registers == 4 || bits >> (16 * layout.registers) == 0;
-    if fits { Ok(bits) } else { Err(cure(format!("{code} has too many bits"))) }
-}
-
-fn read_address(node: &Node, base: u16) -> Option<(&'static str, Table, u16)> {
-    let mut given = Table::ALL
-        .map(|table| (table.name(), Some(table)))
-        .into_iter()
-        .chain([("modicon", None)])
-        .filter(|(name, _)| node.has(name));
-    let Some((attribute, table)) = given.next() else {
-        node.error(
-            "",
-            format!("this <{}> has no Modbus address", node.kind()),
-            "add holding, input, coil, discrete or modicon",
-        );
-        return None;
-    };
-    for (extra, _) in given {
-        node.error(
-            extra,
-            format!("there is one address, and this has both {attribute} and {extra}"),
-            "remove one of them",
-        );
-    }
-    let (table, address) = node.parse(attribute, |text| match table {
-        Some(table) => on_the_wire(text, base).map(|address| (table, address)),
-        None => modicon(text),
-    })?;
-    Some((attribute, table, address))
-}
-
-fn on_the_wire(text: &str, base: u16) -> Result<u16, String> {
-    let number = i64::from_attribute(text)?;
-    u16::try_from(number.saturating_sub(base.into())).map_err(|_| match number {
-        100_000..=465_536 => format!(
-            "addresses end at 65535; for Modicon notation write modicon=\"{}\"",
-            if number % 100_000 == 0 { number + 1 } else { number }
-        ),
-        _ => format!("write an address from {base} to {}", 65_535 + u32::from(base)),
-    })
-}
-
-fn modicon(text: &str) -> Result<(Table, u16), String> {
-    let read = || {
-        let (digit, rest) = text.split_at_checked(1).filter(|_| {
-            (5..=6).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
-        })?;
-        let table = [
-            ("0", Table::Coil),
-            ("1", Table::Discrete),
-            ("3", Table::Input),
-            ("4", Table::Holding),
-        ]
-        .into_iter()
-        .find(|table| table.0 == digit)?
-        .1;
-        Some((table, u16::try_from(rest.parse::<i32>().ok()? - 1).ok()?))
-    };
-    read().ok_or_else(|| "write five or six digits, counted from 1: 00001 coil, 10001 discrete, 30001 input, 40001 or 400001 holding".into())
 }

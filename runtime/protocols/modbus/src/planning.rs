@@ -31,13 +31,16 @@ impl Config {
     }
 
     fn write_cost(&self, item: &Item) -> Duration {
-        let (cost, registers) = (self.cost(item.device), u32::from(item.place.layout.registers));
+        let (cost, registers) =
+            (self.cost(item.device), u32::from(item.write_place().layout.registers));
         let own = if self.devices[item.device].write_function == Some(6) {
             cost.of(3) * registers
         } else {
             cost.of(4 + 2 * registers as usize)
         };
-        own + if item.place.layout.bit.is_some() { cost.of(2) } else { Duration::ZERO }
+        let reads =
+            u32::from(item.write_place().layout.field.is_some()) + u32::from(item.scale.is_some());
+        own + cost.of(2 * registers as usize) * reads
     }
 
     fn requests(&self) -> Vec<PlannedRequest> {

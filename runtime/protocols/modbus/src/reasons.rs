@@ -3,6 +3,9 @@
 vigia_core::reasons! {
     no_reply(unit, timeout) = "no reply from unit {unit} in {timeout}; check its address, power, wiring and line settings";
     no_valid_reply(unit, timeout) = "no valid reply from unit {unit} in {timeout}, though bytes came; check mode, baudrate, parity and timeout";
+    no_valid_tcp_reply(unit, timeout) = "no valid reply from unit {unit} in {timeout}, though bytes came; check mode and timeout";
+    other_unit_answers(unit, other) = "a request to unit {unit} is answered as unit {other}; if that is the device, give it address=\"{other}\"";
+    scale_is_bad(why: Reason) = "its scale factor is bad: {why}";
     not_echoed() = "the request was not echoed; check the adapter, or remove echo=\"true\"";
     answers_no_read() = "it does not answer a read";
     too_busy() = "the link is too busy to read it";

@@ -1,7 +1,7 @@
 //! The device's side of the protocol, for the Modbus server and the simulator.
 
-use super::Table;
 use super::pdu::{Exception, Request};
+use super::{Table, frame::Framing};
 
 /// What stands behind some unit ids. A coil or discrete is a register that holds 0 or 1.
 pub trait Registers {
@@ -18,6 +18,31 @@ pub trait Registers {
     /// Writes registers.
     fn write(&mut self, unit: u8, table: Table, start: u16, words: &[u16])
     -> Result<(), Exception>;
+}
+
+/// The unit id that reaches all devices on a serial line. None of them answers it.
+const BROADCAST: u8 = 0;
+/// Function 8 with its first sub-function, which asks for the request back.
+const RETURN_QUERY: [u8; 3] = [8, 0, 0];
+
+/// Like [`answer`], with what only the framings of a serial line have: broadcasts, and a request to be sent back.
+pub fn answer_in(framing: Framing, registers: &mut dyn Registers, body: &[u8]) -> Option<Vec<u8>> {
+    match body {
+        _ if framing == Framing::Tcp => answer(registers, body),
+        [BROADCAST, request @ ..] => {
+            if matches!(request, [5 | 6 | 15 | 16, ..]) {
+                // Only a unit that is there carries it out.
+                for unit in 1..=u8::MAX {
+                    answer(registers, &[&[unit], request].concat());
+                }
+            }
+            None
+        }
+        [unit, request @ ..] if request.starts_with(&RETURN_QUERY) => {
+            registers.has_unit(*unit).then(|| body.to_vec())
+        }
+        _ => answer(registers, body),
+    }
 }
 
 /// The reply to a request; both begin with the unit id. There is none for another unit's request.

@@ -1,29 +1,31 @@
 //! Plays a descriptor's Modbus devices.
 
 use crate::pdu::{Exception, words};
-use crate::{Config, Device, Place, Table, listen, serve::Registers};
+use crate::{Config, Device, Item, Place, Table, listen, serve::Registers};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
-use vigia_core::generator::Generator;
-use vigia_core::tag::Tag;
+use std::{ops::Range, time::Duration};
+use vigia_core::generator::{Generator, Shape};
+use vigia_core::tag::{Source, Tag};
 use vigia_core::{Clock, Now, Timestamp, Value, ValueType, lock};
+use vigia_link::SystemClock;
+use vigia_link::codec::{Layout, times_power_of_ten};
 use vigia_link::simulator::{Simulator, Stage, stand_in};
 use vigia_link::transport::{self, Endpoint, Port, PseudoTerminal};
-use vigia_link::{SystemClock, codec::Layout};
 
 static NEVER_STOP: AtomicBool = AtomicBool::new(false);
 
 /// A tag as its device holds it.
 struct Point {
     unit: u8,
-    place: Place,
+    item: Item,
     tag: Tag,
     generator: Generator,
-    /// Its place in each stored record.
-    record: Option<u16>,
 }
+
+/// A register's value, and which of its bits that is for.
+type Written = (u16, u16);
 
 /// The devices behind one address or port.
 #[derive(Default)]
@@ -31,7 +33,7 @@ struct Devices {
     units: BTreeMap<u8, Device>,
     points: Vec<Point>,
     /// What clients have written, which from then on stands in place of the generators.
-    written: Mutex<HashMap<(u8, Table, u16), u16>>,
+    written: Mutex<HashMap<(u8, Table, u32), Written>>,
 }
 
 #[derive(Clone)]
@@ -42,20 +44,30 @@ struct Player {
 }
 
 impl Point {
-    fn registers(&self, now: Now) -> Vec<u16> {
-        let value = match self.generator.at(now) {
-            Value::Real(x) if self.tag.kind == ValueType::Bool => (x >= 0.5).into(),
-            Value::Text(text) => text
-                [..text.floor_char_boundary(usize::from(self.place.layout.registers) * 2)]
-                .into(),
-            value => value,
+    /// Its registers, when its scale factor is `exponent`.
+    fn registers(&self, now: Now, exponent: i64) -> Vec<u16> {
+        let layout = &self.item.place.layout;
+        let encode = |value: Value| {
+            let mut raw = self.tag.unscale(&self.tag.shown_kind().restate(value)).ok()?;
+            if self.item.scale.is_some() {
+                raw = times_power_of_ten(raw.as_f64()?, exponent.saturating_neg()).ok()?.into();
+            }
+            layout.encode(&raw, &[]).ok()
         };
-        let raw = self.tag.unscale(&self.tag.shown_kind().restate(value));
-        raw.ok()
-            .and_then(|raw| self.place.layout.encode(&raw, &[0, 0]).ok())
-            .map(|bytes| words(&bytes))
-            .unwrap_or_default()
+        let bytes = match self.generator.at(now) {
+            Value::Real(x) if self.tag.kind == ValueType::Bool => encode((x >= 0.5).into()),
+            // As much of a text as fits.
+            Value::Text(text) => {
+                (0..=text.len()).rev().find_map(|end| encode(text.get(..end)?.into()))
+            }
+            value => encode(value),
+        };
+        words(&bytes.unwrap_or_default())
     }
+}
+
+fn bytes(registers: &[u16]) -> Vec<u8> {
+    registers.iter().flat_map(|word| word.to_be_bytes()).collect()
 }
 
 impl Player {
@@ -66,8 +78,83 @@ impl Player {
         );
     }
 
+    /// What a unit holds at some addresses.
+    fn registers(&self, unit: u8, table: Table, asked: Range<u32>) -> Vec<u16> {
+        let mut reply = vec![0; asked.len()];
+        for point in self.devices.points.iter().filter(|point| point.unit == unit) {
+            let place = &point.item.place;
+            if place.table != table
+                || place.end() <= asked.start
+                || u32::from(place.address) >= asked.end
+            {
+                continue;
+            }
+            let exponent = point
+                .item
+                .scale
+                .as_ref()
+                .and_then(|scale| scale.exponent(&self.scale_bytes(unit, &scale.place)).ok());
+            let own = point.registers(self.clock.now(), exponent.unwrap_or(0));
+            for ((address, mask), word) in place.masks().zip(own) {
+                if let Some(register) =
+                    address.checked_sub(asked.start).and_then(|n| reply.get_mut(n as usize))
+                {
+                    *register = *register & !mask | word;
+                }
+            }
+        }
+        let records =
+            if table == Table::Holding { self.records(unit, &asked) } else { HashMap::new() };
+        let written = lock(&self.devices.written);
+        for (address, register) in asked.zip(&mut reply) {
+            if let Some(word) = records.get(&address) {
+                *register = *word;
+            }
+            if let Some((word, mask)) = written.get(&(unit, table, address)) {
+                *register = *register & !mask | word;
+            }
+        }
+        reply
+    }
+
+    /// The registers of a scale factor, which has none of its own.
+    fn scale_bytes(&self, unit: u8, place: &Place) -> Vec<u8> {
+        let is_it = |point: &&Point| {
+            point.unit == unit && point.item.place == *place && point.item.scale.is_none()
+        };
+        let mut own = self
+            .devices
+            .points
+            .iter()
+            .find(is_it)
+            .map(|point| point.registers(self.clock.now(), 0))
+            .unwrap_or_default();
+        own.resize(place.layout.registers.into(), 0);
+        let written = lock(&self.devices.written);
+        for (address, register) in (u32::from(place.address)..).zip(&mut own) {
+            if let Some((word, mask)) = written.get(&(unit, place.table, address)) {
+                *register = *register & !mask | word;
+            }
+        }
+        bytes(&own)
+    }
+
+    /// Has a tag that is read elsewhere than it is written show what has been written to it.
+    fn follow_command(&self, point: &Point, command: &Place) {
+        let given =
+            self.registers(point.unit, command.table, command.address.into()..command.end());
+        let place = &point.item.place;
+        let Ok(value) = command.layout.decode(&bytes(&given)) else { return };
+        let Ok(state) = place.layout.encode(&value, &[]) else { return };
+        let mut written = lock(&self.devices.written);
+        for ((address, mask), word) in place.masks().zip(words(&state)) {
+            let known = written.entry((point.unit, place.table, address)).or_default();
+            *known = (known.0 & !mask | word, known.1 | mask);
+        }
+    }
+
     /// A device's stored records, by address: one for each whole hour, the newest first.
-    fn records(&self, unit: u8, asked: &std::ops::Range<u32>) -> HashMap<u32, u16> {
+    fn records(&self, unit: u8, asked: &Range<u32>) -> HashMap<u32, u16> {
         let (mut registers, Some(table)) =
             (HashMap::new(), self.devices.units.get(&unit).and_then(|device| device.records))
         else {
@@ -97,9 +184,9 @@ impl Player {
                     .points
                     .iter()
                     .filter(|point| point.unit == unit)
-                    .filter_map(|point| Some((point, point.record?)))
+                    .filter_map(|point| Some((point, point.item.record?)))
                 {
-                    registers.extend((start + u32::from(offset)..).zip(point.registers(then)));
+                    registers.extend((start + u32::from(offset)..).zip(point.registers(then, 0)));
                 }
             }
         }
@@ -138,36 +225,8 @@ impl Registers for Player {
         start: u16,
         count: u16,
     ) -> Result<Vec<u16>, Exception> {
-        let (mut reply, asked) =
-            (vec![0; count.into()], u32::from(start)..u32::from(start) + u32::from(count));
-        let is_asked = |point: &&Point| {
-            (point.unit, point.place.table) == (unit, table)
-                && point.place.end() > asked.start
-                && u32::from(point.place.address) < asked.end
-        };
-        for point in self.devices.points.iter().filter(is_asked) {
-            for (address, word) in (u32::from(point.place.address)..)
-                .zip(point.registers(self.clock.now()))
-                .filter(|(address, _)| asked.contains(address))
-            {
-                let register = &mut reply[(address - asked.start) as usize];
-                *register = if point.place.layout.bit.is_some() { *register | word } else { word };
-            }
-        }
-        let records =
-            if table == Table::Holding { self.records(unit, &asked) } else { HashMap::new() };
         self.think(unit);
-        let written = lock(&self.devices.written);
-        Ok(asked
-            .zip(reply)
-            .map(|(address, word)| {
-                written
-                    .get(&(unit, table, address as u16))
-                    .or(records.get(&address))
-                    .copied()
-                    .unwrap_or(word)
-            })
-            .collect())
+        Ok(self.registers(unit, table, u32::from(start)..u32::from(start) + u32::from(count)))
     }
 
     fn write(
@@ -178,9 +237,20 @@ impl Registers for Player {
         words: &[u16],
     ) -> Result<(), Exception> {
         self.think(unit);
-        lock(&self.devices.written).extend(
-            (start..=u16::MAX).zip(words).map(|(address, word)| ((unit, table, address), *word)),
-        );
+        let addresses = u32::from(start)..u32::from(start) + words.len() as u32;
+        let changes = addresses
+            .clone()
+            .zip(words)
+            .map(|(address, word)| ((unit, table, address), (*word, u16::MAX)));
+        lock(&self.devices.written).extend(changes);
+        for point in self.devices.points.iter().filter(|point| point.unit == unit) {
+            if let Some(command) = &point.item.command
+                && command.table == table
+                && command.masks().any(|(address, _)| addresses.contains(&address))
+            {
+                self.follow_command(point, command);
+            }
+        }
         Ok(())
     }
 }
@@ -196,17 +266,20 @@ pub(super) fn play(simulator: &mut Simulator, stage: &Stage) -> Result<(), Strin
         lines.extend((at == lines.len()).then(|| (config, Devices::default())));
         let devices = &mut lines[at].1;
         devices.units.extend(config.devices.iter().map(|device| (device.unit, device.clone())));
-        devices.points.extend(config.items.iter().enumerate().map(|(index, item)| {
+        let scales: Vec<&Place> =
+            config.items.iter().filter_map(|item| Some(&item.scale.as_ref()?.place)).collect();
+        for (index, item) in config.items.iter().enumerate() {
             let tag = stage.plant.tag(item.tag).clone();
-            let generator = stand_in(&tag, index);
-            Point {
-                unit: config.devices[item.device].unit,
-                place: item.place.clone(),
-                record: item.record,
-                tag,
-                generator,
+            let mut generator = stand_in(&tag, index);
+            // A scale factor stays at 0 unless it has a generator of its own.
+            if scales.contains(&&item.place)
+                && matches!(tag.source, Source::Link { generator: None, .. })
+            {
+                generator.shape = Shape::Sequence(vec![0.into()]);
             }
-        }));
+            let unit = config.devices[item.device].unit;
+            devices.points.push(Point { unit, item: item.clone(), tag, generator });
+        }
         let units: Vec<String> =
             config.devices.iter().map(|device| device.unit.to_string()).collect();
         let how = format!(

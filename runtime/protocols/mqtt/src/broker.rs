@@ -2,22 +2,15 @@
 //!
 //! The packets are `rumqttc`'s. Its event loop opens its own sockets, so it cannot run on a fake wire.
 
-use crate::reasons;
+use crate::packets::{Decoder, Greeting, Heard, Incoming, Limits, Message, Outgoing, Version};
+use crate::{Login, reasons};
 use bytes::BytesMut;
-use rumqttc::v5::mqttbytes::v5::{
-    Connect, ConnectProperties, ConnectReturnCode, Disconnect, DisconnectReasonCode, Filter,
-    LastWill, Login, Packet, PingReq, PubAckReason, Publish, Subscribe, SubscribeReasonCode, check,
-};
-use rumqttc::v5::mqttbytes::{Error, QoS};
-use std::hash::{BuildHasher, RandomState};
-use std::{collections::VecDeque, fmt::Display, io::ErrorKind, time::Duration};
-use vigia_access::{ServiceEndpoint, tls};
+use std::{collections::VecDeque, io, time::Duration};
+use vigia_access::tls;
 use vigia_core::Reason;
 use vigia_link::Context;
 use vigia_link::transport::{Endpoint, Stream};
 
-/// The largest message that is taken. A broker does not send a larger one.
-const MAX_PACKET: u32 = 256 << 10;
 /// The most bytes in one read.
 const PIECE: usize = 8192;
 /// The largest packet that MQTT can carry.
@@ -28,36 +21,17 @@ const KEEP_ALIVE: Duration = Duration::from_secs(5);
 /// How long each step of connecting may take.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// A message from the broker.
-pub struct Message {
-    /// Its topic.
-    pub topic: String,
-    /// Its bytes.
-    pub payload: Vec<u8>,
-    /// Whether it was published as retained.
-    pub retained: bool,
-}
-
-/// What the broker sent.
-pub enum Heard {
-    /// A message.
-    Message(Message),
-    /// It took the oldest message that was on its way, or says why not.
-    Taken(Result<(), String>),
-    /// It answered the oldest subscription: whether it is granted.
-    Subscribed(bool),
-}
-
 /// An open connection.
 pub struct Broker {
     stream: Stream,
     context: Context,
     /// `host:port`, for messages.
     place: String,
-    incoming: BytesMut,
+    pub(crate) version: Version,
+    incoming: Decoder,
     outgoing: BytesMut,
     /// The messages that wait until the broker has room for more. Their publisher bounds them.
-    held: VecDeque<Publish>,
+    held: VecDeque<Message>,
     /// How many more messages the broker takes before it has answered one.
     room_in_flight: u16,
     max_packet: usize,
@@ -75,81 +49,86 @@ pub fn parse_topic(text: &str) -> Result<String, String> {
     is_plain.then(|| text.into()).ok_or_else(|| "write one topic, with no + or #".into())
 }
 
-/// Why a broker turned a connection away, and the cure.
-fn refusal(place: &str, code: ConnectReturnCode) -> Reason {
-    use ConnectReturnCode as Code;
-    let name = format!("{code:?}");
-    match code {
-        Code::BadUserNamePassword | Code::NotAuthorized | Code::BadAuthenticationMethod => {
-            reasons::login_refused(place, name)
-        }
-        Code::RetainNotSupported => reasons::retains_nothing(place, name),
-        Code::QoSNotSupported => reasons::lacks_qos(place, name),
-        Code::RefusedProtocolVersion | Code::UnsupportedProtocolVersion => {
-            reasons::lacks_version(place, name)
-        }
-        Code::ServiceUnavailable
-        | Code::ServerUnavailable
-        | Code::ServerBusy
-        | Code::QuotaExceeded
-        | Code::ConnectionRateExceeded => reasons::too_busy(place, name),
-        _ => reasons::connection_refused(place, name),
-    }
-}
-
 fn misbehaves(place: &str, how: Reason) -> Reason {
     reasons::unreached(place, reasons::broken(how))
 }
 
-fn broken(place: &str, error: impl Display) -> Reason {
-    misbehaves(place, Reason::verbatim(error))
+fn broken(place: &str, error: &io::Error) -> Reason {
+    match tls::distrust(error) {
+        Some(why) => reasons::unreached(place, Reason::verbatim(why)),
+        None if tls::refuses_client(error) => {
+            reasons::unreached(place, reasons::certificate_refused(error))
+        }
+        None => misbehaves(place, Reason::verbatim(error)),
+    }
 }
 
-/// The first packet, for a clean session.
-fn greeting(endpoint: &ServiceEndpoint, will: Option<(&str, &str)>) -> Result<Packet, String> {
-    let connect = Connect {
-        keep_alive: KEEP_ALIVE.as_secs() as u16,
-        client_id: format!("vigia-{:016x}", RandomState::new().hash_one(0)),
-        clean_start: true,
-        properties: Some(ConnectProperties {
-            max_packet_size: Some(MAX_PACKET),
-            ..ConnectProperties::new()
-        }),
-    };
-    let will = will.map(|(topic, text)| LastWill::new(topic, text, QoS::AtLeastOnce, true, None));
-    let login = match &endpoint.user {
-        Some(user) => Some(Login::new(user, endpoint.password()?)),
-        None => None,
-    };
-    Ok(Packet::Connect(connect, will, login))
+async fn open(login: &Login, context: &Context) -> Result<Stream, Reason> {
+    let (endpoint, place) = (&login.endpoint, login.endpoint.address());
+    let mut secure =
+        endpoint.tls.then(|| endpoint.trust.client()).transpose().map_err(Reason::verbatim)?;
+    if let Some((config, (certificate, key))) = secure.as_mut().zip(login.identity.as_ref()) {
+        tls::identify(config, certificate, key).map_err(Reason::verbatim)?;
+    }
+    let opened = context.connect(&Endpoint::Tcp(place.clone()), PATIENCE).await;
+    let stream = opened.map_err(|why| reasons::unreached(&place, why))?;
+    match secure {
+        Some(config) => stream
+            .secure(config, &endpoint.host, PATIENCE)
+            .await
+            .map_err(|error| broken(&place, &error)),
+        None => Ok(stream),
+    }
+}
+
+/// Why a broker has not accepted a connection.
+struct Rejection {
+    why: Reason,
+    /// It said that the version is wrong, or hung up as some brokers do at a version that they do not know.
+    may_be_for_version: bool,
+}
+
+impl From<Reason> for Rejection {
+    fn from(why: Reason) -> Self {
+        Self { why, may_be_for_version: false }
+    }
 }
 
 impl Broker {
     /// Connects. The `will` is a topic and what the broker retains there if the connection is lost.
-    pub async fn connect(
-        endpoint: &ServiceEndpoint,
+    pub(crate) async fn connect(
+        login: &Login,
         will: Option<(&str, &str)>,
         context: &Context,
     ) -> Result<Self, Reason> {
-        let place = endpoint.address();
-        let greeting = greeting(endpoint, will).map_err(Reason::verbatim)?;
-        let secure =
-            endpoint.tls.then(|| endpoint.trust.client()).transpose().map_err(Reason::verbatim)?;
-        let opened = context.connect(&Endpoint::Tcp(place.clone()), PATIENCE).await;
-        let mut stream = opened.map_err(|why| reasons::unreached(&place, why))?;
-        if let Some(config) = secure {
-            stream = stream.secure(config, &endpoint.host, PATIENCE).await.map_err(|error| {
-                tls::distrust(&error).map_or_else(
-                    || broken(&place, &error),
-                    |why| reasons::unreached(&place, Reason::verbatim(why)),
-                )
-            })?;
+        let mut tried =
+            Self::connect_as(login.version.unwrap_or(Version::V5), login, will, context).await;
+        if login.version.is_none()
+            && tried.as_ref().is_err_and(|rejection| rejection.may_be_for_version)
+        {
+            tried = Self::connect_as(Version::V3, login, will, context).await;
         }
+        tried.map_err(|rejection| rejection.why)
+    }
+
+    async fn connect_as(
+        version: Version,
+        login: &Login,
+        will: Option<(&str, &str)>,
+        context: &Context,
+    ) -> Result<Self, Rejection> {
+        let account = match &login.endpoint.user {
+            Some(user) => {
+                Some((user.as_str(), login.endpoint.password().map_err(Reason::verbatim)?))
+            }
+            None => None,
+        };
         let mut broker = Self {
-            stream,
+            stream: open(login, context).await?,
             context: context.clone(),
-            place,
-            incoming: BytesMut::new(),
+            place: login.endpoint.address(),
+            version,
+            incoming: Decoder::new(version, login.endpoint.address()),
             outgoing: BytesMut::new(),
             held: VecDeque::new(),
             room_in_flight: u16::MAX,
@@ -159,42 +138,46 @@ impl Broker {
             ping_at: Duration::MAX,
             is_silent: false,
         };
-        broker.queue(&greeting);
+        let keep_alive = KEEP_ALIVE.as_secs() as u16;
+        broker.queue(Outgoing::Connect(Greeting {
+            client_id: login.client_id(),
+            keep_alive,
+            will,
+            account,
+        }));
         broker.flush().await?;
-        broker.await_acceptance().await?;
+        let limits = broker.await_acceptance().await?;
+        broker.max_packet = limits.packet.map_or(PROTOCOL_LIMIT, |limit| limit as usize);
+        broker.room_in_flight = limits.in_flight.unwrap_or(u16::MAX).max(1);
+        if let Some(seconds @ 1..) = limits.keep_alive {
+            broker.keep_alive = KEEP_ALIVE.min(Duration::from_secs(seconds.into()));
+        }
         broker.ping_at = context.clock.mono() + broker.keep_alive;
         Ok(broker)
     }
 
-    async fn await_acceptance(&mut self) -> Result<(), Reason> {
+    async fn await_acceptance(&mut self) -> Result<Limits, Rejection> {
+        let for_version = |why| Rejection { why, may_be_for_version: true };
         let deadline = self.context.clock.mono() + PATIENCE;
-        let answer = loop {
+        loop {
             let left = deadline.saturating_sub(self.context.clock.mono());
-            match self.take_packet()? {
-                Some(Packet::ConnAck(answer)) => break answer,
-                Some(_) => return Err(misbehaves(&self.place, reasons::no_broker())),
-                None if left.is_zero() => {
-                    return Err(misbehaves(&self.place, reasons::no_answer()));
+            match self.take_packet().map_err(for_version)? {
+                Some(Incoming::Accepted(limits)) => return Ok(limits),
+                Some(Incoming::WrongVersion) => {
+                    return Err(for_version(reasons::lacks_version(&self.place, self.version)));
                 }
-                None => self.receive(left).await?,
-            }
-        };
-        if answer.code != ConnectReturnCode::Success {
-            return Err(refusal(&self.place, answer.code));
-        }
-        if let Some(limits) = answer.properties {
-            self.max_packet = limits.max_packet_size.map_or(PROTOCOL_LIMIT, |limit| limit as usize);
-            self.room_in_flight = limits.receive_max.unwrap_or(u16::MAX).max(1);
-            if let Some(seconds @ 1..) = limits.server_keep_alive {
-                self.keep_alive = KEEP_ALIVE.min(Duration::from_secs(seconds.into()));
+                Some(Incoming::Ended(why)) => return Err(why.into()),
+                Some(_) => return Err(misbehaves(&self.place, reasons::no_broker()).into()),
+                None if left.is_zero() => {
+                    return Err(misbehaves(&self.place, reasons::no_answer()).into());
+                }
+                None => self.receive(left).await.map_err(for_version)?,
             }
         }
-        Ok(())
     }
 
-    fn queue(&mut self, packet: &Packet) {
-        // That fails only above the protocol's limit, and a message's size has been checked.
-        let _ = packet.write(&mut self.outgoing, None);
+    fn queue(&mut self, packet: Outgoing) {
+        packet.write(self.version, &mut self.outgoing);
     }
 
     fn next_id(&mut self) -> u16 {
@@ -207,11 +190,10 @@ impl Broker {
         self.max_packet.checked_sub(topic.len() + OVERHEAD)
     }
 
-    /// Asks for a topic's messages, each at most once and with its own retain flag.
-    pub fn subscribe(&mut self, topic: &str) {
-        let filter = Filter { preserve_retain: true, ..Filter::new(topic, QoS::AtMostOnce) };
-        let request = Subscribe { pkid: self.next_id(), ..Subscribe::new(filter, None) };
-        self.queue(&Packet::Subscribe(request));
+    /// Asks for a topic's messages, each at most once.
+    pub fn subscribe(&mut self, filter: &str) {
+        let id = self.next_id();
+        self.queue(Outgoing::Subscribe { id, filter });
     }
 
     /// Queues a message, which [`Heard::Taken`] will answer.
@@ -222,8 +204,11 @@ impl Broker {
                 self.max_packet
             ));
         }
-        let message = Publish::new(topic, QoS::AtLeastOnce, payload.to_owned(), None);
-        self.held.push_back(Publish { retain, ..message });
+        self.held.push_back(Message {
+            topic: topic.into(),
+            payload: payload.into(),
+            retained: retain,
+        });
         Ok(())
     }
 
@@ -238,8 +223,8 @@ impl Broker {
             && let Some(message) = self.held.pop_front()
         {
             self.room_in_flight -= 1;
-            let pkid = self.next_id();
-            self.queue(&Packet::Publish(Publish { pkid, ..message }));
+            let id = self.next_id();
+            self.queue(Outgoing::Publish { id, message });
         }
         if self.context.clock.mono() >= self.ping_at {
             // Its answer may have come while this side was busy.
@@ -248,11 +233,13 @@ impl Broker {
                 return Err(misbehaves(&self.place, reasons::stopped_answering()));
             }
             self.ping_at = self.context.clock.mono() + self.keep_alive;
-            self.queue(&Packet::PingReq(PingReq));
+            self.queue(Outgoing::Ping);
         }
         let bytes = std::mem::take(&mut self.outgoing);
         match self.stream.send(&bytes).await {
-            Err(error) if error.kind() == ErrorKind::TimedOut => Err(broken(&self.place, error)),
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => {
+                Err(broken(&self.place, &error))
+            }
             // A broker that has hung up may have said why, and the reading side finds that.
             _ => Ok(()),
         }
@@ -260,7 +247,7 @@ impl Broker {
 
     fn keep(&mut self, bytes: &[u8]) {
         self.is_silent &= bytes.is_empty();
-        self.incoming.extend_from_slice(bytes);
+        self.incoming.push(bytes);
     }
 
     async fn receive(&mut self, timeout: Duration) -> Result<(), Reason> {
@@ -269,64 +256,43 @@ impl Broker {
             .stream
             .receive(&mut buffer, timeout)
             .await
-            .map_err(|error| broken(&self.place, error))?;
+            .map_err(|error| broken(&self.place, &error))?;
         self.keep(&buffer[..count]);
         Ok(())
     }
 
     /// Waits for bytes however long that takes. Dropping the wait loses none.
     pub async fn listen(&mut self) -> Result<(), Reason> {
-        if self.has_packet() {
+        if self.incoming.has_packet() {
             return Ok(());
         }
         let mut buffer = [0; PIECE];
         let count =
-            self.stream.listen(&mut buffer).await.map_err(|error| broken(&self.place, error))?;
+            self.stream.listen(&mut buffer).await.map_err(|error| broken(&self.place, &error))?;
         self.keep(&buffer[..count]);
         Ok(())
     }
 
-    fn has_packet(&self) -> bool {
-        !matches!(check(self.incoming.iter(), Some(MAX_PACKET)), Err(Error::InsufficientBytes(_)))
-    }
-
-    fn take_packet(&mut self) -> Result<Option<Packet>, Reason> {
-        match Packet::read(&mut self.incoming, Some(MAX_PACKET)) {
-            Ok(packet) => Ok(Some(packet)),
-            Err(Error::InsufficientBytes(_)) => Ok(None),
-            Err(error) => Err(broken(&self.place, error)),
-        }
+    fn take_packet(&mut self) -> Result<Option<Incoming>, Reason> {
+        self.incoming.take().map_err(|why| misbehaves(&self.place, Reason::verbatim(why)))
     }
 
     /// The next thing among the bytes that have come. After an error the connection is of no more use.
     pub fn take_heard(&mut self) -> Result<Option<Heard>, Reason> {
         while let Some(packet) = self.take_packet()? {
-            return Ok(Some(match packet {
-                Packet::Publish(message) => Heard::Message(Message {
-                    topic: String::from_utf8_lossy(&message.topic).into(),
-                    payload: message.payload.into(),
-                    retained: message.retain,
-                }),
-                Packet::PubAck(answer) => {
-                    self.room_in_flight = self.room_in_flight.saturating_add(1);
-                    Heard::Taken(match answer.reason {
-                        PubAckReason::Success | PubAckReason::NoMatchingSubscribers => Ok(()),
-                        reason => Err(format!(
-                            "the broker refused the message ({reason:?}); check its access list"
-                        )),
-                    })
+            match packet {
+                Incoming::Heard(heard) => {
+                    if let Heard::Taken(_) = heard {
+                        self.room_in_flight = self.room_in_flight.saturating_add(1);
+                    }
+                    return Ok(Some(heard));
                 }
-                Packet::SubAck(answer) => Heard::Subscribed(
-                    answer
-                        .return_codes
-                        .iter()
-                        .all(|code| matches!(code, SubscribeReasonCode::Success(_))),
-                ),
-                Packet::Disconnect(Disconnect { reason_code, .. }) => {
-                    return Err(reasons::connection_ended(&self.place, format!("{reason_code:?}")));
+                Incoming::Ended(why) => return Err(why),
+                Incoming::Accepted(_) | Incoming::WrongVersion => {
+                    return Err(misbehaves(&self.place, reasons::no_broker()));
                 }
-                _ => continue,
-            }));
+                Incoming::Other => {}
+            }
         }
         Ok(None)
     }
@@ -334,7 +300,7 @@ impl Broker {
     /// Sends what is queued, and gives the next thing heard, if one comes in time.
     pub async fn next(&mut self, timeout: Duration) -> Result<Option<Heard>, Reason> {
         self.flush().await?;
-        if !self.has_packet() {
+        if !self.incoming.has_packet() {
             self.receive(timeout).await?;
         }
         self.take_heard()
@@ -343,7 +309,7 @@ impl Broker {
 
 impl Drop for Broker {
     fn drop(&mut self) {
-        self.queue(&Packet::Disconnect(Disconnect::new(DisconnectReasonCode::NormalDisconnection)));
+        self.queue(Outgoing::Disconnect);
         self.stream.send_farewell(&self.outgoing);
     }
 }

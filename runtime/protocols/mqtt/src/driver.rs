@@ -1,6 +1,9 @@
 //! The running MQTT link: it subscribes to its tags' topics, and publishes their writes.
 
 use crate::config::Config;
+use crate::item::Payload;
+use crate::packets::Version;
+use crate::readings::{Arrival, Readings};
 use crate::{Broker, Heard, Message, reasons};
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 use vigia_core::diagnostic::one_line;
@@ -16,6 +19,7 @@ const MAX_ASKED: usize = 256;
 
 pub(crate) struct Connection {
     broker: Broker,
+    readings: Readings,
     /// The plant has yet to be told of it.
     is_new: bool,
     /// The topics that are yet to be subscribed to, and those whose answers are awaited.
@@ -39,12 +43,8 @@ pub(crate) struct Subscriber {
 }
 
 impl Subscriber {
-    fn tags_on(&self, topic: &str) -> &[TagId] {
-        self.config.by_topic.get(topic).map_or(&[], Vec::as_slice)
-    }
-
-    fn take(&self, message: &Message, retained_until: Duration, reporter: &mut Reporter) {
-        let now = self.context.clock.now();
+    fn take(&self, connection: &mut Connection, message: &Message, reporter: &mut Reporter) {
+        let time = self.context.clock.now();
         self.context.trace('<', &[], || {
             format!(
                 "{} {:.200}",
@@ -52,37 +52,61 @@ impl Subscriber {
                 one_line(&String::from_utf8_lossy(&message.payload))
             )
         });
-        let is_old = message.retained && now.mono < retained_until;
-        for &tag in self.tags_on(&message.topic) {
-            let item = &self.config.items[&tag];
-            match item.max_age {
-                Some(_) if is_old => continue,
-                Some(max_age) => reporter.expire(tag, now.mono, max_age),
-                None => {}
-            }
-            reporter.push(match item.decode(&message.payload) {
-                Ok(value) => Report::Value(tag, value, now.wall),
-                Err(why) => Report::Bad(tag, why),
-            });
-            reporter.push(Report::Read([tag].into()));
-        }
+        // In version 5 a new message keeps the mark that its sender gave it.
+        let may_be_kept =
+            connection.broker.version == Version::V3 || time.mono < connection.retained_until;
+        let arrival = Arrival { time, is_old: message.retained && may_be_kept };
+        connection.readings.hear(
+            &message.topic,
+            &Payload::new(&message.payload),
+            arrival,
+            reporter,
+        );
     }
 
     fn hear(&self, connection: &mut Connection, heard: Heard, reporter: &mut Reporter) {
+        let now = self.context.clock.now();
         match heard {
-            Heard::Message(message) => self.take(&message, connection.retained_until, reporter),
+            Heard::Message(message) => self.take(connection, &message, reporter),
+            Heard::TooLarge(topic, size) => {
+                connection.readings.spoil(&topic, &reasons::too_large(&topic, size), now, reporter)
+            }
             Heard::Taken(answer) => {
                 connection.confirm_by = None;
                 reporter.confirm(answer.map_err(WriteError::Failed));
             }
             Heard::Subscribed(is_granted) => {
-                connection.retained_until = self.context.clock.mono() + RETAINED_WITHIN;
+                connection.retained_until = now.mono + RETAINED_WITHIN;
                 let topic = connection.asked.pop_front().unwrap_or_default();
-                for tag in self.tags_on(&topic).iter().filter(|_| !is_granted) {
-                    reporter.push(Report::Bad(*tag, reasons::topic_refused(&topic)));
+                if is_granted {
+                    connection.readings.watch.subscribed(&topic, connection.retained_until);
+                } else {
+                    connection.readings.spoil(
+                        &topic,
+                        &reasons::topic_refused(&topic),
+                        now,
+                        reporter,
+                    );
                 }
             }
         }
+    }
+
+    /// Tells the plant of a new connection. No value from an earlier one stands.
+    fn begin(&self, connection: &mut Connection, reporter: &mut Reporter) {
+        connection.unasked = connection.readings.topics();
+        reporter.host_answered();
+        if connection.broker.version == Version::V3 && self.config.broker.version.is_none() {
+            reporter
+                .push(Report::Note("the broker did not take MQTT 5, so 3.1.1 is spoken".into()));
+        }
+        for (tag, item) in
+            self.config.items.iter().filter(|(_, item)| self.config.needs_of(item).next().is_some())
+        {
+            reporter.cancel_expiry(*tag);
+            reporter.push(Report::Unread(*tag, reasons::no_message_yet(&item.topic)));
+        }
+        connection.readings.review(self.context.clock.now(), reporter);
     }
 }
 
@@ -97,7 +121,7 @@ impl Driver for Subscriber {
     }
 
     fn hosts(config: &Config) -> Option<[String; 2]> {
-        Some([config.broker.address(), config.backup.as_ref()?.address()])
+        Some([&config.broker, config.backup.as_ref()?].map(|login| login.endpoint.address()))
     }
 
     async fn connect(
@@ -105,9 +129,10 @@ impl Driver for Subscriber {
         host: Host,
         context: Context,
     ) -> Result<Connection, Loss> {
-        let endpoint = host.choose(&config.broker, config.backup.as_ref());
+        let login = host.choose(&config.broker, config.backup.as_ref());
         Ok(Connection {
-            broker: Broker::connect(endpoint, None, &context).await?,
+            broker: Broker::connect(login, None, &context).await?,
+            readings: Readings::new(config.clone()),
             is_new: true,
             unasked: Vec::new(),
             asked: VecDeque::new(),
@@ -119,7 +144,12 @@ impl Driver for Subscriber {
     fn next_due(&mut self, connection: Option<&Connection>, _: &mut Reporter) -> Duration {
         match connection {
             Some(connection) if !connection.is_new && !connection.may_ask() => {
-                connection.broker.next_due().min(connection.confirm_by.unwrap_or(Duration::MAX))
+                let confirm_by = connection.confirm_by.unwrap_or(Duration::MAX);
+                connection
+                    .broker
+                    .next_due()
+                    .min(confirm_by)
+                    .min(connection.readings.watch.next_due())
             }
             _ => Duration::ZERO,
         }
@@ -135,17 +165,18 @@ impl Driver for Subscriber {
         reporter: &mut Reporter,
     ) -> Result<(), Loss> {
         if std::mem::take(&mut connection.is_new) {
-            connection.unasked = self.config.by_topic.keys().cloned().collect();
-            reporter.answered(0);
-            for (tag, item) in &self.config.items {
-                reporter.cancel_expiry(*tag);
-                reporter.push(Report::Unread(*tag, reasons::no_message_yet(&item.topic)));
-            }
+            // A reload may have come since the connection was begun.
+            connection.readings = Readings::new(self.config.clone());
+            self.begin(connection, reporter);
         }
         while let Some(heard) = connection.broker.take_heard()? {
             self.hear(connection, heard, reporter);
         }
-        if connection.confirm_by.is_some_and(|time| time <= self.context.clock.mono()) {
+        let now = self.context.clock.now();
+        if connection.readings.watch.stop_waiting(now.mono) {
+            connection.readings.review(now, reporter);
+        }
+        if connection.confirm_by.is_some_and(|time| time <= now.mono) {
             return Err(Loss::Lost(reasons::unconfirmed()));
         }
         while connection.may_ask()
@@ -166,6 +197,9 @@ impl Driver for Subscriber {
         _: &mut Reporter,
     ) -> Result<Sent, Failure> {
         let item = &self.config.items[&tag];
+        if let Some(why) = connection.readings.why_unwritable(item) {
+            return Err(Failure::failed(why));
+        }
         let topic = item.write_topic.as_deref().unwrap_or_default();
         connection.broker.publish(topic, &item.encode(value), false).map_err(Failure::failed)?;
         connection.confirm_by = Some(self.context.clock.mono() + PATIENCE);
@@ -193,13 +227,23 @@ impl Driver for Subscriber {
         &mut self,
         config: Arc<Config>,
         connection: &mut Option<Connection>,
-        _: &mut Reporter,
+        reporter: &mut Reporter,
     ) -> Result<(), Loss> {
         if let Some(connection) = connection {
-            connection.unasked = config.by_topic.keys().cloned().collect();
+            connection.readings.reload(config.clone());
+            connection.unasked = connection.readings.topics();
+            connection.readings.review(self.context.clock.now(), reporter);
         }
         self.config = config;
         Ok(())
+    }
+
+    fn disconnected(&mut self, reporter: &mut Reporter) {
+        for (tag, item) in &self.config.items {
+            if reporter.is_down(item.device) {
+                reporter.cancel_expiry(*tag);
+            }
+        }
     }
 
     fn max_ages(&self) -> Vec<(TagId, Duration)> {

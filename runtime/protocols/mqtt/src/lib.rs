@@ -1,15 +1,22 @@
-//! MQTT 5: the link that takes tags from a broker's topics, and the publisher.
+//! MQTT 3.1.1 and 5: the link that takes tags from a broker's topics, and the publisher.
 
+mod availability;
 mod broker;
 mod config;
 mod driver;
+mod item;
+mod login;
+mod packets;
+mod path;
+mod readings;
 mod reasons;
 mod server;
 
-pub use broker::{Heard, Message};
+pub use packets::{Heard, Message};
 pub use server::{Connection, Publisher, PublisherMemory, Session};
 
 use broker::{Broker, parse_topic};
+use login::Login;
 use vigia_engine::Extensions;
 use vigia_link::LinkType;
 

@@ -2,14 +2,17 @@
 
 vigia_core::reasons! {
     unreached(broker, why: Reason) = "no connection to the broker at {broker}: {why}";
-    broken(why: Reason) = "{why}; check that it runs, speaks MQTT 5, and agrees about TLS";
+    broken(why: Reason) = "{why}; check that it runs, and agrees about TLS and the version of MQTT";
     no_broker() = "it does not answer as a broker does";
     no_answer() = "it does not answer";
     stopped_answering() = "it has stopped answering";
     login_refused(broker, code) = "the broker at {broker} refused the login ({code}); check the user and the password";
     retains_nothing(broker, code) = "the broker at {broker} keeps no retained messages ({code}); allow them there, in Mosquitto with retain_available true";
     lacks_qos(broker, code) = "the broker at {broker} does not take QoS 1 ({code}); allow it there, in Mosquitto with max_qos 1";
-    lacks_version(broker, code) = "the broker at {broker} does not speak MQTT 5 ({code}); use a broker that does";
+    lacks_version(broker, version) = "the broker at {broker} does not speak MQTT {version}; change version, or remove it";
+    client_id_refused(broker, code) = "the broker at {broker} refused the client id ({code}); give the client-id that it expects";
+    client_id_taken(broker) = "another client has connected to the broker at {broker} with the same client-id; give each its own";
+    certificate_refused(error) = "it does not accept this client ({error}); give certificate and key, from an authority that it trusts";
     too_busy(broker, code) = "the broker at {broker} is too busy ({code}); check its load and its limits";
     connection_refused(broker, code) = "the broker at {broker} refused the connection ({code}); look in its log";
     connection_ended(broker, code) = "the broker at {broker} ended the connection ({code}); look in its log";
@@ -18,6 +21,12 @@ vigia_core::reasons! {
     no_message_yet(topic) = "no message has come yet on {topic}";
     not_text() = "the message is not text";
     not_json() = "the message is not JSON";
-    lacks_path() = "the message lacks this JSON path";
+    lacks_path(topic, path, keys) = "no message on {topic} has had {path} yet; the last one had {keys}";
+    null_value() = "the message has null for it";
+    not_a_value(keys) = "the message has no single value there, but {keys}; make the json path longer";
+    neither_code(code, on, off) = "the message has {code}, which is neither on ({on}) nor off ({off})";
+    too_large(topic, size) = "a message of {size} bytes on {topic} is above the limit of 256 KiB";
+    offline(topic, word) = "{topic} says {word}; check the device's power and its network";
+    unknown_availability(topic, word, online, offline) = "{topic} says {word}, which is neither {online} nor {offline}; give the device's own words as online and offline";
     empty_message() = "the message is empty";
 }

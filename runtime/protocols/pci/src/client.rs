@@ -283,13 +283,13 @@ impl Client {
         self.is_unread || !self.warnings.is_empty()
     }
 
-    /// The tag and alarm lines that the server has sent unasked.
-    pub fn take_warnings(&mut self) -> Result<Vec<Json>, Failure> {
+    /// The tag and alarm lines of each warning that the server has sent unasked.
+    pub fn take_warnings(&mut self) -> Result<Vec<Vec<Json>>, Failure> {
         while self.next_reply()?.is_some() {}
         self.is_unread = false;
         self.held = 0;
         let lines: Result<Vec<Vec<Json>>, _> =
             self.warnings.drain(..).map(|data| serde_json::from_slice(&data)).collect();
-        Ok(lines.map_err(broken)?.concat())
+        lines.map_err(broken)
     }
 }

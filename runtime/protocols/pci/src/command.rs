@@ -117,7 +117,7 @@ async fn watch(client: &mut Client, console: &dyn Console) -> Outcome {
         if !client.has_input() {
             client.receive(Duration::from_secs(1)).await?;
         }
-        for line in client.take_warnings()? {
+        for line in client.take_warnings()?.into_iter().flatten() {
             console.print(&format!("{line}\n"))?;
         }
         if pinged.elapsed().as_secs() >= 2 {

@@ -109,8 +109,7 @@ impl LinkConfig for Config {
             remote: node.text("remote").unwrap_or(name).into(),
             kind: slot.kind.unwrap_or(ValueType::Any),
         };
-        let point =
-            Point { kind: item.kind, writable: slot.writable.unwrap_or(false), range: None };
+        let point = Point::new(item.kind, slot.writable.unwrap_or(false));
         self.by_remote.entry(item.remote.clone()).or_default().push(slot.id);
         self.items.insert(slot.id, item);
         Some(point)

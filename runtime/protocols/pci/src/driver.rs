@@ -84,8 +84,12 @@ impl Subscriber {
     }
 
     fn hear_warnings(&mut self, client: &mut Client, reporter: &mut Reporter) -> Result<(), Loss> {
-        for line in client.take_warnings()? {
-            self.hear(&line, reporter);
+        for lines in client.take_warnings()? {
+            for line in lines {
+                self.hear(&line, reporter);
+            }
+            // This ends the message. Only the heartbeat counts as a reading, since the server sends only changes.
+            reporter.push(Report::Read([].into()));
         }
         Ok(())
     }

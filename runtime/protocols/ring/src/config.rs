@@ -225,7 +225,7 @@ impl LinkConfig for Config {
             );
         }
         self.sensors.push(sensor);
-        Some(Point { kind: ValueType::F64, writable: false, range: None })
+        Some(Point::new(ValueType::F64, false))
     }
 
     fn address(&self, tag: TagId) -> String {

@@ -50,10 +50,12 @@ pub(super) fn change(db: &Connection, change: &Change) -> Result<()> {
             let row = params![tag, kind, text, sample.is_simulated(), sample.time.millis()];
             db.prepare_cached("REPLACE INTO retained VALUES (?, ?, ?, ?, ?)")?.execute(row)?
         }
-        Change::DormantValue(_, None) | Change::DormantAlarm(_, None) | Change::Leader(_, None) => {
-            db.prepare_cached("DELETE FROM notes WHERE subject = ?")?
-                .execute([json::subject(change)])?
-        }
+        Change::DormantValue(_, None)
+        | Change::DormantAlarm(_, None)
+        | Change::Leader(_, None)
+        | Change::Pulse(_, None) => db
+            .prepare_cached("DELETE FROM notes WHERE subject = ?")?
+            .execute([json::subject(change)])?,
         _ => db
             .prepare_cached("REPLACE INTO notes VALUES (?, ?)")?
             .execute([json::subject(change), json::write(change)])?,

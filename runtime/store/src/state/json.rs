@@ -1,6 +1,6 @@
 //! A change of state as one line of JSON, for the copy and for the database's notes.
 
-use super::{Change, DormantAlarm, StartSource, lost};
+use super::{Change, DormantAlarm, PulsePlace, StartSource, lost};
 use crate::db::{parse_value, type_of};
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
@@ -106,6 +106,10 @@ pub(crate) fn write(change: &Change) -> String {
         Change::DormantAlarm(_, Some(dormant)) => {
             json!({"event": write_event(&dormant.event), "since": dormant.since.millis()})
         }
+        Change::Pulse(_, None) => Json::Null,
+        Change::Pulse(_, Some(PulsePlace { device, identity, address })) => {
+            json!({"device": &**device, "identity": identity, "address": address})
+        }
         Change::Leader(_, leader) => json!(leader.as_deref()),
         Change::StartSource(_, source) => {
             json!(START_SOURCES.iter().find(|word| Some(word.1) == *source).map(|word| word.0))
@@ -131,6 +135,15 @@ pub(crate) fn read(line: &str) -> Option<Change> {
             let event = read_event(&content["event"], name.clone(), tag.clone())?;
             let since = read_time(&content["since"])?;
             Change::DormantAlarm((name, tag), Some(Box::new(DormantAlarm { event, since })))
+        }
+        "pulse" if content.is_null() => Change::Pulse(name, None),
+        "pulse" => {
+            let place = PulsePlace {
+                device: content["device"].as_str()?.into(),
+                identity: content["identity"].as_u64()?,
+                address: content["address"].as_str()?.into(),
+            };
+            Change::Pulse(name, Some(place))
         }
         "leader" => Change::Leader(name, content.as_str().map(Arc::from)),
         "start-source" => Change::StartSource(name, read_word(content, &START_SOURCES)),
@@ -168,6 +181,7 @@ mod tests {
                 Change::Alarm(Box::new(event)),
                 Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
                 Change::Leader(name.clone(), Some(name.clone())),
+                Change::Pulse(name.clone(), Some(PulsePlace { device: name.clone(), identity: n as u64, address: text.clone() })),
                 Change::StartSource(name.clone(), Some(StartSource::StandIn)),
             ] {
                 let line = write(&change);

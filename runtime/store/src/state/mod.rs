@@ -38,6 +38,19 @@ pub struct State {
     pub leaders: BTreeMap<Arc<str>, Arc<str>>,
     /// The retained tags that a `write-on-start` follows from.
     pub start_sources: BTreeMap<Arc<str>, StartSource>,
+    /// The pulses that may have been sent and are not known to be released, by their tags.
+    pub pulses: BTreeMap<Arc<str>, PulsePlace>,
+}
+
+/// Where a pulse was sent.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PulsePlace {
+    /// Its device's name.
+    pub device: Arc<str>,
+    /// That device's [identity](vigia_core::plant::Device::identity).
+    pub identity: u64,
+    /// Its address there, as its link puts it.
+    pub address: String,
 }
 
 /// Whether a retained tag's value may go to a device on start.
@@ -59,6 +72,7 @@ pub enum Change {
     DormantAlarm(AlarmKey, Option<Box<DormantAlarm>>),
     Leader(Arc<str>, Option<Arc<str>>),
     StartSource(Arc<str>, Option<StartSource>),
+    Pulse(Arc<str>, Option<PulsePlace>),
 }
 
 /// A change's kind and names. A later change with the same subject replaces it.
@@ -73,6 +87,7 @@ impl Change {
             Self::DormantAlarm((alarm, tag), _) => ("dormant-alarm", alarm.clone(), tag.clone()),
             Self::Leader(tag, _) => ("leader", tag.clone(), None),
             Self::StartSource(tag, _) => ("start-source", tag.clone(), None),
+            Self::Pulse(tag, _) => ("pulse", tag.clone(), None),
         }
     }
 }
@@ -123,6 +138,7 @@ impl State {
             }
             Change::Leader(tag, leader) => set(&mut self.leaders, tag, leader),
             Change::StartSource(tag, source) => set(&mut self.start_sources, tag, source),
+            Change::Pulse(tag, place) => set(&mut self.pulses, tag, place),
         }
     }
 
@@ -154,6 +170,9 @@ impl State {
         }
         for (tag, source) in &self.start_sources {
             changes.push(Change::StartSource(tag.clone(), Some(*source)));
+        }
+        for (tag, place) in &self.pulses {
+            changes.push(Change::Pulse(tag.clone(), Some(place.clone())));
         }
         changes
     }

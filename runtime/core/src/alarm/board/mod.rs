@@ -10,6 +10,7 @@ use super::detector::{Detector, judge};
 use super::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
 use crate::graph::TagIndex;
 use crate::plant::Plant;
+use crate::together::{PartialScans, Samples};
 use crate::{Now, Sample, TagId};
 use slots::{Record, Slots};
 use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
@@ -27,6 +28,8 @@ pub struct Board {
     by_reading: TagIndex,
     /// For each tag, whether its value is provisional. No alarm raises or clears by such a value.
     provisional: Vec<bool>,
+    /// An alarm that names several tags goes by what these were before their scan.
+    pub partial: PartialScans,
     timers: BTreeSet<(Duration, usize)>,
     /// How many alarms sound the horn: on real values, and on simulated ones.
     sounding: [usize; 2],
@@ -65,6 +68,7 @@ impl Board {
             slots,
             by_change,
             by_reading,
+            partial: PartialScans::new(),
             timers: BTreeSet::new(),
             sounding: [0; 2],
             events: Vec::new(),
@@ -188,9 +192,44 @@ impl Board {
         }
     }
 
-    fn evaluate(&mut self, index: usize, samples: &[Sample], now: Now) {
-        let is_settled = |tags: &[TagId]| !tags.iter().any(|tag| self.provisional[tag.index()]);
-        let alarm = &self.plant.alarms[index];
+    /// The samples that an alarm goes by. One that names a single tag does not wait for the rest of its scan.
+    fn samples_for<'a>(&'a self, index: usize, latest: &'a [Sample]) -> Samples<'a> {
+        if self.partial.is_empty() {
+            return Samples::latest(latest);
+        }
+        let mut inputs = self.plant.alarms[index].inputs();
+        let first = inputs.next();
+        if inputs.any(|input| Some(input) != first) {
+            Samples::of_whole_scans(latest, &self.partial)
+        } else {
+            Samples::latest(latest)
+        }
+    }
+
+    fn is_settled(&self, tags: &[TagId], samples: Samples) -> bool {
+        !tags.iter().any(|tag| match samples.earlier(*tag) {
+            Some(earlier) => earlier.is_provisional,
+            None => self.provisional[tag.index()],
+        })
+    }
+
+    fn follow_suppression(&mut self, index: usize, latest: &[Sample], now: Now) {
+        let Some(expression) = &self.plant.alarms[index].rule.options.suppress else { return };
+        let samples = self.samples_for(index, latest);
+        if self.is_settled(expression.inputs(), samples) {
+            // An expression that cannot be judged hides nothing.
+            let hide =
+                expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
+            let change = if hide { AlarmChange::Suppressed } else { AlarmChange::Unsuppressed };
+            self.apply(index, change, None, latest, now);
+        }
+    }
+
+    /// Whether an alarm's condition holds and whether a simulated value says so, if that can be told.
+    fn verdict(&self, index: usize, latest: &[Sample], now: Now) -> Option<(bool, bool)> {
+        let (alarm, slot) = (&self.plant.alarms[index], &self.slots[index]);
+        let samples = self.samples_for(index, latest);
+        let is_settled = |tags: &[TagId]| self.is_settled(tags, samples);
         let can_be_judged = match &alarm.rule.condition {
             Condition::Expression(expression) => is_settled(expression.inputs()),
             Condition::Deviation(other, _) => {
@@ -200,24 +239,15 @@ impl Board {
             Condition::Stale(_) => true,
             _ => is_settled(alarm.tag.as_slice()),
         };
-        if let Some(expression) = &alarm.rule.options.suppress
-            && is_settled(expression.inputs())
-        {
-            // An expression that cannot be judged hides nothing.
-            let hide =
-                expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
-            self.apply(
-                index,
-                if hide { AlarmChange::Suppressed } else { AlarmChange::Unsuppressed },
-                None,
-                samples,
-                now,
-            );
-        }
+        judge(alarm, slot.detector.as_deref(), slot.machine.active, samples, now.mono)
+            .filter(|_| can_be_judged && slot.machine.is_watching())
+    }
+
+    fn evaluate(&mut self, index: usize, samples: &[Sample], now: Now) {
+        self.follow_suppression(index, samples, now);
+        let verdict = self.verdict(index, samples, now);
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let active = slot.machine.active;
-        let verdict = judge(alarm, slot.detector.as_deref(), active, samples, now.mono)
-            .filter(|_| can_be_judged && slot.machine.is_watching());
         let resumed = verdict.is_some() && std::mem::take(&mut slot.resumed) && active;
         match verdict {
             Some((holds, simulated)) if holds != active => {

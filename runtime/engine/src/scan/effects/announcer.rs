@@ -87,6 +87,11 @@ impl Announcer {
         self.not_stored = self.not_stored.max(sequence);
     }
 
+    /// Whether the store has taken all up to this number, or has failed to.
+    pub fn has_tried(&self, sequence: u64) -> bool {
+        sequence <= self.stored.max(self.not_stored)
+    }
+
     pub fn next_due(&self) -> Option<Duration> {
         self.held.front().map(|held| held.patience_ends)
     }
@@ -127,6 +132,14 @@ impl Effects {
         self.records.sequence = self.announcer.sequence;
         self.lost_events += u64::from(self.records.events.push(event.clone()));
         self.announcer.hold(Message::Event(Box::new(event)), self.now.mono);
+    }
+
+    /// Has all that is kept so far stored at once. Gives its number, and until when it is worth waiting for.
+    pub fn store_now(&mut self) -> (u64, Duration) {
+        self.announcer.sequence += 1;
+        self.records.sequence = self.announcer.sequence;
+        self.records.is_awaited = true;
+        (self.announcer.sequence, self.now.mono + DISK_PATIENCE)
     }
 
     /// Ends a step: tells the subscribers what has changed, and gives the answers that wait for nothing more.

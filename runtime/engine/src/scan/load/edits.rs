@@ -18,7 +18,7 @@ pub(super) enum Edit {
 }
 
 /// For each part of a load, the part of the last load that it continues.
-pub(super) struct Lineage {
+pub(in crate::scan) struct Lineage {
     pub tags: Vec<Option<TagId>>,
     /// The reverse: for each old tag, the new one.
     pub successors: Vec<Option<TagId>>,
@@ -109,6 +109,11 @@ impl Lineage {
         }
     }
 
+    /// The tag that continues an old one, if a write to it would go to the same place.
+    pub fn same_place_of(&self, was: TagId) -> Option<TagId> {
+        self.successors[was.index()].filter(|id| self.is_same_place(*id))
+    }
+
     pub fn is_same_place(&self, id: TagId) -> bool {
         self.same_place[id.index()]
     }
@@ -125,7 +130,11 @@ impl Lineage {
         let (tag, before) = (plant.tag(id), old.plant.tag(was));
         match tag.source {
             Source::Link { .. } => self.is_same_place(id) && tag.scaling == before.scaling,
-            _ => tag.kind == before.kind && tag.source == before.source,
+            _ => {
+                tag.kind == before.kind
+                    && tag.source == before.source
+                    && tag.details.valid == before.details.valid
+            }
         }
     }
 }

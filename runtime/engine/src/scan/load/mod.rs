@@ -14,7 +14,8 @@ pub(super) use alarms::UNDECLARED;
 
 use super::{Mode, Scanner, gate::Gate};
 use crate::Loaded;
-use edits::{Edit, Lineage};
+use edits::Edit;
+pub(super) use edits::Lineage;
 use std::{mem::take, sync::Arc};
 use vigia_core::{Now, TagId};
 use vigia_store::Restored;
@@ -36,6 +37,7 @@ impl Scanner {
             effects: Default::default(),
             gate: Gate::new(mode),
             writes: Default::default(),
+            pulses: Default::default(),
             requests: Default::default(),
             services: Default::default(),
             loaded: loaded.clone(),
@@ -73,6 +75,7 @@ impl Scanner {
         self.load = old.load + 1;
         self.effects = take(&mut old.effects);
         self.writes = take(&mut old.writes);
+        self.pulses = take(&mut old.pulses);
         self.requests = take(&mut old.requests);
         self.services = take(&mut old.services);
         self.scripts.inherit(&mut old.scripts, &old.plant);
@@ -139,6 +142,7 @@ impl Scanner {
             self.scripts.inherit_last_values(&old.scripts, unedited);
         }
         self.take_up_alarms(old.as_deref_mut(), lineage, &edits);
+        self.take_up_pulses(lineage);
         self.is_loading = false;
         self.start_retaining();
         self.generate();

@@ -118,6 +118,9 @@ impl Scanner {
             Source::Memory(None) => {
                 self.tags.set_bad(id, reasons::never_written(), &mut self.effects)
             }
+            Source::Link { .. } if tag.details.is_write_only && !self.gate.is_simulating() => {
+                self.tags.set_bad(id, reasons::write_only(), &mut self.effects);
+            }
             Source::Link { generator: None, .. } if self.gate.is_simulating() => {
                 self.tags.set_bad(id, reasons::no_generator(), &mut self.effects);
             }
@@ -170,7 +173,19 @@ impl Scanner {
             Source::Link { .. } if self.gate.is_simulating() => tag.scaling == before.scaling,
             _ => lineage.keeps_sample(Some(old), &plant, id),
         };
-        if is_same && is_switched_alike { Edit::None } else { Edit::Changed }
+        if !is_same || !is_switched_alike {
+            return Edit::Changed;
+        }
+        // The link's first round after the reload ends a scan that was half done.
+        let stays_connected =
+            tag.device().is_some_and(|device| lineage.links[plant.devices[device].link].is_some());
+        if let Some(earlier) = old.tags.partial.get(&was)
+            && stays_connected
+            && self.tags.flags[id.index()].is_grouped
+        {
+            self.keep_earlier(id, earlier.clone());
+        }
+        Edit::None
     }
 
     /// An edit that switches a tag off counts as someone's doing so.

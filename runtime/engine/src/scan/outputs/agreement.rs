@@ -147,7 +147,15 @@ impl OutputControl<'_> {
     pub(super) fn output_written(&mut self, id: TagId) {
         let Some(agreement) = self.agreement(id) else { return };
         agreement.is_stale = true;
-        if agreement.is_asked_for && !agreement.was_dropped {
+        let is_wanted = agreement.is_asked_for && !agreement.was_dropped;
+        // Such a value does not stay, or cannot be read back, so there is nothing to compare.
+        if is_wanted
+            && (self.plant.pulses.contains_key(&id) || self.plant.tag(id).details.is_write_only)
+        {
+            self.set_standing(id, Standing::Free);
+            self.cancel_check(id);
+            self.set_differs(id, None);
+        } else if is_wanted {
             self.set_standing(id, Standing::Written);
             self.restart_check(id);
         }

@@ -8,12 +8,12 @@ mod start;
 
 pub(super) use agreement::Doubt;
 
-use super::adapters::Follower;
 use super::writes::{Asker, Ended, Writer, Writes};
 use super::{
     Mode, Write, alarms::Alarms, effects::Effects, gate::Gate, links::Links, scripts::Scripts,
     tags::Table,
 };
+use super::{adapters::Follower, pulses::Pulses};
 use crate::Loaded;
 use agreement::Agreement;
 use std::collections::{BTreeMap, BTreeSet};
@@ -97,6 +97,7 @@ pub(super) struct OutputControl<'a> {
     pub outputs: &'a mut Outputs,
     pub writes: &'a mut Writes,
     pub gate: &'a mut Gate,
+    pub pulses: &'a mut Pulses,
     pub scripts: &'a mut Scripts,
     pub alarms: &'a mut Alarms,
     pub effects: &'a mut Effects,
@@ -199,8 +200,8 @@ impl OutputControl<'_> {
             is_routine: true,
             ..Write::new(&self.plant.tag(id).name, Property::Value, waiting.value, origin)
         };
-        let Self { writes, gate, scripts, alarms, effects, tags, links, .. } = self;
-        let mut writer = Writer { writes, gate, scripts, alarms, effects, tags, links };
+        let Self { writes, gate, pulses, scripts, alarms, effects, tags, links, .. } = self;
+        let mut writer = Writer { writes, gate, pulses, scripts, alarms, effects, tags, links };
         if let Err(ended) = writer.send(write, Asker::Output(id)) {
             self.take_answer(ended);
         }
@@ -272,7 +273,7 @@ impl OutputControl<'_> {
     }
 
     fn outputs_on(&self, device: usize) -> Vec<TagId> {
-        let tags = self.links.tags[device].iter().copied();
+        let tags = self.links.tags[device].iter().chain(&self.links.write_only[device]).copied();
         tags.filter(|tag| self.tags.flags[tag.index()].output).collect()
     }
 }

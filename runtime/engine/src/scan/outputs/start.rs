@@ -48,8 +48,8 @@ impl OutputControl<'_> {
 
     /// For an output that is switched off the write is made in vain, so that no later switch sets it off.
     fn awaits_device(&self, id: TagId) -> bool {
-        let is_up = self.plant.tag(id).device().is_some_and(|device| self.links.is_up(device));
-        self.tags.is_fed(id) && !is_up
+        let is_absent = |device| self.links.is_polled(device) && !self.links.is_up(device);
+        self.tags.is_fed(id) && self.plant.tag(id).device().is_none_or(is_absent)
     }
 
     /// It runs once the graph has settled, so that no write is of a half-way value.

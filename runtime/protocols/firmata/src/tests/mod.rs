@@ -17,6 +17,8 @@ struct State {
     pins: Vec<(u8, u8)>,
     pwm: Vec<u8>,
     deaf_until: std::time::Duration,
+    /// As ConfigurableFirmata does, it answers 0 for the state of a PWM or servo pin.
+    hides_states: bool,
 }
 
 #[derive(Clone)]
@@ -32,6 +34,7 @@ impl Board {
             pins: Vec::new(),
             pwm: pwm.into(),
             deaf_until: ms(0),
+            hides_states: false,
         })));
         board.reset();
         board
@@ -62,6 +65,11 @@ impl Board {
                 .into_iter()
                 .chain(state.channels.iter().map(|channel| channel.unwrap_or(0x7F)))
                 .collect(),
+            [0xF0, 0x6D, pin, 0xF7]
+                if state.hides_states && state.pins[usize::from(pin)].0 >= 3 =>
+            {
+                vec![0x6E, pin, state.pins[usize::from(pin)].0, 0]
+            }
             [0xF0, 0x6D, pin, 0xF7] => vec![
                 0x6E,
                 pin,
@@ -354,4 +362,24 @@ fn on_connect_drives_no_output_that_is_switched_off() {
     board.reset();
     rig.run(20_000);
     assert_eq!((rig.get("relay"), rig.get("fan")), ("false", "true"));
+}
+
+#[test]
+fn a_board_that_never_tells_a_duty_shows_what_was_sent_and_nothing_before() {
+    const LINK: &str = "<firmata name='uno' port='/dev/board'/>";
+    let board = Board::uno();
+    board.state().hides_states = true;
+    board.state().pins[9] = (3, 77);
+    let mut rig = board.rig(&[("lamp", "'d:9:p'"), ("arm", "'d:5:s'")]);
+    assert_eq!(
+        rig.run(100).get("lamp"),
+        "bad: the board does not say what the pin is at; write to it"
+    );
+    assert_eq!([rig.write("lamp", 0.8), rig.write("arm", 90)], [Ok(()), Ok(())]);
+    assert_eq!(board.state().pins[9], (3, 204));
+    assert_eq!(rig.run(5000).get("arm"), "90");
+    rig.reload(LINK, "<tag name='lamp' link='uno' pin='d:9:p'/>").run(5000);
+    assert_eq!((rig.values_of("lamp"), rig.presence(0)), (vec!["0.8".to_owned(); 2], vec![true]));
+    board.reset();
+    assert_eq!(rig.run(5000).get("lamp"), "0");
 }

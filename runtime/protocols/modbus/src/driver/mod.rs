@@ -12,7 +12,7 @@ use overrun::Overrun;
 use std::{sync::Arc, time::Duration};
 use vigia_core::schedule::rank;
 use vigia_core::{TagId, Value};
-use vigia_link::{Context, Driver, Failure, Host, Loss, Record, Reporter, Sent, Trial};
+use vigia_link::{Context, Driver, Failure, Host, Loss, Record, Reporter, Rounds, Sent, Trial};
 
 /// A lost device, or a block that keeps failing, is tried at least this often.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
@@ -28,6 +28,8 @@ struct Unit {
     probe_at: Duration,
     /// Its blocks must be planned again.
     replan: bool,
+    /// Whether anything is read from it.
+    is_polled: bool,
 }
 
 pub(super) struct Connection {
@@ -50,22 +52,45 @@ pub(super) struct Client {
     /// For each item, whether it is read.
     scanned: Vec<bool>,
     overrun: Overrun,
+    rounds: Rounds,
 }
 
 impl Client {
     fn replan(&mut self, now: Duration, reporter: &mut Reporter) {
+        let mut has_changed = false;
         for device in 0..self.units.len() {
             if std::mem::take(&mut self.units[device].replan) {
+                has_changed = true;
                 let items = (0..)
                     .zip(&self.config.items)
                     .filter(|(index, item)| item.device == device && self.scanned[*index as usize]);
                 let blocks =
                     Block::plan(&self.config, items.map(|(index, _)| index).collect(), now);
+                self.units[device].is_polled = !blocks.is_empty();
                 if blocks.is_empty() {
                     reporter.unasked(device);
                 }
                 self.blocks.retain(|block| block.device != device);
                 self.blocks.extend(blocks);
+            }
+        }
+        if has_changed {
+            self.plan_rounds(reporter);
+        }
+    }
+
+    fn plan_rounds(&mut self, reporter: &mut Reporter) {
+        self.rounds.plan(self.blocks.iter().map(|block| &*block.tags), reporter);
+    }
+
+    /// Makes the blocks due that a round waits for.
+    fn call_awaited_blocks(&mut self, now: Duration) {
+        let called = self.rounds.take_called();
+        if !called.is_empty() {
+            for block in &mut self.blocks {
+                if block.failures == 0 && called.contains(&block.tags[0]) {
+                    block.due = block.due.min(now);
+                }
             }
         }
     }
@@ -119,7 +144,7 @@ impl Client {
                 self.overrun.miss(block.device, missed as u64, reporter);
             }
             if block.may_have_data() && now > block.read_at + block.period * 2 + LONGEST_PAUSE {
-                block.spoil(&reasons::too_busy(), reporter);
+                block.spoil(&reasons::too_busy(), &mut self.rounds, reporter);
             }
         }
         self.overrun.judge(now, reporter);
@@ -141,6 +166,7 @@ impl Driver for Client {
             blocks: Vec::new(),
             next: None,
             overrun: Overrun::default(),
+            rounds: Rounds::new(&config.groups),
             config,
             context,
         }
@@ -194,6 +220,7 @@ impl Driver for Client {
     fn next_due(&mut self, connection: Option<&Connection>, reporter: &mut Reporter) -> Duration {
         let now = self.context.clock.mono();
         self.replan(now, reporter);
+        self.call_awaited_blocks(now);
         if self.overrun.is_due(now) {
             self.judge_load(now, reporter);
         }
@@ -230,8 +257,12 @@ impl Driver for Client {
         let answer = self.write_item(connection, item, value, deadline, reporter).await;
         // What is shown is what the device reports, so it is asked at once.
         let now = self.context.clock.mono();
-        for block in self.blocks.iter_mut().filter(|block| block.overlaps(item)) {
-            block.due = block.due.min(now);
+        for block in &mut self.blocks {
+            if block.overlaps(item.device, &item.place)
+                || block.overlaps(item.device, item.write_place())
+            {
+                block.due = block.due.min(now);
+            }
         }
         answer.map(|()| Sent::Confirmed)
     }
@@ -276,6 +307,7 @@ impl Driver for Client {
     ) -> Result<(), Loss> {
         self.scanned = vec![true; config.items.len()];
         self.blocks.clear();
+        self.rounds = Rounds::new(&config.groups);
         self.config = config;
         for unit in &mut self.units {
             unit.replan = true;

@@ -26,12 +26,17 @@ impl Client {
         let unit = &mut self.units[device];
         unit.failures = 0;
         unit.ready_at = now + self.config.devices[device].request_delay;
+        if !unit.is_polled {
+            return reporter.host_answered();
+        }
         if reporter.answered(device) {
             for block in self.blocks.iter_mut().filter(|block| block.device == device) {
                 block.forget();
                 block.due = now;
                 block.read_at = now;
             }
+            let blocks = self.blocks.iter().filter(|block| block.device == device);
+            self.rounds.expect(blocks.map(|block| block.tags[0]), reporter);
         }
         reporter.round_trip(device, now - started);
     }
@@ -82,7 +87,7 @@ impl Client {
         let now = self.context.clock.now();
         match outcome {
             Ok(data) if was_up => {
-                block.absorb(&self.config.items, data, now.wall, reporter);
+                block.absorb(&self.config.items, data, now.wall, &mut self.rounds, reporter);
                 if block.failures == 0 {
                     let missed =
                         started.saturating_sub(block.due).as_nanos() / block.period.as_nanos();
@@ -95,7 +100,13 @@ impl Client {
                 // The device is reported up before its values are.
                 let data = data.to_vec();
                 self.answered(connection, device, started, now.mono, reporter);
-                self.blocks[index].absorb(&self.config.items, &data, now.wall, reporter);
+                self.blocks[index].absorb(
+                    &self.config.items,
+                    &data,
+                    now.wall,
+                    &mut self.rounds,
+                    reporter,
+                );
                 self.succeeded(index, started);
             }
             Err(Failure::Refused(gateway @ (Exception::NO_PATH | Exception::NO_TARGET))) => {
@@ -134,7 +145,7 @@ impl Client {
         let by_address = matches!(exception, Exception::ADDRESS | Exception::VALUE);
         if let Some(halves) = by_address.then(|| block.split(&self.config.items)).flatten() {
             self.blocks.splice(index..=index, halves);
-            return;
+            return self.plan_rounds(reporter);
         }
         let why = if exception == Exception::ADDRESS {
             reasons::address_refused(block.request(), exception.reason())
@@ -149,7 +160,7 @@ impl Client {
             block.due = now + BUSY_PAUSE;
             return;
         }
-        block.spoil(&why, reporter);
+        block.spoil(&why, &mut self.rounds, reporter);
         block.missing = by_address;
         block.due = now + if by_address { block.period.max(LONGEST_PAUSE) } else { block.period };
     }
@@ -174,7 +185,7 @@ impl Client {
         let (block, unit) = (&mut self.blocks[index], &mut self.units[device]);
         block.failures = block.failures.saturating_add(1);
         if block.failures > retries + 1 && others_work && reporter.is_up(device) {
-            block.spoil(&reasons::request_failed(block.request(), why), reporter);
+            block.spoil(&reasons::request_failed(block.request(), why), &mut self.rounds, reporter);
             block.due = now + block.period.max(LONGEST_PAUSE);
             return Ok(());
         }

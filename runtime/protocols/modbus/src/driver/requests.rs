@@ -23,7 +23,13 @@ impl Client {
         let (device, request) = (self.blocks[index].device, self.blocks[index].request());
         let data = self.send(connection, device, &request, Duration::MAX, reporter).await?;
         let block = &mut self.blocks[index];
-        block.absorb(&self.config.items, &data, self.context.clock.now().wall, reporter);
+        block.absorb(
+            &self.config.items,
+            &data,
+            self.context.clock.now().wall,
+            &mut self.rounds,
+            reporter,
+        );
         tags.retain(|tag| !block.tags.contains(tag));
         Ok(())
     }

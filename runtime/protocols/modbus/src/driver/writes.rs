@@ -2,13 +2,14 @@
 
 use super::{Client, Connection};
 use crate::pdu::{self, Exception, Request};
-use crate::{Item, Table, line, reasons};
+use crate::{Item, Place, Table, line, reasons};
 use std::time::Duration;
 use vigia_core::Value;
 use vigia_core::command::WriteError::{Failed, Unknown};
+use vigia_link::codec::times_power_of_ten;
 use vigia_link::{Driver, Failure, Presence, Report, Reporter};
 
-/// The failure of a bit's write, for that of the read before it.
+/// The failure of a write, for that of the read before it.
 fn unread(failure: Failure) -> Failure {
     match failure {
         Failure::Answer(Failed(why) | Unknown(why)) => {
@@ -39,7 +40,7 @@ impl Client {
         deadline: Duration,
         reporter: &mut Reporter,
     ) -> Result<(), Failure> {
-        let Item { place, device, .. } = item;
+        let (place, device) = (item.write_place(), &item.device);
         let settings = self.config.devices[*device].clone();
         if place.table == Table::Coil {
             let on = value.as_bool() == Some(true);
@@ -49,16 +50,21 @@ impl Client {
             };
             return self.send(connection, *device, &request, deadline, reporter).await.map(drop);
         }
-        // The register is read just before each bit write, so that its other bits are the device's own.
-        let mut around = Vec::new();
-        if place.layout.bit.is_some() {
-            let request = Request::Read(Table::Holding, place.address, 1);
-            around = self
-                .send(connection, *device, &request, deadline, reporter)
-                .await
-                .map_err(unread)?;
+        let mut value = value.clone();
+        if let Some(scale) = &item.scale {
+            let bytes =
+                self.read_first(connection, *device, &scale.place, deadline, reporter).await?;
+            let exponent = scale.exponent(&bytes).map_err(Failure::failed)?;
+            let raw =
+                times_power_of_ten(value.as_f64().unwrap_or_default(), exponent.saturating_neg());
+            value = raw.map_err(Failure::failed)?.into();
         }
-        let words = pdu::words(&place.layout.encode(value, &around).map_err(Failure::failed)?);
+        // The registers are read just before each write of a field, so that their other bits are the device's own.
+        let mut around = Vec::new();
+        if place.layout.field.is_some() {
+            around = self.read_first(connection, *device, place, deadline, reporter).await?;
+        }
+        let words = pdu::words(&place.layout.encode(&value, &around).map_err(Failure::failed)?);
         if settings.write_function.map_or(words.len() > 1, |function| function == 16) {
             let request = Request::WriteRegisters(place.address, words);
             return self.send(connection, *device, &request, deadline, reporter).await.map(drop);
@@ -74,6 +80,19 @@ impl Client {
             }
         }
         Ok(())
+    }
+
+    /// Reads registers that a write depends on.
+    async fn read_first(
+        &mut self,
+        connection: &mut Connection,
+        device: usize,
+        place: &Place,
+        deadline: Duration,
+        reporter: &mut Reporter,
+    ) -> Result<Vec<u8>, Failure> {
+        let request = Request::Read(place.table, place.address, place.layout.registers);
+        self.send(connection, device, &request, deadline, reporter).await.map_err(unread)
     }
 
     /// Makes one exchange outside the scan.

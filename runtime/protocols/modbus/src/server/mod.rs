@@ -3,7 +3,7 @@
 mod registers;
 
 use crate::frame::Framing;
-use crate::{Notation, Place, Table, listen, read_framing};
+use crate::{Notation, Place, Table, listen, read_framing, serial};
 use registers::Served;
 use std::{collections::BTreeMap, time::Duration};
 use vigia_core::ValueType;
@@ -11,7 +11,9 @@ use vigia_core::command::{Origin, Role};
 use vigia_core::tag::{Details, Scaling, Source, Tag};
 use vigia_descriptor::{Claim, Node, ServiceShape, TagBook};
 use vigia_engine::{ServiceConfig, ServiceContext, same_settings};
-use vigia_link::transport::Endpoint;
+use vigia_link::{SystemClock, transport::Endpoint};
+
+const MAX_SERIAL_UNIT: u8 = 247;
 
 /// One tag at one place.
 #[derive(PartialEq)]
@@ -30,8 +32,10 @@ pub(crate) struct Config {
     endpoint: Endpoint,
     framing: Framing,
     unit: u8,
+    /// Whether the adapter sends each reply back, if the descriptor says.
+    echo: Option<bool>,
     maps: Vec<Map>,
-    /// For each address in use, the maps that it belongs to: one, or one for each of its bits.
+    /// For each address in use, the maps that it belongs to: one, or one for each of its fields.
     index: BTreeMap<(Table, u16), Vec<usize>>,
 }
 
@@ -43,15 +47,23 @@ impl Config {
             endpoint,
             framing,
             unit: node.whole("address", 1..=255).unwrap_or(1),
+            echo: node.get("echo"),
             maps: Vec::new(),
             index: BTreeMap::new(),
         };
+        if !config.endpoint.is_serial() {
+            node.forbid(&["echo"], "is for a serial port");
+        } else if config.unit > MAX_SERIAL_UNIT {
+            let cause =
+                format!("on a serial line the addresses above {MAX_SERIAL_UNIT} are reserved");
+            node.warn("address", cause, "use a lower one");
+        }
         for child in node.children(&["map"]) {
             let Some(map) = read_map(&child, tags, notation) else { continue };
-            for address in u32::from(map.place.address)..map.place.end() {
+            for (address, mask) in map.place.masks() {
                 let users = config.index.entry((map.place.table, address as u16)).or_default();
                 let clashes = |other: &&Map| {
-                    other.place.layout.bit.zip(map.place.layout.bit).is_none_or(|(a, b)| a == b)
+                    other.place.masks().any(|other| other.0 == address && other.1 & mask != 0)
                 };
                 if let Some(other) = users.iter().map(|user| &config.maps[*user]).find(clashes) {
                     child.error(
@@ -80,7 +92,7 @@ fn read_map(node: &Node, tags: &TagBook, notation: Notation) -> Option<Map> {
     let own = found.map_or(ValueType::U16, |(_, tag)| tag.shown_kind());
     // Few PLCs read 64-bit reals.
     let usual = if matches!(own, ValueType::F64 | ValueType::Any) { ValueType::F32 } else { own };
-    let (place, (_, tag)) = Place::read(node, notation, kind, usual).zip(found)?;
+    let (place, (_, tag)) = Place::read(node, notation.read(node), kind, usual).zip(found)?;
     if writable && !(tag.writable && place.table.is_writable()) {
         node.error(
             "writable",
@@ -96,7 +108,7 @@ fn read_map(node: &Node, tags: &TagBook, notation: Notation) -> Option<Map> {
         );
     }
     let is_scaled = (factor, offset) != (1.0, 0.0);
-    if factor == 0.0 || (is_scaled && !place.layout.kind.is_numeric()) {
+    if factor == 0.0 || (is_scaled && !place.layout.value_kind().is_numeric()) {
         node.error("factor", "this cannot be scaled so", "give a number a factor other than 0");
     }
     node.forbid(
@@ -114,7 +126,7 @@ fn read_map(node: &Node, tags: &TagBook, notation: Notation) -> Option<Map> {
         writable,
         scaling,
         details: details.into(),
-        ..Tag::new(&tag.name, place.layout.kind, Source::System, Duration::ZERO)
+        ..Tag::new(&tag.name, place.layout.value_kind(), Source::System, Duration::ZERO)
     };
     Some(Map { place, wire, kind: own, serves_simulated })
 }
@@ -164,16 +176,19 @@ impl ServiceConfig for Config {
                     served(peer.to_string())
                 })
             }
-            serial => {
-                let mut port = serial.open(Duration::ZERO)?;
-                context.report(Ok(()));
-                listen::serve(
-                    &mut *port,
-                    self.framing,
-                    false,
-                    &mut served(serial.to_string()),
-                    &context.stop,
-                    || (),
+            line => {
+                let mut port = line.open(Duration::ZERO)?;
+                let bus = serial::Bus {
+                    framing: self.framing,
+                    character: line.character_time(),
+                    echo: self.echo,
+                };
+                let mut registers = served(line.to_string());
+                serial::Server::start(&mut *port, bus, &SystemClock::default()).and_then(
+                    |mut server| {
+                        context.report(Ok(()));
+                        server.serve(&mut registers, &context.stop)
+                    },
                 )
             }
         };

@@ -4,6 +4,7 @@ use super::{Config, Map};
 use crate::frame::Framing;
 use crate::pdu::{Exception, words};
 use crate::{Table, serve::Registers};
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use vigia_core::{Sample, Value, tag::Property};
 use vigia_engine::{Command, Handle};
@@ -24,7 +25,8 @@ impl<'a> Served<'a> {
             return Err(Exception::ADDRESS);
         }
         let mut indices: Vec<usize> = used.flat_map(|(_, maps)| maps).copied().collect();
-        indices.dedup();
+        let mut seen = BTreeSet::new();
+        indices.retain(|index| seen.insert(*index));
         Ok(indices.into_iter().map(|index| &self.config.maps[index]).collect())
     }
 }
@@ -34,7 +36,7 @@ fn encode(map: &Map, sample: Option<Sample>) -> Option<Vec<u16>> {
     let value =
         sample.filter(|sample| map.serves_simulated || !sample.is_simulated())?.current()?.clone();
     let raw = map.wire.unscale(&map.wire.shown_kind().restate(value)).ok()?;
-    map.place.layout.encode(&raw, &[0, 0]).ok().map(|bytes| words(&bytes))
+    map.place.layout.encode(&raw, &[]).ok().map(|bytes| words(&bytes))
 }
 
 impl Registers for Served<'_> {

@@ -3,6 +3,7 @@
 mod commands;
 mod discovery;
 mod ledger;
+mod messages;
 mod picture;
 mod publisher;
 mod session;
@@ -12,18 +13,21 @@ mod thread;
 pub use publisher::{Publisher, PublisherMemory};
 pub use session::{Connection, Session};
 
-use crate::parse_topic;
+use crate::{Login, parse_topic};
+use messages::Declared;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use vigia_access::ServiceEndpoint;
-use vigia_core::ValueType;
 use vigia_core::tag::{Details, Tag};
+use vigia_core::{ValueType, time::show_duration};
 use vigia_descriptor::{Node, ServiceShape, TagBook};
 use vigia_engine::{ServiceConfig, ServiceContext, same_settings};
 
 #[derive(PartialEq)]
 pub(crate) struct Config {
-    endpoint: ServiceEndpoint,
+    login: Login,
+    /// Whether it has topics under its prefix. One that only sends declared messages has none, since a cloud may hang up at them.
+    has_own_topics: bool,
+    messages: Vec<Declared>,
     prefix: String,
     tags: Vec<Published>,
     alarms: bool,
@@ -119,11 +123,17 @@ impl Config {
         let mut tags = read_tags(node, book);
         disarm_collisions(node, &mut tags);
         let prefix = node.parse("prefix", parse_topic).unwrap_or("vigia".into());
+        let messages = messages::read(node, book);
+        let alarms = node.get("alarms");
+        let has_own_topics =
+            messages.is_empty() || !tags.is_empty() || node.has("prefix") || alarms == Some(true);
         Self {
-            endpoint: ServiceEndpoint::read(node, [1883, 8883]),
+            login: Login::read(node),
+            has_own_topics,
+            messages,
             prefix: prefix.trim_end_matches('/').into(),
             tags,
-            alarms: node.get("alarms").unwrap_or(true),
+            alarms: alarms.unwrap_or(has_own_topics),
             discovery: node.parse("discovery", parse_topic),
         }
     }
@@ -150,7 +160,10 @@ impl Config {
 
 impl ServiceConfig for Config {
     fn shape(&self) -> ServiceShape {
-        let mut summary = format!("{}, under {}", self.endpoint, self.prefix);
+        let mut summary = self.login.to_string();
+        if self.has_own_topics {
+            summary += &format!(", under {}", self.prefix);
+        }
         if self.alarms {
             summary += ", with alarms";
         }
@@ -167,8 +180,15 @@ impl ServiceConfig for Config {
                 summary += &format!(": {} {unit} {description}", tag.kind.name());
             }
         }
+        for message in &self.messages {
+            let when = message
+                .every
+                .map_or("on change".into(), |every| format!("every {}", show_duration(every)));
+            summary += &format!("\na message on {}, {when}", message.topic);
+        }
         ServiceShape {
             summary,
+            claim: self.login.claim(),
             waiting: self.alarms.then_some("events"),
             follows_alarms: self.alarms,
             ..ServiceShape::default()

@@ -3,9 +3,10 @@
 use super::Config;
 use super::commands::{Commands, Marks};
 use super::ledger::Ledger;
+use super::messages::{Declared, Values};
 use super::picture::Picture;
 use super::suspects::Suspects;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::{any::Any, sync::Arc, time::Duration};
 use vigia_core::alarm::{self, AlarmState, Priority};
 use vigia_core::{Now, plant::Plant};
@@ -48,6 +49,10 @@ pub struct Publisher {
     /// What an earlier publisher's outbox left, while this one has none.
     outbox_memory: OutboxMemory,
     changes: Subscription,
+    /// The tags that have topics of their own.
+    published: HashSet<Arc<str>>,
+    /// What the declared messages are filled with.
+    pub(super) values: Values,
     /// The time that it was last given.
     pub(super) now: Now,
     next_upkeep: Duration,
@@ -65,8 +70,10 @@ impl Publisher {
     ) -> Result<Self, String> {
         let config: Arc<Config> =
             (config as Arc<dyn Any + Send + Sync>).downcast().map_err(|_| "it is no <mqtt>")?;
+        let published: HashSet<Arc<str>> = config.tags.iter().map(|tag| tag.name.clone()).collect();
+        let followed = published.iter().chain(config.messages.iter().flat_map(Declared::tags));
         let changes = subscribe(Interest {
-            tags: Some(config.tags.iter().map(|tag| tag.name.clone()).collect()),
+            tags: Some(followed.cloned().collect()),
             depth: MAX_CHANGES,
             ..Interest::default()
         })?;
@@ -86,6 +93,8 @@ impl Publisher {
             outbox: None,
             outbox_memory: memory.outbox,
             changes,
+            published,
+            values: Values::default(),
             now,
             next_upkeep: Duration::ZERO,
             backlog: None,
@@ -136,7 +145,11 @@ impl Publisher {
     pub(super) fn tag_changes(&mut self) -> Vec<(String, String)> {
         let mut changes = Vec::new();
         for event in self.changes.drain() {
-            if let Event::Tag(tag) = event {
+            let Event::Tag(tag) = event else { continue };
+            if !self.config.messages.is_empty() {
+                self.values.set(&tag.name, &tag.sample);
+            }
+            if self.published.contains(&tag.name) {
                 let topic = self.config.topic("tags", &tag.name);
                 let line = tag.to_json().to_string();
                 self.picture.lines.insert(topic.clone(), line.clone());

@@ -24,8 +24,8 @@ impl Connection for Broker {
         Broker::subscribe(self, filter);
     }
 
-    fn retain(&mut self, topic: &str, payload: &str) -> Result<(), String> {
-        self.publish(topic, payload, true)
+    fn publish(&mut self, topic: &str, payload: &str, retain: bool) -> Result<(), String> {
+        Broker::publish(self, topic, payload, retain)
     }
 }
 
@@ -61,8 +61,9 @@ async fn connect_and_serve(
     context: &ServiceContext,
     clock: &Arc<SystemClock>,
 ) -> (Publisher, Result<(), String>) {
-    let will = (&*config.status_topic(), "offline");
-    match Broker::connect(&config.endpoint, Some(will), &Context::new(clock.clone())).await {
+    let status = config.status_topic();
+    let will = config.has_own_topics.then_some((&*status, "offline"));
+    match Broker::connect(&config.login, will, &Context::new(clock.clone())).await {
         Ok(broker) => {
             let mut session = Session::new(publisher, broker, clock.now());
             let served = serve(&mut session, context, clock).await;

@@ -56,7 +56,8 @@ impl Connection for Wire {
         self.is_subscribed = true;
     }
 
-    fn retain(&mut self, topic: &str, payload: &str) -> Result<(), String> {
+    fn publish(&mut self, topic: &str, payload: &str, retain: bool) -> Result<(), String> {
+        assert!(retain, "the simulated plants declare no message of their own");
         self.sent.push((topic.into(), payload.into()));
         Ok(())
     }

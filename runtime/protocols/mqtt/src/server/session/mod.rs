@@ -2,6 +2,7 @@
 
 mod refusals;
 
+use super::messages::Turn;
 use super::publisher::Publisher;
 use crate::Heard;
 use serde_json::json;
@@ -26,6 +27,8 @@ enum Purpose {
     Count(u64),
     /// What a topic should retain, or nothing to clear it.
     State,
+    /// A message that the descriptor declares.
+    Declared { retain: bool },
     /// `online` or `offline`.
     Status,
     /// `offline`, as the first message while there are suspects. A line that drops everything must convict none.
@@ -50,8 +53,8 @@ pub trait Connection {
     fn room(&self, topic: &str) -> Option<usize>;
     /// Asks for the messages on some topics.
     fn subscribe(&mut self, filter: &str);
-    /// Publishes a retained message. After an error the connection is of no more use.
-    fn retain(&mut self, topic: &str, payload: &str) -> Result<(), String>;
+    /// Publishes a message. After an error the connection is of no more use.
+    fn publish(&mut self, topic: &str, payload: &str, retain: bool) -> Result<(), String>;
 }
 
 /// A publisher while it is connected.
@@ -61,6 +64,9 @@ pub struct Session<C> {
     publisher: Publisher,
     /// Tags' lines in the order of their changes.
     changes: VecDeque<(String, String)>,
+    /// One for each declared message, and which of them is looked at first.
+    turns: Vec<Turn>,
+    first_turn: usize,
     /// What the broker has yet to answer, oldest first.
     in_flight: VecDeque<Outgoing>,
     /// A suspect that waits until nothing else is in flight.
@@ -98,12 +104,17 @@ impl<C: Connection> Session<C> {
         publisher.now = now;
         publisher.tag_changes();
         publisher.unsettle_leftovers();
-        publisher.note_topic(&publisher.config.status_topic());
+        let config = publisher.config.clone();
+        if config.has_own_topics {
+            publisher.note_topic(&config.status_topic());
+        }
         let Publisher { picture, unsettled, .. } = &mut publisher;
         unsettled.extend(picture.alarm_topics().cloned());
         let mut session = Self {
             changes: picture.lines.clone().into_iter().collect(),
-            owes_probe: !publisher.suspects.is_empty(),
+            owes_probe: config.has_own_topics && !publisher.suspects.is_empty(),
+            turns: vec![Turn::default(); config.messages.len()],
+            first_turn: 0,
             publisher,
             connection,
             in_flight: VecDeque::new(),
@@ -119,8 +130,8 @@ impl<C: Connection> Session<C> {
             refused: BTreeMap::new(),
             is_subscription_refused: false,
             has_taken_any: false,
-            has_sent_status: false,
-            is_online: false,
+            has_sent_status: !config.has_own_topics,
+            is_online: !config.has_own_topics,
             retry_at: now.mono + RETRY,
             stopped: None,
             reported: None,
@@ -172,7 +183,9 @@ impl<C: Connection> Session<C> {
     pub fn stop(&mut self) -> Result<(), String> {
         if self.stopped.is_none() {
             self.stopped = Some(self.now());
-            self.publish(self.status("offline"))?;
+            if self.publisher.config.has_own_topics {
+                self.publish(self.status("offline"))?;
+            }
         }
         Ok(())
     }
@@ -222,6 +235,11 @@ impl<C: Connection> Session<C> {
                 self.publisher.unsettled.insert(topic.clone());
             }
         }
+        for (turn, message) in self.turns.iter_mut().zip(&config.messages) {
+            if self.refused.contains_key(&message.topic) {
+                turn.forget();
+            }
+        }
         for key in self.parked.drain(..) {
             self.busy.remove(&key);
         }
@@ -250,10 +268,15 @@ impl<C: Connection> Session<C> {
     }
 
     fn publish(&mut self, message: Outgoing) -> Result<(), String> {
-        if !message.payload.is_empty() {
-            self.publisher.note_topic(&message.topic);
-        }
-        self.connection.retain(&message.topic, &message.payload)?;
+        let retain = match message.purpose {
+            Purpose::Declared { retain } => retain,
+            _ if message.payload.is_empty() => true,
+            _ => {
+                self.publisher.note_topic(&message.topic);
+                true
+            }
+        };
+        self.connection.publish(&message.topic, &message.payload, retain)?;
         self.in_flight.push_back(message);
         Ok(())
     }
@@ -264,8 +287,11 @@ impl<C: Connection> Session<C> {
         }
         self.is_events_turn = !self.is_events_turn;
         if (self.is_events_turn || self.changes.is_empty())
-            && let Some(message) =
-                self.next_event().or_else(|| self.next_count()).or_else(|| self.next_state())
+            && let Some(message) = self
+                .next_event()
+                .or_else(|| self.next_count())
+                .or_else(|| self.next_state())
+                .or_else(|| self.next_declared())
         {
             return Some(message);
         }
@@ -274,6 +300,23 @@ impl<C: Connection> Session<C> {
         }
         let was_sent = std::mem::replace(&mut self.has_sent_status, true);
         (!was_sent).then(|| self.status("online"))
+    }
+
+    fn next_declared(&mut self) -> Option<Outgoing> {
+        let (now, count) = (self.now(), self.turns.len());
+        let Publisher { config, values, .. } = &self.publisher;
+        for index in (self.first_turn..count).chain(0..self.first_turn) {
+            let message = &config.messages[index];
+            if let Some(payload) = self.turns[index].take(message, values, now) {
+                self.first_turn = index + 1;
+                return Some(Outgoing {
+                    topic: message.topic.clone(),
+                    payload,
+                    purpose: Purpose::Declared { retain: message.retain },
+                });
+            }
+        }
+        None
     }
 
     fn next_event(&mut self) -> Option<Outgoing> {
@@ -341,7 +384,7 @@ impl<C: Connection> Session<C> {
                 self.publisher.edit_queue(|queue| queue.omitted -= count);
             }
             Purpose::State if message.payload.is_empty() => self.cleared(&message.topic),
-            Purpose::State | Purpose::Probe => {}
+            Purpose::State | Purpose::Probe | Purpose::Declared { .. } => {}
             Purpose::Status => self.is_online = true,
         }
         if !std::mem::replace(&mut self.has_taken_any, true) {

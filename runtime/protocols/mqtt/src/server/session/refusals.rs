@@ -22,7 +22,10 @@ impl<C: Connection> Session<C> {
             self.oversized.remove(topic);
             return Some(message);
         }
-        let line: Json = serde_json::from_str(payload).unwrap_or_default();
+        let line: Json = match purpose {
+            Purpose::Declared { .. } => Json::Null,
+            _ => serde_json::from_str(payload).unwrap_or_default(),
+        };
         let mut smaller: Vec<String> = Vec::new();
         if line["event"] == "alarm" {
             let shorter = SHORTER.into_iter().filter_map(|length| shortened(&line, length));

@@ -1,19 +1,24 @@
 //! `vigia probe modbus`.
 
+mod models;
+mod registers;
+mod sunspec;
+
 use crate::line::{Failure, Line};
-use crate::pdu::{self, Exception, Request};
+use crate::pdu::{Exception, Request};
 use crate::{Config, Table};
 use std::{ops::RangeInclusive, time::Duration};
-use vigia_core::{Value, ValueType};
-use vigia_link::codec::{Layout, ORDERS};
 use vigia_link::probe::Wire;
 use vigia_link::tool::{Console, Outcome, Tool};
 use vigia_link::{Context, Reporter};
 
-/// Finds the units that answer, or shows registers in every type and word order
+/// How long each unit has to answer a search, unless a timeout is given.
+const SEARCH_TIMEOUT: Duration = Duration::from_millis(100);
+
+/// Finds the units that answer and the tags of SunSpec devices, or shows registers in every type and word order
 #[derive(clap::Parser)]
 #[command(name = "modbus")]
-#[command(group = clap::ArgGroup::new("table").args(["holding", "input", "coil", "discrete"]))]
+#[command(group = clap::ArgGroup::new("table").args(["holding", "input", "coil", "discrete", "sunspec"]))]
 pub struct Probe {
     #[command(flatten)]
     wire: Wire,
@@ -35,6 +40,9 @@ pub struct Probe {
     /// The first discrete input
     #[arg(long)]
     discrete: Option<u16>,
+    /// Print only a descriptor for the first SunSpec device among the units
+    #[arg(long)]
+    sunspec: bool,
     /// How many addresses to show
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=120))]
     count: u16,
@@ -53,9 +61,17 @@ struct Bus {
     config: Config,
     context: Context,
     line: Option<Line>,
+    /// How long the next replies may take.
+    timeout: Duration,
+    /// The attributes of a link to it.
+    link: String,
 }
 
 impl Bus {
+    fn element(&self, unit: u8) -> String {
+        format!("<modbus name=\"device\"{} address=\"{unit}\"/>", self.link)
+    }
+
     async fn read(
         &mut self,
         unit: u8,
@@ -63,7 +79,7 @@ impl Bus {
         start: u16,
         count: u16,
     ) -> Outcome<Result<Vec<u8>, Failure>> {
-        let (config, timeout) = (&self.config, self.config.devices[0].timeout);
+        let (config, timeout) = (&self.config, self.timeout);
         let line = match self.line.take() {
             Some(line) => line,
             None => {
@@ -94,32 +110,82 @@ async fn probe(arguments: Probe, console: &dyn Console) -> Outcome {
     let wanted =
         Table::ALL.into_iter().zip(starts).find_map(|(table, start)| Some((table, start?)));
     let (wire, mode) = (&arguments.wire, ("mode", arguments.mode.as_deref()));
-    let timeout = wire.timeout().or(wanted.is_none().then_some("100ms"));
+    let timeout = wire.timeout();
     let config = wire.config("modbus", &[mode, ("timeout", timeout)], Config::read)?;
-    let mut bus = Bus { config, context: wire.context(console), line: None };
+    let mut bus = Bus {
+        timeout: config.devices[0].timeout,
+        config,
+        context: wire.context(console),
+        line: None,
+        link: wire.attributes(&[mode]),
+    };
+    if arguments.sunspec {
+        return describe_sunspec(&mut bus, arguments.address.unwrap_or(1..=1), console).await;
+    }
     let Some((table, start)) = wanted else {
-        return find_units(&mut bus, arguments.address.unwrap_or(1..=247), console).await;
+        let brief = if timeout.is_some() { bus.timeout } else { SEARCH_TIMEOUT };
+        return find_units(&mut bus, arguments.address.unwrap_or(1..=247), brief, console).await;
     };
     for unit in arguments.address.unwrap_or(1..=1) {
-        console.print(&format!(
-            "<modbus name=\"device\"{} address=\"{unit}\"/>\n",
-            wire.attributes(&[mode])
-        ))?;
+        console.print(&format!("{}\n", bus.element(unit)))?;
         for address in start..=start.saturating_add(arguments.count - 1) {
-            show(&mut bus, unit, table, address, console).await?;
+            registers::show(&mut bus, unit, table, address, console).await?;
         }
     }
     Ok(())
 }
 
-async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>, console: &dyn Console) -> Outcome {
+async fn describe_sunspec(
+    bus: &mut Bus,
+    units: RangeInclusive<u8>,
+    console: &dyn Console,
+) -> Outcome {
+    for unit in units {
+        if let Some(first) = sunspec::find(bus, unit).await? {
+            let map = sunspec::walk(bus, unit, first).await?;
+            return console.print(&map.descriptor(&bus.element(unit)));
+        }
+    }
+    let why = "no unit has \"SunS\" in holding 40000, 0 or 50000; switch SunSpec on in the device, and check --address";
+    Err(why.to_owned().into())
+}
+
+/// Prints the tags of a unit that is a SunSpec device. `seen` has the devices so far, since one may answer as many units.
+async fn recognise(
+    bus: &mut Bus,
+    unit: u8,
+    seen: &mut Vec<Vec<u8>>,
+    console: &dyn Console,
+) -> Outcome {
+    let Some(first) = sunspec::find(bus, unit).await? else { return Ok(()) };
+    bus.timeout = bus.config.devices[0].timeout;
+    // The first model has the maker, the type and the serial number.
+    let identity =
+        bus.read(unit, Table::Holding, first, sunspec::IDENTITY).await?.unwrap_or_default();
+    if !identity.is_empty() && seen.contains(&identity) {
+        return console.print(&format!("unit {unit} is a SunSpec device that was shown above\n"));
+    }
+    seen.push(identity);
+    let map = sunspec::walk(bus, unit, first).await?;
+    console
+        .print(&format!("unit {unit} is a SunSpec device:\n{}", map.descriptor(&bus.element(unit))))
+}
+
+async fn find_units(
+    bus: &mut Bus,
+    units: RangeInclusive<u8>,
+    timeout: Duration,
+    console: &dyn Console,
+) -> Outcome {
     console.tell(&format!(
         "Asking units {} to {} for holding register 0...",
         units.start(),
         units.end()
     ));
     let (mut found, mut last_failure) = (0, String::new());
+    let mut seen = Vec::new();
     for unit in units {
+        bus.timeout = timeout;
         let how = match bus.read(unit, Table::Holding, 0, 1).await? {
             Ok(_) => String::new(),
             Err(Failure::Refused(Exception::NO_PATH | Exception::NO_TARGET)) => continue,
@@ -131,81 +197,11 @@ async fn find_units(bus: &mut Bus, units: RangeInclusive<u8>, console: &dyn Cons
         };
         found += 1;
         console.print(&format!("unit {unit} answers{how}\n"))?;
+        recognise(bus, unit, &mut seen, console).await?;
     }
     if found == 0 {
         Err(format!("no unit answered; the last try gave: {last_failure}").into())
     } else {
         Ok(())
     }
-}
-
-/// Shows what an address holds, read as every type and in every order.
-async fn show(
-    bus: &mut Bus,
-    unit: u8,
-    table: Table,
-    address: u16,
-    console: &dyn Console,
-) -> Outcome {
-    use ValueType::*;
-    let (name, mut data) = (table.name(), Err(Exception::ADDRESS));
-    // The widest read that the device allows.
-    for count in [4, 2, 1].into_iter().filter(|count| {
-        (*count == 1 || !table.is_bits()) && address.checked_add(count - 1).is_some()
-    }) {
-        data = match bus.read(unit, table, address, count).await? {
-            Ok(bytes) => Ok(bytes),
-            Err(Failure::Refused(exception)) => Err(exception),
-            Err(Failure::Silent(why) | Failure::Broken(why)) => return Err(why.into()),
-        };
-        if data.is_ok() {
-            break;
-        }
-    }
-    let tag = format!("<tag name=\"{name}{address}\" link=\"device\" {name}=\"{address}\"");
-    let data = match data {
-        Err(exception) => return console.print(&format!("\n{name} {address}: {exception}\n")),
-        Ok(bits) if table.is_bits() => {
-            return console
-                .print(&format!("{name} {address}: {:<5}  {tag}/>\n", pdu::bit(&bits, 0)));
-        }
-        Ok(bytes) => bytes,
-    };
-    let hex: Vec<String> = pdu::words(&data).iter().map(|word| format!("{word:04X}")).collect();
-    let mut text = format!(
-        "\n{name} {address}: {}\n      {}\n",
-        hex.join(" "),
-        ORDERS.map(|order| format!("{:>22}", order.0)).concat()
-    );
-    let decode = |kind, order| {
-        let layout = Layout::new(kind, order);
-        data.get(..usize::from(layout.registers) * 2).map(|bytes| layout.decode(bytes).ok())
-    };
-    let shown = |kind, value: Option<Value>| match value {
-        Some(Value::Real(x)) if x != 0.0 && !(1e-4..1e9).contains(&x.abs()) => format!("{x:.4e}"),
-        Some(Value::Real(x)) if kind == F32 => (x as f32).to_string(),
-        other => other.map_or("not a number".into(), |value| value.to_string()),
-    };
-    for kind in [U16, I16, U32, I32, F32, U64, I64, F64]
-        .into_iter()
-        .filter(|kind| decode(*kind, ORDERS[0].1).is_some())
-    {
-        text += &format!(
-            "  {} {}\n",
-            kind.name(),
-            ORDERS
-                .map(|order| format!("{:>22}", shown(kind, decode(kind, order.1).flatten())))
-                .concat()
-        );
-    }
-    // A float in the wrong order is almost always absurdly large or small.
-    for (order, value) in ORDERS.map(|order| (order.0, decode(F32, order.1).flatten())) {
-        if value.as_ref().and_then(Value::as_f64).is_some_and(|x| (1e-3..1e7).contains(&x.abs())) {
-            text += &format!(
-                "  {tag} type=\"f32\" order=\"{order}\"/>  <!-- {} -->\n",
-                shown(F32, value)
-            );
-        }
-    }
-    console.print(&format!("{text}  {tag} type=\"u16\"/>  <!-- {} -->\n", pdu::words(&data)[0]))
 }

@@ -1,5 +1,7 @@
 //! The link against a model of a broker. `tests/e2e` runs it against Mosquitto.
 
+mod gadgets;
+
 use bytes::BytesMut;
 use proptest::{collection::vec, prelude::*};
 use rumqttc::v5::mqttbytes::QoS;

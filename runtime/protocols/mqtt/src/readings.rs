@@ -1,0 +1,213 @@
+//! Turns one connection's messages into reports. What comes for a device that is not online is held back.
+
+use crate::availability::{State, Watch};
+use crate::config::{Config, OFFLINE};
+use crate::item::{Item, Payload};
+use crate::reasons;
+use std::collections::{BTreeMap, BTreeSet};
+use std::{sync::Arc, time::Duration};
+use vigia_core::{Now, Reason, TagId, Value};
+use vigia_link::{Report, Reporter};
+
+/// A device may send its state just before it says that it is online. A reading as recent as this then counts.
+const RECENT: Duration = Duration::from_secs(5);
+
+/// When a message came.
+#[derive(Clone, Copy)]
+pub(crate) struct Arrival {
+    pub time: Now,
+    /// The broker had kept it, so it may be of any age.
+    pub is_old: bool,
+}
+
+struct Reading {
+    value: Result<Value, Reason>,
+    arrival: Arrival,
+}
+
+pub(crate) struct Readings {
+    config: Arc<Config>,
+    pub watch: Watch,
+    /// The tags that are not online, each with its state and the latest reading that has come for it.
+    waiting: BTreeMap<TagId, (State, Option<Reading>)>,
+    /// The message of the [`OFFLINE`] fault, once it has been reported.
+    fault: Option<Option<String>>,
+}
+
+impl Readings {
+    /// All tags wait until the first [review](Self::review).
+    pub fn new(config: Arc<Config>) -> Self {
+        let mut watch = Watch::default();
+        watch.follow(config.availabilities());
+        let waiting = config.items.keys().map(|tag| (*tag, (State::Pending, None))).collect();
+        Self { config, watch, waiting, fault: None }
+    }
+
+    /// Takes the tags of a new load. Those that are online keep the values that the plant has for them.
+    pub fn reload(&mut self, config: Arc<Config>) {
+        self.watch.follow(config.availabilities());
+        let is_waiting = |item: &Item| self.watch.state_of(config.needs_of(item)) != State::Online;
+        let waiting = config.items.iter().filter(|(_, item)| is_waiting(item));
+        self.waiting = waiting.map(|(tag, _)| (*tag, (State::Pending, None))).collect();
+        self.config = config;
+        self.fault = None;
+    }
+
+    /// The topics to subscribe to, from the last to the first. Those of availability come first.
+    pub fn topics(&self) -> Vec<String> {
+        let watched: BTreeSet<&String> = self.watch.topics().collect();
+        let others = self.config.by_topic.keys().filter(|topic| !watched.contains(topic));
+        others.chain(watched.iter().copied()).cloned().collect()
+    }
+
+    /// Why a tag takes no write now.
+    pub fn why_unwritable(&self, item: &Item) -> Option<String> {
+        match self.watch.state_of(self.config.needs_of(item)) {
+            State::Online => None,
+            State::Pending => Some("it is not yet known whether the device is online".into()),
+            State::Offline(why) => Some(format!("the device is offline: {why}")),
+        }
+    }
+
+    pub fn hear(
+        &mut self,
+        topic: &str,
+        payload: &Payload,
+        arrival: Arrival,
+        reporter: &mut Reporter,
+    ) {
+        if self.watch.hear(topic, payload) {
+            self.review(arrival.time, reporter);
+        }
+        let config = self.config.clone();
+        let mut read = Vec::new();
+        for &tag in config.by_topic.get(topic).into_iter().flatten() {
+            let item = &config.items[&tag];
+            if let Some(value) = item.decode(payload).transpose() {
+                read.extend(self.take(tag, Reading { value, arrival }, reporter));
+            } else if !self.waiting.contains_key(&tag)
+                && let Some(why) = item.why_unheard(payload)
+            {
+                reporter.push(Report::StillUnread(tag, why));
+            }
+        }
+        if !read.is_empty() {
+            reporter.push(Report::Read(read.into()));
+        }
+    }
+
+    /// Nothing can be known of the tags on a topic, nor of a device that says there whether it is online.
+    pub fn spoil(&mut self, topic: &str, why: &Reason, now: Now, reporter: &mut Reporter) {
+        if self.watch.spoil(topic, why) {
+            self.review(now, reporter);
+        }
+        for &tag in self.config.clone().by_topic.get(topic).into_iter().flatten() {
+            let arrival = Arrival { time: now, is_old: false };
+            self.take(tag, Reading { value: Err(why.clone()), arrival }, reporter);
+            reporter.cancel_expiry(tag);
+        }
+    }
+
+    /// Reports a reading or holds it back. Gives the tag if it was reported.
+    fn take(&mut self, tag: TagId, reading: Reading, reporter: &mut Reporter) -> Option<TagId> {
+        let max_age = self.config.items[&tag].max_age;
+        if reading.arrival.is_old && max_age.is_some() {
+            return None;
+        }
+        if let Some((_, held)) = self.waiting.get_mut(&tag) {
+            *held = Some(reading);
+            return None;
+        }
+        let Reading { value, arrival: Arrival { time, .. } } = reading;
+        if let Some(max_age) = max_age {
+            reporter.expire(tag, time.mono, max_age);
+        }
+        reporter.push(match value {
+            Ok(value) => Report::Value(tag, value, time.wall),
+            Err(why) => Report::Bad(tag, why),
+        });
+        Some(tag)
+    }
+
+    /// Brings the devices, the tags and the fault up to what the availability topics say.
+    pub fn review(&mut self, now: Now, reporter: &mut Reporter) {
+        let config = self.config.clone();
+        for device in 0..config.devices.len() {
+            match self.watch.state_of(config.needs(device)) {
+                State::Pending => {}
+                State::Online => _ = reporter.answered(device),
+                State::Offline(why) => _ = reporter.lost(device, why),
+            }
+        }
+        let mut released = Vec::new();
+        for (&tag, item) in &config.items {
+            let state = self.watch.state_of(config.needs_of(item));
+            if self.waiting.get(&tag).map_or(&State::Online, |(known, _)| known) != &state {
+                released
+                    .extend(self.change(tag, state, now, reporter).map(|reading| (tag, reading)));
+            }
+        }
+        let read: Vec<TagId> = released
+            .into_iter()
+            .filter_map(|(tag, reading)| self.take(tag, reading, reporter))
+            .collect();
+        if !read.is_empty() {
+            reporter.push(Report::Read(read.into()));
+        }
+        self.review_fault(reporter);
+    }
+
+    /// Gives a tag a new state. If that is online, it gives the reading that was held for it, if that still counts.
+    fn change(
+        &mut self,
+        tag: TagId,
+        state: State,
+        now: Now,
+        reporter: &mut Reporter,
+    ) -> Option<Reading> {
+        let item = &self.config.items[&tag];
+        let before = self.waiting.remove(&tag);
+        reporter.cancel_expiry(tag);
+        if state != State::Online {
+            if let State::Offline(why) = &state
+                && !reporter.is_down(item.device)
+            {
+                reporter.push(Report::Bad(tag, why.clone()));
+            }
+            self.waiting.insert(tag, (state, None));
+            return None;
+        }
+        let (was, held) = before?;
+        let counts = |reading: &Reading| {
+            was == State::Pending
+                || !reading.arrival.is_old && now.mono <= reading.arrival.time.mono + RECENT
+        };
+        let held = held.filter(counts);
+        if held.is_none() {
+            reporter.push(Report::Unread(tag, reasons::no_message_yet(&item.topic)));
+        }
+        held
+    }
+
+    /// The fault stands until each topic that raised it has had its say.
+    fn review_fault(&mut self, reporter: &mut Reporter) {
+        let mut offline = BTreeSet::new();
+        let mut is_pending = false;
+        for item in self.config.items.values() {
+            match self.watch.state_of(item.availability.iter()) {
+                State::Online => {}
+                State::Pending => is_pending = true,
+                State::Offline(_) => {
+                    offline.extend(item.availability.iter().map(|own| own.topic.as_str()))
+                }
+            }
+        }
+        let topics: Vec<&str> = offline.into_iter().collect();
+        let fault = (!topics.is_empty()).then(|| format!("offline: {:.500}", topics.join(", ")));
+        if (fault.is_some() || !is_pending)
+            && self.fault.replace(fault.clone()).as_ref() != Some(&fault)
+        {
+            reporter.push(Report::Fault(OFFLINE, fault));
+        }
+    }
+}
