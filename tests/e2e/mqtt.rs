@@ -1,5 +1,6 @@
 //! The MQTT link and publisher against Mosquitto, with TLS, passwords and an access list.
 
+mod clouds;
 mod edits;
 mod limits;
 
@@ -55,9 +56,9 @@ fn a_link_reads_topics_writes_once_and_is_bad_without_its_broker() {
         .set("lamp", true);
     assert_eq!(watcher.line(), r#"plug/set {"state":"ON"}"#);
     assert_has(plant.try_set("locked", 1)["error"].as_str().unwrap(), &["NotAuthorized"]);
-    mqtt.publish("plug", "{}", false);
+    mqtt.publish("plug", r#"{"meters": [{}, {"power": null}]}"#, false);
     mqtt.publish("weather/temp", "warm", false);
-    plant.is_bad("watts", "lacks this JSON path").is_bad("outside", "warm");
+    plant.is_bad("watts", "null").is_bad("outside", "warm");
 
     broker.signal(Signal::STOP);
     assert_eq!(plant.try_set("lamp", false)["outcome"], "unknown");

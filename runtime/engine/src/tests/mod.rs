@@ -3,6 +3,7 @@
 mod adapters;
 mod alarms;
 mod descriptor;
+mod devices;
 mod outputs;
 mod reloads;
 mod scripts;

@@ -46,6 +46,7 @@ pub(crate) fn read(node: &Node, base: u16) -> Option<(&'static str, Table, u16)>
             cause,
             "mend one of them; a list's column of numbers is mapped to register",
         );
+        return None;
     }
     Some((attribute, table, address))
 }

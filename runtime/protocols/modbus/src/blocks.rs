@@ -2,7 +2,7 @@
 
 use super::pdu::{self, Request};
 use super::{Config, Device, Item, Place, Table};
-use std::{ops::Range, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
 use vigia_core::{Reason, TagId, Timestamp, ValueType};
 use vigia_link::blocks::{self, Span};
 use vigia_link::{Report, Reporter, Rounds};
@@ -12,6 +12,31 @@ struct Word {
     /// Counted from the block's first register.
     offset: u8,
     is_signed: bool,
+}
+
+/// What the items of one request have in common.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Area {
+    device: usize,
+    period: Duration,
+    table: Table,
+    /// How many write-only addresses lie before it. No request spans one, since a device may not answer that.
+    stretch: usize,
+}
+
+/// The addresses that these items of one device write and that none of them reads, in rising order.
+fn write_only_addresses(config: &Config, items: &[u32]) -> Vec<(Table, u32)> {
+    let items = || items.iter().map(|index| &config.items[*index as usize]);
+    let written =
+        items().filter(|item| !item.is_read || item.command.is_some()).map(Item::write_place);
+    let mut addresses: BTreeSet<_> =
+        written.map(|place| (place.table, u32::from(place.address))).collect();
+    for Item { place, .. } in items().filter(|item| item.is_read) {
+        for address in place.address.into()..place.end() {
+            addresses.remove(&(place.table, address));
+        }
+    }
+    addresses.into_iter().collect()
 }
 
 /// One read request, repeated at one period.
@@ -85,22 +110,29 @@ impl Block {
     /// The blocks that read these items of one device within its limits. A gap is read across only where
     /// that is cheaper than another request, or keeps tags together that are computed together.
     pub fn plan(config: &Config, mut items: Vec<u32>, due: Duration) -> Vec<Self> {
+        let barriers = write_only_addresses(config, &items);
         items.retain(|index| config.items[*index as usize].is_read);
         let span = |index: &u32| {
             let item = &config.items[*index as usize];
             let Range { start, end } = item.extent();
-            Span { area: (item.device, item.scan, item.place.table), start, end }
+            let table = item.place.table;
+            let stretch = barriers.partition_point(|barrier| *barrier < (table, start));
+            Span {
+                area: Area { device: item.device, period: item.scan, table, stretch },
+                start,
+                end,
+            }
         };
         let group = |index: &u32| config.items[*index as usize].group.map(|group| group as usize);
         let per_register = |table: Table| if table.is_bits() { 16 } else { 1 };
-        let may_span = |&(device, _, table): &(usize, Duration, Table), gap: u32, length: u32| {
+        let may_span = |&Area { device, table, .. }: &Area, gap: u32, length: u32| {
             let Device { max_gap, max_read, .. } = config.devices[device];
             gap.div_ceil(per_register(table)) <= max_gap.into()
                 && length <= u32::from(max_read) * per_register(table)
         };
-        let may_join = |area: &(usize, Duration, Table), gap: u32, length: u32| {
-            let bytes = 2 * gap.div_ceil(per_register(area.2)) as usize;
-            may_span(area, gap, length) && (gap == 0 || config.cost(area.0).spans(bytes))
+        let may_join = |area: &Area, gap: u32, length: u32| {
+            let bytes = 2 * gap.div_ceil(per_register(area.table)) as usize;
+            may_span(area, gap, length) && (gap == 0 || config.cost(area.device).spans(bytes))
         };
         let groups = blocks::plan_with_groups(items, span, group, may_span, may_join);
         groups.into_iter().map(|group| Self::new(&config.items, group, due)).collect()

@@ -1,7 +1,11 @@
 mod buses;
+mod commands;
 mod contract;
 mod faults;
 mod frames;
+mod moments;
+mod serial;
+mod shapes;
 mod values;
 
 use super::Table;

@@ -1,0 +1,63 @@
+//! Registers that are only written, and commands whose state is read elsewhere.
+
+use super::*;
+use vigia_link::testing::hex;
+
+#[test]
+fn a_write_only_register_is_never_read_and_may_be_the_only_tag() {
+    for link in [RTU, TCP] {
+        let plc = Plc::default();
+        plc.state().missing = vec![9];
+        let mut rig = plc.rig(link, "<tag name='reset' link='plc' holding='9' read='false'/>");
+        assert!(rig.run(10_000).take_sent().is_empty());
+        assert_eq!(rig.write("reset", 165), Ok(()));
+        assert_eq!(rig.run(10_000).take_sent().len(), 1);
+        assert_eq!(plc.state().writes, [(9, vec![165])]);
+        assert!(!rig.presence(0).contains(&false));
+    }
+}
+
+#[test]
+fn no_read_spans_a_write_only_register() {
+    let tags = [
+        tag("a", "holding='0'"),
+        tag("reset", "holding='1' read='false'"),
+        tag("b", "holding='2'"),
+    ];
+    let mut rig = Plc::default().rig(RTU, &tags.concat());
+    assert_eq!(extents(&rig.run(90).take_sent()), [(0, 1), (2, 1)]);
+}
+
+#[test]
+fn a_switch_shows_its_feedback_and_writes_its_command_each_time() {
+    let plc = Plc::default();
+    let set_state = |code| plc.state().registers.insert((Table::Input, 7), code);
+    set_state(1);
+    let mut rig =
+        plc.rig(RTU, "<tag name='run' link='plc' input='7' write-holding='100' on='4' off='1'/>");
+    rig.run(50).take_sent();
+    assert_eq!(rig.write("run", true), Ok(()));
+    assert_eq!(rig.take_sent()[0][..6], hex("01 06 00 64 00 04"));
+    assert_eq!(rig.run(200).get("run"), "false", "the command alone shows nothing");
+    set_state(4);
+    assert_eq!(rig.run(200).get("run"), "true");
+    set_state(1);
+    assert_eq!(rig.run(200).get("run"), "false");
+    assert_eq!([rig.write("run", true), rig.write("run", false)], [Ok(()), Ok(())]);
+    assert_eq!(plc.state().writes, [(100, vec![4]), (100, vec![4]), (100, vec![1])]);
+}
+
+#[test]
+fn a_command_may_have_another_shape_than_its_feedback() {
+    for (attributes, request) in [
+        ("discrete='3' write-coil='8'", "01 05 00 08 FF 00"),
+        ("discrete='3' write-holding='8' write-on='0x47F' write-off='0x47E'", "01 06 00 08 04 7F"),
+        ("input='3' bit='2' write-holding='8' write-bit='0'", "01 06 00 08 00 F1"),
+        ("input='3' bit='2' write-coil='8'", "01 05 00 08 FF 00"),
+    ] {
+        let mut rig = Plc::holding(8, &[0xF0])
+            .rig(RTU, &format!("<tag name='run' link='plc' {attributes}/>"));
+        assert_eq!(rig.run(50).write("run", true), Ok(()), "{attributes}");
+        assert_eq!(rig.take_sent().pop().unwrap()[..6], hex(request), "{attributes}");
+    }
+}
