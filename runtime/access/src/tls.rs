@@ -54,29 +54,29 @@ pub fn parse_pin(text: &str) -> Result<String, String> {
 
 /// The certificates in a PEM file.
 pub fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    read_certificates(path).map_err(|why| format!("{why}; `vigia certificate` makes one"))
+}
+
+fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     let read = CertificateDer::pem_file_iter(path)
         .and_then(Iterator::collect::<Result<Vec<_>, _>>)
         .map_err(|error| error.to_string());
     let found = read
         .and_then(|found| if found.is_empty() { Err("it holds none".into()) } else { Ok(found) });
-    found.map_err(|why| {
-        format!(
-            "cannot read a certificate from {}: {why}; `vigia certificate` makes one",
-            path.display()
-        )
-    })
+    found.map_err(|why| format!("cannot read a certificate from {}: {why}", path.display()))
 }
 
 fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
     PrivateKeyDer::from_pem_file(path).map_err(|_| format!("cannot read a private key from {}; check that it is there, may be read, and has no passphrase", path.display()))
 }
 
-/// Has a client show a certificate of its own.
-pub fn identify(client: &mut ClientConfig, certificate: &Path, key: &Path) -> Result<(), String> {
+/// A certificate for a client to show, with its key.
+pub fn identity(certificate: &Path, key: &Path) -> Result<Arc<SingleCertAndKey>, String> {
+    let chain = read_certificates(certificate)?;
     let signer = provider().key_provider.load_private_key(private_key(key)?);
     let signer =
         signer.map_err(|error| format!("the key in {} does not work: {error}", key.display()))?;
-    let identity = CertifiedKey::new(certificates(certificate)?, signer);
+    let identity = CertifiedKey::new(chain, signer);
     // Any other error is left for the server to judge: this check cannot read a certificate of version 1.
     if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
         return Err(format!(
@@ -85,8 +85,7 @@ pub fn identify(client: &mut ClientConfig, certificate: &Path, key: &Path) -> Re
             certificate.display()
         ));
     }
-    client.client_auth_cert_resolver = Arc::new(SingleCertAndKey::from(identity));
-    Ok(())
+    Ok(Arc::new(identity.into()))
 }
 
 /// Whether a server has ended a connection over the client's certificate, or for the lack of one.

@@ -425,8 +425,16 @@ impl Drop for Node<'_> {
             }
             self.report.add_once(element.locate(name), |at| {
                 let cause = format!("unknown attribute \"{name}\" on this <{kind}>");
-                let mut cure = cure(name, &attributes);
-                if crate::sheet::is_list(&at.file.path) {
+                let mut cure = match *name {
+                    "write-only" if attributes.contains(&"read") => "write read=\"false\"".into(),
+                    "gain" if attributes.contains(&"divisor") => {
+                        "use divisor to divide the raw value, or factor to multiply it".into()
+                    }
+                    name => cure(name, &attributes),
+                };
+                if self.report.is_mapped(&at) {
+                    cure = format!("mend it on the <include>: {cure}");
+                } else if crate::sheet::is_list(&at.file.path) {
                     cure = format!(
                         "to skip a column, add ignore=\"{name}\" to the <include>; or {cure}"
                     );
@@ -434,12 +442,11 @@ impl Drop for Node<'_> {
                 Diagnostic::new(at, cause, cure)
             });
         }
-        for Element { name, .. } in
-            element.children.iter().filter(|child| !children.contains(&child.name))
-        {
+        for child in element.children.iter().filter(|child| !children.contains(&child.name)) {
+            let name = child.name;
             self.report.add(|| {
                 Diagnostic::new(
-                    element.locate(name),
+                    child.locate(name),
                     format!("unknown element <{name}> in <{kind}>"),
                     cure(name, &children),
                 )

@@ -19,6 +19,8 @@ pub(crate) struct Report {
     /// The mappings that could be proposed for lists, and the lists that have turned out to need one.
     proposals: RefCell<Vec<Diagnostic>>,
     unmapped: RefCell<HashSet<PathBuf>>,
+    /// The lists that are read by `columns`.
+    mapped: RefCell<HashSet<PathBuf>>,
 }
 
 impl Report {
@@ -52,6 +54,14 @@ impl Report {
     /// Whether this has not been said of a file before.
     pub fn is_first(&self, file: &Location, cause: &str) -> bool {
         self.said.borrow_mut().insert((file.file.path.clone(), cause.into()))
+    }
+
+    pub fn note_mapped(&self, list: &Location) {
+        self.mapped.borrow_mut().insert(list.file.path.clone());
+    }
+
+    pub fn is_mapped(&self, list: &Location) -> bool {
+        self.mapped.borrow().contains(&list.file.path)
     }
 
     pub fn keep_proposal(&self, proposal: Diagnostic) {

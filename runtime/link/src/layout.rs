@@ -24,9 +24,10 @@ pub fn read(node: &Node, order: Order, kind: Option<ValueType>, usual: ValueType
     };
     let mut layout = Layout::new(kind, order);
     if kind == ValueType::Text {
-        let length =
-            node.required("length").and_then(|_| node.whole("length", 1..=MAX_TEXT_REGISTERS));
-        layout.registers = length.unwrap_or(1);
+        if !node.has("length") {
+            node.error("type", "a string needs length", "add length=\"...\", in registers");
+        }
+        layout.registers = node.whole("length", 1..=MAX_TEXT_REGISTERS).unwrap_or(1);
         layout.is_wide = node.choice("letters", &[("2", false), ("1", true)]).unwrap_or(false);
         node.forbid(&["no-value", "bit", "bits", "byte", "on", "off"], "is for numbers");
         return layout;
@@ -70,6 +71,9 @@ fn read_field(node: &Node, layout: &mut Layout) {
     let bit = node.parse("bit", |text| Ok([number(text)?; 2]));
     let bits = node.parse("bits", |text| {
         let (first, last) = text.split_once(['-', '\u{2013}']).unwrap_or((text, text));
+        if !text.contains(['-', '\u{2013}']) && i64::from_attribute(text).is_err() {
+            return Err("write the first bit and the last, as in 4-7".into());
+        }
         Ok([number(first)?, number(last)?])
     });
     if bit.is_some() {

@@ -65,8 +65,8 @@ fn a_mapping_that_is_wrong_or_incomplete_says_how_to_mend_it() {
         ("columns='Nickname=name' types='BIT=bol'", EXPORT, &["BIT=TYPE"]),
         (
             "",
-            "Name;Address;Gain\na;7;10\nb;8;10",
-            &["columns=\"name=name, address=register\"", "leaves out: gain", "base="],
+            "Name;Address;Scale\na;7;10\nb;8;10",
+            &["columns=\"name=name, address=register\"", "leaves out: scale", "base="],
         ),
         (
             "columns='Name, Address=register' function='3'",
@@ -142,4 +142,39 @@ fn a_workbook_loads_with_its_titles_merged_cells_and_other_sheets() {
     );
     site.write("config/meter.xlsx", "name,value\na,1");
     assert_has(&site.vigia(&["check"]).refused(), &["it is no .xlsx workbook"]);
+}
+
+#[test]
+fn gains_repeated_names_ranges_and_units_in_cells_need_no_edit() {
+    let inverter = "Signal Name,Read/Write,Type,Unit,Gain,Address,Quantity\nModel,RO,STR,N/A,1,30000,15\nActive power,RO,I32,kW,1000,32080,2\nDerating,RW,U16,%,10,40125,1\n";
+    let message = check("", inverter.as_bytes()).refused();
+    assert_has(proposed(&message), &["Gain=divisor", "Address=register", "Quantity=length"]);
+    let plant =
+        check(&format!("{} function='3' base='0'", proposed(&message)), inverter.as_bytes()).ok();
+    assert_has(&plant, &["holding 30000-30014", "holding 32080-32081", "0.001", "holding 40125"]);
+    assert_has(
+        &check("columns='Signal Name=name, Gain=factor, Address=holding'", inverter.as_bytes()).err,
+        &["map the column to divisor"],
+    );
+
+    let meter = "Group,Description,Register,Resolution,Units,Access\nNow,Current,0001-0002,0.01 A,---,R\nPeak,Current,0003-0004,x0.1,A,RWC\n";
+    let rest =
+        "Register=holding, Resolution=factor, Units=unit, Access=writable' base='1' type='u32";
+    assert_has(
+        &check(&format!("columns='Description=name, {rest}'"), meter.as_bytes()).refused(),
+        &["map a second column to name"],
+    );
+    let expected = Site::new(
+        "<links><modbus name='plc' host='127.0.0.1:1'/></links><tags><tag name='Now.Current' link='plc' holding='0' type='u32' divisor='100' unit='A'/>
+         <tag name='Peak.Current' link='plc' holding='2' type='u32' factor='0.1' unit='A' writable='true'/></tags>",
+    );
+    assert_eq!(
+        check(&format!("columns='Group=name, Description=name, {rest}'"), meter.as_bytes()).ok(),
+        expected.vigia(&["check"]).ok()
+    );
+    assert_has(
+        &check("columns='Name, At=holding, Step=factor, Unit'", b"Name,At,Step,Unit\na,1,10 mA,A")
+            .refused(),
+        &["factor cannot be \"10 mA\""],
+    );
 }

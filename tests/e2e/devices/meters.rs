@@ -62,20 +62,21 @@ fn a_search_for_units_recognises_sunspec_at_another_base() {
     let port = free_port().to_string();
     let device = python("sunspec_device.py", &[&port, "50000"]);
     device.line();
-    let words = [
-        "probe",
-        "modbus",
-        "--host",
-        &format!("127.0.0.1:{port}"),
-        "--address",
-        "1",
-        "--timeout",
-        "5s",
-    ];
+    let host = format!("127.0.0.1:{port}");
+    let site = Site::new("<include file='roof.xml'/><include file='shed.xml'/>");
+    let probe = |more: &[&str]| {
+        site.vigia(&[&["probe", "modbus", "--host", &host, "--address", "1"], more].concat()).ok()
+    };
     assert_has(
-        &Site::empty().vigia(&words).ok(),
+        &probe(&["--timeout", "5s"]),
         &["unit 1 is a SunSpec device", "holding=\"50004\" type=\"string\" length=\"16\""],
     );
+    for name in ["roof", "shed"] {
+        site.write(&format!("config/{name}.xml"), &probe(&["--sunspec", "--name", name]));
+    }
+    assert_has(&site.vigia(&["check"]).ok(), &["roof.inverter.W ", "shed.inverter.W "]);
+    site.describe("<tags><include file='roof.xml'/></tags>");
+    assert_has(&site.vigia(&["check"]).refused(), &["roof.xml:1:2"]);
 }
 
 #[test]

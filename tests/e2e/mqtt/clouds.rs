@@ -37,12 +37,15 @@ fn a_broker_that_wants_a_certificate_and_a_client_id_gets_them() {
     plant.is_bad("loop", "give certificate and key");
     mqtt.site.apply(&plant, "user=", "certificate='client/vigia.crt' key='client/vigia.key' user=");
     plant.is_bad("loop", "refused the");
+    mqtt.site.logs("vigia", "broker is still lost");
     mqtt.site.apply(&plant, "user=", "client-id='well-7' user=");
     plant
         .has("vigia.broker.up", true)
         .is_bad("loop", "no message has come yet")
         .set("loop", 7)
         .has("loop", 7.0);
+    mqtt.site.edit("config/plant.xml", "key='client/vigia.key'", "");
+    assert_has(&mqtt.site.vigia(&["check"]).err, &["cannot read a private key", "key=\"...\""]);
 }
 
 #[test]
@@ -89,7 +92,7 @@ fn a_last_will_loses_one_device_and_partial_messages_keep_an_alarms_delay() {
 #[test]
 fn a_declared_message_is_all_that_a_cloud_gets() {
     let mqtt = Mosquitto::with_plant(
-        r#"<tags><tag name='tank.level' value='40'/><tag name='temp' value='21.5'/><tag name='note' value='a "b"'/><tag name='lost' type='f64'/></tags>
+        r#"<tags><tag name='tank.level' value='40'/><tag name='temp' value='21.4711' decimals='1'/><tag name='note' value='a "b"'/><tag name='lost' type='f64'/></tags>
         <servers><mqtt BROKER>
           <publish topic='v1/telemetry' every='200ms'>{"level":{tank.level},"temperature":{temp}}</publish>
           <publish topic='v1/attributes'>{"note":"is {note}","raw":{note},"lost":{lost},"empty":{}}</publish>

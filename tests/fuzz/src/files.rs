@@ -49,6 +49,13 @@ pub fn descriptor(data: &[u8]) {
 pub fn sheet(data: &[u8]) {
     std::fs::write(FOLDER.path().join("tags.csv"), data).unwrap();
     load(format!("<plant>{TAGS}<include file='tags.csv' ignore='note'/></plant>").as_bytes());
+    let mapping = "columns='name, holding=register, type' types='word=u16' function='3' base='0'";
+    load(
+        format!(
+            "<plant>{TAGS}<tags><include file='tags.csv' link='plc' {mapping}/></tags></plant>"
+        )
+        .as_bytes(),
+    );
 }
 
 /// An ESSA project and then its Qt screen. Whatever is imported must load.

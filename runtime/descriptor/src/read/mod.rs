@@ -89,10 +89,16 @@ fn duplicate(node: &Node, what: &str, name: &str, first: &Location) {
     if node.is_past_help() {
         return;
     }
+    let cure = match node.list_file() {
+        Some(_) => {
+            "rename one of them; or on the <include>, name such rows in skip, or map a second column to name"
+        }
+        None => "rename one of them",
+    };
     node.error(
         "name",
         format!("duplicate {what} name \"{name}\""),
-        format!("{} already has it; rename one of them", first.seen_from(&node.at("name"))),
+        format!("{} already has it; {cure}", first.seen_from(&node.at("name"))),
     );
 }
 

@@ -35,6 +35,13 @@ pub(super) fn read(
         } else if !tag.writable {
             node.error("pulse", "a pulse needs a tag that can be written", "use an output");
         } else {
+            if node.peek("pulse").is_some_and(|given| given.value.trim().parse::<f64>().is_ok()) {
+                node.warn(
+                    "pulse",
+                    "this pulse has no unit, so it lasts that many seconds",
+                    "add its unit, as in 500ms or 2s",
+                );
+            }
             let was = renamed.iter().find(|(_, new)| **new == id).map(|(old, _)| &**old);
             let stuck = system::output_fault(reader, id, was, "stuck");
             pulses.insert(id, Pulse { width, stuck });

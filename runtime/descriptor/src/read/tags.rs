@@ -4,7 +4,7 @@ use super::links::{Target, Wiring};
 use super::renames::OldNames;
 use super::{Reader, duplicate, generator};
 use crate::node::comma_cure;
-use crate::{Node, Parts, TagSlot, limits};
+use crate::{FromAttribute, Node, Parts, TagSlot, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::generator::Shape;
 use vigia_core::plant::{Device, Names};
@@ -93,7 +93,8 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
 
 /// Whether an attribute of a link tag says where its value is, or how that is decoded.
 fn says_where(attribute: &str) -> bool {
-    const OTHERS: [&str; 16] = [
+    const OTHERS: [&str; 17] = [
+        "divisor",
         "name",
         "was",
         "unit",
@@ -289,6 +290,12 @@ fn find_device(node: &Node, wiring: &Wiring) -> Option<(usize, usize, usize)> {
 
 fn read_scaling(node: &Node, tag: &mut Tag) {
     let (factor, offset) = (node.get("factor").unwrap_or(1.0), node.get("offset").unwrap_or(0.0));
+    let divisor = node.parse("divisor", |text| {
+        Some(f64::from_attribute(text)?)
+            .filter(|divisor| *divisor != 0.0)
+            .ok_or("write a number other than 0, such as 10".into())
+    });
+    let factor: f64 = factor / divisor.unwrap_or(1.0);
     if factor == 0.0 {
         node.error(
             "factor",
@@ -297,7 +304,7 @@ fn read_scaling(node: &Node, tag: &mut Tag) {
         );
     } else if !tag.kind.is_numeric() {
         node.forbid(
-            &["factor", "offset"],
+            &["factor", "divisor", "offset"],
             &format!("cannot scale a tag of type {}", tag.kind.name()),
         );
     } else if (factor, offset) != (1.0, 0.0) {

@@ -37,7 +37,8 @@ fn parse_columns<'a>(text: &str, raw: &'a str) -> Result<Vec<(String, &'a str)>,
         let (heading, target) = item.rsplit_once('=').unwrap_or((item, item));
         let target = attribute_name(target);
         // A heading that stands alone may have capitals, which an attribute has not.
-        let usual = ["name", "unit", "type", "description", "factor", "offset", "min", "max"];
+        let usual =
+            ["name", "unit", "type", "description", "factor", "divisor", "offset", "min", "max"];
         let attribute = usual.into_iter().find(|known| *known == target);
         let attribute =
             attribute.or(raw.find(&target).map(|start| &raw[start..start + target.len()]));
@@ -47,7 +48,7 @@ fn parse_columns<'a>(text: &str, raw: &'a str) -> Result<Vec<(String, &'a str)>,
                     "write \"{item}\" as HEADING=attribute, with the attribute in lower case"
                 ));
             }
-            Some(name) if columns.iter().any(|column| column.1 == name) => {
+            Some(name) if name != "name" && columns.iter().any(|column| column.1 == name) => {
                 return Err(format!("two columns are mapped to {name}; keep one"));
             }
             Some(name) => columns.push((heading.trim().into(), name)),

@@ -44,14 +44,14 @@ const HEADINGS: [(&str, &[&str]); 6] = [
 const TYPES: [(&str, &[&str]); 10] = [
     ("bool", &["bit", "boolean", "coil", "digital"]),
     ("i16", &["int", "int16", "short", "s16", "sint16", "signed16"]),
-    ("u16", &["uint", "uint16", "word", "ushort", "hex", "unsigned16"]),
+    ("u16", &["uint", "uint16", "int16u", "word", "ushort", "hex", "unsigned16"]),
     ("i32", &["dint", "int32", "int2", "long", "s32", "sint32", "signed32"]),
-    ("u32", &["udint", "uint32", "dword", "ulong", "unsigned32"]),
+    ("u32", &["udint", "uint32", "int32u", "dword", "ulong", "unsigned32"]),
     ("i64", &["lint", "int64", "s64"]),
-    ("u64", &["ulint", "uint64", "lword"]),
-    ("f32", &["float", "real", "float32", "single", "ieee754"]),
+    ("u64", &["ulint", "uint64", "int64u", "lword"]),
+    ("f32", &["float", "real", "real4", "float32", "single", "ieee754"]),
     ("f64", &["double", "lreal", "float64"]),
-    ("string", &["str", "text", "ascii"]),
+    ("string", &["str", "text", "ascii", "utf8"]),
 ];
 
 /// The `types` attribute for some words. One that is unknown is left for the person.
@@ -72,6 +72,31 @@ pub(super) fn types<'w>(words: impl IntoIterator<Item = &'w str>) -> Option<Stri
 /// A word without the signs that cannot stand in a mapping. They do not count when it is compared.
 fn quotable(word: &str) -> String {
     word.chars().filter(|sign| !",\"=<&".contains(*sign)).take(60).collect()
+}
+
+/// Guesses at the columns whose headings alone say too little.
+fn guess_by_cells(heading: &str, cells: &[String], has_text: bool) -> Option<ColumnGuess> {
+    let has_fractions =
+        || cells.iter().any(|cell| cell.starts_with("0.") || cell.starts_with("0,"));
+    match heading {
+        "gain" | "scale" | "scaling" | "scalefactor" if has_fractions() => {
+            Some(ColumnGuess { attribute: "factor", kind: "factor", remark: "" })
+        }
+        "gain" | "divisor" | "divider" => {
+            let remark = ". With divisor, the raw value is divided by that column";
+            Some(ColumnGuess { attribute: "divisor", kind: "factor", remark })
+        }
+        "length" | "quantity" | "size" | "sizeint16" | "words" | "numberofregisters"
+            if has_text =>
+        {
+            Some(ColumnGuess {
+                attribute: "length",
+                kind: "length",
+                remark: ". A length counts registers, not bytes",
+            })
+        }
+        _ => None,
+    }
 }
 
 struct Proposal<'a> {
@@ -98,13 +123,19 @@ impl<'a> Proposal<'a> {
                 guesses[index] = Some(ColumnGuess { attribute, kind: attribute, remark: "" });
             }
         }
+        let has_text = samples
+            .iter()
+            .flatten()
+            .any(|cell| ["str", "string", "text", "ascii", "utf8"].contains(&&*letters_of(cell)));
         for (index, cell) in header.cells.iter().enumerate() {
+            let heading = letters_of(&cell.text);
             let is_new = |guess: &ColumnGuess| {
                 guesses.iter().flatten().all(|other| other.kind != guess.kind)
             };
             if guesses[index].is_none() {
+                let own = guess_by_cells(&heading, &samples[index], has_text);
                 guesses[index] =
-                    parts.guess_column(&letters_of(&cell.text), &samples[index]).filter(is_new);
+                    own.or_else(|| parts.guess_column(&heading, &samples[index])).filter(is_new);
             }
         }
         Self { header, samples, guesses }

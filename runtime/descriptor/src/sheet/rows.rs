@@ -16,7 +16,8 @@ const MAX_CELLS: usize = 8_000_000;
 const MAX_ROWS: usize = crate::limits::TAGS.0;
 const MAX_UNKNOWN_TYPES: usize = 30;
 /// The columns in which a number may have decimals.
-const DECIMAL: [&str; 12] = [
+const DECIMAL: [&str; 13] = [
+    "divisor",
     "valid-min",
     "valid-max",
     "min",
@@ -164,8 +165,8 @@ impl<'a> Sheet<'a, '_> {
     }
 
     fn cell<'c>(&self, row: &'c [Cell<'a>], attribute: &str) -> Option<&'c Cell<'a>> {
-        let column = self.columns.iter().find(|column| column.attribute == attribute)?;
-        row.get(column.index).filter(|cell| self.is_filled(cell))
+        let columns = self.columns.iter().filter(|column| column.attribute == attribute);
+        columns.filter_map(|column| row.get(column.index)).find(|cell| self.is_filled(cell))
     }
 
     fn is_filled(&self, cell: &Cell) -> bool {
@@ -174,8 +175,15 @@ impl<'a> Sheet<'a, '_> {
 
     /// Whether a row is no tag. Another program's list has spare addresses, titles, and its header on each page.
     fn is_skipped(&self, row: &[Cell<'a>]) -> bool {
-        let name = self.cell(row, "name");
-        if name.is_some_and(|name| self.options.skips(&name.text)) {
+        let names = self
+            .columns
+            .iter()
+            .filter(|column| column.attribute == "name")
+            .filter_map(|column| row.get(column.index));
+        let parts: Vec<&str> =
+            names.filter(|cell| self.is_filled(cell)).map(|cell| &*cell.text).collect();
+        if parts.iter().any(|part| self.options.skips(part)) || self.options.skips(&parts.join("."))
+        {
             return true;
         }
         let is_title =
@@ -185,7 +193,7 @@ impl<'a> Sheet<'a, '_> {
                 .is_some_and(|cell| cell.text == self.header.cells[column.index].text)
         };
         self.options.is_mapped()
-            && (name.is_none() || is_title || self.columns.iter().all(is_heading))
+            && (parts.is_empty() || is_title || self.columns.iter().all(is_heading))
     }
 
     fn row(&mut self, row: &[Cell<'a>]) -> Row<'a> {
@@ -242,7 +250,11 @@ impl<'a> Sheet<'a, '_> {
                 }
                 None => self.with_point(cell)?,
             };
-            tag.attributes.push(Attribute { name, raw: cell.raw, value });
+            match tag.attributes.iter_mut().find(|given| given.name == name) {
+                // Only the name can come from several columns.
+                Some(first) => first.value = format!("{}.{value}", first.value).into(),
+                None => tag.attributes.push(Attribute { name, raw: cell.raw, value }),
+            }
         }
         if self.options.is_mapped() {
             foreign::tidy(&mut tag, is_text);
@@ -292,6 +304,11 @@ impl<'a> Sheet<'a, '_> {
                 let cause = format!("two columns are called \"{heading}\"");
                 self.error(&self.header.cells[second], cause, "rename one of them in the list");
                 return None;
+            }
+            if *attribute == "factor" && letters_of(heading) == "gain" {
+                let cause = "this list's values are multiplied by its gain, and most makers mean them to be divided";
+                let cure = "check the manual; to divide, map the column to divisor";
+                self.report.warn(|| self.diagnostic(&self.header.cells[index], cause.into(), cure));
             }
             Some(Column { index, attribute })
         };
@@ -377,7 +394,18 @@ pub(super) fn tags<'a>(
 ) -> Option<Vec<Element<'a>>> {
     let mut sheet =
         Sheet { file, report, options, header, columns: Vec::new(), unknown_types: Vec::new() };
+    if options.is_mapped() {
+        report.note_mapped(file);
+    }
     sheet.columns =
         if options.is_mapped() { sheet.mapped_columns() } else { sheet.plain_columns() }?;
-    sheet.tags()
+    let tags = sheet.tags()?;
+    if tags.is_empty() && options.is_mapped() {
+        let (cause, cure) = (
+            "no row of this list makes a tag",
+            "check that the column that is mapped to name has names",
+        );
+        report.warn(|| sheet.diagnostic(&sheet.header.cells[0], cause.into(), cure));
+    }
+    Some(tags)
 }

@@ -219,8 +219,7 @@ impl Scanner {
     fn presence(&mut self, index: usize, presence: Presence) {
         let plant = self.plant.clone();
         let (device, link) = (&plant.devices[index], &plant.links[plant.devices[index].link]);
-        let was_up =
-            std::mem::replace(&mut self.links.presence[index], presence.clone()) == Presence::Up;
+        let before = std::mem::replace(&mut self.links.presence[index], presence.clone());
         for (health, devices) in
             [(device.health, index..index + 1), (link.health, link.devices.clone())]
         {
@@ -255,6 +254,12 @@ impl Scanner {
         match presence {
             Presence::Unknown => self.retire_unasked_device(index),
             Presence::Down(why) => {
+                // An alarm that stands from before a start or an edit keeps its first message.
+                if before == Presence::Unknown
+                    && self.alarms.faults.lasting.contains_key(&device.lost)
+                {
+                    self.effects.warn(format!("{} is still lost: {why}", device.name));
+                }
                 self.alarms.fault(
                     device.lost,
                     Some(format!("{} is lost: {why}", device.name)),
@@ -264,7 +269,7 @@ impl Scanner {
             }
             Presence::Up => {
                 self.alarms.fault(device.lost, None, self.now);
-                if !was_up {
+                if before != Presence::Up {
                     self.effects.inform(format!("{} is up", device.name));
                     self.output_control().device_changed(index, true);
                 }

@@ -46,6 +46,14 @@ impl Services {
         match news {
             ServerNews::Status(status) => {
                 let failure = status.err();
+                let last_error = tags.samples[service.last_error.index()].value.as_ref();
+                // An alarm that stands keeps its first message.
+                if let Some(why) = &failure
+                    && alarms.faults.lasting.contains_key(&service.failed)
+                    && last_error.and_then(|last| last.as_str()) != Some(why)
+                {
+                    effects.warn(format!("server {name} still does not work: {why}"));
+                }
                 tags.feed(service.up, Ok((failure.is_none().into(), false)), effects);
                 if failure.is_some() || tags.samples[service.last_error.index()].value.is_none() {
                     let text = failure.as_deref().unwrap_or_default();

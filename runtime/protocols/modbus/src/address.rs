@@ -28,10 +28,10 @@ pub(crate) fn read(node: &Node, base: u16) -> Option<(&'static str, Table, u16)>
     let (table, address) = match Table::ALL.into_iter().find(|table| table.name() == attribute) {
         Some(table) => {
             warn_of_leading_zero(node, attribute, is_hex);
-            (table, node.parse(attribute, |text| on_the_wire(text, base, is_hex))?)
+            (table, node.parse(attribute, |text| on_the_wire(first_of(node, text), base, is_hex))?)
         }
         None if attribute == "modicon" => {
-            node.parse(attribute, |text| modicon(text, digits, function))?
+            node.parse(attribute, |text| modicon(first_of(node, text), digits, function))?
         }
         None => register(node, base, is_hex, function)?,
     };
@@ -51,8 +51,21 @@ pub(crate) fn read(node: &Node, base: u16) -> Option<(&'static str, Table, u16)>
     Some((attribute, table, address))
 }
 
+/// A list may give all the addresses of a value, as in `0001-0002`.
+fn first_of<'a>(node: &Node, text: &'a str) -> &'a str {
+    if node.list_file().is_some() { start_of_range(text) } else { text }
+}
+
+fn start_of_range(text: &str) -> &str {
+    match text.split_once(['-', '~', '\u{2013}']) {
+        Some((first, last)) if first.trim().len() == last.trim().len() => first.trim(),
+        _ => text,
+    }
+}
+
 /// Whether digits such as 0048 may be meant as hexadecimal.
 fn may_be_hex(text: &str) -> bool {
+    let text = start_of_range(text);
     text.starts_with('0')
         && text.trim_start_matches('0').len() > 1
         && text.bytes().all(|byte| byte.is_ascii_digit())
@@ -93,7 +106,7 @@ fn register(
             RADIX_CURE,
         );
     }
-    table.zip(node.parse("register", |text| on_the_wire(text, base, is_hex)))
+    table.zip(node.parse("register", |text| on_the_wire(first_of(node, text), base, is_hex)))
 }
 
 /// Reads an address that is counted from `base`.
@@ -169,7 +182,7 @@ fn modicon(
         (None, _) => as_written(),
     };
     found.ok_or_else(|| {
-        let lost = if text.len() < 5 { ". If a spreadsheet has dropped a coil's zeros, add modicon-digits=\"5\" or \"6\"" } else { "" };
+        let lost = if text.len() < 5 { ". If a spreadsheet has dropped a coil's zeros, add modicon-digits=\"5\" or \"6\"" } else { ". If the numbers are addresses as on the wire, use holding or input in place of modicon" };
         let count = digits.map_or("five or six".into(), |digits| digits.to_string());
         format!("write {count} digits, counted from 1: 00001 coil, 10001 discrete, 30001 input, 40001 or 400001 holding{lost}")
     })
@@ -198,7 +211,7 @@ pub(crate) fn warn_of_mixed_digits(node: &Node) {
 /// Recognises the columns of a vendor's list that have addresses and functions.
 pub(crate) fn guess_column(heading: &str, cells: &[String]) -> Option<ColumnGuess> {
     let most = |test: &dyn Fn(&str) -> bool| {
-        cells.iter().filter(|cell| test(cell)).count() * 2 > cells.len()
+        cells.iter().filter(|cell| test(start_of_range(cell))).count() * 2 > cells.len()
     };
     let names_function =
         heading.starts_with("function") || ["fc", "table", "registertype"].contains(&heading);
@@ -221,7 +234,7 @@ pub(crate) fn guess_column(heading: &str, cells: &[String]) -> Option<ColumnGues
         || heading.ends_with("registers")
     {
         None
-    } else if most(&|cell| modicon(cell, None, None).is_ok()) {
+    } else if most(&|cell| modicon(cell, None, None).is_ok()) && !rules_out_modicon(cells) {
         let remark = ". With modicon, 40001 is the first holding register; if the numbers are addresses as on the wire, write register in its place";
         Some(ColumnGuess { attribute: "modicon", kind: "address", remark })
     } else if most(&|cell| is_number(cell) || cell.parse::<u16>().is_ok()) {
@@ -230,4 +243,12 @@ pub(crate) fn guess_column(heading: &str, cells: &[String]) -> Option<ColumnGues
     } else {
         None
     }
+}
+
+/// Whether a list has a number such as 30000 or 25001. Among numbers of six digits, that is a coil without its zero.
+fn rules_out_modicon(cells: &[String]) -> bool {
+    let numbers =
+        || cells.iter().map(|cell| start_of_range(cell)).filter(|cell| cell.parse::<u32>().is_ok());
+    numbers().all(|cell| cell.len() < 6)
+        && numbers().any(|cell| cell.len() == 5 && modicon(cell, None, None).is_err())
 }

@@ -68,7 +68,8 @@ async fn open(login: &Login, context: &Context) -> Result<Stream, Reason> {
     let mut secure =
         endpoint.tls.then(|| endpoint.trust.client()).transpose().map_err(Reason::verbatim)?;
     if let Some((config, (certificate, key))) = secure.as_mut().zip(login.identity.as_ref()) {
-        tls::identify(config, certificate, key).map_err(Reason::verbatim)?;
+        config.client_auth_cert_resolver =
+            tls::identity(certificate, key).map_err(Reason::verbatim)?;
     }
     let opened = context.connect(&Endpoint::Tcp(place.clone()), PATIENCE).await;
     let stream = opened.map_err(|why| reasons::unreached(&place, why))?;

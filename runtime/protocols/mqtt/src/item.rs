@@ -115,10 +115,14 @@ impl Item {
                 }
             },
         };
-        let value = self.kind.admit(&self.understand(value)?);
-        value.map(Some).map_err(|why| match why.char_indices().nth(MAX_REASON) {
-            Some((end, _)) => Reason::verbatim(&why[..end]),
-            None => why,
+        let value = self.understand(value)?;
+        self.kind.admit(&value).map(Some).map_err(|why| {
+            let why = match why.char_indices().nth(MAX_REASON) {
+                Some((end, _)) => Reason::verbatim(&why[..end]),
+                None => why,
+            };
+            let is_word = matches!(value, Value::Bool(_) | Value::Text(_));
+            if is_word && self.kind.is_numeric() { reasons::not_a_number(why) } else { why }
         })
     }
 

@@ -3,7 +3,7 @@
 use crate::packets::{VERSIONS, Version};
 use std::hash::{BuildHasher, RandomState};
 use std::{fmt, path::PathBuf};
-use vigia_access::ServiceEndpoint;
+use vigia_access::{ServiceEndpoint, tls};
 use vigia_descriptor::{Claim, Node};
 
 /// The usual ports, without TLS and with it.
@@ -37,6 +37,16 @@ impl Login {
         let endpoint = ServiceEndpoint::read_with(node, PORTS, certificate.is_some());
         if certificate.is_some() && node.has("tls") && !endpoint.tls {
             node.error("tls", "a certificate can be shown only over TLS", "remove tls");
+        }
+        if let Some(certificate) = &certificate
+            && let Err(why) = tls::identity(certificate, key.as_ref().unwrap_or(certificate))
+        {
+            let cure = if key.is_some() {
+                "give the PEM files that were issued for this client"
+            } else {
+                "give the PEM file that was issued for this client, and key=\"...\" if its key is in another"
+            };
+            node.warn("certificate", why, cure);
         }
         Self {
             endpoint,

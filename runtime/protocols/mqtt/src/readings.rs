@@ -30,8 +30,8 @@ pub(crate) struct Readings {
     pub watch: Watch,
     /// The tags that are not online, each with its state and the latest reading that has come for it.
     waiting: BTreeMap<TagId, (State, Option<Reading>)>,
-    /// The message of the [`OFFLINE`] fault, once it has been reported.
-    fault: Option<Option<String>>,
+    /// The topics that the [`OFFLINE`] fault stands for, once it has been reported.
+    fault: Option<BTreeSet<String>>,
 }
 
 impl Readings {
@@ -50,7 +50,6 @@ impl Readings {
         let waiting = config.items.iter().filter(|(_, item)| is_waiting(item));
         self.waiting = waiting.map(|(tag, _)| (*tag, (State::Pending, None))).collect();
         self.config = config;
-        self.fault = None;
     }
 
     /// The topics to subscribe to, from the last to the first. Those of availability come first.
@@ -198,16 +197,24 @@ impl Readings {
                 State::Online => {}
                 State::Pending => is_pending = true,
                 State::Offline(_) => {
-                    offline.extend(item.availability.iter().map(|own| own.topic.as_str()))
+                    offline.extend(item.availability.iter().map(|own| own.topic.clone()))
                 }
             }
         }
-        let topics: Vec<&str> = offline.into_iter().collect();
-        let fault = (!topics.is_empty()).then(|| format!("offline: {:.500}", topics.join(", ")));
-        if (fault.is_some() || !is_pending)
-            && self.fault.replace(fault.clone()).as_ref() != Some(&fault)
-        {
-            reporter.push(Report::Fault(OFFLINE, fault));
+        if offline.is_empty() && is_pending || self.fault.as_ref() == Some(&offline) {
+            return;
         }
+        // One more that goes offline raises it anew, since it may have been acknowledged for the others.
+        let has_grown =
+            self.fault.as_ref().is_some_and(|known| !known.is_empty() && !offline.is_subset(known));
+        if offline.is_empty() || has_grown {
+            reporter.push(Report::Fault(OFFLINE, None));
+        }
+        if !offline.is_empty() {
+            let topics: Vec<&str> = offline.iter().map(String::as_str).collect();
+            reporter
+                .push(Report::Fault(OFFLINE, Some(format!("offline: {:.500}", topics.join(", ")))));
+        }
+        self.fault = Some(offline);
     }
 }

@@ -22,6 +22,7 @@ vigia_core::reasons! {
     not_text() = "the message is not text";
     not_json() = "the message is not JSON";
     lacks_path(topic, path, keys) = "no message on {topic} has had {path} yet; the last one had {keys}";
+    not_a_number(why: Reason) = "{why}; if it is no number, give the tag a type, or the words on and off";
     null_value() = "the message has null for it";
     not_a_value(keys) = "the message has no single value there, but {keys}; make the json path longer";
     neither_code(code, on, off) = "the message has {code}, which is neither on ({on}) nor off ({off})";

@@ -43,9 +43,22 @@ pub struct Probe {
     /// Print only a descriptor for the first SunSpec device among the units
     #[arg(long)]
     sunspec: bool,
+    /// What to call a SunSpec device's link, and to put before the names of its tags
+    #[arg(long, value_parser = name, conflicts_with_all = ["holding", "input", "coil", "discrete"])]
+    name: Option<String>,
     /// How many addresses to show
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=120))]
     count: u16,
+}
+
+fn name(text: &str) -> Result<String, String> {
+    let is_plain = text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    if is_plain {
+        Ok(text.into())
+    } else {
+        Err("write letters, digits and _, such as roof1".into())
+    }
 }
 
 fn units(text: &str) -> Result<RangeInclusive<u8>, String> {
@@ -65,11 +78,17 @@ struct Bus {
     timeout: Duration,
     /// The attributes of a link to it.
     link: String,
+    /// What the user calls the device.
+    name: Option<String>,
 }
 
 impl Bus {
+    fn link_name(&self) -> &str {
+        self.name.as_deref().unwrap_or("device")
+    }
+
     fn element(&self, unit: u8) -> String {
-        format!("<modbus name=\"device\"{} address=\"{unit}\"/>", self.link)
+        format!("<modbus name=\"{}\"{} address=\"{unit}\"/>", self.link_name(), self.link)
     }
 
     async fn read(
@@ -118,6 +137,7 @@ async fn probe(arguments: Probe, console: &dyn Console) -> Outcome {
         context: wire.context(console),
         line: None,
         link: wire.attributes(&[mode]),
+        name: arguments.name.clone(),
     };
     if arguments.sunspec {
         return describe_sunspec(&mut bus, arguments.address.unwrap_or(1..=1), console).await;
@@ -143,7 +163,7 @@ async fn describe_sunspec(
     for unit in units {
         if let Some(first) = sunspec::find(bus, unit).await? {
             let map = sunspec::walk(bus, unit, first).await?;
-            return console.print(&map.descriptor(&bus.element(unit)));
+            return console.print(&map.descriptor(bus, unit));
         }
     }
     let why = "no unit has \"SunS\" in holding 40000, 0 or 50000; switch SunSpec on in the device, and check --address";
@@ -167,8 +187,7 @@ async fn recognise(
     }
     seen.push(identity);
     let map = sunspec::walk(bus, unit, first).await?;
-    console
-        .print(&format!("unit {unit} is a SunSpec device:\n{}", map.descriptor(&bus.element(unit))))
+    console.print(&format!("unit {unit} is a SunSpec device:\n{}", map.descriptor(bus, unit)))
 }
 
 async fn find_units(

@@ -156,12 +156,12 @@ impl Model {
     }
 
     /// Its `<tag>` lines. None is writable.
-    pub fn tags(&self, prefix: &str) -> String {
+    pub fn tags(&self, link: &str, prefix: &str) -> String {
         let points = self.points(prefix);
         let mut text = String::new();
         for point in &points {
             let Definition { scale, unit, label, .. } = point.definition;
-            let Some(mut place) = place(point) else { continue };
+            let Some(mut place) = place(link, point) else { continue };
             let factor = points.iter().find(|other| other.tag == format!("{prefix}.{scale}"));
             let mut source = match (factor, scale.parse::<i32>()) {
                 (Some(factor), _)
@@ -200,10 +200,10 @@ impl Model {
 }
 
 /// The attributes that read a point's raw value. Padding has none.
-fn place(point: &Point) -> Option<String> {
+fn place(link: &str, point: &Point) -> Option<String> {
     let (kind, no_value) = point.definition.wire_type()?;
     let mut text =
-        format!("link=\"device\" holding=\"{}\" type=\"{}\"", point.address, kind.name());
+        format!("link=\"{link}\" holding=\"{}\" type=\"{}\"", point.address, kind.name());
     if kind == ValueType::Text {
         _ = write!(text, " length=\"{}\"", point.definition.registers);
     }

@@ -90,11 +90,11 @@ pub(super) async fn walk(bus: &mut Bus, unit: u8, mut address: u16) -> Outcome<M
 }
 
 impl Map {
-    /// A whole descriptor, with this element as its link.
-    pub fn descriptor(&self, link: &str) -> String {
-        let mut text = format!(
-            "<plant name=\"SunSpec device\">\n  <links>\n    {link}\n  </links>\n  <tags>\n"
-        );
+    /// A whole descriptor, which can also be included in another.
+    pub fn descriptor(&self, bus: &Bus, unit: u8) -> String {
+        let mut text =
+            format!("<plant>\n  <links>\n    {}\n  </links>\n  <tags>\n", bus.element(unit));
+        let device = bus.name.as_ref().map(|name| format!("{name}.")).unwrap_or_default();
         let mut counts: HashMap<&str, usize> = HashMap::new();
         for model in &self.models {
             let place = format!(
@@ -107,7 +107,8 @@ impl Map {
             };
             let count = *counts.entry(name).and_modify(|count| *count += 1).or_insert(1);
             text += &format!("    <!-- {place} -->\n");
-            text += &model.tags(&if count == 1 { name.into() } else { format!("{name}{count}") });
+            let number = if count == 1 { String::new() } else { count.to_string() };
+            text += &model.tags(bus.link_name(), &format!("{device}{name}{number}"));
         }
         if let Some(why) = &self.broken {
             text +=

@@ -107,6 +107,17 @@ fn read_map(node: &Node, tags: &TagBook, notation: Notation) -> Option<Map> {
             "change or remove type",
         );
     }
+    if tag.details.is_write_only {
+        let cause = format!(
+            "\"{}\" is write-only, so each read that includes {place} gets exception 04",
+            tag.name
+        );
+        node.warn(
+            "tag",
+            cause,
+            "keep its address apart from those that a client reads in one block",
+        );
+    }
     let is_scaled = (factor, offset) != (1.0, 0.0);
     if factor == 0.0 || (is_scaled && !place.layout.value_kind().is_numeric()) {
         node.error("factor", "this cannot be scaled so", "give a number a factor other than 0");

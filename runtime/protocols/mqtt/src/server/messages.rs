@@ -4,7 +4,7 @@ use crate::parse_topic;
 use serde_json::Value as Json;
 use std::collections::HashMap;
 use std::{sync::Arc, time::Duration};
-use vigia_core::{Quality, Sample, Value};
+use vigia_core::{Quality, Sample, Value, ValueType, tag::Tag};
 use vigia_descriptor::{Node, TagBook};
 use vigia_engine::json;
 
@@ -16,11 +16,39 @@ const PERIODS: std::ops::RangeInclusive<Duration> =
 #[derive(PartialEq)]
 enum Piece {
     Text(String),
-    /// A tag's value. It may stand between the quotes of a JSON string.
-    Tag {
-        name: Arc<str>,
-        is_quoted: bool,
-    },
+    Field(Field),
+}
+
+/// A tag's value in a message.
+#[derive(PartialEq)]
+struct Field {
+    tag: Arc<str>,
+    /// It stands between the quotes of a JSON string.
+    is_quoted: bool,
+    /// The tag's `decimals`, if it has them.
+    decimals: Option<u8>,
+    /// It is an `f32`, of which only the first digits mean anything.
+    is_single: bool,
+}
+
+impl Field {
+    fn new(tag: &Tag, is_quoted: bool) -> Self {
+        Self {
+            tag: tag.name.clone(),
+            is_quoted,
+            decimals: tag.details.decimals,
+            is_single: tag.kind == ValueType::F32,
+        }
+    }
+
+    fn rounded(&self, value: &Value) -> Value {
+        let (x, digits) = match (value, self.decimals) {
+            (Value::Real(x), Some(decimals)) => (*x, format!("{x:.*}", usize::from(decimals))),
+            (Value::Real(x), None) if self.is_single => (*x, (*x as f32).to_string()),
+            _ => return value.clone(),
+        };
+        Value::Real(digits.parse().unwrap_or(x))
+    }
 }
 
 #[derive(PartialEq)]
@@ -62,7 +90,7 @@ fn read_pieces(text: &str, node: &Node, book: &TagBook) -> Vec<Piece> {
         is_quoted = is_quoted_after(&plain, is_quoted);
         pieces.push(Piece::Text(std::mem::replace(&mut plain, rest.into())));
         let tag = book.find(node, "", inside.trim());
-        pieces.extend(tag.map(|(_, tag)| Piece::Tag { name: tag.name.clone(), is_quoted }));
+        pieces.extend(tag.map(|(_, tag)| Piece::Field(Field::new(tag, is_quoted))));
     }
     pieces.push(Piece::Text(plain));
     pieces
@@ -113,7 +141,7 @@ impl Declared {
 
     pub fn tags(&self) -> impl Iterator<Item = &Arc<str>> {
         self.pieces.iter().filter_map(|piece| match piece {
-            Piece::Tag { name, .. } => Some(name),
+            Piece::Field(field) => Some(&field.tag),
             Piece::Text(_) => None,
         })
     }
@@ -122,17 +150,18 @@ impl Declared {
     fn text<'v>(&self, value_of: impl Fn(&str) -> Option<&'v Value>) -> Option<String> {
         let mut text = String::new();
         for piece in &self.pieces {
-            match piece {
-                Piece::Text(plain) => text += plain,
-                Piece::Tag { name, .. } if !self.is_json => text += &value_of(name)?.to_string(),
-                Piece::Tag { name, is_quoted: false } => {
-                    text += &json::from_value(value_of(name)).to_string()
+            let field = match piece {
+                Piece::Text(plain) => {
+                    text += plain;
+                    continue;
                 }
-                Piece::Tag { name, is_quoted: true } => {
-                    text += &value_of(name)
-                        .map_or("null".into(), |value| json::within_quotes(&value.to_string()));
-                }
-            }
+                Piece::Field(field) => field,
+            };
+            text += &match value_of(&field.tag).map(|value| field.rounded(value)) {
+                value if !self.is_json => value?.to_string(),
+                Some(value) if field.is_quoted => json::within_quotes(&value.to_string()),
+                value => json::from_value(value.as_ref()).to_string(),
+            };
         }
         Some(text)
     }

@@ -235,3 +235,16 @@ proptest! {
         prop_assert!(Path::parse(&text).0.to_string().matches('/').count() <= text.len() + 1);
     }
 }
+
+#[test]
+fn each_tag_that_goes_offline_raises_the_links_fault_anew() {
+    let tags = "<tag name='x' link='link' topic='x' availability-topic='a'/><tag name='y' link='link' topic='y' availability-topic='b'/>";
+    let mut rig = start(LINK, tags);
+    send(&mut rig, "a", "offline");
+    send(rig.reload(LINK, tags).run(10), "b", "offline");
+    let faults = rig.reports.iter().filter_map(|report| match report {
+        Report::Fault(_, message) => Some(message.as_deref()),
+        _ => None,
+    });
+    assert_eq!(faults.collect::<Vec<_>>(), [Some("offline: a"), None, Some("offline: a, b")]);
+}
