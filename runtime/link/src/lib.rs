@@ -29,6 +29,6 @@ pub use context::{Context, Network, SystemClock, Timer, Tracer};
 pub use driver::{Driver, Failure, Host, Loss, Sent, Trial};
 pub use plan::Plan;
 pub use report::{Event, Findings, FoundPoint, Presence, Record, Report};
-pub use reporter::{Reporter, Sink};
+pub use reporter::{Reporter, Sink, Standing};
 pub use rounds::Rounds;
 pub use supervisor::{Assignment, Backoff, Instruction, Job, Running, supervise};

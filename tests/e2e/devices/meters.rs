@@ -74,7 +74,7 @@ fn a_search_for_units_recognises_sunspec_at_another_base() {
     for name in ["roof", "shed"] {
         site.write(&format!("config/{name}.xml"), &probe(&["--sunspec", "--name", name]));
     }
-    assert_has(&site.vigia(&["check"]).ok(), &["roof.inverter.W ", "shed.inverter.W "]);
+    assert_has(&site.vigia(&["check"]).ok(), &["roof.inverter.W:", "shed.inverter.W:"]);
     site.describe("<tags><include file='roof.xml'/></tags>");
     assert_has(&site.vigia(&["check"]).refused(), &["roof.xml:1:2"]);
 }

@@ -117,3 +117,30 @@ fn a_declared_message_is_all_that_a_cloud_gets() {
     plant.stop();
     assert_eq!(mqtt.retained_topics("#").into_iter().filter(|topic| topic != "ready").count(), 0);
 }
+
+#[test]
+fn neither_a_reload_nor_a_restart_ends_an_alarm_by_what_the_broker_kept() {
+    let mqtt = Mosquitto::with_plant(
+        "<links><mqtt name='broker' BROKER><device name='pump' availability-topic='will'/></mqtt></links>
+         <tags><tag name='level' link='pump' topic='level' unit='m'/></tags>
+         <alarms><alarm name='high' tags='level' type='max' value='90'/></alarms>",
+    );
+    let _broker = mqtt.start();
+    mqtt.publish("level", "10", true);
+    let mut plant = mqtt.site.run(&[]);
+    plant.has("level", 10.0);
+    mqtt.publish("level", "95", false);
+    plant.alarm("high", "unacked");
+    mqtt.site.apply(&plant, "unit='m'", "unit='cm'");
+    mqtt.publish("will", "offline", false);
+    plant.alarm("vigia.pump.lost", "unacked").stop();
+    assert_eq!(plant.values("level").last(), Some(&95.0.into()));
+
+    let mut plant = mqtt.site.run(&[]);
+    plant
+        .is_bad("level", "since it was lost")
+        .alarm("high", "unacked")
+        .alarm("vigia.pump.lost", "unacked");
+    mqtt.publish("level", "20", false);
+    plant.alarm("high", "returned").alarm("vigia.pump.lost", "returned");
+}

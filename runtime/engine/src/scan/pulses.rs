@@ -127,7 +127,7 @@ impl Pulses {
         }
     }
 
-    /// Takes the answer to such a write.
+    /// Takes the answer to such a write. One that is not `on` leaves nothing to release.
     pub fn answered(
         &mut self,
         name: &Arc<str>,
@@ -168,6 +168,8 @@ impl Pulses {
     pub fn close(&mut self, name: &Arc<str>, effects: &mut Effects) -> Option<Open> {
         if effects.state().pulses.contains_key(name) {
             effects.keep(Change::Pulse(name.clone(), None));
+            // Until that is stored, a start would release it again, whatever has set the output since.
+            effects.store_now();
         }
         self.open.remove(name)
     }

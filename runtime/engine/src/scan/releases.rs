@@ -90,6 +90,8 @@ impl Scanner {
             if let Some(open) = self.pulses.open.get_mut(&name) {
                 open.target = target;
                 open.is_ending = false;
+                // A tag that has lost its `pulse` has lost its alarm too, so the next failure must raise another.
+                open.has_failed &= found.is_some_and(|id| plant.pulses.contains_key(&id));
             }
             if target.is_none() {
                 self.give_up_pulse(&name);
@@ -109,7 +111,7 @@ impl Scanner {
             "{} of {} may still be on: the pulse of {name} was not released, and no tag is there any more. Switch it off at the device",
             open.place.address, open.place.device
         );
-        self.alarms.fresh_incident(self.plant.builtins.release, message, self.now);
+        self.alarms.add_to_incident(self.plant.builtins.release, message, self.now);
     }
 
     /// Begins the end of all pulses, for a stop.

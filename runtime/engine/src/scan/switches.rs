@@ -5,12 +5,32 @@ use crate::reasons;
 use std::collections::BTreeSet;
 use vigia_core::tag::{Property, Source};
 use vigia_core::{Quality, TagId};
+use vigia_link::Standing;
 
 impl Scanner {
     /// A link's tags that it should not read.
     pub fn unscanned(&self, link: usize) -> BTreeSet<TagId> {
         let tags = self.links.tags[self.plant.links[link].devices.clone()].iter().flatten();
         tags.copied().filter(|id| !self.tags.is_fed(*id)).collect()
+    }
+
+    /// The alarms that stand for a link.
+    pub fn standing(&self, link: usize) -> Standing {
+        let link = &self.plant.links[link];
+        let stands = |alarm: usize| self.alarms.faults.lasting.contains_key(&alarm);
+        let devices = self.plant.devices[link.devices.clone()].iter().enumerate();
+        Standing {
+            lost: devices
+                .filter(|(_, device)| stands(device.lost))
+                .map(|(within, _)| within)
+                .collect(),
+            faults: link
+                .faults
+                .iter()
+                .filter(|(_, alarm)| stands(*alarm))
+                .map(|(name, _)| *name)
+                .collect(),
+        }
     }
 
     /// Switches a tag's `state` or `provider`.

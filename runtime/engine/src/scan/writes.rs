@@ -34,6 +34,8 @@ pub struct Write {
     pub(crate) release: bool,
     /// It is the release of a pulse, which no switch of its tag holds back.
     pub(crate) ends_pulse: bool,
+    /// It is a write of true to a tag that has a `pulse`.
+    pub(crate) begins_pulse: bool,
     /// The open pulse that it begins or ends, once it is on its way.
     pub(crate) pulse: Option<Arc<str>>,
     /// If the tag has the value already, it is meant for the devices that lack it.
@@ -55,6 +57,7 @@ impl Write {
             is_routine: false,
             release: false,
             ends_pulse: false,
+            begins_pulse: false,
             pulse: None,
             insists: false,
             deadline: None,
@@ -263,6 +266,7 @@ impl Writer<'_> {
         let begun = (*raw == Value::Bool(true))
             .then(|| self.pulses.begin(tag, &write.origin, self.effects))
             .flatten();
+        write.begins_pulse |= begun.is_some();
         if begun.is_some() && open.is_none() {
             self.count_for_pulse(write, begun);
             return Some(self.effects.store_now());
@@ -282,7 +286,8 @@ impl Writer<'_> {
         let plant = self.tags.plant();
         let target = self.pulses.open.get(name).and_then(|open| open.target);
         let stuck = target.and_then(|(id, _)| plant.pulses.get(&id)).map(|pulse| pulse.stuck);
-        let (on, now) = (write.value.as_bool() == Some(true), self.effects.now);
+        // Once an edit has taken `pulse` away, a write of true is meant to stay, and so ends the pulse as false does.
+        let (on, now) = (write.begins_pulse, self.effects.now);
         let message = || {
             format!(
                 "{} may still be on; the release of its pulse {}. It is tried again",
@@ -293,7 +298,7 @@ impl Writer<'_> {
         match (self.pulses.answered(name, on, answer, self.effects), stuck) {
             (Turn::Stuck, Some(alarm)) => self.alarms.fault(alarm, Some(message()), now),
             (Turn::Stuck, None) => {
-                self.alarms.fresh_incident(plant.builtins.release, message(), now)
+                self.alarms.add_to_incident(plant.builtins.release, message(), now)
             }
             (Turn::Closed, Some(alarm)) if !on && answer.is_ok() => {
                 self.alarms.fault(alarm, None, now)
@@ -315,7 +320,7 @@ impl Writer<'_> {
         if write.release && answer.is_err() {
             let message =
                 format!("{} may still be on; its button's release {}", write.tag, outcome(&answer));
-            self.alarms.fresh_incident(
+            self.alarms.add_to_incident(
                 self.tags.plant().builtins.release,
                 message,
                 self.effects.now,

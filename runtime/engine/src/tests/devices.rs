@@ -107,3 +107,39 @@ fn hold_is_refused_where_nothing_can_be_held() {
         assert!(mistake.to_string().contains("hold"), "{mistake}");
     }
 }
+
+#[test]
+fn once_pulse_is_edited_away_a_write_of_true_stays_and_a_stuck_output_keeps_an_alarm() {
+    let mut story = Story::new(START, "");
+    story.write("start", true).edit("pulse='500ms'", "writable='true'").write("start", true);
+    assert_eq!(story.wait(60_000).sent(), ["start=true"; 2]);
+
+    let mut story = Story::new(START, "");
+    story.write("start", true).link(false).wait(600).ack("vigia.start.stuck");
+    assert_eq!(
+        story.edit("pulse='500ms'", "writable='true'").wait(3000).state("vigia.release"),
+        "unacked"
+    );
+}
+
+#[test]
+fn one_alarm_names_each_pulse_that_was_left_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let both = format!("{PLC}<tags>{START}<tag name='jog' link='plc' coil='5' pulse='1s'/></tags>");
+    Story::start(&both, Mode::Live, Some(folder.path())).write("start", true).write("jog", true);
+    let message = Story::start(PLC, Mode::Live, Some(folder.path())).alarm("vigia.release").message;
+    assert!(message.contains("coil 0") && message.contains("coil 5"), "{message}");
+}
+
+#[test]
+fn a_pulse_that_has_ended_is_not_released_again_after_a_kill() {
+    let folder = tempfile::tempdir().unwrap();
+    let body = format!(
+        "{PLC}<tags>{START}<tag name='on' value='false'/></tags><adapters><continuous tag='on' to='start'/></adapters>"
+    );
+    assert_eq!(
+        Story::start(&body, Mode::Live, Some(folder.path())).write("on", true).wait(510).sent(),
+        ["start=true", "start=false"]
+    );
+    assert_eq!(Story::start(&body, Mode::Live, Some(folder.path())).wait(20_000).sent(), NOTHING);
+}

@@ -112,7 +112,12 @@ impl ScanThread {
             running.as_ref().map_or_else(|| config.needs_thread(), |link| link.has_thread);
         let sender = Sender { load: self.scanner.load, index, name: name.clone() };
         let sink = self.link_host.sink(sender, has_thread)?;
-        let assignment = Assignment { config, unscanned: self.scanner.unscanned(index), sink };
+        let assignment = Assignment {
+            config,
+            unscanned: self.scanner.unscanned(index),
+            standing: self.scanner.standing(index),
+            sink,
+        };
         if let Some(link) = running {
             link.reload(assignment);
             return Ok(());

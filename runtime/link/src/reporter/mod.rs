@@ -12,12 +12,22 @@ use vigia_core::{Reason, TagId, command::WriteError};
 /// Takes a link's events to the engine.
 pub type Sink = Box<dyn FnMut(Event) + Send>;
 
+/// The alarms that stood for a link when it started.
+#[derive(Default)]
+pub struct Standing {
+    /// Its devices that were lost.
+    pub lost: Vec<usize>,
+    /// Its faults.
+    pub faults: Vec<&'static str>,
+}
+
 /// A driver's way to the engine. Devices are counted within the link.
 pub struct Reporter {
     reports: Vec<Report>,
     sink: Sink,
     devices: Vec<(Presence, RoundTrip)>,
     pub(crate) ages: Ages,
+    pub(crate) standing: Standing,
     /// A device has answered since the supervisor last looked.
     pub(crate) has_answered: bool,
     pub(crate) has_untried_host: bool,
@@ -36,6 +46,7 @@ impl Reporter {
             sink,
             devices: (0..devices).map(|_| Default::default()).collect(),
             ages: Ages::default(),
+            standing: Standing::default(),
             has_answered: false,
             has_untried_host: false,
             confirmation: None,
@@ -103,6 +114,16 @@ impl Reporter {
     #[inline]
     pub fn is_down(&self, device: usize) -> bool {
         matches!(self.presence(device), Presence::Down(_))
+    }
+
+    /// Whether a device's alarm stands: it is lost, or was when the link started and has not answered since.
+    pub fn counts_as_lost(&self, device: usize) -> bool {
+        self.is_down(device) || !self.is_up(device) && self.standing.lost.contains(&device)
+    }
+
+    /// Whether one of the faults in the link's shape stood when the link started.
+    pub fn had_fault(&self, fault: &str) -> bool {
+        self.standing.faults.contains(&fault)
     }
 
     fn set_presence(&mut self, device: usize, presence: Presence) -> bool {

@@ -37,7 +37,7 @@ impl<D: Driver> Supervisor<D> {
         }
     }
 
-    async fn reload(&mut self, Assignment { config, unscanned, sink }: Assignment) {
+    async fn reload(&mut self, Assignment { config, unscanned, sink, .. }: Assignment) {
         // Only a link with the same settings is reloaded, so it is of the same type.
         let Ok(config) = (config as Arc<dyn Any + Send + Sync>).downcast::<D::Config>() else {
             return self.is_dismissed = true;

@@ -11,7 +11,9 @@ mod requests;
 
 pub use backoff::Backoff;
 
-use crate::{Context, Driver, LinkCommand, LinkConfig, Loss, Report, Reporter, Sink, WriteCommand};
+use crate::{
+    Context, Driver, LinkCommand, LinkConfig, Loss, Report, Reporter, Sink, Standing, WriteCommand,
+};
 use dialer::Dialer;
 use futures_util::FutureExt;
 use requests::Requests;
@@ -33,6 +35,8 @@ pub struct Assignment {
     pub config: Arc<dyn LinkConfig>,
     /// The tags that start unscanned, which it must know before it reads anything.
     pub unscanned: BTreeSet<TagId>,
+    /// The alarms that stand for it from before this load.
+    pub standing: Standing,
     /// Where its events go.
     pub sink: Sink,
 }
@@ -117,6 +121,7 @@ impl<D: Driver> Supervisor<D> {
             config,
             context,
         };
+        supervisor.reporter.standing = assignment.standing;
         supervisor.tell_unscanned();
         supervisor
     }

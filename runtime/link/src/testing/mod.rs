@@ -92,7 +92,10 @@ fn load(
     let config = Arc::<dyn LinkConfig>::from(catalog.links.remove(0));
     let events = events.clone();
     let sink = Box::new(move |event| events.lock().unwrap().push(event));
-    (plant, Assignment { config, unscanned: Default::default(), sink })
+    (
+        plant,
+        Assignment { config, unscanned: Default::default(), standing: Default::default(), sink },
+    )
 }
 
 impl Rig {

@@ -19,6 +19,8 @@ const ADAPTER_GAP: Duration = Duration::from_millis(50);
 const ASCII_GAP: Duration = Duration::from_secs(1);
 /// An echo has come within this time of the end of a reply.
 const ECHO_PATIENCE: Duration = Duration::from_millis(250);
+/// On a line that is known to echo, the echo is waited for this long.
+const KNOWN_ECHO_PATIENCE: Duration = Duration::from_secs(2);
 /// A driver that turns may add this many bytes, before an echo or after a request.
 const STRAY_BYTES: usize = 2;
 /// The most bytes of a frame, in any framing.
@@ -203,7 +205,8 @@ impl<'a> Server<'a> {
         self.port.send(&frame)?;
         self.deframer.clear();
         self.burst.clear();
-        let until = self.clock.mono() + self.bus.character * frame.len() as u32 + ECHO_PATIENCE;
+        let patience = if self.echoes == Some(true) { KNOWN_ECHO_PATIENCE } else { ECHO_PATIENCE };
+        let until = self.clock.mono() + self.bus.character * frame.len() as u32 + patience;
         self.sent = Some(Sent { frame, is_like_a_request, until, heard: Vec::new() });
         Ok(())
     }

@@ -2,7 +2,8 @@
 
 use crate::item::Payload;
 use crate::{parse_topic, reasons};
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::collections::{HashMap, HashSet};
+use std::{sync::Arc, time::Duration};
 use vigia_core::Reason;
 use vigia_descriptor::Node;
 
@@ -20,7 +21,7 @@ pub(crate) struct Availability {
 pub(crate) enum State {
     /// What the broker may have kept on the topic has not had its time to come.
     Pending,
-    /// It says so, or has said nothing.
+    /// It says so, or has said nothing and was not lost before.
     Online,
     Offline(Reason),
 }
@@ -44,8 +45,8 @@ impl Availability {
         Some(Arc::new(availability))
     }
 
-    /// What a message says, alone or as the `state` of a JSON object. An empty one only clears the topic.
-    fn judge(&self, payload: &Payload) -> Option<State> {
+    /// What a message says, alone or as the `state` of a JSON object.
+    fn judge(&self, payload: &Payload) -> State {
         let whole = payload.text().unwrap_or("what is not text");
         let inner = payload.json().ok().and_then(|json| json["state"].as_str());
         let is_said = |word: &str| {
@@ -56,16 +57,16 @@ impl Availability {
             (0..2).find(|&on| self.words[on].is_none() && USUAL[on].iter().copied().any(is_said))
         };
         let said = format!("{:.60}", inner.unwrap_or(whole));
-        Some(match given.or_else(usual) {
+        match given.or_else(usual) {
             Some(1) => State::Online,
             Some(_) => State::Offline(reasons::offline(&self.topic, said)),
-            None if whole.is_empty() => return None,
+
             None => {
                 let [offline, online] =
                     [0, 1].map(|on| self.words[on].as_deref().unwrap_or(USUAL[on][0]));
                 State::Offline(reasons::unknown_availability(&self.topic, said, online, offline))
             }
-        })
+        }
     }
 }
 
@@ -75,18 +76,24 @@ pub(crate) struct Watch {
     topics: HashMap<String, Vec<(Arc<Availability>, State)>>,
     /// The topics that count as online from a time on, if they have said nothing by then.
     silent: Vec<(Duration, String)>,
+    /// The topics whose devices were lost, and that have said nothing since. Their silence ends no alarm.
+    pub doubted: HashSet<String>,
 }
 
 impl Watch {
     /// Watches these from now on. What was heard of each is kept.
     pub fn follow<'a>(&mut self, wanted: impl Iterator<Item = &'a Arc<Availability>>) {
-        let old = Self { topics: std::mem::take(&mut self.topics), silent: Vec::new() };
+        let old = Self { topics: std::mem::take(&mut self.topics), ..Self::default() };
         for availability in wanted {
             let known = self.topics.entry(availability.topic.clone()).or_default();
             if known.iter().all(|(other, _)| other != availability) {
                 known.push((availability.clone(), old.state(availability).clone()));
             }
         }
+    }
+
+    pub fn has(&self, topic: &str) -> bool {
+        self.topics.contains_key(topic)
     }
 
     pub fn topics(&self) -> impl Iterator<Item = &String> {
@@ -129,13 +136,23 @@ impl Watch {
         has_changed
     }
 
-    /// Takes a message, and says whether it has changed anything.
+    /// Takes a message, and says whether it has changed anything. An empty one only clears the topic.
     pub fn hear(&mut self, topic: &str, payload: &Payload) -> bool {
-        self.update(topic, |availability, _| availability.judge(payload))
+        if payload.text().is_ok_and(str::is_empty) {
+            return false;
+        }
+        self.doubted.remove(topic);
+        self.update(topic, |availability, _| Some(availability.judge(payload)))
+    }
+
+    /// A device has just sent a value, so its silence on this topic does not mean that it is gone.
+    pub fn vouch_for(&mut self, topic: &str) -> bool {
+        self.doubted.remove(topic) && self.update(topic, |_, _| Some(State::Online))
     }
 
     /// A topic cannot be heard, for this reason.
     pub fn spoil(&mut self, topic: &str, why: &Reason) -> bool {
+        self.doubted.remove(topic);
         self.update(topic, |_, _| Some(State::Offline(why.clone())))
     }
 
@@ -155,8 +172,13 @@ impl Watch {
         let count = self.silent.partition_point(|(until, _)| *until <= now);
         let mut has_changed = false;
         for (_, topic) in self.silent.drain(..count).collect::<Vec<_>>() {
+            let next = if self.doubted.contains(&topic) {
+                State::Offline(reasons::not_heard_since(&topic))
+            } else {
+                State::Online
+            };
             has_changed |=
-                self.update(&topic, |_, state| (*state == State::Pending).then_some(State::Online));
+                self.update(&topic, |_, state| (*state == State::Pending).then(|| next.clone()));
         }
         has_changed
     }

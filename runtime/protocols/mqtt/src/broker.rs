@@ -191,10 +191,10 @@ impl Broker {
         self.max_packet.checked_sub(topic.len() + OVERHEAD)
     }
 
-    /// Asks for a topic's messages, each at most once.
-    pub fn subscribe(&mut self, filter: &str) {
+    /// See [`Outgoing::Subscribe`].
+    pub(crate) fn subscribe(&mut self, filter: &str, keeps_marks: bool) {
         let id = self.next_id();
-        self.queue(Outgoing::Subscribe { id, filter });
+        self.queue(Outgoing::Subscribe { id, filter, keeps_marks });
     }
 
     /// Queues a message, which [`Heard::Taken`] will answer.

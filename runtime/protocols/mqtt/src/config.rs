@@ -13,7 +13,7 @@ pub(crate) const OFFLINE: &str = "offline";
 
 pub(crate) struct Device {
     name: String,
-    availability: Option<Arc<Availability>>,
+    pub availability: Option<Arc<Availability>>,
     max_age: Option<Duration>,
 }
 

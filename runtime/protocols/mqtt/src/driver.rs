@@ -1,9 +1,8 @@
 //! The running MQTT link: it subscribes to its tags' topics, and publishes their writes.
 
 use crate::config::Config;
-use crate::item::Payload;
 use crate::packets::Version;
-use crate::readings::{Arrival, Readings};
+use crate::readings::Readings;
 use crate::{Broker, Heard, Message, reasons};
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 use vigia_core::diagnostic::one_line;
@@ -25,8 +24,6 @@ pub(crate) struct Connection {
     /// The topics that are yet to be subscribed to, and those whose answers are awaited.
     unasked: Vec<String>,
     asked: VecDeque<String>,
-    /// A retained message that comes before this may be of any age.
-    retained_until: Duration,
     /// When the write that is on its way must be confirmed.
     confirm_by: Option<Duration>,
 }
@@ -40,6 +37,7 @@ impl Connection {
 pub(crate) struct Subscriber {
     config: Arc<Config>,
     context: Context,
+    has_connected: bool,
 }
 
 impl Subscriber {
@@ -52,16 +50,7 @@ impl Subscriber {
                 one_line(&String::from_utf8_lossy(&message.payload))
             )
         });
-        // In version 5 a new message keeps the mark that its sender gave it.
-        let may_be_kept =
-            connection.broker.version == Version::V3 || time.mono < connection.retained_until;
-        let arrival = Arrival { time, is_old: message.retained && may_be_kept };
-        connection.readings.hear(
-            &message.topic,
-            &Payload::new(&message.payload),
-            arrival,
-            reporter,
-        );
+        connection.readings.hear(message, time, reporter);
     }
 
     fn hear(&self, connection: &mut Connection, heard: Heard, reporter: &mut Reporter) {
@@ -76,10 +65,9 @@ impl Subscriber {
                 reporter.confirm(answer.map_err(WriteError::Failed));
             }
             Heard::Subscribed(is_granted) => {
-                connection.retained_until = now.mono + RETAINED_WITHIN;
                 let topic = connection.asked.pop_front().unwrap_or_default();
                 if is_granted {
-                    connection.readings.watch.subscribed(&topic, connection.retained_until);
+                    connection.readings.watch.subscribed(&topic, now.mono + RETAINED_WITHIN);
                 } else {
                     connection.readings.spoil(
                         &topic,
@@ -93,8 +81,11 @@ impl Subscriber {
     }
 
     /// Tells the plant of a new connection. No value from an earlier one stands.
-    fn begin(&self, connection: &mut Connection, reporter: &mut Reporter) {
+    fn begin(&mut self, connection: &mut Connection, reporter: &mut Reporter) {
         connection.unasked = connection.readings.topics();
+        connection
+            .readings
+            .doubt_the_lost(reporter, std::mem::replace(&mut self.has_connected, true));
         reporter.host_answered();
         if connection.broker.version == Version::V3 && self.config.broker.version.is_none() {
             reporter
@@ -117,7 +108,7 @@ impl Driver for Subscriber {
     const RETRY: Duration = Duration::from_secs(2);
 
     fn new(config: Arc<Config>, context: Context) -> Self {
-        Self { config, context }
+        Self { config, context, has_connected: false }
     }
 
     fn hosts(config: &Config) -> Option<[String; 2]> {
@@ -136,7 +127,7 @@ impl Driver for Subscriber {
             is_new: true,
             unasked: Vec::new(),
             asked: VecDeque::new(),
-            retained_until: Duration::ZERO,
+
             confirm_by: None,
         })
     }
@@ -182,7 +173,7 @@ impl Driver for Subscriber {
         while connection.may_ask()
             && let Some(topic) = connection.unasked.pop()
         {
-            connection.broker.subscribe(&topic);
+            connection.broker.subscribe(&topic, false);
             connection.asked.push_back(topic);
         }
         Ok(connection.broker.flush().await?)

@@ -33,7 +33,7 @@ pub struct Message {
     pub topic: String,
     /// Its bytes.
     pub payload: Vec<u8>,
-    /// Whether it was published as retained. In 3.1.1, only one that the broker had kept says so.
+    /// Whether the broker had kept it. For the publisher in version 5, also whether it was sent to be kept.
     pub retained: bool,
 }
 
@@ -80,10 +80,11 @@ pub(crate) struct Greeting<'a> {
 
 pub(crate) enum Outgoing<'a> {
     Connect(Greeting<'a>),
-    /// Asks for a topic's messages, each at most once.
+    /// Asks for a topic's messages, each at most once. With `keeps_marks`, a new one says if its sender had it retained.
     Subscribe {
         id: u16,
         filter: &'a str,
+        keeps_marks: bool,
     },
     /// A message that the broker must confirm.
     Publish {
@@ -117,7 +118,7 @@ impl Outgoing<'_> {
                     ..v4::Connect::new(client_id)
                 })
             }
-            Self::Subscribe { id, filter } => v4::Packet::Subscribe(v4::Subscribe {
+            Self::Subscribe { id, filter, .. } => v4::Packet::Subscribe(v4::Subscribe {
                 pkid: id,
                 ..v4::Subscribe::new(filter, QoS::AtMostOnce)
             }),
@@ -143,9 +144,9 @@ impl Outgoing<'_> {
                     account.map(|(user, password)| v5::Login::new(user, password)),
                 )
             }
-            Self::Subscribe { id, filter } => {
+            Self::Subscribe { id, filter, keeps_marks } => {
                 let filter = v5::Filter {
-                    preserve_retain: true,
+                    preserve_retain: keeps_marks,
                     ..v5::Filter::new(filter, QoS::AtMostOnce)
                 };
                 v5::Packet::Subscribe(v5::Subscribe {

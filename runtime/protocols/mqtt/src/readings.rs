@@ -3,8 +3,9 @@
 use crate::availability::{State, Watch};
 use crate::config::{Config, OFFLINE};
 use crate::item::{Item, Payload};
-use crate::reasons;
-use std::collections::{BTreeMap, BTreeSet};
+use crate::{Message, reasons};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{sync::Arc, time::Duration};
 use vigia_core::{Now, Reason, TagId, Value};
 use vigia_link::{Report, Reporter};
@@ -14,10 +15,10 @@ const RECENT: Duration = Duration::from_secs(5);
 
 /// When a message came.
 #[derive(Clone, Copy)]
-pub(crate) struct Arrival {
-    pub time: Now,
+struct Arrival {
+    time: Now,
     /// The broker had kept it, so it may be of any age.
-    pub is_old: bool,
+    is_old: bool,
 }
 
 struct Reading {
@@ -30,6 +31,9 @@ pub(crate) struct Readings {
     pub watch: Watch,
     /// The tags that are not online, each with its state and the latest reading that has come for it.
     waiting: BTreeMap<TagId, (State, Option<Reading>)>,
+    /// A hash of the last message on each topic, or `None` if that no longer counts. To subscribe again brings what the
+    /// broker has kept, and that must not take the place of anything newer.
+    latest: HashMap<String, Option<u64>>,
     /// The topics that the [`OFFLINE`] fault stands for, once it has been reported.
     fault: Option<BTreeSet<String>>,
 }
@@ -40,7 +44,38 @@ impl Readings {
         let mut watch = Watch::default();
         watch.follow(config.availabilities());
         let waiting = config.items.keys().map(|tag| (*tag, (State::Pending, None))).collect();
-        Self { config, watch, waiting, fault: None }
+        Self { config, watch, waiting, latest: HashMap::new(), fault: None }
+    }
+
+    /// At a new connection, has what was lost stay so until it is heard. Of single tags, only a link's first connection
+    /// knows that none was.
+    pub fn doubt_the_lost(&mut self, reporter: &Reporter, has_connected_before: bool) {
+        let config = &self.config;
+        let devices =
+            config.devices.iter().enumerate().filter(|(index, _)| reporter.counts_as_lost(*index));
+        let doubts_tags = has_connected_before || reporter.had_fault(OFFLINE);
+        let of_tags =
+            config.items.values().filter(|_| doubts_tags).flat_map(|item| &item.availability);
+        let all = devices.flat_map(|(_, device)| &device.availability).chain(of_tags);
+        self.watch.doubted = all.map(|availability| availability.topic.clone()).collect();
+    }
+
+    /// Notes a message, unless it is one that the broker had kept and that has been overtaken.
+    fn is_news(&mut self, message: &Message) -> bool {
+        let mut hasher = DefaultHasher::new();
+        message.payload.hash(&mut hasher);
+        let hash = Some(hasher.finish());
+        match self.latest.get_mut(&message.topic) {
+            Some(latest) if message.retained => return *latest == hash,
+            Some(latest) => *latest = hash,
+            None if self.config.by_topic.contains_key(&message.topic)
+                || self.watch.has(&message.topic) =>
+            {
+                self.latest.insert(message.topic.clone(), hash);
+            }
+            None => {}
+        }
+        true
     }
 
     /// Takes the tags of a new load. Those that are online keep the values that the plant has for them.
@@ -68,17 +103,24 @@ impl Readings {
         }
     }
 
-    pub fn hear(
-        &mut self,
-        topic: &str,
-        payload: &Payload,
-        arrival: Arrival,
-        reporter: &mut Reporter,
-    ) {
-        if self.watch.hear(topic, payload) {
-            self.review(arrival.time, reporter);
+    pub fn hear(&mut self, message: &Message, time: Now, reporter: &mut Reporter) {
+        if !self.is_news(message) {
+            return;
         }
+        let (topic, payload) = (message.topic.as_str(), &Payload::new(&message.payload));
+        let arrival = Arrival { time, is_old: message.retained };
         let config = self.config.clone();
+        let mut has_changed = self.watch.hear(topic, payload);
+        if !arrival.is_old && !self.watch.doubted.is_empty() {
+            let items =
+                config.by_topic.get(topic).into_iter().flatten().map(|tag| &config.items[tag]);
+            for availability in items.flat_map(|item| config.needs_of(item)) {
+                has_changed |= self.watch.vouch_for(&availability.topic);
+            }
+        }
+        if has_changed {
+            self.review(time, reporter);
+        }
         let mut read = Vec::new();
         for &tag in config.by_topic.get(topic).into_iter().flatten() {
             let item = &config.items[&tag];
@@ -97,6 +139,9 @@ impl Readings {
 
     /// Nothing can be known of the tags on a topic, nor of a device that says there whether it is online.
     pub fn spoil(&mut self, topic: &str, why: &Reason, now: Now, reporter: &mut Reporter) {
+        if let Some(latest) = self.latest.get_mut(topic) {
+            *latest = None;
+        }
         if self.watch.spoil(topic, why) {
             self.review(now, reporter);
         }
@@ -177,11 +222,17 @@ impl Readings {
             return None;
         }
         let (was, held) = before?;
-        let counts = |reading: &Reading| {
-            was == State::Pending
-                || !reading.arrival.is_old && now.mono <= reading.arrival.time.mono + RECENT
-        };
-        let held = held.filter(counts);
+        let oldest = item.max_age.map_or(RECENT, |max_age| max_age.min(RECENT));
+        let is_recent = |arrival: Arrival| !arrival.is_old && now.mono < arrival.time.mono + oldest;
+        let held = held.filter(|reading| {
+            is_recent(reading.arrival) || was == State::Pending && item.max_age.is_none()
+        });
+        if held.is_none()
+            && was != State::Pending
+            && let Some(latest) = self.latest.get_mut(&item.topic)
+        {
+            *latest = None;
+        }
         if held.is_none() {
             reporter.push(Report::Unread(tag, reasons::no_message_yet(&item.topic)));
         }

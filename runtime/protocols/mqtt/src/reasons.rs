@@ -28,6 +28,7 @@ vigia_core::reasons! {
     neither_code(code, on, off) = "the message has {code}, which is neither on ({on}) nor off ({off})";
     too_large(topic, size) = "a message of {size} bytes on {topic} is above the limit of 256 KiB";
     offline(topic, word) = "{topic} says {word}; check the device's power and its network";
+    not_heard_since(topic) = "nothing has come from it since it was lost, and the broker has kept nothing on {topic}";
     unknown_availability(topic, word, online, offline) = "{topic} says {word}, which is neither {online} nor {offline}; give the device's own words as online and offline";
     empty_message() = "the message is empty";
 }

@@ -14,6 +14,9 @@ pub struct Faults {
     pub incidents: HashSet<usize>,
 }
 
+/// How many bytes of earlier messages an incident keeps.
+const MAX_EARLIER: usize = 700;
+
 impl Alarms {
     /// Raises one of the runtime's own alarms, or clears it.
     pub fn fault(&mut self, index: usize, message: Option<String>, now: Now) {
@@ -38,6 +41,24 @@ impl Alarms {
     pub fn fresh_incident(&mut self, index: usize, message: String, now: Now) {
         self.fault(index, None, now);
         self.incident(index, message, now);
+    }
+
+    /// Raises it anew with one more message. Those that nobody has acknowledged stay behind that.
+    pub fn add_to_incident(&mut self, index: usize, message: String, now: Now) {
+        let earlier = self
+            .faults
+            .lasting
+            .get(&index)
+            .filter(|_| self.board.state(index) != AlarmState::Acked);
+        let message = match earlier {
+            Some(earlier) if earlier.starts_with(&message) => earlier.clone(),
+            Some(earlier) if earlier.len() > MAX_EARLIER => {
+                format!("{message}. The journal has earlier cases")
+            }
+            Some(earlier) => format!("{message}. {earlier}"),
+            None => message,
+        };
+        self.fresh_incident(index, message, now);
     }
 
     /// Leaves the ending of a fault to a person, since no more news of it will come.

@@ -108,6 +108,10 @@ impl Client {
                     reporter,
                 );
                 self.succeeded(index, started);
+                // This read only found the device. A scan begins with the first block, at which some devices latch their values.
+                if self.blocks[..index].iter().any(|block| block.device == device) {
+                    self.rounds.restart(reporter);
+                }
             }
             Err(Failure::Refused(gateway @ (Exception::NO_PATH | Exception::NO_TARGET))) => {
                 return self.silent(connection, index, gateway.reason(), started, reporter);

@@ -21,7 +21,7 @@ impl Connection for Broker {
     }
 
     fn subscribe(&mut self, filter: &str) {
-        Broker::subscribe(self, filter);
+        Broker::subscribe(self, filter, true);
     }
 
     fn publish(&mut self, topic: &str, payload: &str, retain: bool) -> Result<(), String> {

@@ -248,3 +248,51 @@ fn each_tag_that_goes_offline_raises_the_links_fault_anew() {
     });
     assert_eq!(faults.collect::<Vec<_>>(), [Some("offline: a"), None, Some("offline: a, b")]);
 }
+
+#[test]
+fn what_the_broker_kept_takes_the_place_of_nothing_newer() {
+    let mut rig = start(PUMP, PUMP_TAGS);
+    let kept = [
+        message(LWT, "Online", true),
+        message("stat/pump/POWER", "ON", true),
+        message("other", "10", true),
+    ]
+    .concat();
+    send(deliver(&mut rig, kept.clone()), "other", "95");
+    send(&mut rig, LWT, "Offline");
+    deliver(rig.reload(PUMP, PUMP_TAGS).run(10), kept.clone());
+    assert_eq!(
+        (rig.values_of("other").join(" "), rig.presence(1)),
+        ("10 95".into(), vec![true, false])
+    );
+    send(&mut rig, LWT, "Online");
+    assert!(deliver(rig.reload(PUMP, PUMP_TAGS).run(10), kept).get("run").starts_with("bad"));
+
+    let more = format!("{PUMP_TAGS}<tag name='twin' link='link' topic='other'/>");
+    assert_eq!(
+        deliver(rig.reload(PUMP, &more).run(10), message("other", "95", true)).get("twin"),
+        "95"
+    );
+}
+
+#[test]
+fn a_lost_device_stays_lost_until_it_is_heard() {
+    let mut rig = start(PUMP, PUMP_TAGS);
+    send(&mut rig, LWT, "Offline").wire().break_lines();
+    while rig.wire().opened.len() < 2 {
+        rig.run(100);
+    }
+    deliver(rig.run(20), message("stat/pump/POWER", "ON", true)).run(10_000);
+    assert!(rig.get("run").starts_with("bad: nothing has come from it since it was lost"));
+    assert!(rig.write("run", false).is_err());
+    assert_eq!(send(&mut rig, "stat/pump/POWER", "OFF").values_of("run"), ["false"]);
+    assert_eq!(rig.presence(1), [false, true]);
+}
+
+#[test]
+fn a_message_that_waited_for_its_device_is_not_taken_past_its_age() {
+    let mut rig = start(PUMP, "<tag name='x' link='pump' topic='x' max-age='1s'/>");
+    send(&mut rig, LWT, "Offline");
+    send(&mut rig, "x", "2").run(1500);
+    assert_eq!(send(&mut rig, LWT, "Online").values_of("x"), [""; 0]);
+}
