@@ -76,7 +76,14 @@ def scaled(point: Any) -> Any:
 
 async def main(port: int, base: int) -> None:
     chance = random.Random(1)
-    words = [0x5375, 0x6E53, *(word for model in MODELS for word in model_words(model, chance)), *VENDORS_MODEL, 0xFFFF, 0]
+    words = [
+        0x5375,
+        0x6E53,
+        *(word for model in MODELS for word in model_words(model, chance)),
+        *VENDORS_MODEL,
+        0xFFFF,
+        0,
+    ]
     unit = SimDevice(id=1, simdata=[SimData(base, values=words, datatype=DataType.REGISTERS)])
     server = ModbusTcpServer([unit], address=("127.0.0.1", port), ignore_missing_devices=True)
     await server.serve_forever(background=True)

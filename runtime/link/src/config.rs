@@ -24,7 +24,8 @@ pub trait LinkConfig: Any + Send + Sync {
 
     /// Where a tag is, for people.
     fn address(&self, tag: TagId) -> String;
-    /// Whether a reload has left its own settings as they were, so that it may stay connected. Its tags do not count.
+    /// Whether a reload has left its own settings as they were, so that it may stay connected. Its tags do not count,
+    /// and devices past its first need not: those go by their names.
     /// A type whose settings cannot be compared goes by their description.
     fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
         Any::type_id(self) == (other as &dyn Any).type_id()

@@ -72,3 +72,16 @@ fn the_simulator_has_every_shape_and_a_feedback_follows_its_command() {
         .set("run", true)
         .has("run", true);
 }
+
+#[test]
+fn a_pulse_that_is_begun_again_and_again_is_still_released_before_an_edit_moves_it() {
+    let (site, mut device) = plant_with_device(&START.replace("1h", "1500ms"));
+    let mut plant = site.run(&[]);
+    plant.has("start", false).set("start", true);
+    site.edit("config/plant.xml", "coil='3'", "coil='4'");
+    until("the new coil is written", || {
+        plant.try_set("start", true);
+        device.get("coil 4", 1) == "1"
+    });
+    assert_eq!(device.get("coil 3", 1), "0");
+}

@@ -78,6 +78,22 @@ fn a_mapping_that_is_wrong_or_incomplete_says_how_to_mend_it() {
             "Name;Address\na;#N/A",
             &["csv:2:3", "formula has failed"],
         ),
+        (
+            "columns='Name, Address=modicon'",
+            "Name;Address\na;40003-40004",
+            &["do not fit this row's type"],
+        ),
+        (
+            "columns='Name, Address=holding' type='u32'",
+            "Name;Address\na;2-1",
+            &["do not fit this row's type"],
+        ),
+        (
+            "columns='Name, At=holding, Step=factor'",
+            "Name;At;Step\na;1;10⁻¹",
+            &["factor cannot be"],
+        ),
+        ("columns='Name, At=holding, Step=factor'", "Name;At;Step\na;1;1k", &["factor cannot be"]),
         ("encoding='klingon'", "name;holding\na;1", &["windows-1251"]),
     ] {
         let message = check(include, list.as_bytes()).refused();
@@ -94,6 +110,7 @@ fn a_last_row_of_totals_makes_no_tag_and_a_tag_called_total_does() {
         ("Total;2;", false, false),
         (";;Total", false, false),
         ("Total;9;5", false, true),
+        ("Total;8;", false, true),
         ("Total;9;7", true, true),
         ("total;9;5", true, false),
     ] {

@@ -132,6 +132,8 @@ fn neither_a_reload_nor_a_restart_ends_an_alarm_by_what_the_broker_kept() {
     mqtt.publish("level", "95", false);
     plant.alarm("high", "unacked");
     mqtt.site.apply(&plant, "unit='m'", "unit='cm'");
+    mqtt.site.apply(&plant, "<device", "<device name='first'/><device");
+    plant.has("vigia.first.up", true);
     mqtt.publish("will", "offline", false);
     plant.alarm("vigia.pump.lost", "unacked").stop();
     assert_eq!(plant.values("level").last(), Some(&95.0.into()));

@@ -9,9 +9,9 @@ const WORDS: [&str; 10] =
 pub(super) enum LastRow {
     Tag,
     Totals,
-    /// It is named as totals are, and has all that the rows above have.
+    /// It is named as totals are, and yet has all that the rows above have, or numbers that do not add up.
     Unclear {
-        adds_up: bool,
+        is_skipped: bool,
     },
 }
 
@@ -67,10 +67,11 @@ impl Tally {
             *x == self.rows as f64
                 || self.columns.get(*index).is_some_and(|column| (column.sum - x).abs() < 1e-6)
         };
-        if lacks_a_cell || numbers.is_empty() {
+        let adds_up = numbers.iter().all(is_total);
+        if numbers.is_empty() || lacks_a_cell && adds_up {
             LastRow::Totals
         } else {
-            LastRow::Unclear { adds_up: numbers.iter().all(is_total) }
+            LastRow::Unclear { is_skipped: lacks_a_cell || adds_up }
         }
     }
 }

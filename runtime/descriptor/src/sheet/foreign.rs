@@ -18,9 +18,12 @@ fn split_factor(tag: &mut Element) {
     let (number, rest) = text.split_at(
         text.find(|sign: char| !sign.is_ascii_digit() && sign != '.').unwrap_or(text.len()),
     );
+    let is_word = rest.starts_with(' ')
+        && rest.trim().starts_with(|first: char| first.is_alphabetic() || "°%".contains(first));
     let rest = rest.trim();
-    let is_unit = !rest.contains(|sign: char| sign.is_ascii_digit())
-        && unit.as_ref().is_none_or(|unit| unit == rest);
+    let is_unit = unit
+        .as_ref()
+        .map_or(is_word && !rest.contains(|sign: char| sign.is_ascii_digit()), |unit| unit == rest);
     if number.is_empty() || !(rest.is_empty() || is_unit) {
         return;
     }

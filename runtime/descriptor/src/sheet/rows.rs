@@ -317,8 +317,8 @@ impl<'a> Sheet<'a, '_> {
 
     fn is_footer(&self, row: &[Cell], tally: &Tally) -> bool {
         let verdict = tally.judge(row);
-        let LastRow::Unclear { adds_up } = verdict else { return verdict == LastRow::Totals };
-        let (cause, cure) = if adds_up {
+        let LastRow::Unclear { is_skipped } = verdict else { return verdict == LastRow::Totals };
+        let (cause, cure) = if is_skipped {
             (
                 "this row is taken for the totals of the list, and makes no tag",
                 "if it is a tag, rename it; if not, name it in skip=\"...\" on the <include>",
@@ -330,7 +330,7 @@ impl<'a> Sheet<'a, '_> {
             )
         };
         self.report.warn(|| self.diagnostic(&row[0], cause.into(), cure));
-        adds_up
+        is_skipped
     }
 
     fn tags(&mut self) -> Option<Vec<Element<'a>>> {

@@ -34,6 +34,8 @@ pub(super) struct Open {
     pub has_failed: bool,
     /// A stop or a reload waits for its release.
     pub is_ending: bool,
+    /// That release has failed, so the same reload does not wait for another.
+    pub has_failed_to_end: bool,
 }
 
 /// A write that waits for its pulse to be on disk.
@@ -70,6 +72,11 @@ impl Pulses {
         Some(PulsePlace { device: device.name.clone(), identity: device.identity, address })
     }
 
+    /// Whether a stop or a reload waits for a release.
+    pub fn are_ending(&self) -> bool {
+        self.open.values().any(|open| open.is_ending)
+    }
+
     /// The name of the pulse that is open on a tag.
     pub fn open_on(&self, id: TagId) -> Option<Arc<str>> {
         let is_its = |open: &Open| open.target.is_some_and(|target| target.0 == id);
@@ -89,6 +96,7 @@ impl Pulses {
             has_waited: false,
             has_failed: false,
             is_ending: false,
+            has_failed_to_end: false,
         });
     }
 
@@ -114,6 +122,7 @@ impl Pulses {
                 has_waited: false,
                 has_failed: false,
                 is_ending: false,
+                has_failed_to_end: false,
             }
         });
         open.width = width;
@@ -218,7 +227,7 @@ impl Open {
     /// A release has failed.
     pub fn fail(&mut self, now: Duration) -> Turn {
         self.due = Some(now + RETRY);
-        self.is_ending = false;
+        self.has_failed_to_end |= std::mem::take(&mut self.is_ending);
         if std::mem::replace(&mut self.has_failed, true) { Turn::Nothing } else { Turn::Stuck }
     }
 }

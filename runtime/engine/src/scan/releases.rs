@@ -90,6 +90,7 @@ impl Scanner {
             if let Some(open) = self.pulses.open.get_mut(&name) {
                 open.target = target;
                 open.is_ending = false;
+                open.has_failed_to_end = false;
                 // A tag that has lost its `pulse` has lost its alarm too, so the next failure must raise another.
                 open.has_failed &= found.is_some_and(|id| plant.pulses.contains_key(&id));
             }
@@ -128,7 +129,9 @@ impl Scanner {
         }
         let lineage = Lineage::between(self, loaded);
         for open in self.pulses.open.values_mut() {
-            if open.target.is_some_and(|(was, _)| lineage.same_place_of(was).is_none()) {
+            if !open.has_failed_to_end
+                && open.target.is_some_and(|(was, _)| lineage.same_place_of(was).is_none())
+            {
                 open.end(self.now.mono);
             }
         }
@@ -136,6 +139,6 @@ impl Scanner {
 
     /// Whether a pulse that is being ended has been neither released nor found stuck.
     pub fn has_ending_pulses(&self) -> bool {
-        self.pulses.open.values().any(|open| open.is_ending)
+        self.pulses.are_ending()
     }
 }

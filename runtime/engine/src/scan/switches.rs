@@ -17,18 +17,17 @@ impl Scanner {
     /// The alarms that stand for a link.
     pub fn standing(&self, link: usize) -> Standing {
         let link = &self.plant.links[link];
-        let stands = |alarm: usize| self.alarms.faults.lasting.contains_key(&alarm);
+        let lasting = &self.alarms.faults.lasting;
         let devices = self.plant.devices[link.devices.clone()].iter().enumerate();
         Standing {
             lost: devices
-                .filter(|(_, device)| stands(device.lost))
+                .filter(|(_, device)| lasting.contains_key(&device.lost))
                 .map(|(within, _)| within)
                 .collect(),
             faults: link
                 .faults
                 .iter()
-                .filter(|(_, alarm)| stands(*alarm))
-                .map(|(name, _)| *name)
+                .filter_map(|(name, alarm)| Some((*name, lasting.get(alarm)?.clone())))
                 .collect(),
         }
     }

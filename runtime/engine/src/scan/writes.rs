@@ -217,6 +217,10 @@ impl Writer<'_> {
         if let Some(why) = self.links.why_down(device) {
             return Err(why.into());
         }
+        // To begin one again and again would keep it on until the reload could wait no longer.
+        if raw == Value::Bool(true) && self.pulses.are_ending() && plant.pulses.contains_key(&tag) {
+            return Err("the plant is about to reload or stop; try again in a moment".into());
+        }
         let is_protective =
             write.release || write.ends_pulse || matches!(write.origin, Origin::Script(_));
         let room = if is_protective { 2 * MAX_QUEUED } else { MAX_QUEUED };
@@ -290,7 +294,7 @@ impl Writer<'_> {
         let (on, now) = (write.begins_pulse, self.effects.now);
         let message = || {
             format!(
-                "{} may still be on; the release of its pulse {}. It is tried again",
+                "{} may still be on; the release of its pulse {}. It is tried again while its tag stays",
                 write.tag,
                 outcome(answer)
             )

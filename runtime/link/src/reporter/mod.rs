@@ -12,13 +12,13 @@ use vigia_core::{Reason, TagId, command::WriteError};
 /// Takes a link's events to the engine.
 pub type Sink = Box<dyn FnMut(Event) + Send>;
 
-/// The alarms that stood for a link when it started.
+/// The alarms that stood for a link at a load.
 #[derive(Default)]
 pub struct Standing {
     /// Its devices that were lost.
     pub lost: Vec<usize>,
-    /// Its faults.
-    pub faults: Vec<&'static str>,
+    /// Its faults, each with its message.
+    pub faults: Vec<(&'static str, String)>,
 }
 
 /// A driver's way to the engine. Devices are counted within the link.
@@ -84,8 +84,21 @@ impl Reporter {
     }
 
     /// Goes over to a new load, which is told of each device's presence.
-    pub(crate) fn reload(&mut self, sink: Sink) {
+    /// `devices` has, for each of its devices, the one that it continues.
+    pub(crate) fn reload(
+        &mut self,
+        sink: Sink,
+        devices: impl Iterator<Item = Option<usize>>,
+        standing: Standing,
+    ) {
         self.flush();
+        let mut before = std::mem::take(&mut self.devices);
+        self.devices = devices
+            .map(|was| {
+                was.and_then(|was| before.get_mut(was)).map(std::mem::take).unwrap_or_default()
+            })
+            .collect();
+        self.standing = standing;
         self.sink = sink;
         for (device, (presence, _)) in self.devices.iter().enumerate() {
             if *presence != Presence::Unknown {
@@ -116,14 +129,9 @@ impl Reporter {
         matches!(self.presence(device), Presence::Down(_))
     }
 
-    /// Whether a device's alarm stands: it is lost, or was when the link started and has not answered since.
-    pub fn counts_as_lost(&self, device: usize) -> bool {
-        self.is_down(device) || !self.is_up(device) && self.standing.lost.contains(&device)
-    }
-
-    /// Whether one of the faults in the link's shape stood when the link started.
-    pub fn had_fault(&self, fault: &str) -> bool {
-        self.standing.faults.contains(&fault)
+    /// The alarms that stood at the last load.
+    pub fn standing(&self) -> &Standing {
+        &self.standing
     }
 
     fn set_presence(&mut self, device: usize, presence: Presence) -> bool {

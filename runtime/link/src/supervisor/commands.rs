@@ -37,7 +37,7 @@ impl<D: Driver> Supervisor<D> {
         }
     }
 
-    async fn reload(&mut self, Assignment { config, unscanned, sink, .. }: Assignment) {
+    async fn reload(&mut self, Assignment { config, unscanned, sink, standing }: Assignment) {
         // Only a link with the same settings is reloaded, so it is of the same type.
         let Ok(config) = (config as Arc<dyn Any + Send + Sync>).downcast::<D::Config>() else {
             return self.is_dismissed = true;
@@ -46,9 +46,13 @@ impl<D: Driver> Supervisor<D> {
         let heard = self.reporter.ages.take_all();
         let heard: HashMap<String, Duration> =
             heard.map(|(tag, time)| (self.config.address(tag), time)).collect();
+        let (before, devices) = (self.config.shape().devices, config.shape().devices);
+        // The first device is the link itself where it has no others, so that one always goes on.
+        let later =
+            devices.iter().skip(1).map(|name| before.iter().position(|known| known == name));
+        self.reporter.reload(sink, [Some(0)].into_iter().chain(later), standing);
         self.config = config.clone();
         self.unscanned = unscanned;
-        self.reporter.reload(sink);
         if let Err(loss) =
             self.driver.reload(config, &mut self.connection, &mut self.reporter).await
         {

@@ -63,6 +63,31 @@ fn start_of_range(text: &str) -> &str {
     }
 }
 
+/// Refuses a range of addresses that is not as long as the value that it is said to hold.
+pub(crate) fn check_range(node: &Node, attribute: &'static str, registers: u16) {
+    let text = node.text(attribute).unwrap_or_default();
+    let (first, last) = (
+        first_of(node, text),
+        text.rsplit(['-', '~', '\u{2013}']).next().unwrap_or_default().trim(),
+    );
+    let is_hex = node.text("radix").map(|radix| radix == "16");
+    let number = |text: &str| {
+        text.parse::<i64>()
+            .ok()
+            .filter(|_| is_hex != Some(true))
+            .or(on_the_wire(text, 0, is_hex).ok().map(i64::from))
+    };
+    if first != text
+        && number(last)
+            .zip(number(first))
+            .is_none_or(|(last, first)| last - first + 1 != i64::from(registers))
+    {
+        let cause =
+            format!("the addresses {text} do not fit this row's type, which takes {registers}");
+        node.error(attribute, cause, "check its type, and what types maps that to");
+    }
+}
+
 /// Whether digits such as 0048 may be meant as hexadecimal.
 fn may_be_hex(text: &str) -> bool {
     let text = start_of_range(text);

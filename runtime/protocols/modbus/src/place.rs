@@ -106,6 +106,7 @@ impl Place {
         } else {
             layout::read(node, notation.order, kind, usual)
         };
+        address::check_range(node, attribute, layout.registers);
         Self { table, address, layout }.within_table(node, attribute)
     }
 

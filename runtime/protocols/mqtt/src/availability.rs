@@ -21,7 +21,7 @@ pub(crate) struct Availability {
 pub(crate) enum State {
     /// What the broker may have kept on the topic has not had its time to come.
     Pending,
-    /// It says so, or has said nothing and was not lost before.
+    /// It says so, or has never said anything.
     Online,
     Offline(Reason),
 }
@@ -76,8 +76,8 @@ pub(crate) struct Watch {
     topics: HashMap<String, Vec<(Arc<Availability>, State)>>,
     /// The topics that count as online from a time on, if they have said nothing by then.
     silent: Vec<(Duration, String)>,
-    /// The topics whose devices were lost, and that have said nothing since. Their silence ends no alarm.
-    pub doubted: HashSet<String>,
+    /// The topics that are known to be used. One of these that is silent does not count as online.
+    pub used: HashSet<String>,
 }
 
 impl Watch {
@@ -138,21 +138,25 @@ impl Watch {
 
     /// Takes a message, and says whether it has changed anything. An empty one only clears the topic.
     pub fn hear(&mut self, topic: &str, payload: &Payload) -> bool {
-        if payload.text().is_ok_and(str::is_empty) {
+        if !self.has(topic) || payload.text().is_ok_and(str::is_empty) {
             return false;
         }
-        self.doubted.remove(topic);
+        self.used.insert(topic.into());
         self.update(topic, |availability, _| Some(availability.judge(payload)))
     }
 
     /// A device has just sent a value, so its silence on this topic does not mean that it is gone.
     pub fn vouch_for(&mut self, topic: &str) -> bool {
-        self.doubted.remove(topic) && self.update(topic, |_, _| Some(State::Online))
+        let is_silent = |state: &State| match state {
+            State::Online => false,
+            State::Pending => true,
+            State::Offline(why) => *why == reasons::not_heard_since(topic),
+        };
+        self.update(topic, |_, state| is_silent(state).then_some(State::Online))
     }
 
     /// A topic cannot be heard, for this reason.
     pub fn spoil(&mut self, topic: &str, why: &Reason) -> bool {
-        self.doubted.remove(topic);
         self.update(topic, |_, _| Some(State::Offline(why.clone())))
     }
 
@@ -172,7 +176,7 @@ impl Watch {
         let count = self.silent.partition_point(|(until, _)| *until <= now);
         let mut has_changed = false;
         for (_, topic) in self.silent.drain(..count).collect::<Vec<_>>() {
-            let next = if self.doubted.contains(&topic) {
+            let next = if self.used.contains(&topic) {
                 State::Offline(reasons::not_heard_since(&topic))
             } else {
                 State::Online

@@ -102,14 +102,8 @@ impl LinkConfig for Config {
     }
 
     fn has_settings_of(&self, other: &dyn LinkConfig) -> bool {
-        as_type::<Self>(other).is_some_and(|other| {
-            let names = |config: &Self| {
-                config.devices.iter().map(|device| device.name.clone()).collect::<Vec<_>>()
-            };
-            self.broker == other.broker
-                && self.backup == other.backup
-                && names(self) == names(other)
-        })
+        as_type::<Self>(other)
+            .is_some_and(|other| self.broker == other.broker && self.backup == other.backup)
     }
 
     fn read_tag(&mut self, node: &Node, slot: TagSlot) -> Option<Point> {

@@ -4,7 +4,8 @@ use crate::config::Config;
 use crate::packets::Version;
 use crate::readings::Readings;
 use crate::{Broker, Heard, Message, reasons};
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::collections::{HashSet, VecDeque};
+use std::{sync::Arc, time::Duration};
 use vigia_core::diagnostic::one_line;
 use vigia_core::{TagId, Value, command::WriteError};
 use vigia_link::{Context, Driver, Failure, Host, Loss, Report, Reporter, Sent};
@@ -37,11 +38,12 @@ impl Connection {
 pub(crate) struct Subscriber {
     config: Arc<Config>,
     context: Context,
-    has_connected: bool,
+    /// The availability topics that are known to be used, once it has connected.
+    used: Option<HashSet<String>>,
 }
 
 impl Subscriber {
-    fn take(&self, connection: &mut Connection, message: &Message, reporter: &mut Reporter) {
+    fn take(&mut self, connection: &mut Connection, message: &Message, reporter: &mut Reporter) {
         let time = self.context.clock.now();
         self.context.trace('<', &[], || {
             format!(
@@ -51,9 +53,14 @@ impl Subscriber {
             )
         });
         connection.readings.hear(message, time, reporter);
+        if let Some(used) = &mut self.used
+            && connection.readings.watch.used.contains(&message.topic)
+        {
+            used.insert(message.topic.clone());
+        }
     }
 
-    fn hear(&self, connection: &mut Connection, heard: Heard, reporter: &mut Reporter) {
+    fn hear(&mut self, connection: &mut Connection, heard: Heard, reporter: &mut Reporter) {
         let now = self.context.clock.now();
         match heard {
             Heard::Message(message) => self.take(connection, &message, reporter),
@@ -83,9 +90,11 @@ impl Subscriber {
     /// Tells the plant of a new connection. No value from an earlier one stands.
     fn begin(&mut self, connection: &mut Connection, reporter: &mut Reporter) {
         connection.unasked = connection.readings.topics();
-        connection
-            .readings
-            .doubt_the_lost(reporter, std::mem::replace(&mut self.has_connected, true));
+        connection.readings.watch.used = self.used.clone().unwrap_or_default();
+        if self.used.is_none() {
+            connection.readings.recall(reporter.standing());
+            self.used = Some(connection.readings.watch.used.clone());
+        }
         reporter.host_answered();
         if connection.broker.version == Version::V3 && self.config.broker.version.is_none() {
             reporter
@@ -108,7 +117,7 @@ impl Driver for Subscriber {
     const RETRY: Duration = Duration::from_secs(2);
 
     fn new(config: Arc<Config>, context: Context) -> Self {
-        Self { config, context, has_connected: false }
+        Self { config, context, used: None }
     }
 
     fn hosts(config: &Config) -> Option<[String; 2]> {

@@ -8,10 +8,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{sync::Arc, time::Duration};
 use vigia_core::{Now, Reason, TagId, Value};
-use vigia_link::{Report, Reporter};
+use vigia_link::{Report, Reporter, Standing};
 
 /// A device may send its state just before it says that it is online. A reading as recent as this then counts.
 const RECENT: Duration = Duration::from_secs(5);
+
+/// What comes before the topics in the message of the [`OFFLINE`] fault.
+const OFFLINE_TOPICS: &str = "offline: ";
 
 /// When a message came.
 #[derive(Clone, Copy)]
@@ -47,17 +50,16 @@ impl Readings {
         Self { config, watch, waiting, latest: HashMap::new(), fault: None }
     }
 
-    /// At a new connection, has what was lost stay so until it is heard. Of single tags, only a link's first connection
-    /// knows that none was.
-    pub fn doubt_the_lost(&mut self, reporter: &Reporter, has_connected_before: bool) {
-        let config = &self.config;
-        let devices =
-            config.devices.iter().enumerate().filter(|(index, _)| reporter.counts_as_lost(*index));
-        let doubts_tags = has_connected_before || reporter.had_fault(OFFLINE);
-        let of_tags =
-            config.items.values().filter(|_| doubts_tags).flat_map(|item| &item.availability);
-        let all = devices.flat_map(|(_, device)| &device.availability).chain(of_tags);
-        self.watch.doubted = all.map(|availability| availability.topic.clone()).collect();
+    /// Counts a topic as used if an alarm that stands may be for what it said.
+    pub fn recall(&mut self, standing: &Standing) {
+        let devices = standing.lost.iter().filter_map(|index| self.config.devices.get(*index));
+        let of_devices = devices
+            .flat_map(|device| &device.availability)
+            .map(|availability| availability.topic.clone());
+        let lists =
+            standing.faults.iter().filter_map(|(_, message)| message.split_once(OFFLINE_TOPICS));
+        let of_tags = lists.flat_map(|(_, list)| list.split(", ")).map(String::from);
+        self.watch.used.extend(of_devices.chain(of_tags));
     }
 
     /// Notes a message, unless it is one that the broker had kept and that has been overtaken.
@@ -111,7 +113,7 @@ impl Readings {
         let arrival = Arrival { time, is_old: message.retained };
         let config = self.config.clone();
         let mut has_changed = self.watch.hear(topic, payload);
-        if !arrival.is_old && !self.watch.doubted.is_empty() {
+        if !arrival.is_old {
             let items =
                 config.by_topic.get(topic).into_iter().flatten().map(|tag| &config.items[tag]);
             for availability in items.flat_map(|item| config.needs_of(item)) {
@@ -263,8 +265,10 @@ impl Readings {
         }
         if !offline.is_empty() {
             let topics: Vec<&str> = offline.iter().map(String::as_str).collect();
-            reporter
-                .push(Report::Fault(OFFLINE, Some(format!("offline: {:.500}", topics.join(", ")))));
+            reporter.push(Report::Fault(
+                OFFLINE,
+                Some(format!("{OFFLINE_TOPICS}{:.900}", topics.join(", "))),
+            ));
         }
         self.fault = Some(offline);
     }

@@ -45,11 +45,11 @@ impl Scanner {
             edits.push(edit);
         }
         for (index, link) in plant.links.iter().enumerate() {
-            let stays = lineage.links[index].zip(old);
-            if let Some((was, old)) = stays {
-                for (device, was) in link.devices.clone().zip(old.plant.links[was].devices.clone())
-                {
-                    self.inherit_device(device, old, was);
+            if let Some(old) = old.filter(|_| lineage.links[index].is_some()) {
+                for device in link.devices.clone() {
+                    if let Some(was) = lineage.devices[device] {
+                        self.inherit_device(device, old, was);
+                    }
                 }
             }
             let is_other = old.is_some() && lineage.devices[link.devices.clone()].contains(&None);

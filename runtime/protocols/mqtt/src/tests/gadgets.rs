@@ -296,3 +296,12 @@ fn a_message_that_waited_for_its_device_is_not_taken_past_its_age() {
     send(&mut rig, "x", "2").run(1500);
     assert_eq!(send(&mut rig, LWT, "Online").values_of("x"), [""; 0]);
 }
+
+#[test]
+fn a_topic_that_has_never_spoken_loses_nobody_at_a_new_connection() {
+    let tags = format!("{PUMP_TAGS}<tag name='x' link='link' topic='x' availability-topic='a'/>");
+    let mut rig = start(PUMP, &tags);
+    rig.run(2000).wire().break_lines();
+    assert_eq!(rig.run(5000).write("run", false), Ok(()));
+    assert!(!rig.reports.iter().any(|report| matches!(report, Report::Fault(_, Some(_)))));
+}
