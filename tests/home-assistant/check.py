@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from homeassistant import bootstrap, config_entries, core, loader
@@ -32,21 +33,21 @@ PLANT = """<plant name="Pump house" scan="100ms">
 class Complaints(logging.Handler):
     """Keeps the warnings and errors of Home Assistant's integrations and templates."""
 
-    def __init__(self):
+    def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.lines = []
 
-    def emit(self, record):
+    def emit(self, record: logging.LogRecord) -> None:
         if record.name.startswith(("homeassistant.components", "homeassistant.helpers.template")):
             self.lines.append(self.format(record))
 
 
-def free_port():
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
 
 
-async def start_home_assistant(folder, port):
+async def start_home_assistant(folder: Path, port: int) -> core.HomeAssistant:
     (folder / "configuration.yaml").touch()
     hass = core.HomeAssistant(str(folder))
     hass.config.skip_pip = True
@@ -63,10 +64,10 @@ async def start_home_assistant(folder, port):
     return hass
 
 
-async def expect(hass, step, **wanted):
+async def expect(hass: core.HomeAssistant, step: str, **wanted: str | None) -> None:
     """Waits until each entity has its state. None is one that does not exist."""
 
-    def states():
+    def states() -> dict[str, str | None]:
         by_name = {state.object_id.removeprefix("pump_house_"): state.state for state in hass.states.async_all()}
         return {name: by_name.get(name) for name in wanted}
 
@@ -78,7 +79,7 @@ async def expect(hass, step, **wanted):
     raise AssertionError(f"{step}: {states()} is not {wanted}")
 
 
-async def check(hass, plant, describe):
+async def check(hass: core.HomeAssistant, plant: asyncio.subprocess.Process, describe: Callable[[str], None]) -> None:
     await expect(hass, "entities appear", level="40.0", note="calm", low="off", pump="off", target="60.0")
     await expect(hass, "a bad tag is unavailable", flow="unavailable")
     assert hass.states.get("sensor.pump_house_level").attributes["unit_of_measurement"] == "%"
@@ -97,10 +98,10 @@ async def check(hass, plant, describe):
     await expect(hass, "all are unavailable after a kill", level="unavailable", pump="unavailable")
 
 
-async def main(vigia, folder):
+async def main(vigia: str, folder: Path) -> None:
     port, dead_port = free_port(), free_port()
 
-    def describe(tags):
+    def describe(tags: str) -> None:
         (folder / "draft").write_text(PLANT.format(port=port, dead_port=dead_port, tags=tags))
         (folder / "draft").replace(folder / "plant.xml")
 

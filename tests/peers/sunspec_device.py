@@ -50,7 +50,7 @@ def model_words(model: int, chance: random.Random) -> list[int]:
     return [model, len(data) // 2, *struct.unpack(f">{len(data) // 2}H", data)]
 
 
-def points_of(group: Any) -> Iterator[Any]:
+def points_of(group: device.Group) -> Iterator[device.Point]:
     yield from group.points.values()
     for inner in group.groups.values():
         for one in inner if isinstance(inner, list) else [inner]:
@@ -68,7 +68,7 @@ def read_back(port: int) -> list[tuple[int, Any]]:
     return found
 
 
-def scaled(point: Any) -> Any:
+def scaled(point: device.Point) -> object:
     """Where a scale factor is not implemented, pysunspec2 gives the raw number, and Vigia gives no value."""
     factor = point.group.points.get(point.sf) or point.model.points.get(point.sf)
     return None if factor is not None and factor.value is None else point.cvalue
