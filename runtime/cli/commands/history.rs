@@ -17,7 +17,7 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME", required = true)]
     tag: Vec<String>,
     #[command(flatten)]
-    period: Period,
+    period: period::Arguments,
     /// Give the time-weighted mean, min and max of each interval
     #[arg(long, value_name = "TIME", value_parser = interval)]
     every: Option<Duration>,
@@ -85,7 +85,7 @@ fn reduced(
         let [mean, min, max] =
             [bucket.mean(), bucket.range.map(|range| range.0), bucket.range.map(|range| range.1)]
                 .map(|x| cell(x.map(Value::Real).as_ref()));
-        let coverage = (bucket.known() * 1000 / width) as f64 / 10.0;
+        let coverage = (bucket.known() * 1000 / bucket.length) as f64 / 10.0;
         row(&[
             &bucket.start.to_string(),
             &inert(tag),
@@ -101,7 +101,8 @@ fn reduced(
 
 pub fn run(arguments: Arguments) -> Outcome {
     const COLUMNS: [&str; 7] = ["time", "tag", "value", "quality", "min", "max", "coverage"];
-    let (loaded, period) = (arguments.plant.load()?, &arguments.period);
+    let loaded = arguments.plant.load()?;
+    let period = &arguments.period.resolve(&loaded)?;
     let history = period.open(&loaded)?;
     arguments.tag.iter().try_for_each(|tag| period::check_recorded(&loaded, &history, tag))?;
     let (mut csv, mut written) = (csv::Writer::from_writer(std::io::stdout().lock()), Ok(()));

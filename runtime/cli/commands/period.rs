@@ -7,17 +7,38 @@ use vigia_engine::Loaded;
 pub use vigia_engine::now;
 use vigia_store::History;
 
+/// As it is typed. A local time means something only once the plant's zone is known.
 #[derive(clap::Args)]
-pub struct Period {
+#[group(id = "period")]
+pub struct Arguments {
     /// The start: 2026-01-31, "2026-01-31 12:00", 2026-01-31T12:00:00Z, or a time ago such as 2h
-    #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
-    pub from: Option<Timestamp>,
+    #[arg(long, value_name = "TIME", value_parser = checked, allow_hyphen_values = true)]
+    from: Option<String>,
     /// The end, written the same way [default: now]
-    #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
-    pub to: Option<Timestamp>,
+    #[arg(long, value_name = "TIME", value_parser = checked, allow_hyphen_values = true)]
+    to: Option<String>,
     /// Read what `run --simulate` stored
     #[arg(long)]
+    simulate: bool,
+}
+
+pub struct Period {
+    pub from: Option<Timestamp>,
+    pub to: Option<Timestamp>,
     pub simulate: bool,
+}
+
+impl Arguments {
+    /// From here on, all local times are the plant's.
+    pub fn resolve(&self, loaded: &Loaded) -> Outcome<Period> {
+        loaded.plant.calendar.zone.show();
+        let read = |text: &Option<String>| text.as_deref().map(time).transpose();
+        Ok(Period { from: read(&self.from)?, to: read(&self.to)?, simulate: self.simulate })
+    }
+}
+
+fn checked(text: &str) -> Result<String, String> {
+    time(text).map(|_| text.into())
 }
 
 fn time(text: &str) -> Result<Timestamp, String> {
@@ -33,6 +54,9 @@ fn time(text: &str) -> Result<Timestamp, String> {
 
 /// The start of the interval that holds a time. Intervals begin at round local times.
 pub fn floor(time: Timestamp, width: i64) -> Timestamp {
+    if width % 86_400_000 == 0 {
+        return vigia_core::time::midnight(time);
+    }
     let zone = i64::from(vigia_core::time::local(time).offset().local_minus_utc()) * 1000;
     Timestamp::from_millis((time.millis() + zone).div_euclid(width) * width - zone)
 }

@@ -60,7 +60,7 @@ pub trait Expression: Send + Sync {
 /// Why a script runs.
 #[derive(Clone, Debug)]
 pub struct Trigger {
-    /// `raise`, `clear`, `ack`, `start`, `stop`, `change`, `timer` or `button`.
+    /// `raise`, `clear`, `ack`, `start`, `stop`, `change`, `timer`, `at` or `button`.
     pub kind: &'static str,
     /// When it happened.
     pub time: Timestamp,

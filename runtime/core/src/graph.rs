@@ -3,14 +3,14 @@
 use crate::{
     TagId,
     adapter::TagAdapter,
-    tag::{Property, Source, Tag},
+    tag::{Property, Tag},
 };
 use std::collections::BTreeSet;
 
 /// One step that derives a tag from others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Node {
-    /// Evaluates this computed tag.
+    /// Works this tag out from others.
     Compute(TagId),
     /// Runs this tag-to-tag adapter.
     Adapt(usize),
@@ -69,8 +69,8 @@ impl Graph {
     pub fn new(tags: &[Tag], adapters: &[TagAdapter]) -> Result<Self, Vec<Vec<TagId>>> {
         let mut steps: Vec<(Node, &[TagId], TagId)> = Vec::new();
         for (id, tag) in (0..).map(TagId).zip(tags) {
-            if let Source::Computed(expression) = &tag.source {
-                steps.push((Node::Compute(id), expression.inputs(), id));
+            if tag.source.is_derived() {
+                steps.push((Node::Compute(id), tag.source.inputs(), id));
             }
         }
         for (index, adapter) in adapters.iter().enumerate() {
@@ -198,7 +198,7 @@ impl Agenda {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ValueType, adapter::Mapping};
+    use crate::{ValueType, adapter::Mapping, tag::Source};
 
     fn graph(tags: usize, edges: &[(u32, u32)]) -> Result<Graph, Vec<Vec<TagId>>> {
         let tag = Tag::new("t", ValueType::F64, Source::Memory(None), Default::default());

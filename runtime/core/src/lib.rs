@@ -3,6 +3,7 @@
 pub mod adapter;
 pub mod alarm;
 pub mod axis;
+pub mod calendar;
 pub mod code;
 pub mod command;
 pub mod diagnostic;
@@ -15,6 +16,7 @@ pub mod schedule;
 pub mod tag;
 pub mod time;
 pub mod together;
+pub mod total;
 pub mod types;
 mod value;
 

@@ -2,6 +2,7 @@
 
 use crate::adapter::{TagAdapter, WidgetAdapter};
 use crate::alarm::Alarm;
+use crate::calendar::{Calendar, DailyTimes};
 use crate::code::Script;
 use crate::diagnostic::{Location, Warning, nearest};
 use crate::graph::{Agenda, Graph, Node};
@@ -114,8 +115,19 @@ pub struct Job {
     pub area: String,
     /// Runs at this period.
     pub every: Option<Duration>,
+    /// Runs at these times.
+    pub at: Option<DailyTimes>,
     /// The alarm that says it failed.
     pub failed: usize,
+}
+
+/// What a plant has if anything in it goes by the clock.
+#[derive(Clone, Copy, Debug)]
+pub struct ClockWatch {
+    /// The alarm that says the clock is behind.
+    pub behind: usize,
+    /// The tag by which an engineer says that it is right all the same.
+    pub accept: TagId,
 }
 
 /// What makes a tag go back to false by itself.
@@ -197,6 +209,10 @@ pub struct Plant {
     pub name: String,
     /// The default scan period.
     pub scan: Duration,
+    /// Its time zone, and when its day begins.
+    pub calendar: Calendar,
+    /// Its guard against a wrong clock, if it has totals, schedules or scripts that run at a time.
+    pub clock: Option<ClockWatch>,
     /// How long a write may wait to be sent.
     pub write_deadline: Duration,
     /// Whether the horn may sound on this machine's audio.
@@ -274,8 +290,8 @@ impl Plant {
             match &self.tag(id).source {
                 // A device's tag changes only when the device says so.
                 Source::Link { .. } => {}
-                Source::Computed(expression) => {
-                    open.extend(expression.inputs().iter().map(|input| (*input, Property::Value)));
+                source if source.is_derived() => {
+                    open.extend(source.inputs().iter().map(|input| (*input, Property::Value)));
                 }
                 _ => open.extend(self.graph.feeders(id).map(source)),
             }

@@ -1,5 +1,6 @@
 //! What the descriptor says about one tag.
 
+use crate::total::Total;
 use crate::{Reason, Value, ValueType, code::Expression, generator::Generator, reasons};
 use std::{sync::Arc, time::Duration};
 
@@ -32,8 +33,31 @@ pub enum Source {
     Generated(Box<Generator>),
     /// An expression over other tags.
     Computed(Arc<dyn Expression>),
+    /// What another tag has added up to.
+    Total(Box<Total>),
+    /// The total of this tag, which also gives its coverage and its last period.
+    PartOfTotal(TagId),
+    /// The clock, by the periods that this tag has as text.
+    Schedule(TagId),
     /// The runtime itself.
     System,
+}
+
+impl Source {
+    /// The tags that it is worked out from.
+    pub fn inputs(&self) -> &[TagId] {
+        match self {
+            Self::Computed(expression) => expression.inputs(),
+            Self::Total(total) => std::slice::from_ref(&total.of),
+            Self::PartOfTotal(input) | Self::Schedule(input) => std::slice::from_ref(input),
+            _ => &[],
+        }
+    }
+
+    /// Whether it is worked out from other tags, and so has a place in the graph.
+    pub fn is_derived(&self) -> bool {
+        matches!(self, Self::Computed(_)) || !self.inputs().is_empty()
+    }
 }
 
 impl PartialEq for Source {
@@ -48,7 +72,12 @@ impl PartialEq for Source {
             (Self::Computed(expression), Self::Computed(other)) => {
                 expression.text() == other.text()
             }
-            (Self::System, Self::System) => true,
+            (Self::Total(total), Self::Total(other)) => {
+                (total.kind, total.reset) == (other.kind, other.reset)
+            }
+            (Self::PartOfTotal(_), Self::PartOfTotal(_))
+            | (Self::Schedule(_), Self::Schedule(_))
+            | (Self::System, Self::System) => true,
             _ => false,
         }
     }
@@ -126,6 +155,25 @@ impl ValidRange {
     }
 }
 
+/// The least role that may write a tag's value. Scripts and tag-to-tag adapters need none.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum WriteRole {
+    /// An operator.
+    #[default]
+    Operator,
+    /// An engineer.
+    Engineer,
+    /// No person and no client.
+    None,
+}
+
+/// The write roles by their names.
+pub const WRITE_ROLES: [(&str, WriteRole); 3] = [
+    ("operator", WriteRole::Operator),
+    ("engineer", WriteRole::Engineer),
+    ("none", WriteRole::None),
+];
+
 /// What most tags have in common with their neighbours.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Details {
@@ -143,6 +191,10 @@ pub struct Details {
     pub valid: ValidRange,
     /// Its device takes writes to it, and is never asked for it.
     pub is_write_only: bool,
+    /// Who may write it.
+    pub write_role: WriteRole,
+    /// Its text must be a [schedule](crate::calendar::Schedule).
+    pub holds_schedule: bool,
     /// Digits shown after the point.
     pub decimals: Option<u8>,
     /// What goes into history.
@@ -196,6 +248,11 @@ impl Tag {
         if self.scaling.is_some() { ValueType::F64 } else { self.kind }
     }
 
+    /// Whether it has a stored value, which can be lost.
+    pub fn is_stored(&self) -> bool {
+        self.retain || matches!(self.source, Source::Total(_))
+    }
+
     /// The device that it lives on.
     pub fn device(&self) -> Option<usize> {
         match self.source {
@@ -225,6 +282,9 @@ impl Tag {
     /// The wire's value for a write, if it fits the type and the range.
     pub fn accept(&self, value: &Value) -> Result<Value, Reason> {
         let raw = self.unscale(value)?;
+        if let Some(text) = raw.as_str().filter(|_| self.details.holds_schedule) {
+            text.parse::<crate::calendar::Schedule>().map_err(Reason::verbatim)?;
+        }
         // Rounding may carry a value that was inside the range out of it.
         let rounded = self.scale(raw.clone()).as_f64();
         for (x, slack) in [(value.as_f64(), 0.0), (rounded, 1e-12)] {

@@ -1,6 +1,7 @@
 //! The two clocks. Scans and delays use the monotonic one; the wall clock only stamps.
 
-use chrono::{DateTime, Local, NaiveDate, NaiveDateTime, SecondsFormat, TimeZone, Utc};
+use crate::calendar::Zone;
+use chrono::{DateTime, FixedOffset, NaiveDate, NaiveDateTime, SecondsFormat, Utc};
 use std::sync::Mutex;
 use std::{fmt, str::FromStr, time::Duration};
 
@@ -9,6 +10,10 @@ use std::{fmt, str::FromStr, time::Duration};
 pub struct Timestamp(i64);
 
 impl Timestamp {
+    /// A clock that is before this, the start of 2020, has not been set.
+    #[doc(hidden)]
+    pub const CLOCK_IS_SET: Self = Self(1_577_836_800_000);
+
     /// From milliseconds since 1970-01-01 UTC.
     pub const fn from_millis(millis: i64) -> Self {
         Self(millis)
@@ -24,9 +29,20 @@ fn utc(time: Timestamp) -> DateTime<Utc> {
     DateTime::from_timestamp_millis(time.0).unwrap_or_default()
 }
 
-/// The time in the machine's zone.
-pub fn local(time: Timestamp) -> DateTime<Local> {
-    utc(time).with_timezone(&Local)
+/// The time in the zone that is [shown](Zone::shown).
+pub fn local(time: Timestamp) -> DateTime<FixedOffset> {
+    Zone::shown().local(time)
+}
+
+/// The same time of day in the zone that is shown, some days later.
+pub fn days_later(time: Timestamp, days: i64) -> Timestamp {
+    let later = local(time).naive_local().checked_add_signed(chrono::TimeDelta::days(days));
+    later.filter(|_| days != 0).map_or(time, |later| Zone::shown().instant(later))
+}
+
+/// The last midnight in the zone that is shown.
+pub fn midnight(time: Timestamp) -> Timestamp {
+    Zone::shown().on(local(time).date_naive(), Default::default())
 }
 
 /// How screens and reports write a local time.
@@ -46,7 +62,7 @@ impl fmt::Display for Timestamp {
 impl FromStr for Timestamp {
     type Err = String;
 
-    /// Reads RFC 3339, or a date with an optional time in the machine's zone.
+    /// Reads RFC 3339, or a date with an optional time in the zone that is shown.
     fn from_str(text: &str) -> Result<Self, String> {
         if let Ok(time) = DateTime::parse_from_rfc3339(text) {
             return Ok(Self(time.timestamp_millis()));
@@ -56,8 +72,7 @@ impl FromStr for Timestamp {
             .iter()
             .find_map(|format| NaiveDateTime::parse_from_str(&spaced, format).ok())
             .or_else(|| NaiveDate::parse_from_str(text, "%Y-%m-%d").ok()?.and_hms_opt(0, 0, 0))
-            .and_then(|naive| Local.from_local_datetime(&naive).earliest())
-            .map(|time| Self(time.timestamp_millis()))
+            .map(|naive| Zone::shown().instant(naive))
             .ok_or_else(|| format!("\"{text}\" is not a time like 2026-01-31, 2026-01-31 12:00 or 2026-01-31T12:00:00Z"))
     }
 }

@@ -2,7 +2,6 @@
 
 use crate::graph::Node;
 use crate::plant::Plant;
-use crate::tag::Source;
 use crate::{Sample, TagId};
 use std::collections::{BTreeMap, HashMap};
 
@@ -98,8 +97,7 @@ pub fn groups(plant: &Plant) -> Vec<Vec<TagId>> {
     for node in plant.graph.nodes() {
         let (target, input) = match *node {
             Node::Compute(id) => {
-                let Source::Computed(expression) = &plant.tag(id).source else { continue };
-                (id, sets.join_inputs(plant, expression.inputs().iter().copied()))
+                (id, sets.join_inputs(plant, plant.tag(id).source.inputs().iter().copied()))
             }
             Node::Adapt(index) => {
                 let adapter = &plant.tag_adapters[index];

@@ -3,12 +3,15 @@
 use std::{fmt::Write, path::Path};
 use vigia_core::adapter::{Direction, Mapping, WidgetProperty};
 use vigia_core::alarm::{Alarm, Condition};
+use vigia_core::calendar::{Calendar, DailyTimes};
 use vigia_core::code::Script;
 use vigia_core::diagnostic::one_line;
 use vigia_core::diagnostic::quoted;
 use vigia_core::generator::{Generator, Shape};
 use vigia_core::plant::{Job, Plant};
 use vigia_core::tag::{PROPERTIES, Property, Source, Tag};
+use vigia_core::tag::{WRITE_ROLES, WriteRole};
+use vigia_core::total::{self, Total};
 use vigia_core::{TagId, time::show_duration};
 
 /// A list of remarks, with commas between them.
@@ -76,7 +79,8 @@ pub fn describe(
             .map(|link| format!("{}: {}", link.name, link.summary.replace('\n', "\0")))
             .collect(),
     );
-    let tags = plant.each_tag().filter(|(_, tag)| !matches!(tag.source, Source::System));
+    let tags =
+        plant.each_tag().filter(|(_, tag)| !tag.name.starts_with(vigia_core::plant::RESERVED));
     section("tags", tags.map(|(id, tag)| tag_line(plant, id, tag, address)).collect());
     let mut renamed: Vec<String> = plant
         .renamed
@@ -85,6 +89,13 @@ pub fn describe(
         .collect();
     renamed.sort();
     section("renamed", renamed);
+    let Calendar { zone, day_starts } = &plant.calendar;
+    let calendar =
+        format!("time zone {}, days start at {day_starts}", zone.name().unwrap_or("of the system"));
+    section(
+        "calendar",
+        Vec::from_iter((plant.calendar != Calendar::default()).then_some(calendar)),
+    );
     section("built-in templates", plant.templates.clone());
     section("adapters", adapter_lines(plant));
     let alarms =
@@ -167,6 +178,9 @@ fn tag_line(
         Source::Memory(None) | Source::System => "memory".into(),
         Source::Generated(source) => format!("{}, every {every}", generator(source)),
         Source::Computed(expression) => format!("= {}", expression.text().trim()),
+        Source::Total(own) => total(plant, own),
+        Source::PartOfTotal(owner) => format!("part of {}", plant.tag(*owner).name),
+        Source::Schedule(periods) => format!("schedule by {}", plant.tag(*periods).name),
     };
     let (details, history) = (&tag.details, tag.details.history.unwrap_or_default());
     Remarks::default()
@@ -184,6 +198,10 @@ fn tag_line(
         .labelled("unit ", &details.unit)
         .labelled("area ", &details.area)
         .flag(tag.writable, "writable")
+        .add(
+            (details.write_role != WriteRole::Operator)
+                .then(|| format!("write-role {}", WRITE_ROLES[details.write_role as usize].0)),
+        )
         .flag(details.is_write_only, "never read")
         .time("pulse", plant.pulses.get(&id).map(|pulse| pulse.width).unwrap_or_default())
         .flag(tag.retain, "retained")
@@ -195,6 +213,26 @@ fn tag_line(
         .time("history only around an alarm,", history.around_alarm.unwrap_or_default())
         .labelled("", &details.description)
         .after(format!("{}: {}, {source}", tag.name, tag.kind.name()))
+}
+
+fn total(plant: &Plant, total: &Total) -> String {
+    Remarks::default()
+        .add(match total.kind {
+            total::Kind::Integral(per) => Some(format!("per {}", show_duration(per))),
+            total::Kind::Counter(Some(rollover)) => Some(format!("rollover {rollover}")),
+            _ => None,
+        })
+        .add(total.reset.map(|reset| format!("reset each {}", reset.name())))
+        .after(format!("{} of {}", total.kind.name(), plant.tag(total.of).name))
+}
+
+fn daily_times(at: &DailyTimes) -> String {
+    let times: Vec<String> = at.times.iter().map(ToString::to_string).collect();
+    Remarks::default().flag(at.makes_up, "made up").after(format!(
+        "at {} on {}",
+        times.join(" and "),
+        at.days
+    ))
 }
 
 fn mapping(mapping: &Mapping) -> String {
@@ -314,5 +352,6 @@ fn job_line(plant: &Plant, job: &Job) -> String {
         .flag(job.on_button, "on a button")
         .add((!watched.is_empty()).then(|| format!("on a change of {}", watched.join(" or "))))
         .time("every", job.every.unwrap_or_default())
+        .add(job.at.as_ref().map(daily_times))
         .after(format!("{}: {}", job.name, script(&*job.script)))
 }

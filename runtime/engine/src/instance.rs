@@ -17,7 +17,7 @@ fn identity(descriptor: &Path) -> PathBuf {
 
 /// A load as the store knows it.
 pub fn tenant(loaded: &Loaded) -> Tenant {
-    let retained = loaded.plant.tags.iter().filter(|tag| tag.retain);
+    let retained = loaded.plant.tags.iter().filter(|tag| tag.is_stored());
     Tenant {
         descriptor: identity(&loaded.path),
         retained: retained.map(|tag| tag.name.clone()).collect(),

@@ -2,6 +2,11 @@
 
 vigia_core::reasons! {
     not_read_yet() = "not read yet";
+    clock_is_behind() = "the clock is behind the last time that the plant has seen";
+    no_period_yet() = "no period has ended yet";
+    nothing_known() = "its input was not known at any time in that period";
+    total_is_lost() = "its stored sum is lost; an engineer can preset it";
+    periods_are_bad() = "its periods are not known";
     write_only() = "it is write-only, so it is never read";
     not_scanned() = "it is not scanned";
     never_written() = "nothing has been written to it";

@@ -148,6 +148,10 @@ fn times(engine: &mut Engine) {
         .register_fn("<=", |a: Timestamp, b: Timestamp| a <= b)
         .register_fn(">", |a: Timestamp, b: Timestamp| a > b)
         .register_fn(">=", |a: Timestamp, b: Timestamp| a >= b)
+        .register_get("year", |time: &mut Timestamp| INT::from(local(*time).year()))
+        .register_get("month", |time: &mut Timestamp| INT::from(local(*time).month()))
+        .register_get("day", |time: &mut Timestamp| INT::from(local(*time).day()))
+        .register_get("second", |time: &mut Timestamp| INT::from(local(*time).second()))
         .register_get("hour", |time: &mut Timestamp| INT::from(local(*time).hour()))
         .register_get("minute", |time: &mut Timestamp| INT::from(local(*time).minute()))
         .register_get("weekday", |time: &mut Timestamp| {

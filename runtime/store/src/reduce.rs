@@ -1,12 +1,14 @@
 //! Samples to min, time-weighted mean and max by interval.
 
-use vigia_core::{Sample, TagId, Timestamp, alarm::Condition, plant::Plant};
+use vigia_core::{Sample, TagId, Timestamp, alarm::Condition, plant::Plant, time::days_later};
 
 /// One interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bucket {
     /// When it begins.
     pub start: Timestamp,
+    /// How many milliseconds it has.
+    pub length: i64,
     /// The least and the greatest value in it, if any is known.
     pub range: Option<(f64, f64)>,
     /// Whether any of them was simulated.
@@ -43,7 +45,6 @@ impl Bucket {
 /// Takes samples in order of time. Each value holds until the next; a bad one is a gap.
 pub struct Reducer {
     buckets: Vec<Bucket>,
-    width: i64,
     to: i64,
     /// The time up to which the buckets are filled, and the bucket that holds it.
     filled: i64,
@@ -57,6 +58,27 @@ impl Reducer {
 
     /// Intervals of `width` milliseconds from `from`, until `to`.
     pub fn new(from: Timestamp, to: Timestamp, width: i64) -> Result<Self, String> {
+        Self::with_starts(from, to, width, |n| {
+            Timestamp::from_millis(from.millis() + n * width.max(1))
+        })
+    }
+
+    /// The same, but whole days are those of the calendar, which may have 23 or 25 hours.
+    pub fn by_calendar(from: Timestamp, to: Timestamp, width: i64) -> Result<Self, String> {
+        const DAY: i64 = 86_400_000;
+        if width < DAY || width % DAY != 0 {
+            return Self::new(from, to, width);
+        }
+        Self::with_starts(from, to, width, |n| days_later(from, n * (width / DAY)))
+    }
+
+    /// `start` gives the start of each interval by its number. They are about `width` apart.
+    fn with_starts(
+        from: Timestamp,
+        to: Timestamp,
+        width: i64,
+        start: impl Fn(i64) -> Timestamp,
+    ) -> Result<Self, String> {
         let (from, to, width) = (from.millis(), to.millis(), width.max(1));
         let count = ((to - from).max(0) + width - 1) / width;
         if count > Self::MAX_BUCKETS {
@@ -66,7 +88,8 @@ impl Reducer {
             ));
         }
         let bucket = |n| Bucket {
-            start: Timestamp::from_millis(from + n * width),
+            start: start(n),
+            length: start(n + 1).millis() - start(n).millis(),
             range: None,
             simulated: false,
             has_gap: false,
@@ -74,8 +97,7 @@ impl Reducer {
             known: 0,
         };
         Ok(Self {
-            buckets: (0..count).map(bucket).collect(),
-            width,
+            buckets: (0..=count).take_while(|n| start(*n).millis() < to).map(bucket).collect(),
             to,
             filled: from,
             index: 0,
@@ -87,7 +109,7 @@ impl Reducer {
     fn fill(&mut self, until: i64) {
         while self.filled < until.min(self.to) {
             let bucket = &mut self.buckets[self.index];
-            let bucket_end = bucket.start.millis() + self.width;
+            let bucket_end = bucket.start.millis() + bucket.length;
             let end = until.min(self.to).min(bucket_end);
             match self.current {
                 Some(value) => {

@@ -3,7 +3,7 @@
 mod chart;
 mod health;
 
-use super::period::{self, Period};
+use super::period;
 use super::{Outcome, PlantFile, escape, print, write_file};
 use std::{path::PathBuf, time::Duration};
 use vigia_core::alarm::AlarmStatus;
@@ -28,7 +28,7 @@ pub struct Arguments {
     #[arg(short, long, value_name = "HTML")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    period: Period,
+    period: period::Arguments,
     /// The interval of the charts: ESSA's are 5m, 15m, 30m and 60m [default: the least that suits the period]
     #[arg(long, value_name = "TIME", value_parser = super::history::interval)]
     every: Option<Duration>,
@@ -207,7 +207,8 @@ fn alarms(history: &History, (from, to): (Timestamp, Timestamp)) -> Outcome<Stri
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let (loaded, period) = (arguments.plant.load()?, &arguments.period);
+    let loaded = arguments.plant.load()?;
+    let period = &arguments.period.resolve(&loaded)?;
     let history = period.open(&loaded)?;
     arguments.tag.iter().try_for_each(|tag| period::check_recorded(&loaded, &history, tag))?;
     let to = period.to.unwrap_or(period::now());

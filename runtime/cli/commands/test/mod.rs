@@ -203,6 +203,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     let beside =
         files.first().map(|file| file.with_file_name("plant.xml")).filter(|path| path.exists());
     let loaded = PlantFile { file: others.pop().or(beside) }.load()?;
+    loaded.plant.calendar.zone.show();
     if files.is_empty() {
         let folder = vigia_descriptor::files::resolve(&loaded.path, ".");
         files = std::fs::read_dir(&folder)?

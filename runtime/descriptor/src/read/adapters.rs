@@ -159,6 +159,7 @@ fn tag_adapter(reader: &Reader, node: &Node, from: Option<End>) -> Option<TagAda
     }
     let takes_writes = match to.tag.source {
         Source::System => false,
+        Source::Total(_) => to.property != Property::Value,
         Source::Memory(_) => true,
         _ => to.tag.writable || to.property != Property::Value,
     };

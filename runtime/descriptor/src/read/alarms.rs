@@ -169,7 +169,7 @@ fn watched(reader: &Reader, node: &Node, kind: Option<Kind>) -> Vec<TagId> {
         } else if kind.is_some_and(Kind::measures) {
             needs_number(node, "tags", tag);
         } else if kind == Some(Kind::Stale)
-            && matches!(tag.source, Source::Computed(_) | Source::System)
+            && (tag.source.is_derived() || matches!(tag.source, Source::System))
         {
             node.error(
                 "tags",

@@ -2,6 +2,7 @@
 
 mod adapters;
 mod alarms;
+mod calendar;
 mod generator;
 mod links;
 mod pulses;
@@ -205,6 +206,8 @@ fn read_plant(
     let scan = root.period("scan").unwrap_or(Duration::from_secs(1));
     let mut wiring = links::Wiring::read(root, parts);
     let declared = tags::read(&mut reader, root, scan, &wiring, parts);
+    let mut renamed = tags::renamed(&reader, &declared);
+    calendar::finish_tags(&mut reader, &declared, &mut renamed);
     let builtins = system::builtins(&mut reader);
     let (links, devices) = wiring.finish(&mut reader);
     tags::finish_link_tags(&reader, &declared, &devices, parts);
@@ -213,19 +216,21 @@ fn read_plant(
     reader.book.buttons = scripts::buttons(root);
     let services = wiring.read_services(&mut reader, root, access.is_some(), parts);
     tags::compile(&mut reader, &declared);
-    let renamed = tags::renamed(&reader, &declared);
     let (mut tag_adapters, widget_adapters, graph) = adapters::read(&reader, root, &declared);
     system::output_alarms(&mut reader, &mut tag_adapters, &renamed);
     let pulses = pulses::read(&mut reader, &declared, &renamed);
     drop(declared);
     let sound = alarms::read(&mut reader, root);
     let jobs = scripts::read(&mut reader, root);
+    let clock = calendar::watch(&mut reader, &jobs);
     let (screens, look) = settings::screens(root);
     reader.book.tags.shrink_to_fit();
     reader.alarms.shrink_to_fit();
     let mut plant = Plant {
         name: root.text("name").unwrap_or("Plant").into(),
         scan,
+        calendar: calendar::read(root),
+        clock,
         write_deadline: root.period("write-deadline").unwrap_or(Duration::from_secs(5)),
         sound,
         storage: settings::storage(&reader, root),

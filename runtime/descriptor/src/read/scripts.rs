@@ -57,13 +57,18 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> Vec<Job> {
             .into_iter()
             .filter_map(|tag| reader.book.find(&node, "on-change", tag));
         let (on_change, every) = (watched.map(|(id, _)| id).collect(), node.period("every"));
-        if events.is_empty() && node.list("on-change").is_empty() && !node.has("every") {
+        if events.is_empty()
+            && node.list("on-change").is_empty()
+            && !node.has("every")
+            && !node.has("at")
+        {
             node.error(
                 "",
                 format!("nothing runs script \"{name}\""),
-                "add on=\"start\", on=\"stop\", on=\"button\", on-change=\"TAG\" or every=\"1s\"",
+                "add on=\"start\", on=\"stop\", on=\"button\", on-change=\"TAG\", every=\"1s\" or at=\"06:00\"",
             );
         }
+        let at = super::calendar::daily_times(&node);
         if !node.has("file") && node.inline_code().is_none() {
             node.error(
                 "",
@@ -82,6 +87,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> Vec<Job> {
                 on_change,
                 area,
                 every,
+                at,
                 failed,
             });
         }

@@ -8,7 +8,9 @@ use crate::{FromAttribute, Node, Parts, TagSlot, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::generator::Shape;
 use vigia_core::plant::{Device, Names};
-use vigia_core::tag::{Details, Recording, Scaling, Source, Tag, ValidRange};
+use vigia_core::tag::{
+    Details, Recording, Scaling, Source, Tag, ValidRange, WRITE_ROLES, WriteRole,
+};
 use vigia_core::{TagId, Value, ValueType, types::literal};
 
 /// Reads every tag, and gives back their elements for the passes that need all names known.
@@ -93,7 +95,8 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
 
 /// Whether an attribute of a link tag says where its value is, or how that is decoded.
 fn says_where(attribute: &str) -> bool {
-    const OTHERS: [&str; 17] = [
+    const OTHERS: [&str; 18] = [
+        "write-role",
         "divisor",
         "name",
         "was",
@@ -158,6 +161,8 @@ fn details(node: &Node, inherited: Option<Recording>) -> Details {
         area: String::new(),
         valid: valid_range(node),
         is_write_only: false,
+        write_role: node.choice("write-role", &WRITE_ROLES).unwrap_or_default(),
+        holds_schedule: false,
         min,
         max,
         decimals: node.whole("decimals", 0..=12),
@@ -181,6 +186,9 @@ fn read_source(
         ("expr", node.has("expr")),
         ("value", node.has("value")),
         ("<generator>", generator.is_some() && !node.has("link")),
+        // These two are read once all tags are declared.
+        ("<total>", node.child("total").inspect(Node::excuse).is_some()),
+        ("<schedule>", node.child("schedule").inspect(Node::excuse).is_some()),
     ];
     let mut sources = given.iter().filter(|source| source.1).map(|source| source.0);
     let source = sources.next();
@@ -225,6 +233,18 @@ fn read_source(
             // The expression is compiled later; until then the tag is marked as nobody's to write.
             (tag.kind, tag.source) = (kind.unwrap_or(ValueType::Any), Source::System);
             generator.iter().for_each(Node::excuse);
+        }
+        Some("<total>") => {
+            (tag.kind, tag.source, tag.writable) = (ValueType::F64, Source::System, true);
+            if details.write_role == WriteRole::Operator {
+                node.forbid(&["write-role"], "cannot let an operator preset a total");
+                details.write_role = WriteRole::Engineer;
+            }
+            node.forbid(&["type", "writable"], "is not for a total");
+        }
+        Some("<schedule>") => {
+            (tag.kind, tag.source) = (ValueType::Bool, Source::System);
+            node.forbid(&["type", "writable"], "is not for a schedule");
         }
         Some("<generator>") => {
             let Some(generator) =

@@ -94,6 +94,16 @@ impl Scanner {
     }
 
     fn compute(&mut self, id: TagId) {
+        match self.plant.tag(id).source {
+            Source::Total(_) => self.update_total(id),
+            Source::Schedule(_) => self.update_schedule(id),
+            Source::Computed(_) => self.evaluate(id),
+            // A total gives its parts their values.
+            _ => {}
+        }
+    }
+
+    fn evaluate(&mut self, id: TagId) {
         let tag = self.plant.tag(id);
         if let (Source::Computed(expression), true) = (&tag.source, self.tags.is_fed(id)) {
             let outcome = expression.evaluate(self.tags.inputs());

@@ -9,6 +9,7 @@
 mod adapters;
 mod alarms;
 mod calls;
+mod clock;
 mod commands;
 mod derive;
 mod effects;
@@ -30,6 +31,7 @@ mod scripts;
 mod services;
 mod switches;
 mod tags;
+mod totals;
 mod writes;
 
 pub(crate) use calls::Call;
@@ -75,12 +77,14 @@ pub struct Scanner {
     links: links::Links,
     alarms: alarms::Alarms,
     scripts: scripts::Scripts,
+    totals: totals::Totals,
 
     // These last for the whole run.
     effects: effects::Effects,
     gate: gate::Gate,
     writes: writes::Writes,
     pulses: pulses::Pulses,
+    clock: clock::WallClock,
     requests: requests::Requests,
     services: services::Services,
 }
@@ -95,11 +99,15 @@ impl Scanner {
     pub fn begin(&mut self, now: Now) {
         self.now = now;
         self.effects.now = now;
+        if !self.is_loading {
+            self.read_clock();
+        }
     }
 
     /// Does what is due, follows every change to its end, and tells the subscribers.
     pub fn finish(&mut self) {
         self.generate();
+        self.follow_clock();
         self.expire_writes();
         self.give_up_awaited();
         self.settle();
@@ -107,6 +115,8 @@ impl Scanner {
         self.output_control().check_due_outputs();
         self.alarms.board.tick(&self.tags.samples, self.now);
         self.scheduler().run_due_scripts();
+        self.run_timed_scripts();
+        self.plan_clock();
         self.take_alarm_events();
         self.sound_horn();
         self.effects.sum_up_routines(self.now.mono);
@@ -128,6 +138,8 @@ impl Scanner {
         [
             is_unsettled.then_some(Duration::ZERO),
             self.derived.next_due(),
+            self.clock.next_due(),
+            self.totals.next_due(),
             self.awaited.next_due(),
             self.outputs.next_due(),
             self.writes.next_due(),
@@ -224,6 +236,8 @@ impl Scanner {
     /// Ends the run: gives up what is still open, and leaves the last records for the store.
     pub fn stop(&mut self) {
         self.abandon_writes();
+        self.store_totals();
+        self.store_progress();
         self.requests.abandon(&mut self.effects);
         self.effects.sum_up_routines(Duration::MAX);
         self.effects.inform("plant stopped".into());

@@ -5,11 +5,15 @@ use crate::Command;
 use std::collections::HashMap;
 use vigia_core::alarm::{AlarmCommand, AlarmKey};
 use vigia_core::command::{Origin, Role};
-use vigia_core::{plant::Plant, tag::Property};
+use vigia_core::{
+    plant::Plant,
+    tag::{Property, WriteRole},
+};
 
 /// What a command asks of whoever gives it.
 struct Need<'a> {
-    role: Role,
+    /// With none, no client may.
+    role: Option<Role>,
     /// The command, in words.
     what: String,
     /// The areas that it acts in. The empty one is only for accounts that are not limited to areas.
@@ -52,6 +56,9 @@ impl Rights<'_> {
     pub fn permit(&self, command: &Command, origin: &Origin) -> Result<(), String> {
         let Origin::Client { rights, .. } = origin else { return Ok(()) };
         let Need { role, what, areas } = self.need(command);
+        let Some(role) = role else {
+            return Err(format!("{what} is only for the plant's own scripts and adapters"));
+        };
         if rights.role < role {
             return Err(format!("{what} needs a login with the role {}", role.name()));
         }
@@ -65,11 +72,17 @@ impl Rights<'_> {
     }
 
     fn need_to_write(&self, tag: &str, property: Property) -> Need<'_> {
-        let area = self.plant.names.get(tag).map(|id| &*self.plant.tag(*id).details.area);
+        let details = self.plant.names.get(tag).map(|id| &self.plant.tag(*id).details);
+        let role = match details.map(|details| details.write_role).unwrap_or_default() {
+            _ if property != Property::Value => Some(Role::Engineer),
+            WriteRole::Operator => Some(Role::Operator),
+            WriteRole::Engineer => Some(Role::Engineer),
+            WriteRole::None => None,
+        };
         Need {
-            role: if property == Property::Value { Role::Operator } else { Role::Engineer },
+            role,
             what: format!("writing {tag}"),
-            areas: Vec::from_iter(area),
+            areas: Vec::from_iter(details.map(|details| &*details.area)),
         }
     }
 
@@ -77,7 +90,7 @@ impl Rights<'_> {
         let plant = &self.plant;
         match command {
             Command::Fetch(..) => {
-                Need { role: Role::Viewer, what: "reading".into(), areas: Vec::new() }
+                Need { role: Some(Role::Viewer), what: "reading".into(), areas: Vec::new() }
             }
             Command::Write(tag, property, _) | Command::Release(tag, property, _) => {
                 self.need_to_write(tag, *property)
@@ -93,16 +106,20 @@ impl Rights<'_> {
                 let mut areas = self.alarms.areas(name, tag.as_deref(), self.effects.state());
                 areas.retain(|(area, is_fault)| !(*is_fault && is_noting && area.is_empty()));
                 let what = format!("commanding alarm {name}");
-                Need { role, what, areas: areas.into_iter().map(|(area, _)| area).collect() }
+                Need {
+                    role: Some(role),
+                    what,
+                    areas: areas.into_iter().map(|(area, _)| area).collect(),
+                }
             }
             // It acts only on the alarms of the account's own areas.
             Command::AcknowledgeAll => Need {
-                role: Role::Operator,
+                role: Some(Role::Operator),
                 what: "acknowledging all alarms".into(),
                 areas: Vec::new(),
             },
             Command::Run(name, _) => Need {
-                role: Role::Operator,
+                role: Some(Role::Operator),
                 what: format!("running script {name}"),
                 areas: plant
                     .jobs
@@ -112,12 +129,12 @@ impl Rights<'_> {
                     .collect(),
             },
             Command::PullRecords(device, _) => Need {
-                role: Role::Operator,
+                role: Some(Role::Operator),
                 what: format!("pulling the records of {device}"),
                 areas: Vec::new(),
             },
             Command::Port(link, _) => Need {
-                role: Role::Engineer,
+                role: Some(Role::Engineer),
                 what: format!("switching the port of {link}"),
                 areas: vec![""],
             },

@@ -60,7 +60,17 @@ impl Scanner {
     /// Carries out a write that goes to no device.
     fn carry_out(&mut self, id: TagId, raw: Value, write: &Write, asker: Asker) -> Ended {
         let old = self.tags.shown(write);
-        if write.property == Property::Value {
+        let is_total =
+            matches!(self.plant.tag(id).source, Source::Total(_)) && self.tags.is_fed(id);
+        if is_total && write.property == Property::Value {
+            let answer = match write.origin {
+                Origin::Client { .. } => self
+                    .preset(id, raw.as_f64().unwrap_or_default())
+                    .map_err(|why| Failed(why.into())),
+                _ => Err(Failed("only an engineer can preset a total".into())),
+            };
+            return self.writer().conclude(write, asker, &old, answer);
+        } else if write.property == Property::Value {
             if raw == Value::Bool(true) {
                 self.simulate_pulse(id, &write.origin);
             }

@@ -129,6 +129,11 @@ impl Scripts {
         self.failing.remove(&alarm);
     }
 
+    /// Whether the start is over, and no stop has begun.
+    pub fn takes_timers(&self) -> bool {
+        self.starting.is_none() && !self.stopping
+    }
+
     /// Whether any script runs or waits to.
     pub fn is_busy(&self) -> bool {
         !self.busy.is_empty()
@@ -307,6 +312,10 @@ impl Scheduler<'_> {
                 self.run_job(index, self.trigger("timer", None), None);
             }
         }
+    }
+
+    pub fn run_at(&mut self, index: usize) {
+        self.run_job(index, self.trigger("at", None), None);
     }
 
     pub fn run_stop_scripts(&mut self) {

@@ -2,6 +2,7 @@
 
 mod adapters;
 mod alarms;
+mod calendar;
 mod descriptor;
 mod devices;
 mod outputs;

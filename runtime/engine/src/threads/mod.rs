@@ -116,6 +116,10 @@ fn open_store(
 
 /// Starts a plant. It runs until [`Handle::stop`].
 pub fn start(loaded: &Loaded, settings: Settings) -> io::Result<Handle> {
+    let zone = &loaded.plant.calendar.zone;
+    if zone.name().is_some() {
+        zone.show();
+    }
     let clock = Arc::new(SystemClock::default());
     let (queue, inbox) = mpsc::sync_channel(QUEUE);
     let folder = loaded.store_folder(settings.mode == Mode::Simulate);

@@ -20,6 +20,9 @@ impl ScanThread {
             Level::Info,
             format!("plant reloaded from {}", self.loaded.path.display()),
         );
+        if before.plant.calendar.zone != self.loaded.plant.calendar.zone {
+            self.loaded.plant.calendar.zone.show();
+        }
         if before.plant.storage != self.loaded.plant.storage {
             self.warn("changes to <logs> and <history> take effect at the next start".into());
         }

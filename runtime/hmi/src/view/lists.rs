@@ -101,6 +101,8 @@ impl Sources<'_> {
             Source::Memory(_) => self.shell.say("memory", "memória").into(),
             Source::Generated(_) => self.shell.say("generator", "gerador").into(),
             Source::Computed(expression) => format!("= {}", expression.text().trim()),
+            Source::Total(_) | Source::PartOfTotal(_) => "total".into(),
+            Source::Schedule(_) => self.shell.say("schedule", "horário").into(),
             Source::System => "Vigia".into(),
         }
     }
@@ -197,7 +199,7 @@ impl Sources<'_> {
                 .map(|status| alarm_line(self.shell, status))
                 .collect::<Vec<_>>()
         };
-        let is_users = |tag: &Tag| !matches!(tag.source, Source::System);
+        let is_users = |tag: &Tag| !tag.name.starts_with(vigia_core::plant::RESERVED);
         match list {
             "alarms" => ranked(is_annunciated),
             "silenced" => ranked(|status| !is_annunciated(status)),

@@ -150,7 +150,7 @@ impl History {
         to: Timestamp,
         width: i64,
     ) -> Result<Vec<Bucket>, String> {
-        let mut reducer = Reducer::new(from, to, width)?;
+        let mut reducer = Reducer::by_calendar(from, to, width)?;
         self.samples(tag, from, to, |sample| reducer.add(sample))?;
         Ok(reducer.finish())
     }

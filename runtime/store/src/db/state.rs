@@ -53,6 +53,7 @@ pub(super) fn change(db: &Connection, change: &Change) -> Result<()> {
         Change::DormantValue(_, None)
         | Change::DormantAlarm(_, None)
         | Change::Leader(_, None)
+        | Change::Total(_, None)
         | Change::Pulse(_, None) => db
             .prepare_cached("DELETE FROM notes WHERE subject = ?")?
             .execute([json::subject(change)])?,

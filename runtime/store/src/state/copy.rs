@@ -48,6 +48,7 @@ impl Header {
 }
 
 /// What a folder has for a copy.
+#[allow(clippy::large_enum_variant, reason = "there is only one, at a start")]
 pub(super) enum Found {
     Missing,
     Unreadable,

@@ -1,10 +1,11 @@
 //! A change of state as one line of JSON, for the copy and for the database's notes.
 
-use super::{Change, DormantAlarm, PulsePlace, StartSource, lost};
+use super::{Change, DormantAlarm, PulsePlace, StartSource, ledger, lost};
 use crate::db::{parse_value, type_of};
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use vigia_core::alarm::{AlarmEvent, CHANGES, PRIORITIES, STATES};
+use vigia_core::calendar::Progress;
 use vigia_core::{Quality, Sample, Timestamp, Value};
 
 const START_SOURCES: [(&str, StartSource); 2] =
@@ -106,6 +107,10 @@ pub(crate) fn write(change: &Change) -> String {
         Change::DormantAlarm(_, Some(dormant)) => {
             json!({"event": write_event(&dormant.event), "since": dormant.since.millis()})
         }
+        Change::Total(_, kept) => json!(kept.as_deref().map(ledger::write)),
+        Change::Progress(progress) => {
+            json!({"seen": progress.seen.millis(), "scripts": progress.scripts.millis()})
+        }
         Change::Pulse(_, None) => Json::Null,
         Change::Pulse(_, Some(PulsePlace { device, identity, address })) => {
             json!({"device": &**device, "identity": identity, "address": address})
@@ -136,6 +141,12 @@ pub(crate) fn read(line: &str) -> Option<Change> {
             let since = read_time(&content["since"])?;
             Change::DormantAlarm((name, tag), Some(Box::new(DormantAlarm { event, since })))
         }
+        "total" if content.is_null() => Change::Total(name, None),
+        "total" => Change::Total(name, Some(Box::new(ledger::read(content)?))),
+        "progress" => Change::Progress(Progress {
+            seen: read_time(&content["seen"])?,
+            scripts: read_time(&content["scripts"])?,
+        }),
         "pulse" if content.is_null() => Change::Pulse(name, None),
         "pulse" => {
             let place = PulsePlace {
@@ -155,6 +166,7 @@ pub(crate) fn read(line: &str) -> Option<Change> {
 mod tests {
     use super::*;
     use proptest::{prelude::*, test_runner::RngSeed};
+    use vigia_core::total::{Baseline, Ledger, Sum};
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
@@ -172,7 +184,12 @@ mod tests {
             event.status.cleared = Some(time);
             let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
             let dormant = DormantAlarm { event: event.clone(), since: time };
+            let running = Sum { value: x, known: n, unknown: 1, is_simulated: true };
+            let baseline = Some(Baseline { last: x, before_drop: Some(-x), gap: None });
+            let ledger = Ledger { meaning: text.clone(), basis: text.clone(), time, running, previous: Some(running), baseline };
             for change in [
+                Change::Total(name.clone(), Some(Box::new(ledger))),
+                Change::Progress(Progress { seen: time, scripts: time }),
                 Change::Value(name.clone(), sample(x.into())),
                 Change::Value(name.clone(), sample(text.as_str().into())),
                 Change::Value(name.clone(), Some(lost(time))),

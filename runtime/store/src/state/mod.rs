@@ -2,6 +2,7 @@
 
 mod copy;
 pub(crate) mod json;
+mod ledger;
 mod mending;
 mod recovery;
 mod store;
@@ -12,7 +13,7 @@ pub(crate) use store::StateStore;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState};
-use vigia_core::{Quality, Sample, Timestamp};
+use vigia_core::{Quality, Sample, Timestamp, calendar::Progress, total::Ledger};
 
 /// The state of an alarm that no load names, and since when that is so.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,6 +41,10 @@ pub struct State {
     pub start_sources: BTreeMap<Arc<str>, StartSource>,
     /// The pulses that may have been sent and are not known to be released, by their tags.
     pub pulses: BTreeMap<Arc<str>, PulsePlace>,
+    /// The totals, by their tags.
+    pub totals: BTreeMap<Arc<str>, Ledger>,
+    /// How far the plant has followed the clock.
+    pub progress: Option<Progress>,
 }
 
 /// Where a pulse was sent.
@@ -73,6 +78,8 @@ pub enum Change {
     Leader(Arc<str>, Option<Arc<str>>),
     StartSource(Arc<str>, Option<StartSource>),
     Pulse(Arc<str>, Option<PulsePlace>),
+    Total(Arc<str>, Option<Box<Ledger>>),
+    Progress(Progress),
 }
 
 /// A change's kind and names. A later change with the same subject replaces it.
@@ -88,6 +95,8 @@ impl Change {
             Self::Leader(tag, _) => ("leader", tag.clone(), None),
             Self::StartSource(tag, _) => ("start-source", tag.clone(), None),
             Self::Pulse(tag, _) => ("pulse", tag.clone(), None),
+            Self::Total(tag, _) => ("total", tag.clone(), None),
+            Self::Progress(_) => ("progress", "".into(), None),
         }
     }
 }
@@ -139,6 +148,8 @@ impl State {
             Change::Leader(tag, leader) => set(&mut self.leaders, tag, leader),
             Change::StartSource(tag, source) => set(&mut self.start_sources, tag, source),
             Change::Pulse(tag, place) => set(&mut self.pulses, tag, place),
+            Change::Total(tag, ledger) => set(&mut self.totals, tag, ledger.map(|ledger| *ledger)),
+            Change::Progress(progress) => self.progress = Some(progress),
         }
     }
 
@@ -171,6 +182,10 @@ impl State {
         for (tag, source) in &self.start_sources {
             changes.push(Change::StartSource(tag.clone(), Some(*source)));
         }
+        for (tag, ledger) in &self.totals {
+            changes.push(Change::Total(tag.clone(), Some(Box::new(ledger.clone()))));
+        }
+        changes.extend(self.progress.map(Change::Progress));
         for (tag, place) in &self.pulses {
             changes.push(Change::Pulse(tag.clone(), Some(place.clone())));
         }

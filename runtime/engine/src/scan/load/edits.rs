@@ -130,6 +130,7 @@ impl Lineage {
         let (tag, before) = (plant.tag(id), old.plant.tag(was));
         match tag.source {
             Source::Link { .. } => self.is_same_place(id) && tag.scaling == before.scaling,
+            Source::Schedule(_) if plant.calendar.zone != old.plant.calendar.zone => false,
             _ => {
                 tag.kind == before.kind
                     && tag.source == before.source
@@ -168,16 +169,8 @@ pub(super) fn spread(plant: &Plant, old: Option<&Scanner>, lineage: &Lineage, ed
     for node in plant.graph.nodes() {
         let (target, edit) = match *node {
             Node::Compute(id) => {
-                let Source::Computed(expression) = &plant.tag(id).source else { continue };
-                (
-                    id,
-                    expression
-                        .inputs()
-                        .iter()
-                        .map(|input| edits[input.index()])
-                        .max()
-                        .unwrap_or(Edit::None),
-                )
+                let inputs = plant.tag(id).source.inputs().iter();
+                (id, inputs.map(|input| edits[input.index()]).max().unwrap_or(Edit::None))
             }
             // A device's tag changes only when the device says so.
             Node::Adapt(index) if plant.tag_adapters[index].differs.is_some() => continue,

@@ -38,6 +38,8 @@ impl Scanner {
             gate: Gate::new(mode),
             writes: Default::default(),
             pulses: Default::default(),
+            clock: Default::default(),
+            totals: Default::default(),
             requests: Default::default(),
             services: Default::default(),
             loaded: loaded.clone(),
@@ -71,11 +73,13 @@ impl Scanner {
     /// Returns, for each new link, the old one that stays connected for it.
     pub fn reload(&mut self, loaded: &Loaded) -> Vec<Option<usize>> {
         let unsent = self.writes.recall();
+        self.store_totals();
         let mut old = std::mem::replace(self, Self::blank(loaded, self.gate.mode(), self.now));
         self.load = old.load + 1;
         self.effects = take(&mut old.effects);
         self.writes = take(&mut old.writes);
         self.pulses = take(&mut old.pulses);
+        self.clock = take(&mut old.clock);
         self.requests = take(&mut old.requests);
         self.services = take(&mut old.services);
         self.scripts.inherit(&mut old.scripts, &old.plant);
@@ -143,6 +147,8 @@ impl Scanner {
         }
         self.take_up_alarms(old.as_deref_mut(), lineage, &edits);
         self.take_up_pulses(lineage);
+        self.take_up_clock(self.is_first_load(old.as_deref()));
+        self.take_up_totals(old.as_deref(), &lineage.tags);
         self.is_loading = false;
         self.start_retaining();
         self.generate();

@@ -7,9 +7,6 @@ use vigia_core::time::millis;
 use vigia_core::{Timestamp, Value, diagnostic::quoted, types::same};
 use vigia_store::Change;
 
-/// A clock that is before this, the start of 2020, has not been set.
-const CLOCK_IS_SET: Timestamp = Timestamp::from_millis(1_577_836_800_000);
-
 /// A value as a memory tag would hold it, if the tag can hold it exactly.
 pub(super) fn fit(tag: &Tag, value: &Value) -> Result<Value, String> {
     let held = tag.accept(value)?;
@@ -22,8 +19,8 @@ pub(super) fn fit(tag: &Tag, value: &Value) -> Result<Value, String> {
 
 impl Scanner {
     /// Whether what has lain dormant since a time is too old to come back.
-    pub(super) fn has_expired(&self, since: Timestamp) -> bool {
-        since >= CLOCK_IS_SET
+    pub(in crate::scan) fn has_expired(&self, since: Timestamp) -> bool {
+        since >= Timestamp::CLOCK_IS_SET
             && self.now.wall.millis() - since.millis() > millis(self.plant.storage.history_keep)
     }
 
@@ -47,7 +44,7 @@ impl Scanner {
         }
         let plant = self.plant.clone();
         for (name, sample) in self.effects.state().values.clone() {
-            let is_named = plant.names.get(&name).is_some_and(|id| plant.tag(*id).retain);
+            let is_named = plant.names.get(&name).is_some_and(|id| plant.tag(*id).is_stored());
             let shown = sample.current().map_or("which is lost".into(), quoted);
             match (is_named, self.effects.state().dormant_values.contains_key(&name)) {
                 (true, true) => {

@@ -250,6 +250,9 @@ impl Scanner {
             }
             (Source::Generated(_), Source::Generated(_))
             | (Source::Computed(_), Source::Computed(_))
+            | (Source::Total(_), Source::Total(_))
+            | (Source::PartOfTotal(_), Source::PartOfTotal(_))
+            | (Source::Schedule(_), Source::Schedule(_))
             | (Source::System, Source::System) => (tag.kind == before.kind).then_some(sample),
             _ => None,
         }

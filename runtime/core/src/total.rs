@@ -1,0 +1,241 @@
+//! Totals: what flowed, was counted, ran or started, and how much of the time that is known for.
+
+use crate::calendar::{Calendar, Period};
+use crate::{TagId, Timestamp, time::millis};
+use std::time::Duration;
+
+const HOUR: f64 = 3_600_000.0;
+
+/// What a total adds up.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// A rate, which is for this much time.
+    Integral(Duration),
+    /// The steps of a counter, which may go back to 0 at this count.
+    Counter(Option<f64>),
+    /// The hours for which something is on.
+    Runtime,
+    /// How often it turns on.
+    Starts,
+}
+
+impl Kind {
+    /// Its name in a descriptor.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Integral(_) => "integral",
+            Self::Counter(_) => "counter",
+            Self::Runtime => "runtime",
+            Self::Starts => "starts",
+        }
+    }
+}
+
+/// A `<total>`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Total {
+    /// What it adds up.
+    pub kind: Kind,
+    /// Its input.
+    pub of: TagId,
+    /// After how long it begins again.
+    pub reset: Option<Period>,
+    /// The tag with its coverage.
+    pub coverage: TagId,
+    /// If it resets, the tags with the last period's sum and coverage.
+    pub previous: Option<(TagId, TagId)>,
+}
+
+impl Total {
+    /// What its sum means. A stored one that meant something else is not gone on with.
+    pub fn meaning(&self) -> String {
+        format!("{} {}", self.kind.name(), self.reset.map_or("ever", Period::name))
+    }
+}
+
+/// One period's sum.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Sum {
+    /// What was added up.
+    pub value: f64,
+    /// The milliseconds for which the input is known.
+    pub known: i64,
+    /// Those for which it is not.
+    pub unknown: i64,
+    /// Whether a simulated value has gone into it.
+    pub is_simulated: bool,
+}
+
+impl Sum {
+    /// The percentage of its time for which the input is known. It is rounded down to a tenth, so 100 means all.
+    pub fn coverage(&self) -> f64 {
+        if self.unknown == 0 {
+            100.0
+        } else {
+            (self.known * 1000 / (self.known + self.unknown)) as f64 / 10.0
+        }
+    }
+}
+
+/// What is remembered of a counter, or of what starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Baseline {
+    /// The last reading.
+    pub last: f64,
+    /// If that was a drop, the reading before it.
+    pub before_drop: Option<f64>,
+    /// For how many milliseconds the input has been unknown since, unless a period has ended meanwhile.
+    pub gap: Option<i64>,
+}
+
+/// All that a total stores.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ledger {
+    /// See [`Total::meaning`].
+    pub meaning: String,
+    /// Says where the input comes from and how it is scaled. A baseline holds only while that stays.
+    pub basis: String,
+    /// The time that it has been brought up to.
+    pub time: Timestamp,
+    /// The period that is running.
+    pub running: Sum,
+    /// The one before it, once there is one.
+    pub previous: Option<Sum>,
+    /// The input's last reading, for the kinds that need one.
+    pub baseline: Option<Baseline>,
+}
+
+/// A usable value of a total's input.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Input {
+    /// The number. True is 1.
+    pub value: f64,
+    /// Whether it is simulated.
+    pub is_simulated: bool,
+}
+
+/// What a counter's reading has shown, besides its count.
+#[derive(PartialEq)]
+pub enum Step {
+    /// It has gone on, or has rolled over.
+    Onward,
+    /// It has dropped from this, so it may be a new meter.
+    Dropped(f64),
+}
+
+impl Ledger {
+    /// One that begins now. What its period has had before is unknown.
+    pub fn new(total: &Total, calendar: &Calendar, now: Timestamp) -> Self {
+        let start = total.reset.map_or(now, |reset| calendar.bounds(reset, now).0);
+        let running = Sum { unknown: now.millis() - start.millis(), ..Sum::default() };
+        Self {
+            meaning: total.meaning(),
+            basis: String::new(),
+            time: now,
+            running,
+            previous: None,
+            baseline: None,
+        }
+    }
+
+    /// Lets time pass within the running period, with the input at one value.
+    pub fn hold(&mut self, total: &Total, input: Option<Input>, elapsed: i64) {
+        let Some(Input { value, is_simulated }) = input else {
+            self.running.unknown += elapsed;
+            if let Some(Baseline { gap: Some(gap), .. }) = &mut self.baseline {
+                *gap += elapsed;
+            }
+            return;
+        };
+        self.running.known += elapsed;
+        self.running.is_simulated |= is_simulated;
+        match total.kind {
+            Kind::Integral(per) => {
+                self.running.value += value * elapsed as f64 / millis(per) as f64
+            }
+            Kind::Runtime if value != 0.0 => self.running.value += elapsed as f64 / HOUR,
+            _ => {}
+        }
+    }
+
+    /// Lets `elapsed` milliseconds pass, which end at `now` by the clock, and closes the period if that is over.
+    /// The two differ where the clock was stepped.
+    pub fn advance(
+        &mut self,
+        total: &Total,
+        calendar: &Calendar,
+        input: Option<Input>,
+        mut elapsed: i64,
+        now: Timestamp,
+    ) {
+        if let Some(reset) = total.reset {
+            let (_, end) = calendar.bounds(reset, self.time);
+            if now >= end {
+                let before = (elapsed - (now.millis() - end.millis())).max(0);
+                self.hold(total, input, before);
+                let (start, _) = calendar.bounds(reset, now);
+                // Where whole periods have gone by, nothing is known of the last of them.
+                let skipped = Sum { unknown: 1, ..Sum::default() };
+                self.previous = Some(if start <= end { self.running } else { skipped });
+                let since_start = now.millis() - start.millis();
+                elapsed = (elapsed - before).min(since_start);
+                self.running = Sum { unknown: since_start - elapsed, ..Sum::default() };
+                if let Some(baseline) = self.baseline.as_mut().filter(|_| input.is_none()) {
+                    baseline.gap = None;
+                }
+            }
+        }
+        self.hold(total, input, elapsed);
+        self.time = now;
+    }
+
+    /// Takes a reading.
+    pub fn read(&mut self, total: &Total, input: Input) -> Step {
+        let rollover = match total.kind {
+            Kind::Integral(_) | Kind::Runtime => return Step::Onward,
+            Kind::Counter(rollover) => rollover,
+            Kind::Starts => None,
+        };
+        let value = input.value;
+        self.running.is_simulated |= input.is_simulated;
+        let Some(before) =
+            self.baseline.replace(Baseline { last: value, before_drop: None, gap: Some(0) })
+        else {
+            return Step::Onward;
+        };
+        if total.kind == Kind::Starts {
+            self.running.value += f64::from(before.last == 0.0 && value != 0.0);
+            return Step::Onward;
+        }
+        // One that is back where it was had only dropped for a moment.
+        let last = before.before_drop.filter(|earlier| value >= *earlier).unwrap_or(before.last);
+        let wrapped = rollover
+            .map(|rollover| (rollover - last + value, rollover))
+            .filter(|(step, rollover)| (0.0..rollover / 2.0).contains(step));
+        let (step, outcome) = match wrapped {
+            _ if value >= last => (value - last, Step::Onward),
+            Some((step, _)) => (step, Step::Onward),
+            None => (0.0, Step::Dropped(last)),
+        };
+        self.running.value += step;
+        if let Some(baseline) = &mut self.baseline {
+            baseline.before_drop = match outcome {
+                Step::Dropped(from) => Some(from),
+                Step::Onward => before.before_drop.filter(|_| value == before.last),
+            };
+        }
+        // A counter has gone on counting while it could not be read.
+        if let Some(gap) = before.gap.filter(|_| outcome == Step::Onward) {
+            let gap = gap.min(self.running.unknown);
+            self.running.unknown -= gap;
+            self.running.known += gap;
+        }
+        outcome
+    }
+
+    /// Gives the running period a sum, for which a person answers.
+    pub fn preset(&mut self, value: f64) {
+        self.running =
+            Sum { value, known: self.running.known + self.running.unknown, ..Sum::default() };
+    }
+}

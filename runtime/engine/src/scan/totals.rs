@@ -1,0 +1,292 @@
+//! Keeps each total's ledger up to date, stores it, and shows it in its tags.
+
+use super::Scanner;
+use crate::reasons;
+use std::collections::BTreeMap;
+use std::time::Duration;
+use vigia_core::tag::Source;
+use vigia_core::time::{millis, next_cycle};
+use vigia_core::total::{Input, Kind, Ledger, Step, Total};
+use vigia_core::{Reason, TagId, Timestamp, Value, plant::Plant};
+use vigia_store::Change;
+
+/// A total that does not change is still stored this often, for its coverage.
+const STORE: Duration = Duration::from_secs(60);
+
+#[derive(Clone)]
+struct Account {
+    /// There is none before the clock has been set, nor while what was stored is not known.
+    ledger: Option<Ledger>,
+    /// What the input has been since `since`. Time is counted on the monotonic clock, in whole milliseconds.
+    input: Option<Input>,
+    since: i64,
+    /// The ledger is from an earlier run, and has yet to be told of the time since.
+    has_slept: bool,
+    /// How many milliseconds it has counted in this run while the clock was wrong.
+    blind: i64,
+    store_at: Duration,
+}
+
+#[derive(Default)]
+pub(super) struct Totals {
+    accounts: BTreeMap<TagId, Account>,
+    /// For each scan period that a total has, when it is next due.
+    cycles: BTreeMap<Duration, Duration>,
+}
+
+impl Totals {
+    pub fn next_due(&self) -> Option<Duration> {
+        self.cycles.values().min().copied()
+    }
+}
+
+/// Where an input comes from and how it is scaled, through all the expressions that lead to it.
+fn basis(plant: &Plant, input: TagId) -> String {
+    let (mut parts, mut open, mut seen) =
+        (Vec::new(), vec![input], std::collections::BTreeSet::new());
+    while let Some(tag) = open.pop() {
+        if !seen.insert(tag) {
+            continue;
+        }
+        let tag = plant.tag(tag);
+        match &tag.source {
+            Source::Link { device, wiring, .. } => {
+                let terms = tag.scaling.as_ref().map(|scaling| scaling.terms());
+                parts.push(format!("{:x} {wiring:x} {terms:?}", plant.devices[*device].identity));
+            }
+            Source::Computed(expression) => parts.push(expression.text().trim().into()),
+            _ => parts.push(tag.name.to_string()),
+        }
+        open.extend(tag.source.inputs());
+    }
+    parts.join("; ")
+}
+
+impl Scanner {
+    /// Gives each total of a load its account: that of the last load, or what is stored under its name or its old one.
+    pub(super) fn take_up_totals(&mut self, old: Option<&Self>, lineage: &[Option<TagId>]) {
+        let plant = self.plant.clone();
+        for (old_name, id) in &plant.renamed {
+            let (name, totals) = (&plant.tag(*id).name, &self.effects.state().totals);
+            if let Some(ledger) =
+                totals.get(old_name).filter(|_| !totals.contains_key(name)).cloned()
+            {
+                self.effects.keep(Change::Total(name.clone(), Some(Box::new(ledger))));
+                self.effects.keep(Change::Total(old_name.clone(), None));
+            }
+        }
+        let is_total = |name: &str| {
+            plant
+                .names
+                .get(name)
+                .is_some_and(|id| matches!(plant.tag(*id).source, Source::Total(_)))
+        };
+        for (name, ledger) in self.effects.state().totals.clone() {
+            if !is_total(&name) && self.has_expired(ledger.time) {
+                self.effects.inform(format!(
+                    "the total {name} has lain dormant for history's keep, and is dropped"
+                ));
+                self.effects.keep(Change::Total(name, None));
+            }
+        }
+        for (id, tag) in plant.each_tag() {
+            let Source::Total(total) = &tag.source else { continue };
+            let running =
+                old.zip(lineage[id.index()]).and_then(|(old, was)| old.totals.accounts.get(&was));
+            let mut account = running
+                .filter(|account| account.ledger.is_some())
+                .cloned()
+                .unwrap_or_else(|| Account {
+                    ledger: self.effects.state().totals.get(&tag.name).cloned(),
+                    input: None,
+                    since: millis(self.now.mono),
+                    has_slept: true,
+                    blind: 0,
+                    store_at: Duration::ZERO,
+                });
+            if let Some(other) = account.ledger.take_if(|ledger| ledger.meaning != total.meaning())
+            {
+                self.effects.warn(format!(
+                    "the total {} has another kind or reset now, so it begins anew; it was {}",
+                    tag.name, other.running.value
+                ));
+            }
+            let basis = basis(&plant, total.of);
+            if let Some(ledger) = account.ledger.as_mut().filter(|ledger| ledger.basis != basis) {
+                ledger.baseline = None;
+                ledger.basis = basis;
+            }
+            self.totals.accounts.insert(id, account);
+            self.totals.cycles.insert(tag.scan, self.now.mono + tag.scan);
+        }
+    }
+
+    pub(super) fn update_due_totals(&mut self) {
+        let now = self.now.mono;
+        let mut periods = Vec::new();
+        for (period, due) in self.totals.cycles.iter_mut().filter(|(_, due)| **due <= now) {
+            *due = next_cycle(*due, *period, now);
+            periods.push(*period);
+        }
+        if !periods.is_empty() {
+            let ids = self
+                .totals
+                .accounts
+                .keys()
+                .copied()
+                .filter(|id| periods.contains(&self.plant.tag(*id).scan));
+            ids.collect::<Vec<_>>().into_iter().for_each(|id| self.update_total(id));
+        }
+    }
+
+    /// Stores each total as it is now, before a stop or a reload.
+    pub(super) fn store_totals(&mut self) {
+        for id in self.totals.accounts.keys().copied().collect::<Vec<_>>() {
+            self.count(id, true);
+        }
+    }
+
+    /// The clock was ahead. Each running period goes on as the one that holds this time.
+    pub(super) fn set_totals_back(&mut self, time: Timestamp) {
+        for account in self.totals.accounts.values_mut() {
+            account.store_at = Duration::ZERO;
+            if let Some(ledger) = &mut account.ledger {
+                ledger.time = ledger.time.min(time);
+            }
+        }
+    }
+
+    /// Why a total has no ledger, and may not begin one.
+    fn why_unknown(&self, id: TagId, total: &Total) -> Option<Reason> {
+        let kept = self.effects.state().values.get(&self.plant.tag(id).name);
+        if self.effects.is_state_unread {
+            Some(reasons::state_is_unread())
+        } else if self.clock.time().is_none() {
+            Some(reasons::clock_is_behind())
+        } else {
+            // One that resets begins anew, and its coverage tells what it lacks.
+            (total.reset.is_none() && kept.is_some_and(|kept| kept.current().is_none()))
+                .then(reasons::total_is_lost)
+        }
+    }
+
+    /// Brings a total's ledger up to now, and has it take its input's present value.
+    fn count(&mut self, id: TagId, must_store: bool) {
+        let plant = self.plant.clone();
+        let tag = plant.tag(id);
+        let Source::Total(total) = &tag.source else { return };
+        let may_begin = self.why_unknown(id, total).is_none();
+        let sample = self.tags.inputs().get(total.of);
+        let value = sample.number().filter(|_| !self.tags.is_provisional_input(total.of));
+        let input = value.map(|value| Input { value, is_simulated: sample.is_simulated() });
+        let Some(account) = self.totals.accounts.get_mut(&id) else { return };
+        let now = millis(self.now.mono);
+        let elapsed = now - std::mem::replace(&mut account.since, now);
+        let held = std::mem::replace(&mut account.input, input);
+        let time = self.clock.time();
+        let before = account.ledger.clone();
+        let ledger = match (&mut account.ledger, time) {
+            (Some(ledger), Some(time)) => {
+                // What was counted while the clock was wrong lies within that time, and is not counted twice.
+                if std::mem::take(&mut account.has_slept) {
+                    let slept = time.millis() - ledger.time.millis() - elapsed - account.blind;
+                    ledger.advance(
+                        total,
+                        &plant.calendar,
+                        None,
+                        slept.max(0),
+                        Timestamp::from_millis(time.millis() - elapsed).max(ledger.time),
+                    );
+                }
+                ledger.advance(total, &plant.calendar, held, elapsed, time.max(ledger.time));
+                ledger
+            }
+            (Some(ledger), None) => {
+                ledger.hold(total, held, elapsed);
+                account.blind += elapsed;
+                ledger
+            }
+            (none, Some(time)) if may_begin => {
+                account.has_slept = false;
+                none.insert(Ledger {
+                    basis: basis(&plant, total.of),
+                    ..Ledger::new(total, &plant.calendar, time)
+                })
+            }
+            (None, _) => return,
+        };
+        if let Some(input) = input
+            && let Step::Dropped(from) = ledger.read(total, input)
+        {
+            let counter = &plant.tag(total.of).name;
+            self.effects.warn(format!("{counter} dropped from {from} to {}, so {} takes it for a new meter and counts on from there", input.value, tag.name));
+        }
+        let essence = |ledger: &Ledger| {
+            (ledger.running.value, ledger.previous, ledger.baseline.map(|baseline| baseline.last))
+        };
+        let has_changed = before.as_ref().map(essence) != Some(essence(ledger));
+        if has_changed || must_store || self.now.mono >= account.store_at {
+            account.store_at = self.now.mono + STORE;
+            self.effects.keep(Change::Total(tag.name.clone(), Some(Box::new(ledger.clone()))));
+        }
+        // A counter's device makes up for a kill, and nothing else does: not for a start, a closed period or a first reading.
+        let milestone = |ledger: &Ledger| (ledger.previous, ledger.baseline.is_some());
+        if has_changed
+            && (total.kind == Kind::Starts
+                || before.as_ref().map(milestone) != Some(milestone(ledger)))
+        {
+            self.effects.store_now();
+        }
+    }
+
+    pub(super) fn update_total(&mut self, id: TagId) {
+        self.count(id, false);
+        let plant = self.plant.clone();
+        let Source::Total(total) = &plant.tag(id).source else { return };
+        if let Some((reset, time)) = total.reset.zip(self.clock.time()) {
+            self.clock.wake_at(plant.calendar.bounds(reset, time).1);
+        }
+        let ledger = self.totals.accounts.get(&id).and_then(|account| account.ledger.as_ref());
+        let sums = ledger.map(|ledger| (ledger.running, ledger.previous));
+        let sums =
+            sums.ok_or_else(|| self.why_unknown(id, total).unwrap_or_else(reasons::not_known));
+        let running = sums.clone().map(|(running, _)| running);
+        self.show(id, running.clone().map(|sum| (sum.value, sum.is_simulated)));
+        self.show(total.coverage, running.map(|sum| (sum.coverage(), false)));
+        if let Some((value, coverage)) = total.previous {
+            let previous =
+                sums.and_then(|(_, previous)| previous.ok_or_else(reasons::no_period_yet));
+            let known = previous.clone().and_then(|sum| {
+                if sum.known > 0 { Ok(sum) } else { Err(reasons::nothing_known()) }
+            });
+            self.show(value, known.map(|sum| (sum.value, sum.is_simulated)));
+            self.show(coverage, previous.map(|sum| (sum.coverage(), false)));
+        }
+    }
+
+    fn show(&mut self, id: TagId, outcome: Result<(f64, bool), Reason>) {
+        if self.tags.is_fed(id) {
+            let outcome = outcome.map(|(x, is_simulated)| (Value::Real(x), is_simulated));
+            self.tags.feed(id, outcome, &mut self.effects);
+        }
+    }
+
+    /// Gives a total's running period a sum.
+    pub(super) fn preset(&mut self, id: TagId, value: f64) -> Result<(), Reason> {
+        let name = self.plant.tag(id).name.clone();
+        if self.effects.state().values.get(&name).is_some_and(|kept| kept.current().is_none()) {
+            self.effects.keep(Change::Value(name, None));
+        }
+        self.count(id, false);
+        let ledger = self.totals.accounts.get_mut(&id).and_then(|account| account.ledger.as_mut());
+        let unknown = if self.effects.is_state_unread {
+            reasons::state_is_unread
+        } else {
+            reasons::clock_is_behind
+        };
+        ledger.ok_or_else(unknown)?.preset(value);
+        self.count(id, true);
+        self.update_total(id);
+        Ok(())
+    }
+}

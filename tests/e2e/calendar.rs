@@ -1,0 +1,85 @@
+//! The plant's time zone, in scenarios, logs and history. The machine's is UTC.
+
+use crate::support::*;
+use rustix::process::Signal;
+
+fn site_in(zone: &str, body: &str) -> Site {
+    let site = Site::new(body);
+    site.edit(
+        "config/plant.xml",
+        "scan='100ms'",
+        &format!("scan='1m' timezone='{zone}' day-starts='06:00'"),
+    );
+    site
+}
+
+#[test]
+fn a_scenario_goes_by_the_plants_zone_and_day() {
+    let site = site_in(
+        "Europe/Madrid",
+        "<tags><tag name='flow' value='2'/><tag name='month'><total kind='integral' of='flow' per='1h' reset='month'/></tag>
+           <tag name='now'><generator shape='datetime'/></tag><tag name='date' expr='now.year * 10000 + now.month * 100 + now.day'/><tag name='hour' expr='now.hour'/></tags>",
+    );
+    site.write("a.scenario", "at 2026-10-31 22:00\nexpect hour = 22\nwait 9h\nexpect date = 20261101\nexpect month.previous = 16\nexpect month = 2\n");
+    site.vigia(&["test", "a.scenario"]).ok();
+}
+
+#[test]
+fn history_by_days_has_one_row_from_each_local_midnight() {
+    let site =
+        site_in("Europe/Berlin", "<tags><tag name='level' value='1' history='true'/></tags>");
+    site.run(&[]).has("level", 1.0).stop();
+    let rows = site
+        .vigia(&[
+            "history",
+            "--tag",
+            "level",
+            "--from",
+            "2024-10-26",
+            "--to",
+            "2024-10-30",
+            "--every",
+            "1d",
+        ])
+        .ok();
+    let starts: Vec<&str> = rows.lines().skip(1).map(|row| &row[..13]).collect();
+    assert_eq!(starts, ["2024-10-25T22", "2024-10-26T22", "2024-10-27T23", "2024-10-28T23"]);
+    assert!(["+01:00 INFO", "+02:00 INFO"].iter().any(|offset| site.log("vigia").contains(offset)));
+}
+
+#[test]
+fn a_preset_is_audited_and_outlives_a_kill_and_a_lost_total_is_not_zero() {
+    let site = site_in(
+        "UTC",
+        "<tags><tag name='run' value='false'/><tag name='starts'><total kind='starts' of='run'/></tag></tags>",
+    );
+    site.run(&[]).set("starts", 40).set("run", true).has("starts", 41.0).process.end(Signal::KILL);
+    site.run(&[]).has("starts", 41.0).stop();
+    site.logs("audit", "wrote starts = 40");
+    site.write("logs/vigia.db", "damaged").write("logs/vigia.state", "damaged");
+    site.run(&[]).is_bad("starts", "an engineer can preset it").stop();
+    site.run(&[])
+        .is_bad("starts", "an engineer can preset it")
+        .set("starts", 41)
+        .has("starts", 41.0);
+}
+
+#[test]
+fn a_wrong_zone_total_or_schedule_is_refused_with_its_cure() {
+    assert_has(
+        &site_in("Madrid", "").vigia(&["check"]).refused(),
+        &["did you mean \"Europe/Madrid\"?"],
+    );
+    for (tag, said) in [
+        ("<total kind='integral' of='x'/>", "per=\"1h\""),
+        ("<total kind='runtime' of='x' rollover='9'/>", "is for a counter"),
+        ("<total kind='counter' of='t'/>", "loop"),
+        ("<total kind='counter' of='t.coverage'/>", "no tag named"),
+        ("<schedule><on from='7' to='18:00'/></schedule>", "such as 06:00"),
+        ("<schedule><off date='25/12'/></schedule>", "2026-12-25"),
+    ] {
+        let site =
+            Site::new(&format!("<tags><tag name='x' value='1'/><tag name='t'>{tag}</tag></tags>"));
+        assert_has(&site.vigia(&["check"]).refused(), &[said]);
+    }
+}
