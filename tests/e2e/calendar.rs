@@ -83,3 +83,18 @@ fn a_wrong_zone_total_or_schedule_is_refused_with_its_cure() {
         assert_has(&site.vigia(&["check"]).refused(), &[said]);
     }
 }
+
+#[test]
+fn an_edit_of_the_zone_is_no_event() {
+    let site = Site::new(
+        "<tags><tag name='now'><generator shape='datetime'/></tag><tag name='minute' expr='now.minute'/><tag name='mark' value='0'/></tags>
+         <alarms><alarm name='moved' tags='late' type='change'/></alarms><tags><tag name='late' expr='minute >= 30'/></tags>",
+    );
+    // It must not pass a half hour by itself.
+    until("the half hour is not near", || chrono::Utc::now().timestamp() % 1800 < 1780);
+    let mut plant = site.run(&[]);
+    let before = plant.latest("tag", "late", |line| line["value"].is_boolean())["value"] == true;
+    site.apply(&plant, "name='Test'", "name='Test' timezone='Asia/Kolkata'");
+    plant.has("late", !before).set("mark", 1).stop();
+    assert!(!plant.seen.iter().any(|line| line["event"] == "alarm"));
+}

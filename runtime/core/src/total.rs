@@ -4,6 +4,8 @@ use crate::calendar::{Calendar, Period};
 use crate::{TagId, Timestamp, time::millis};
 use std::time::Duration;
 
+/// By how many milliseconds the time that was counted may differ from what the clock says has passed.
+const SLACK: i64 = 5000;
 const HOUR: f64 = 3_600_000.0;
 
 /// What a total adds up.
@@ -67,6 +69,13 @@ pub struct Sum {
 }
 
 impl Sum {
+    /// Counts as unknown what a step of the clock, or an edit of the calendar, has left out of this many milliseconds.
+    fn stretch_to(&mut self, length: i64) {
+        if length - self.known - self.unknown > SLACK {
+            self.unknown = length - self.known;
+        }
+    }
+
     /// The percentage of its time for which the input is known. It is rounded down to a tenth, so 100 means all.
     pub fn coverage(&self) -> f64 {
         if self.unknown == 0 {
@@ -82,7 +91,9 @@ impl Sum {
 pub struct Baseline {
     /// The last reading.
     pub last: f64,
-    /// If that was a drop, the reading before it.
+    /// Whether it was simulated. The step between such a reading and a real one is no count.
+    pub is_simulated: bool,
+    /// If it was a drop or a rollover, the reading before it.
     pub before_drop: Option<f64>,
     /// For how many milliseconds the input has been unknown since, unless a period has ended meanwhile.
     pub gap: Option<i64>,
@@ -169,10 +180,16 @@ impl Ledger {
         now: Timestamp,
     ) {
         if let Some(reset) = total.reset {
-            let (_, end) = calendar.bounds(reset, self.time);
+            let (first, end) = calendar.bounds(reset, self.time);
             if now >= end {
                 let before = (elapsed - (now.millis() - end.millis())).max(0);
                 self.hold(total, input, before);
+                let length = end.millis() - first.millis();
+                self.running.stretch_to(length);
+                // Nor is a period right that has had more than its time, as under a clock that was behind.
+                if self.running.known - length > SLACK {
+                    self.running.unknown += self.running.known - length;
+                }
                 let (start, _) = calendar.bounds(reset, now);
                 // Where whole periods have gone by, nothing is known of the last of them.
                 let skipped = Sum { unknown: 1, ..Sum::default() };
@@ -187,6 +204,9 @@ impl Ledger {
         }
         self.hold(total, input, elapsed);
         self.time = now;
+        if let Some(reset) = total.reset {
+            self.running.stretch_to(now.millis() - calendar.bounds(reset, now).0.millis());
+        }
     }
 
     /// Takes a reading.
@@ -198,32 +218,42 @@ impl Ledger {
         };
         let value = input.value;
         self.running.is_simulated |= input.is_simulated;
-        let Some(before) =
-            self.baseline.replace(Baseline { last: value, before_drop: None, gap: Some(0) })
-        else {
-            return Step::Onward;
+        let baseline = Baseline {
+            last: value,
+            is_simulated: input.is_simulated,
+            before_drop: None,
+            gap: Some(0),
         };
+        let before = self
+            .baseline
+            .replace(baseline)
+            .filter(|before| before.is_simulated == input.is_simulated);
+        let Some(before) = before else { return Step::Onward };
         if total.kind == Kind::Starts {
             self.running.value += f64::from(before.last == 0.0 && value != 0.0);
             return Step::Onward;
         }
-        // One that is back where it was had only dropped for a moment.
-        let last = before.before_drop.filter(|earlier| value >= *earlier).unwrap_or(before.last);
-        let wrapped = rollover
-            .map(|rollover| (rollover - last + value, rollover))
-            .filter(|(step, rollover)| (0.0..rollover / 2.0).contains(step));
-        let (step, outcome) = match wrapped {
-            _ if value >= last => (value - last, Step::Onward),
-            Some((step, _)) => (step, Step::Onward),
-            None => (0.0, Step::Dropped(last)),
+        let wrapped = |from: f64, to: f64| {
+            rollover.and_then(|end| {
+                Some(end - from + to).filter(|step| (0.0..end / 2.0).contains(step))
+            })
         };
-        self.running.value += step;
-        if let Some(baseline) = &mut self.baseline {
-            baseline.before_drop = match outcome {
-                Step::Dropped(from) => Some(from),
-                Step::Onward => before.before_drop.filter(|_| value == before.last),
-            };
-        }
+        let (step, outcome) = match (before.before_drop, wrapped(before.last, value)) {
+            // It is back where it was, so it had only dropped for a moment. If that passed for a rollover, it is taken back.
+            (Some(earlier), _) if value >= earlier => {
+                (value - earlier - wrapped(earlier, before.last).unwrap_or(0.0), Step::Onward)
+            }
+            _ if value >= before.last => (value - before.last, Step::Onward),
+            (_, Some(step)) => (step, Step::Onward),
+            (_, None) => (0.0, Step::Dropped(before.last)),
+        };
+        self.running.value = (self.running.value + step).max(self.running.value.min(0.0));
+        let before_drop = if value < before.last {
+            Some(before.last)
+        } else {
+            before.before_drop.filter(|_| value == before.last)
+        };
+        self.baseline = Some(Baseline { before_drop, ..baseline });
         // A counter has gone on counting while it could not be read.
         if let Some(gap) = before.gap.filter(|_| outcome == Step::Onward) {
             let gap = gap.min(self.running.unknown);

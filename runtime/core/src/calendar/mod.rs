@@ -94,6 +94,8 @@ pub struct Progress {
     pub seen: Timestamp,
     /// The scripts that were due up to this time have been run, or passed over.
     pub scripts: Timestamp,
+    /// A hash of the scripts' times that were in force then.
+    pub times: u64,
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use std::time::Duration;
 use vigia_core::calendar::{Progress, Schedule};
 use vigia_core::tag::Source;
 use vigia_core::time::{DATE_AND_TIME, millis};
-use vigia_core::{TagId, Timestamp, Value};
+use vigia_core::{TagId, Timestamp, Value, generator::mix, plant::Plant};
 use vigia_store::Change;
 
 /// A clock that is set back by up to this many milliseconds is waited for, with no alarm.
@@ -50,6 +50,12 @@ impl WallClock {
     }
 }
 
+fn hash_of_times(plant: &Plant) -> u64 {
+    let times =
+        plant.jobs.iter().filter_map(|job| Some(format!("{} {:?};", job.name, job.at.as_ref()?)));
+    times.collect::<String>().bytes().fold(0, |hash, byte| mix(hash ^ u64::from(byte)))
+}
+
 impl Scanner {
     /// At a load, takes up what the last run has stored, if that can be read.
     pub(super) fn take_up_clock(&mut self, is_first_load: bool) {
@@ -59,6 +65,7 @@ impl Scanner {
         self.clock.check_at = None;
         if self.plant.clock.is_none() {
             self.clock.progress = None;
+            self.clock.is_behind = false;
         }
         self.read_clock();
         // An edit that brings the first script with a time has missed no run.
@@ -74,10 +81,11 @@ impl Scanner {
         };
         let now = self.now.wall;
         let stored = self.effects.state().progress;
-        let progress = self
-            .clock
-            .progress
-            .get_or_insert(stored.unwrap_or(Progress { seen: now, scripts: now }));
+        let progress = self.clock.progress.get_or_insert(stored.unwrap_or(Progress {
+            seen: now,
+            scripts: now,
+            times: 0,
+        }));
         let is_behind =
             now < Timestamp::CLOCK_IS_SET || now.millis() < progress.seen.millis() - TOLERANCE;
         if progress.seen < Timestamp::CLOCK_IS_SET {
@@ -137,7 +145,8 @@ impl Scanner {
         let now = self.now.wall;
         if self.clock.is_behind && now >= Timestamp::CLOCK_IS_SET {
             self.effects.warn("the clock is accepted, and the calendar goes on from it".into());
-            self.clock.progress = Some(Progress { seen: now, scripts: now });
+            self.clock.progress =
+                Some(Progress { seen: now, scripts: now, times: hash_of_times(&self.plant) });
             self.set_totals_back(now);
             self.read_clock();
         }
@@ -177,18 +186,26 @@ impl Scanner {
             return;
         }
         let plant = self.plant.clone();
+        // A time that was edited in while the plant was off has not been missed.
+        let times = hash_of_times(&plant);
+        let is_edited = std::mem::replace(&mut progress.times, times) != times;
         let mut soonest = Timestamp::from_millis(i64::MAX);
         for (index, job) in plant.jobs.iter().enumerate() {
             let Some(at) = &job.at else { continue };
             let (last, next) = at.last_and_next(&plant.calendar.zone, time);
             soonest = next.map_or(soonest, |next| next.min(soonest));
             let Some(due) = last.filter(|due| *due > since) else { continue };
-            if at.makes_up || time.millis() - due.millis() <= LATENESS {
+            if at.makes_up && !is_edited || time.millis() - due.millis() <= LATENESS {
                 self.scheduler().run_at(index);
             } else {
                 let due = plant.calendar.zone.local(due).format(DATE_AND_TIME);
+                let why = if at.makes_up {
+                    "the scripts' times have been edited since"
+                } else {
+                    "it has no make-up"
+                };
                 self.effects.warn(format!(
-                    "script {} missed its run at {due}, and has no make-up",
+                    "script {} was not run at {due}, and is not run now: {why}",
                     job.name
                 ));
             }
@@ -196,6 +213,9 @@ impl Scanner {
             self.effects.store_now();
         }
         self.clock.next_script = Some(soonest);
+        if is_edited {
+            self.store_progress();
+        }
     }
 
     /// Works out when the clock is next looked at, at the end of a step.

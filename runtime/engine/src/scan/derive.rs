@@ -59,6 +59,9 @@ impl Scanner {
         else {
             return;
         };
+        if generator.is_clock() && self.clock.is_behind {
+            return self.tags.set_bad(id, crate::reasons::clock_is_behind(), &mut self.effects);
+        }
         let held = self.tags.samples[id.index()]
             .current()
             .filter(|_| self.tags.flags[id.index()].held)

@@ -40,13 +40,22 @@ impl Totals {
     }
 }
 
-/// Where an input comes from and how it is scaled, through all the expressions that lead to it.
+/// Where an input comes from and how it is scaled, through all the expressions and adapters that lead to it.
 fn basis(plant: &Plant, input: TagId) -> String {
     let (mut parts, mut open, mut seen) =
         (Vec::new(), vec![input], std::collections::BTreeSet::new());
     while let Some(tag) = open.pop() {
         if !seen.insert(tag) {
             continue;
+        }
+        for adapter in plant
+            .graph
+            .feeders(tag)
+            .map(|index| &plant.tag_adapters[index])
+            .filter(|adapter| adapter.differs.is_none())
+        {
+            parts.push(format!("{:?}", adapter.mapping));
+            open.push(adapter.from.0);
         }
         let tag = plant.tag(tag);
         match &tag.source {
@@ -55,7 +64,8 @@ fn basis(plant: &Plant, input: TagId) -> String {
                 parts.push(format!("{:x} {wiring:x} {terms:?}", plant.devices[*device].identity));
             }
             Source::Computed(expression) => parts.push(expression.text().trim().into()),
-            _ => parts.push(tag.name.to_string()),
+            Source::Memory(first) => parts.push(format!("{first:?}")),
+            _ => {}
         }
         open.extend(tag.source.inputs());
     }
@@ -177,7 +187,10 @@ impl Scanner {
         let Source::Total(total) = &tag.source else { return };
         let may_begin = self.why_unknown(id, total).is_none();
         let sample = self.tags.inputs().get(total.of);
-        let value = sample.number().filter(|_| !self.tags.is_provisional_input(total.of));
+        // A value that someone has forced says nothing of what has flowed.
+        let is_forced = sample.is_simulated() && !self.tags.is_fed(total.of);
+        let value =
+            sample.number().filter(|_| !is_forced && !self.tags.is_provisional_input(total.of));
         let input = value.map(|value| Input { value, is_simulated: sample.is_simulated() });
         let Some(account) = self.totals.accounts.get_mut(&id) else { return };
         let now = millis(self.now.mono);
@@ -229,8 +242,10 @@ impl Scanner {
             account.store_at = self.now.mono + STORE;
             self.effects.keep(Change::Total(tag.name.clone(), Some(Box::new(ledger.clone()))));
         }
-        // A counter's device makes up for a kill, and nothing else does: not for a start, a closed period or a first reading.
-        let milestone = |ledger: &Ledger| (ledger.previous, ledger.baseline.is_some());
+        // A counter's device makes up for a kill, and nothing else does: not for a start, a closed period, a first reading or a drop.
+        let milestone = |ledger: &Ledger| {
+            (ledger.previous, ledger.baseline.map(|baseline| baseline.before_drop))
+        };
         if has_changed
             && (total.kind == Kind::Starts
                 || before.as_ref().map(milestone) != Some(milestone(ledger)))

@@ -301,3 +301,49 @@ fn an_engineer_accepts_a_clock_that_had_been_ahead() {
         ("normal", "false".into())
     );
 }
+
+#[test]
+fn a_period_that_a_step_of_the_clock_or_an_edit_cut_short_is_incomplete() {
+    let mut site = Site::new(FLOW, "");
+    let mut story = site.start("2026-01-05T00:00:00+01:00");
+    story.set("flow", 10).wait(6 * HOUR).plant.step_clock(6 * HOUR as i64);
+    assert_eq!(number(story.wait(4 * HOUR), "day.coverage"), 62.5);
+    assert_eq!(number(story.wait(8 * HOUR + MINUTE), "day.previous.coverage"), 75.0);
+    site.edit(&mut story, "Europe/Berlin", "UTC");
+    assert_eq!(
+        [number(story.wait(HOUR), "day.previous"), number(&story, "day.previous.coverage")],
+        [10.0, 4.1]
+    );
+}
+
+#[test]
+fn no_count_comes_of_a_glitch_a_forced_value_or_an_edit_upstream() {
+    let mut story = Site::new(METER, "").start("2026-01-05T12:00:00+01:00");
+    story.set("meter", 60_000).set("meter", 60_010).set("meter", 0).set("meter", 60_011);
+    story.switch("meter", Property::Provider, false).write("meter", 100).switch(
+        "meter",
+        Property::Provider,
+        true,
+    );
+    assert_eq!(story.set("meter", 60_020).set("meter", 60_021).get("day"), "21");
+
+    let tags = "<tag name='meter' link='plc' holding='0'/><tag name='copy' type='f64'/><tag name='k' value='1'/><tag name='scaled' expr='copy * k'/><tag name='all'><total kind='counter' of='scaled'/></tag>";
+    let mut site = Site::new(tags, "<adapters><continuous tag='meter' to='copy'/></adapters>");
+    let mut story = site.start("2026-01-05T12:00:00+01:00");
+    story.set("meter", 1000).set("meter", 1010);
+    site.edit(&mut story, "holding='0'", "holding='0' factor='2'");
+    site.edit(&mut story, "value='1'", "value='3'");
+    assert_eq!(number(story.wait(MINUTE), "all"), 10.0);
+}
+
+#[test]
+fn a_time_that_was_edited_in_while_the_plant_was_off_is_not_made_up() {
+    let mut site = Site::new(
+        "",
+        "<scripts><script name='job' at='20:00' make-up='true'>log(\"ran\");</script></scripts>",
+    )
+    .stored();
+    site.start("2026-01-05T11:00:00+01:00").wait(MINUTE).plant.stop();
+    site.text = site.text.replace("20:00", "12:00");
+    assert_eq!(runs(site.start("2026-01-05T13:00:00+01:00").wait(MINUTE)), 0);
+}

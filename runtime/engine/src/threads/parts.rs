@@ -14,15 +14,15 @@ impl ScanThread {
         self.dispatch();
         *vigia_core::lock(&self.handle.loaded) = loaded.clone();
         let before = std::mem::replace(&mut self.loaded, loaded);
+        if before.plant.calendar.zone != self.loaded.plant.calendar.zone {
+            self.loaded.plant.calendar.zone.show();
+        }
         let kept = self.scanner.reload(&self.loaded);
         self.scanner.log(
             Book::Plant,
             Level::Info,
             format!("plant reloaded from {}", self.loaded.path.display()),
         );
-        if before.plant.calendar.zone != self.loaded.plant.calendar.zone {
-            self.loaded.plant.calendar.zone.show();
-        }
         if before.plant.storage != self.loaded.plant.storage {
             self.warn("changes to <logs> and <history> take effect at the next start".into());
         }

@@ -109,7 +109,7 @@ pub(crate) fn write(change: &Change) -> String {
         }
         Change::Total(_, kept) => json!(kept.as_deref().map(ledger::write)),
         Change::Progress(progress) => {
-            json!({"seen": progress.seen.millis(), "scripts": progress.scripts.millis()})
+            json!({"seen": progress.seen.millis(), "scripts": progress.scripts.millis(), "times": progress.times})
         }
         Change::Pulse(_, None) => Json::Null,
         Change::Pulse(_, Some(PulsePlace { device, identity, address })) => {
@@ -146,6 +146,7 @@ pub(crate) fn read(line: &str) -> Option<Change> {
         "progress" => Change::Progress(Progress {
             seen: read_time(&content["seen"])?,
             scripts: read_time(&content["scripts"])?,
+            times: content["times"].as_u64()?,
         }),
         "pulse" if content.is_null() => Change::Pulse(name, None),
         "pulse" => {
@@ -185,11 +186,11 @@ mod tests {
             let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
             let dormant = DormantAlarm { event: event.clone(), since: time };
             let running = Sum { value: x, known: n, unknown: 1, is_simulated: true };
-            let baseline = Some(Baseline { last: x, before_drop: Some(-x), gap: None });
+            let baseline = Some(Baseline { last: x, is_simulated: true, before_drop: Some(-x), gap: None });
             let ledger = Ledger { meaning: text.clone(), basis: text.clone(), time, running, previous: Some(running), baseline };
             for change in [
                 Change::Total(name.clone(), Some(Box::new(ledger))),
-                Change::Progress(Progress { seen: time, scripts: time }),
+                Change::Progress(Progress { seen: time, scripts: time, times: n as u64 }),
                 Change::Value(name.clone(), sample(x.into())),
                 Change::Value(name.clone(), sample(text.as_str().into())),
                 Change::Value(name.clone(), Some(lost(time))),

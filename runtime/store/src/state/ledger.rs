@@ -22,7 +22,7 @@ fn read_sum(json: &Json) -> Option<Sum> {
 }
 
 pub(super) fn write(ledger: &Ledger) -> Json {
-    let baseline = |own: Baseline| json!({"last": own.last.to_string(), "before_drop": own.before_drop.map(|x| x.to_string()), "gap": own.gap});
+    let baseline = |own: Baseline| json!({"last": own.last.to_string(), "before_drop": own.before_drop.map(|x| x.to_string()), "simulated": own.is_simulated, "gap": own.gap});
     json!({
         "meaning": ledger.meaning,
         "basis": ledger.basis,
@@ -43,6 +43,7 @@ pub(super) fn read(json: &Json) -> Option<Ledger> {
         previous: read_sum(&json["previous"]),
         baseline: real(&own["last"]).map(|last| Baseline {
             last,
+            is_simulated: own["simulated"] == true,
             before_drop: real(&own["before_drop"]),
             gap: own["gap"].as_i64(),
         }),

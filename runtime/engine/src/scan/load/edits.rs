@@ -128,9 +128,11 @@ impl Lineage {
     pub fn keeps_sample(&self, old: Option<&Scanner>, plant: &Plant, id: TagId) -> bool {
         let Some((old, was)) = old.zip(self.tags[id.index()]) else { return false };
         let (tag, before) = (plant.tag(id), old.plant.tag(was));
+        let is_in_other_zone = plant.calendar.zone != old.plant.calendar.zone;
         match tag.source {
             Source::Link { .. } => self.is_same_place(id) && tag.scaling == before.scaling,
-            Source::Schedule(_) if plant.calendar.zone != old.plant.calendar.zone => false,
+            Source::Schedule(_) if is_in_other_zone => false,
+            Source::Generated(ref generator) if is_in_other_zone && generator.is_clock() => false,
             _ => {
                 tag.kind == before.kind
                     && tag.source == before.source
