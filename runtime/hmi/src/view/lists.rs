@@ -8,6 +8,7 @@ use crate::Screens;
 use slint_interpreter::Value as Slint;
 use std::{collections::HashMap, rc::Rc};
 use vigia_core::alarm::{AlarmStatus, Condition};
+use vigia_core::tag::WriteRole;
 use vigia_core::tag::{Source, Tag};
 use vigia_core::time::{local, show_duration};
 use vigia_core::{TagId, Timestamp, ValueType};
@@ -73,10 +74,14 @@ pub(super) fn joined<const N: usize>(parts: [String; N]) -> String {
 /// The tile that suits a tag: see `overview.slint`.
 fn tile(tag: &Tag) -> i32 {
     let has_range = tag.details.min.is_some() && tag.details.max.is_some();
+    // A stray tap must not preset a total.
+    let is_control = tag.writable
+        && tag.details.write_role != WriteRole::None
+        && !matches!(tag.source, Source::Total(_));
     match tag.shown_kind() {
-        ValueType::Bool => i32::from(tag.writable),
-        ValueType::Text | ValueType::Time => 6 + i32::from(tag.writable),
-        _ => 2 + 2 * i32::from(tag.writable) + i32::from(!has_range),
+        ValueType::Bool => i32::from(is_control),
+        ValueType::Text | ValueType::Time => 6 + i32::from(is_control),
+        _ => 2 + 2 * i32::from(is_control) + i32::from(!has_range),
     }
 }
 
