@@ -9,11 +9,10 @@ use std::{fmt, str::FromStr, time::Duration};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Timestamp(i64);
 
-impl Timestamp {
-    /// A clock that is before this, the start of 2020, has not been set.
-    #[doc(hidden)]
-    pub const CLOCK_IS_SET: Self = Self(1_577_836_800_000);
+/// A clock that is before this, the start of 2020, has not been set.
+pub const CLOCK_IS_SET: Timestamp = Timestamp(1_577_836_800_000);
 
+impl Timestamp {
     /// From milliseconds since 1970-01-01 UTC.
     pub const fn from_millis(millis: i64) -> Self {
         Self(millis)

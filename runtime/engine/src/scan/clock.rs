@@ -6,7 +6,7 @@ use crate::reasons;
 use std::time::Duration;
 use vigia_core::calendar::{Progress, Schedule};
 use vigia_core::tag::Source;
-use vigia_core::time::{DATE_AND_TIME, millis};
+use vigia_core::time::{CLOCK_IS_SET, DATE_AND_TIME, millis};
 use vigia_core::{TagId, Timestamp, Value, generator::mix, plant::Plant};
 use vigia_store::Change;
 
@@ -86,9 +86,8 @@ impl Scanner {
             scripts: now,
             times: 0,
         }));
-        let is_behind =
-            now < Timestamp::CLOCK_IS_SET || now.millis() < progress.seen.millis() - TOLERANCE;
-        if progress.seen < Timestamp::CLOCK_IS_SET {
+        let is_behind = now < CLOCK_IS_SET || now.millis() < progress.seen.millis() - TOLERANCE;
+        if progress.seen < CLOCK_IS_SET {
             progress.scripts = now;
         }
         progress.seen = progress.seen.max(now);
@@ -101,7 +100,7 @@ impl Scanner {
         self.clock.next = None;
         self.clock.next_script = None;
         let shown = |time| self.plant.calendar.zone.local(time).format(DATE_AND_TIME);
-        let message = match now < Timestamp::CLOCK_IS_SET {
+        let message = match now < CLOCK_IS_SET {
             true => format!(
                 "the clock has not been set: it shows {}. {WAITING}. Set the clock",
                 shown(now)
@@ -143,7 +142,7 @@ impl Scanner {
     /// An engineer says that the clock is right, so it was wrong when it was ahead.
     fn accept_clock(&mut self) {
         let now = self.now.wall;
-        if self.clock.is_behind && now >= Timestamp::CLOCK_IS_SET {
+        if self.clock.is_behind && now >= CLOCK_IS_SET {
             self.effects.warn("the clock is accepted, and the calendar goes on from it".into());
             self.clock.progress =
                 Some(Progress { seen: now, scripts: now, times: hash_of_times(&self.plant) });

@@ -3,7 +3,7 @@
 use super::{Lineage, Scanner};
 use std::sync::Arc;
 use vigia_core::tag::{Source, Tag};
-use vigia_core::time::millis;
+use vigia_core::time::{CLOCK_IS_SET, millis};
 use vigia_core::{Timestamp, Value, diagnostic::quoted, types::same};
 use vigia_store::Change;
 
@@ -20,7 +20,7 @@ pub(super) fn fit(tag: &Tag, value: &Value) -> Result<Value, String> {
 impl Scanner {
     /// Whether what has lain dormant since a time is too old to come back.
     pub(in crate::scan) fn has_expired(&self, since: Timestamp) -> bool {
-        since >= Timestamp::CLOCK_IS_SET
+        since >= CLOCK_IS_SET
             && self.now.wall.millis() - since.millis() > millis(self.plant.storage.history_keep)
     }
 
