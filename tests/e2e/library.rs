@@ -186,5 +186,6 @@ fn a_function_that_fails_or_panics_fails_only_its_script() {
     );
     let runtime = plant.unwrap().start().unwrap();
     ["fail: no luck", "fail: it crashed"].iter().for_each(|cause| site.logs("alarms", cause));
+    until("both alarms are told", || runtime.alarms().unwrap().len() >= 2);
     assert_eq!(runtime.alarms().unwrap().len(), 2);
 }
