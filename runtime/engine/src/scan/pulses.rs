@@ -85,19 +85,9 @@ impl Pulses {
 
     /// Takes up a pulse that an earlier run left open.
     pub fn resume(&mut self, name: Arc<str>, place: PulsePlace, now: Duration) {
-        self.open.entry(name).or_insert(Open {
-            place,
-            target: None,
-            origin: Origin::program("runtime", "pulse", Role::Operator),
-            width: Duration::ZERO,
-            may_be_on: true,
-            unanswered: 0,
-            due: Some(now),
-            has_waited: false,
-            has_failed: false,
-            is_ending: false,
-            has_failed_to_end: false,
-        });
+        let origin = Origin::program("runtime", "pulse", Role::Operator);
+        let open = Open { may_be_on: true, due: Some(now), ..Open::new(place, origin) };
+        self.open.entry(name).or_insert(open);
     }
 
     /// Opens a pulse for a write of true, or lengthens the one that is open. Gives its name.
@@ -111,19 +101,8 @@ impl Pulses {
         let name = self.open_on(id).or_else(|| names.find(|name| !self.open.contains_key(name)))?;
         let open = self.open.entry(name.clone()).or_insert_with(|| {
             effects.keep(Change::Pulse(name.clone(), Some(place.clone())));
-            Open {
-                place,
-                target: tag.device().map(|device| (id, device)),
-                origin: origin.clone(),
-                width,
-                may_be_on: false,
-                unanswered: 0,
-                due: None,
-                has_waited: false,
-                has_failed: false,
-                is_ending: false,
-                has_failed_to_end: false,
-            }
+            let target = tag.device().map(|device| (id, device));
+            Open { target, ..Open::new(place, origin.clone()) }
         });
         open.width = width;
         Some(name)
@@ -209,6 +188,23 @@ impl Pulses {
 }
 
 impl Open {
+    /// One with no tag and no width yet, to which nothing has been sent.
+    fn new(place: PulsePlace, origin: Origin) -> Self {
+        Self {
+            place,
+            target: None,
+            origin,
+            width: Duration::ZERO,
+            may_be_on: false,
+            unanswered: 0,
+            due: None,
+            has_waited: false,
+            has_failed: false,
+            is_ending: false,
+            has_failed_to_end: false,
+        }
+    }
+
     fn next_due(&self) -> Option<Duration> {
         self.due.filter(|_| self.unanswered == 0 && self.target.is_some())
     }
