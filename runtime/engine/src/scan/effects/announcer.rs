@@ -106,9 +106,8 @@ impl Announcer {
     }
 
     fn next_released(&mut self, now: Duration) -> Option<Held> {
-        let settled = self.stored.max(self.not_stored);
         let first = self.held.front()?;
-        if first.sequence <= settled || first.patience_ends <= now {
+        if self.has_tried(first.sequence) || first.patience_ends <= now {
             self.held.pop_front()
         } else {
             None
@@ -157,9 +156,7 @@ impl Effects {
             }
             // A refusal has changed nothing, and only keeps its place among the answers.
             if outcome.is_ok() {
-                self.announcer.sequence += 1;
-                self.records.sequence = self.announcer.sequence;
-                self.records.is_awaited = true;
+                self.store_now();
                 self.records.is_audited |= needs == Needs::Audit;
             }
             self.announcer.hold(Message::Answer(reply, outcome), self.now.mono);
