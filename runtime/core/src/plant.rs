@@ -273,6 +273,12 @@ pub struct Upstream {
 }
 
 impl Plant {
+    /// Whether what has lain dormant since a time is too old to come back.
+    pub fn has_expired(&self, since: crate::Timestamp, now: crate::Timestamp) -> bool {
+        since >= crate::time::CLOCK_IS_SET
+            && now.millis() - since.millis() > crate::time::millis(self.storage.history_keep)
+    }
+
     /// What these adapters' writes follow from: directly, through expressions and other adapters, or by a switch.
     pub fn upstream_of(&self, adapters: impl IntoIterator<Item = usize>) -> Upstream {
         let source = |index: usize| self.tag_adapters[index].from;

@@ -22,22 +22,48 @@ pub type PartialScans = HashMap<TagId, Earlier>;
 pub struct Samples<'a> {
     latest: &'a [Sample],
     partial: Option<&'a PartialScans>,
+    provisional: &'a [bool],
 }
 
 impl<'a> Samples<'a> {
-    /// As they were last read.
+    /// As they were last read, with none provisional.
     pub fn latest(latest: &'a [Sample]) -> Self {
-        Self { latest, partial: None }
+        Self { latest, partial: None, provisional: &[] }
     }
 
-    /// As the last whole scans left them.
-    pub fn of_whole_scans(latest: &'a [Sample], partial: &'a PartialScans) -> Self {
-        Self { latest, partial: Some(partial).filter(|partial| !partial.is_empty()) }
+    /// As the last whole scans left them. `provisional` says of each tag whether its latest sample is so.
+    #[inline]
+    pub fn of_whole_scans(
+        latest: &'a [Sample],
+        partial: &'a PartialScans,
+        provisional: &'a [bool],
+    ) -> Self {
+        Self { latest, partial: Some(partial).filter(|partial| !partial.is_empty()), provisional }
+    }
+
+    /// The same tags as they were last read, whether or not their scan is whole.
+    #[inline]
+    pub fn newest(self) -> Self {
+        Self { partial: None, ..self }
+    }
+
+    /// Whether any scan is half done.
+    pub fn has_partial(self) -> bool {
+        self.partial.is_some()
+    }
+
+    /// Whether nothing may be concluded from a tag's sample yet.
+    #[inline]
+    pub fn is_provisional(self, tag: TagId) -> bool {
+        match self.earlier(tag) {
+            Some(earlier) => earlier.is_provisional,
+            None => self.provisional.get(tag.index()) == Some(&true),
+        }
     }
 
     /// What stands in for a tag's latest sample, if anything does.
     #[inline]
-    pub fn earlier(self, tag: TagId) -> Option<&'a Earlier> {
+    fn earlier(self, tag: TagId) -> Option<&'a Earlier> {
         self.partial?.get(&tag)
     }
 

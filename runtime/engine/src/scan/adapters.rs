@@ -1,16 +1,16 @@
 //! Tag-to-tag adapters: what each makes of its source, and when that is news.
 
-use super::Scanner;
+use super::{effects::Effects, tags::Table};
 use crate::reasons;
 use vigia_core::{Reason, TagId, Value, ValueType};
-use vigia_core::{command::Origin, tag::Property};
+use vigia_core::{plant::Plant, tag::Property};
 
 /// A value and whether it is simulated, or why there is none.
 type Outcome = Result<(Value, bool), Reason>;
 
 /// What an adapter's value is, beside the one before it.
 #[derive(Clone, Copy, PartialEq)]
-enum News {
+pub(super) enum News {
     /// It is the first since the start, or since an edit that touched the adapter.
     First,
     Same,
@@ -52,7 +52,37 @@ impl Follower {
     }
 }
 
-impl Scanner {
+/// Notes that a tag no longer has what its adapters gave it.
+pub(super) fn set_given(followers: &mut [Follower], plant: &Plant, id: TagId, given: Given) {
+    for index in plant.graph.feeders(id) {
+        followers[index].given = given.clone();
+    }
+}
+
+/// What an adapter's run leaves for other parts to do.
+pub(super) enum Effect {
+    Nothing,
+    /// It has a value for a switch. `turn` has that if the switch must follow it.
+    Switch {
+        turn: Option<bool>,
+        is_first: bool,
+    },
+    /// It has this for its device, or nothing that may be written.
+    Device(Option<(News, Value)>),
+    /// It has set a simulated device's tag to true, which may begin a pulse.
+    SimulatedOn,
+}
+
+/// The adapters, with what running one takes.
+pub(super) struct Adapters<'a> {
+    pub followers: &'a mut [Follower],
+    pub tags: &'a mut Table,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Plant,
+    pub is_simulating: bool,
+}
+
+impl Adapters<'_> {
     fn property(&self, (id, property): (TagId, Property)) -> Outcome {
         let (sample, flags) = (self.tags.inputs().get(id), self.tags.flags[id.index()]);
         match (property, sample.current()) {
@@ -61,7 +91,7 @@ impl Scanner {
             }
             (Property::State, _) => Ok((flags.state.into(), false)),
             (Property::Provider, _) => Ok((flags.provider.into(), false)),
-            (_, Some(_)) if self.tags.is_provisional_input(id) => {
+            (_, Some(_)) if self.tags.inputs().is_provisional(id) => {
                 Err(reasons::provisional(&self.plant.tag(id).name))
             }
             (_, Some(value)) => Ok((value.clone(), sample.is_simulated())),
@@ -69,11 +99,11 @@ impl Scanner {
         }
     }
 
-    pub(super) fn adapt(&mut self, index: usize) {
-        let plant = self.plant.clone();
+    pub fn adapt(&mut self, index: usize) -> Effect {
+        let plant = self.plant;
         let adapter = &plant.tag_adapters[index];
-        self.derived.followers[index].is_provisional = match adapter.from {
-            (source, Property::Value) => self.tags.is_provisional_input(source),
+        self.followers[index].is_provisional = match adapter.from {
+            (source, Property::Value) => self.tags.inputs().is_provisional(source),
             (source, _) => self.tags.flags[source.index()].is_switch_provisional,
         };
         let outcome = self
@@ -81,20 +111,21 @@ impl Scanner {
             .and_then(|(value, simulated)| Ok((adapter.mapping.forward(&value)?, simulated)));
         if adapter.to.1 != Property::Value {
             let value = outcome.ok().map(|(value, _)| ValueType::Bool.restate(value));
-            self.follow_to_switch(index, value.and_then(|value| value.as_bool()));
-        } else if adapter.differs.is_some() && !self.gate.is_simulating() {
+            self.follow_to_switch(index, value.and_then(|value| value.as_bool()))
+        } else if adapter.differs.is_some() && !self.is_simulating {
             let usable =
                 outcome.ok().filter(|(_, simulated)| adapter.write_simulated || !simulated);
             let kind = plant.tag(adapter.to.0).shown_kind();
-            self.follow_to_device(index, usable.map(|(value, _)| kind.restate(value)));
+            let value = usable.map(|(value, _)| kind.restate(value));
+            Effect::Device(self.note_value(index, value.clone()).zip(value))
         } else {
-            self.follow_to_tag(index, outcome);
+            self.follow_to_tag(index, outcome)
         }
     }
 
     /// Notes an adapter's value, or that it has none for now.
     fn note_value(&mut self, index: usize, value: Option<Value>) -> Option<News> {
-        let follower = &mut self.derived.followers[index];
+        let follower = &mut self.followers[index];
         follower.is_current = value.is_some();
         Some(match follower.last.replace(value?) {
             before @ Some(_) if before == follower.last => News::Same,
@@ -103,27 +134,25 @@ impl Scanner {
         })
     }
 
-    fn follow_to_switch(&mut self, index: usize, on: Option<bool>) {
-        let plant = self.plant.clone();
+    fn follow_to_switch(&mut self, index: usize, on: Option<bool>) -> Effect {
+        let plant = self.plant;
         let (id, property) = plant.tag_adapters[index].to;
         let news = self.note_value(index, on.map(Value::from));
+        let mut effect = Effect::Nothing;
         if let Some(on) = on {
             let given = Given::switch(on);
-            let before = std::mem::replace(&mut self.derived.followers[index].given, given.clone());
-            if news == Some(News::Change)
-                || (before != given && !(on && self.is_kept_off(id, property)))
-            {
-                self.switch(id, property, on);
-            }
-            if before == Given::Nothing {
-                self.output_control().review_starts_behind(index);
-            }
+            let before = std::mem::replace(&mut self.followers[index].given, given.clone());
+            let turns = news == Some(News::Change)
+                || (before != given && !(on && self.is_kept_off(id, property)));
+            effect =
+                Effect::Switch { turn: turns.then_some(on), is_first: before == Given::Nothing };
         }
         let is_provisional = plant.graph.switchers(id).any(|index| {
-            let follower = &self.derived.followers[index];
+            let follower = &self.followers[index];
             follower.is_provisional && follower.last.is_none()
         });
-        self.set_switch_provisional(id, is_provisional);
+        self.tags.set_switch_provisional(id, is_provisional);
+        effect
     }
 
     /// Whether a write, an edit or an adapter has a switch off, so that only a change may turn it on.
@@ -131,20 +160,20 @@ impl Scanner {
         self.tags.turned_off.contains(&(id, property))
             || self.plant.graph.switchers(id).any(|index| {
                 self.plant.tag_adapters[index].to.1 == property
-                    && self.derived.followers[index].given == Given::switch(false)
+                    && self.followers[index].given == Given::switch(false)
             })
     }
 
-    fn follow_to_tag(&mut self, index: usize, outcome: Outcome) {
-        let plant = self.plant.clone();
+    fn follow_to_tag(&mut self, index: usize, outcome: Outcome) -> Effect {
+        let plant = self.plant;
         let id = plant.tag_adapters[index].to.0;
         let news = self.note_value(index, outcome.as_ref().ok().map(|(value, _)| value.clone()));
-        let given = &mut self.derived.followers[index].given;
+        let given = &mut self.followers[index].given;
         if news == Some(News::Change) {
             *given = Given::Nothing;
         }
         if !self.tags.is_fed(id) {
-            return;
+            return Effect::Nothing;
         }
         let is_due = match given {
             // Its switch may yet turn out to be off, and then it must still hold what it has.
@@ -152,28 +181,27 @@ impl Scanner {
             Given::Outcome(given) => *given != outcome,
             Given::Replaced => false,
         };
-        if is_due {
-            self.give(index, outcome);
-        }
+        let effect = if is_due { self.give(index, outcome) } else { Effect::Nothing };
         let is_provisional = plant.graph.feeders(id).any(|index| {
-            let follower = &self.derived.followers[index];
+            let follower = &self.followers[index];
             follower.is_provisional && follower.given != Given::Replaced
         });
-        self.set_provisional(id, is_provisional);
+        self.tags.set_provisional(id, is_provisional);
+        effect
     }
 
     /// Puts an adapter's outcome into its target inside the plant.
-    fn give(&mut self, index: usize, outcome: Outcome) {
-        let plant = self.plant.clone();
+    fn give(&mut self, index: usize, outcome: Outcome) -> Effect {
+        let plant = self.plant;
         let id = plant.tag_adapters[index].to.0;
         for other in plant.graph.feeders(id) {
-            let given = &mut self.derived.followers[other].given;
+            let given = &mut self.followers[other].given;
             // Where several adapters have no value, the first that gets one gives it.
             if matches!(given, Given::Outcome(earlier) if earlier.is_ok() || outcome.is_ok()) {
                 *given = Given::Replaced;
             }
         }
-        self.derived.followers[index].given = Given::Outcome(outcome.clone());
+        self.followers[index].given = Given::Outcome(outcome.clone());
         let tag = plant.tag(id);
         let is_stand_in = tag.device().is_some();
         self.tags.flags[id.index()].held = is_stand_in;
@@ -181,34 +209,8 @@ impl Scanner {
             let raw = tag.accept(&tag.shown_kind().restate(value))?;
             Ok((tag.scale(raw), simulated || is_stand_in))
         });
-        if is_stand_in && matches!(accepted, Ok((Value::Bool(true), _))) {
-            let source = plant.tag(plant.tag_adapters[index].from.0);
-            self.simulate_pulse(id, &Origin::Adapter(source.name.clone()));
-        }
-        self.tags.feed(id, accepted, &mut self.effects);
-    }
-
-    /// `value` is `None` while nothing may be written.
-    fn follow_to_device(&mut self, index: usize, value: Option<Value>) {
-        match self.note_value(index, value.clone()).zip(value) {
-            None if self.derived.followers[index].is_provisional => {}
-            None => self.output_control().source_failed(index),
-            Some((News::First, value)) => self.output_control().note_first_value(index, value),
-            Some((News::Same, _)) => self.output_control().source_returned(index),
-            Some((News::Change, value)) => self.output_control().change_output(index, value),
-        }
-        self.outputs.review_start(self.plant.tag_adapters[index].to.0);
-    }
-
-    /// Notes that a tag no longer has what its adapters gave it.
-    pub(super) fn set_given(&mut self, id: TagId, given: Given) {
-        for index in self.plant.graph.feeders(id) {
-            self.derived.followers[index].given = given.clone();
-        }
-    }
-
-    /// Has the adapters that feed a tag run again, after those that switch it.
-    pub(super) fn adapt_again(&mut self, id: TagId) {
-        self.tags.agenda.feed_again(&self.plant.graph, id);
+        let is_on = matches!(accepted, Ok((Value::Bool(true), _)));
+        self.tags.feed(id, accepted, self.effects);
+        if is_stand_in && is_on { Effect::SimulatedOn } else { Effect::Nothing }
     }
 }

@@ -3,10 +3,11 @@
 use super::{Run, Scanner, ServerNews, Write};
 use crate::service::ServiceState;
 use crate::{Command, Interest, Reply, Subscription, TagStatus};
+use std::collections::BTreeSet;
 use std::sync::{Arc, mpsc::SyncSender};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Sample, TagId, alarm::AlarmEvent};
-use vigia_link::Findings;
+use vigia_link::{Findings, Standing};
 use vigia_store::{Book, Level};
 
 /// One of those from another thread. A question has the channel for its answer.
@@ -91,6 +92,30 @@ impl Scanner {
 
     pub(crate) fn service_state(&mut self, name: &Arc<str>) -> Arc<ServiceState> {
         self.services.state(name)
+    }
+
+    /// A link's tags that it should not read.
+    pub fn unscanned(&self, link: usize) -> BTreeSet<TagId> {
+        let tags = self.links.tags[self.plant.links[link].devices.clone()].iter().flatten();
+        tags.copied().filter(|id| !self.tags.is_fed(*id)).collect()
+    }
+
+    /// The alarms that stand for a link.
+    pub fn standing(&self, link: usize) -> Standing {
+        let link = &self.plant.links[link];
+        let lasting = &self.alarms.faults.lasting;
+        let devices = self.plant.devices[link.devices.clone()].iter().enumerate();
+        Standing {
+            lost: devices
+                .filter(|(_, device)| lasting.contains_key(&device.lost))
+                .map(|(within, _)| within)
+                .collect(),
+            faults: link
+                .faults
+                .iter()
+                .filter_map(|(name, alarm)| Some((*name, lasting.get(alarm)?.clone())))
+                .collect(),
+        }
     }
 
     /// Takes how a script's run has ended.

@@ -1,13 +1,15 @@
 //! What goes by the wall clock: schedules, the ends of periods, and scripts that run at a time. While the clock is
 //! behind the last time that the plant has seen, none of it moves.
 
-use super::Scanner;
+use super::scripts::{Scheduler, Scripts};
+use super::totals::{Accountant, Totals};
+use super::{alarms::Alarms, effects::Effects, tags::Table};
 use crate::reasons;
 use std::time::Duration;
 use vigia_core::calendar::{Progress, Schedule};
 use vigia_core::tag::Source;
 use vigia_core::time::{CLOCK_IS_SET, DATE_AND_TIME, millis};
-use vigia_core::{TagId, Timestamp, Value, generator::mix, plant::Plant};
+use vigia_core::{Now, TagId, Timestamp, Value, generator::mix, plant::Plant};
 use vigia_store::Change;
 
 /// A clock that is set back by up to this many milliseconds is waited for, with no alarm.
@@ -56,9 +58,31 @@ fn hash_of_times(plant: &Plant) -> u64 {
     times.collect::<String>().bytes().fold(0, |hash, byte| mix(hash ^ u64::from(byte)))
 }
 
-impl Scanner {
+/// The clock, with all that goes by it.
+pub(super) struct Timekeeper<'a> {
+    pub clock: &'a mut WallClock,
+    pub totals: &'a mut Totals,
+    pub scripts: &'a mut Scripts,
+    pub tags: &'a mut Table,
+    pub alarms: &'a mut Alarms,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Plant,
+    pub now: Now,
+}
+
+impl Timekeeper<'_> {
+    fn accountant(&mut self) -> Accountant<'_> {
+        let Self { totals, clock, tags, effects, plant, .. } = self;
+        Accountant { totals, clock, tags, effects, plant }
+    }
+
+    fn scheduler(&mut self) -> Scheduler<'_> {
+        let Self { scripts, alarms, effects, plant, tags, now, .. } = self;
+        Scheduler { scripts, alarms, effects, plant, tags, now: *now }
+    }
+
     /// At a load, takes up what the last run has stored, if that can be read.
-    pub(super) fn take_up_clock(&mut self, is_first_load: bool) {
+    pub fn take_up(&mut self, is_first_load: bool) {
         let is_new = self.clock.progress.is_none() && !is_first_load;
         self.clock.next = None;
         self.clock.next_script = None;
@@ -75,7 +99,7 @@ impl Scanner {
     }
 
     /// Judges the clock, at the start of a step.
-    pub(super) fn read_clock(&mut self) {
+    pub fn read_clock(&mut self) {
         let Some(watch) = self.plant.clock.filter(|_| !self.effects.is_state_unread) else {
             return;
         };
@@ -115,25 +139,25 @@ impl Scanner {
     }
 
     /// Does what is due by the clock.
-    pub(super) fn follow_clock(&mut self) {
+    pub fn follow_clock(&mut self) {
         let Some(watch) = self.plant.clock else { return };
         if self.tags.samples[watch.accept.index()].current() == Some(&Value::Bool(true)) {
-            self.tags.feed(watch.accept, Ok((false.into(), false)), &mut self.effects);
+            self.tags.feed(watch.accept, Ok((false.into(), false)), self.effects);
             self.accept_clock();
         }
         if self.clock.next.is_none_or(|next| Some(next) <= self.clock.time()) {
             self.clock.next = Some(Timestamp::from_millis(i64::MAX));
-            let plant = self.plant.clone();
+            let plant = self.plant;
             for (id, tag) in plant.each_tag() {
                 match tag.source {
-                    Source::Total(_) => self.update_total(id),
+                    Source::Total(_) => self.accountant().update(id),
                     Source::Schedule(_) => self.update_schedule(id),
                     _ => {}
                 }
             }
             self.clock.store_at = Duration::ZERO;
         }
-        self.update_due_totals();
+        self.accountant().update_due();
         if self.now.mono >= self.clock.store_at {
             self.store_progress();
         }
@@ -145,20 +169,20 @@ impl Scanner {
         if self.clock.is_behind && now >= CLOCK_IS_SET {
             self.effects.warn("the clock is accepted, and the calendar goes on from it".into());
             self.clock.progress =
-                Some(Progress { seen: now, scripts: now, times: hash_of_times(&self.plant) });
-            self.set_totals_back(now);
+                Some(Progress { seen: now, scripts: now, times: hash_of_times(self.plant) });
+            self.accountant().set_back(now);
             self.read_clock();
         }
     }
 
-    pub(super) fn store_progress(&mut self) {
+    pub fn store_progress(&mut self) {
         self.clock.store_at = self.now.mono + STORE;
         if let Some(progress) = self.clock.progress.filter(|_| !self.clock.is_behind) {
             self.effects.keep(Change::Progress(progress));
         }
     }
 
-    pub(super) fn update_schedule(&mut self, id: TagId) {
+    pub fn update_schedule(&mut self, id: TagId) {
         let Source::Schedule(periods) = self.plant.tag(id).source else { return };
         let sample = &self.tags.samples[periods.index()];
         let schedule = sample.current().and_then(|text| text.as_str()?.parse::<Schedule>().ok());
@@ -172,21 +196,21 @@ impl Scanner {
             }
         };
         if self.tags.is_fed(id) {
-            self.tags.feed(id, outcome, &mut self.effects);
+            self.tags.feed(id, outcome, self.effects);
         }
     }
 
     /// Runs each script whose time has come since this was last done. Like start scripts, they wait for the first readings.
-    pub(super) fn run_timed_scripts(&mut self) {
+    pub fn run_timed_scripts(&mut self) {
         let Some(time) = self.clock.time().filter(|_| self.scripts.takes_timers()) else { return };
         let Some(progress) = &mut self.clock.progress else { return };
         let since = std::mem::replace(&mut progress.scripts, time);
         if self.clock.next_script.is_some_and(|next| time < next) {
             return;
         }
-        let plant = self.plant.clone();
+        let plant = self.plant;
         // A time that was edited in while the plant was off has not been missed.
-        let times = hash_of_times(&plant);
+        let times = hash_of_times(plant);
         let is_edited = std::mem::replace(&mut progress.times, times) != times;
         let mut soonest = Timestamp::from_millis(i64::MAX);
         for (index, job) in plant.jobs.iter().enumerate() {
@@ -218,7 +242,7 @@ impl Scanner {
     }
 
     /// Works out when the clock is next looked at, at the end of a step.
-    pub(super) fn plan_clock(&mut self) {
+    pub fn plan_clock(&mut self) {
         if self.plant.clock.is_none() {
             return;
         }

@@ -94,7 +94,7 @@ impl Scanner {
                 (name, tag),
                 command,
                 origin,
-                &self.tags.samples,
+                self.tags.inputs(),
                 &mut self.effects,
             );
             self.effects.answer(reply, done);
@@ -108,7 +108,7 @@ impl Scanner {
         self.settle();
         let keys = self.rights().acknowledgeable(origin);
         let remote =
-            self.alarms.acknowledge_each(keys, origin, &self.tags.samples, &mut self.effects);
+            self.alarms.acknowledge_each(keys, origin, self.tags.inputs(), &mut self.effects);
         let requests = self.alarms.command_remote(
             &remote,
             &AlarmCommand::Acknowledge,

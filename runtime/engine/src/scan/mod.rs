@@ -4,23 +4,22 @@
 //! [`Scanner::finish`], and then carries out what [`Scanner::take_work`] gives.
 //!
 //! Each part has its own state. One that needs others borrows just those for a call, as `parts.rs` shows. The
-//! scanner itself does what crosses them all: a step, a load, a report, and a change on its way through the graph.
+//! scanner itself only passes things between them: a step, a command, a report, and a change on its way through the graph.
 
 mod adapters;
 mod alarms;
+mod calculator;
 mod calls;
 mod clock;
 mod commands;
-mod derive;
+mod devices;
 mod effects;
 mod gate;
 mod health;
 mod links;
 mod load;
 mod outputs;
-mod partial;
 mod parts;
-mod provisional;
 mod pulses;
 mod releases;
 mod reports;
@@ -29,6 +28,7 @@ mod rights;
 mod routing;
 mod scripts;
 mod services;
+mod settling;
 mod switches;
 mod tags;
 mod totals;
@@ -65,14 +65,12 @@ pub struct Scanner {
     plant: Arc<Plant>,
     /// How many reloads there have been. A link's report from an earlier load names other tags.
     pub(crate) load: u64,
-    /// While a load is put in place, nothing is derived until all first values are there.
-    is_loading: bool,
     now: Now,
 
     // These are made for each load, and take over what is still true from the last.
     tags: tags::Table,
-    awaited: provisional::Awaited,
-    derived: derive::Derived,
+    generators: calculator::Generators,
+    followers: Vec<adapters::Follower>,
     outputs: outputs::Outputs,
     links: links::Links,
     alarms: alarms::Alarms,
@@ -99,24 +97,22 @@ impl Scanner {
     pub fn begin(&mut self, now: Now) {
         self.now = now;
         self.effects.now = now;
-        if !self.is_loading {
-            self.read_clock();
-        }
+        self.timekeeper().read_clock();
     }
 
     /// Does what is due, follows every change to its end, and tells the subscribers.
     pub fn finish(&mut self) {
-        self.generate();
-        self.follow_clock();
-        self.expire_writes();
-        self.give_up_awaited();
+        self.calculator().generate();
+        self.timekeeper().follow_clock();
+        self.output_control().expire_writes();
+        self.tags.give_up_awaited(self.now.mono);
         self.settle();
         self.run_pulses();
         self.output_control().check_due_outputs();
-        self.alarms.board.tick(&self.tags.samples, self.now);
+        self.alarms.board.tick(self.tags.inputs(), self.now);
         self.scheduler().run_due_scripts();
-        self.run_timed_scripts();
-        self.plan_clock();
+        self.timekeeper().run_timed_scripts();
+        self.timekeeper().plan_clock();
         self.take_alarm_events();
         self.sound_horn();
         self.effects.sum_up_routines(self.now.mono);
@@ -137,10 +133,10 @@ impl Scanner {
         let is_unsettled = !self.tags.dirty.is_empty();
         [
             is_unsettled.then_some(Duration::ZERO),
-            self.derived.next_due(),
+            self.generators.next_due(),
             self.clock.next_due(),
             self.totals.next_due(),
-            self.awaited.next_due(),
+            self.tags.next_due(),
             self.outputs.next_due(),
             self.writes.next_due(),
             self.pulses.next_due(),
@@ -151,30 +147,6 @@ impl Scanner {
         .into_iter()
         .flatten()
         .min()
-    }
-
-    /// Carries changes through the graph, and only then to alarms and scripts, which so see no half-way state.
-    fn settle(&mut self) {
-        self.derive();
-        self.output_control().make_due_starts();
-        // One change may switch one tag of a device off and another on.
-        while let Some(device) = self.links.switched.pop_first() {
-            self.retire_unasked_device(device);
-        }
-        for index in 0..self.tags.dirty.len() {
-            let tag = self.tags.dirty[index];
-            self.tags.flags[tag.index()].dirty = false;
-            self.alarms.board.changed(tag, &self.tags.samples, self.now);
-            self.scheduler().run_change_scripts(tag);
-            if self.tags.flags[tag.index()].output {
-                self.output_control().compare_output(tag);
-            }
-        }
-        self.tags.dirty.clear();
-        for tag in self.tags.readings.drain(..) {
-            self.alarms.board.reading(tag, &self.tags.samples, self.now);
-        }
-        self.take_alarm_events();
     }
 
     fn take_alarm_events(&mut self) {
@@ -235,9 +207,9 @@ impl Scanner {
 
     /// Ends the run: gives up what is still open, and leaves the last records for the store.
     pub fn stop(&mut self) {
-        self.abandon_writes();
-        self.store_totals();
-        self.store_progress();
+        self.output_control().abandon_writes();
+        self.accountant().store_all();
+        self.timekeeper().store_progress();
         self.requests.abandon(&mut self.effects);
         self.effects.sum_up_routines(Duration::MAX);
         self.effects.inform("plant stopped".into());

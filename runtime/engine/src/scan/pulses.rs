@@ -108,6 +108,13 @@ impl Pulses {
         Some(name)
     }
 
+    /// In a simulation a pulse goes to no device, and ends all the same.
+    pub fn simulate(&mut self, id: TagId, origin: &Origin, effects: &mut Effects) {
+        if let Some(name) = self.begin(id, origin, effects) {
+            self.answered(&name, true, &Ok(()), effects);
+        }
+    }
+
     /// Counts a write to an open pulse's tag.
     pub fn sent(&mut self, name: &str) {
         if let Some(open) = self.open.get_mut(name) {

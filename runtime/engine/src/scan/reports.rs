@@ -8,42 +8,6 @@ use vigia_core::{Reason, TagId, Timestamp, Value};
 use vigia_link::{Event, Presence, Report};
 
 impl Scanner {
-    /// Takes over what was known of a device whose link stays connected through a reload.
-    pub(super) fn inherit_device(&mut self, device: usize, old: &Self, was: usize) {
-        self.links.presence[device] = old.links.presence[was].clone();
-        if let Some(why) = self.links.why_down(device) {
-            self.spoil_device(device, &why);
-        }
-    }
-
-    fn spoil_device(&mut self, device: usize, why: &Reason) {
-        // They all turn bad in one moment.
-        if !self.is_loading {
-            self.settle();
-        }
-        for n in 0..self.links.tags[device].len() {
-            self.link_bad(self.links.tags[device][n], why.clone());
-        }
-        for n in 0..self.links.tags[device].len() {
-            self.end_partial(self.links.tags[device][n]);
-        }
-    }
-
-    /// While nothing is asked of a device, no news will end its being lost. So a person may, and only then.
-    pub(super) fn retire_unasked_device(&mut self, device: usize) {
-        let alarm = self.plant.devices[device].lost;
-        if !self.alarms.faults.lasting.contains_key(&alarm) {
-            return;
-        }
-        if self.links.tags[device].iter().any(|tag| self.tags.is_fed(*tag)) {
-            self.alarms.faults.incidents.remove(&alarm);
-        } else if self.links.presence[device] == Presence::Unknown
-            && !self.plant.links[self.plant.devices[device].link].brings_alarms
-        {
-            self.alarms.retire_fault(alarm, self.now);
-        }
-    }
-
     /// Takes a message from a link.
     pub(crate) fn link_event(&mut self, sender: &Sender, event: Event) {
         match event {
@@ -107,8 +71,11 @@ impl Scanner {
                         self.tags.set_bad(tag, why, &mut self.effects);
                     }
                 }
-                Report::Partial(tags) => self.begin_partial(&tags),
-                Report::Complete(tags) => tags.iter().for_each(|tag| self.end_partial(*tag)),
+                Report::Partial(tags) => {
+                    self.settle();
+                    self.tags.begin_partial(&tags);
+                }
+                Report::Complete(tags) => tags.iter().for_each(|tag| self.tags.end_partial(*tag)),
                 Report::Reconnected(device) => {
                     self.output_control().device_reconnected(first_device + device)
                 }
@@ -128,7 +95,7 @@ impl Scanner {
                         self.end_moment();
                     }
                 }
-                Report::Member(member, presence) => self.member(link, member, presence),
+                Report::Member(member, presence) => self.devices().member(link, member, presence),
                 Report::Failure(device, why) => {
                     self.health().count(first_device + device, 1, |health| health.errors);
                     self.health().set(first_device + device, Value::Text(why.into()), |health| {
@@ -167,7 +134,7 @@ impl Scanner {
     #[inline(always)]
     fn takes_report(&mut self, tag: TagId) -> bool {
         self.tags.flags[tag.index()].unread = false;
-        if self.tags.flags[tag.index()].dirty && !self.is_loading {
+        if self.tags.flags[tag.index()].dirty {
             self.settle();
         }
         self.tags.is_fed(tag)
@@ -205,118 +172,31 @@ impl Scanner {
 
     #[inline(always)]
     fn take_reading(&mut self, tag: TagId, value: Value, simulated: bool, time: Timestamp) {
-        self.set_provisional(tag, false);
+        self.tags.set_provisional(tag, false);
         self.tags.set_value(tag, value, simulated, time, &mut self.effects);
     }
 
     fn link_bad(&mut self, tag: TagId, why: Reason) {
         if self.takes_report(tag) {
-            self.set_provisional(tag, false);
-            self.tags.set_bad(tag, why, &mut self.effects);
+            self.tags.spoil(tag, why, &mut self.effects);
         }
     }
 
-    fn presence(&mut self, index: usize, presence: Presence) {
-        let plant = self.plant.clone();
-        let (device, link) = (&plant.devices[index], &plant.links[plant.devices[index].link]);
-        let before = std::mem::replace(&mut self.links.presence[index], presence.clone());
-        for (health, devices) in
-            [(device.health, index..index + 1), (link.health, link.devices.clone())]
-        {
-            let states = &self.links.presence[devices];
-            let (is_known, is_up) = (
-                states.iter().any(|state| *state != Presence::Unknown),
-                states.contains(&Presence::Up),
-            );
-            if is_up || !states.contains(&Presence::Unknown) {
-                self.set_provisional(health.up, false);
-            }
-            self.tags.feed(
-                health.up,
-                if is_known {
-                    Ok((is_up.into(), false))
-                } else if self.links.tags[index].iter().any(|tag| self.tags.is_fed(*tag)) {
-                    Err(reasons::not_known())
-                } else {
-                    Err(reasons::nothing_is_scanned())
-                },
-                &mut self.effects,
-            );
-            if !is_up {
-                self.tags.set_bad(health.rtt, reasons::no_answer(), &mut self.effects);
-            }
+    fn presence(&mut self, device: usize, presence: Presence) {
+        let before = self.devices().show(device, &presence);
+        if let Some(why) = self.links.why_down(device) {
+            self.settle();
+            self.tags.spoil_all(&self.links.tags[device], &why, &mut self.effects);
+            self.output_control().cancel(&why, |pending| pending.waits_for(device));
         }
-        if let Some(why) = self.links.why_down(index) {
-            self.spoil_device(index, &why);
-            self.cancel(&why, |pending| pending.waits_for(index));
-        }
-        self.pulses.device_changed(index, self.now.mono);
+        self.pulses.device_changed(device, self.now.mono);
+        self.devices().judge(device, &before, &presence);
         match presence {
-            Presence::Unknown => self.retire_unasked_device(index),
-            Presence::Down(why) => {
-                // An alarm that stands from before a start or an edit keeps its first message.
-                if before == Presence::Unknown
-                    && self.alarms.faults.lasting.contains_key(&device.lost)
-                {
-                    self.effects.warn(format!("{} is still lost: {why}", device.name));
-                }
-                self.alarms.fault(
-                    device.lost,
-                    Some(format!("{} is lost: {why}", device.name)),
-                    self.now,
-                );
-                self.output_control().device_changed(index, false);
+            Presence::Down(_) => self.output_control().device_changed(device, false),
+            Presence::Up if before != Presence::Up => {
+                self.output_control().device_changed(device, true)
             }
-            Presence::Up => {
-                self.alarms.fault(device.lost, None, self.now);
-                if before != Presence::Up {
-                    self.effects.inform(format!("{} is up", device.name));
-                    self.output_control().device_changed(index, true);
-                }
-            }
+            _ => {}
         }
-    }
-
-    /// An alarm stands while its member is unknown.
-    fn member(&mut self, link: usize, index: usize, presence: Presence) {
-        let plant = self.plant.clone();
-        let (link, (name, up, lost)) = (&plant.links[link], &plant.links[link].members[index]);
-        match presence {
-            Presence::Unknown => self.tags.set_bad(*up, reasons::not_known(), &mut self.effects),
-            Presence::Up => {
-                self.set_provisional(*up, false);
-                self.tags.feed(*up, Ok((true.into(), false)), &mut self.effects);
-                self.alarms.fault(*lost, None, self.now)
-            }
-            Presence::Down(why) => {
-                self.set_provisional(*up, false);
-                self.tags.feed(*up, Ok((false.into(), false)), &mut self.effects);
-                self.alarms.fault(
-                    *lost,
-                    Some(format!("{name} of {} is lost: {why}", link.name)),
-                    self.now,
-                )
-            }
-        }
-        let known: Vec<f64> = link
-            .members
-            .iter()
-            .filter_map(|member| self.tags.samples[member.1.index()].number())
-            .collect();
-        let count = known.iter().filter(|up| **up == 0.0).count() as u16;
-        link.bypassed.into_iter().for_each(|tag| {
-            if known.len() == link.members.len() {
-                self.set_provisional(tag, false);
-            }
-            self.tags.feed(
-                tag,
-                if known.is_empty() {
-                    Err(reasons::not_known())
-                } else {
-                    Ok((count.into(), false))
-                },
-                &mut self.effects,
-            )
-        });
     }
 }

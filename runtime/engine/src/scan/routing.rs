@@ -1,12 +1,13 @@
 //! Where a write goes: into the plant or to a device. And where its answer goes.
 
-use super::adapters::Given;
+use super::adapters::{Given, set_given};
 use super::effects::Waiter;
-use super::writes::{Asker, EXPIRED, Ended, Pending};
+use super::load::Lineage;
+use super::writes::{Asker, Ended, Pending};
 use super::{Chain, Scanner, Write};
-use crate::Reply;
+use crate::{Loaded, Reply};
 use vigia_core::command::Origin;
-use vigia_core::command::WriteError::{self, Failed, Unknown};
+use vigia_core::command::WriteError::{self, Failed};
 use vigia_core::tag::{Property, Source};
 use vigia_core::{TagId, Value};
 
@@ -65,14 +66,15 @@ impl Scanner {
         if is_total && write.property == Property::Value {
             let answer = match write.origin {
                 Origin::Client { .. } => self
+                    .accountant()
                     .preset(id, raw.as_f64().unwrap_or_default())
                     .map_err(|why| Failed(why.into())),
                 _ => Err(Failed("only an engineer can preset a total".into())),
             };
             return self.writer().conclude(write, asker, &old, answer);
         } else if write.property == Property::Value {
-            if raw == Value::Bool(true) {
-                self.simulate_pulse(id, &write.origin);
+            if raw == Value::Bool(true) && self.gate.is_simulating() {
+                self.pulses.simulate(id, &write.origin, &mut self.effects);
             }
             self.write_inside(id, self.plant.tag(id).scale(raw), write);
         } else {
@@ -100,9 +102,9 @@ impl Scanner {
             && (is_unfed || self.tags.is_provisional(id));
         self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in;
         self.tags.flags[id.index()].held = true;
-        self.set_given(id, Given::Replaced);
-        self.set_provisional(id, false);
-        self.set_switch_provisional(id, false);
+        set_given(&mut self.followers, &self.plant, id, Given::Replaced);
+        self.tags.set_provisional(id, false);
+        self.tags.set_switch_provisional(id, false);
         self.tags.feed(id, Ok((value, write.simulated || !is_memory)), &mut self.effects);
         if is_repeated && is_memory && write.insists {
             self.output_control().insist_on(id);
@@ -138,32 +140,50 @@ impl Scanner {
 
     /// Takes a link's answer to a write.
     pub fn answered(&mut self, id: u64, answer: Result<(), WriteError>) {
-        let ended = self.writer().answered(id, answer);
-        self.output_control().take_answer(ended);
-    }
-
-    /// Fails those of the chosen writes that the link has not begun to send.
-    pub(super) fn cancel(&mut self, why: &str, chosen: impl Fn(&Pending) -> bool) {
-        for id in self.writes.cancel(chosen) {
-            self.answered(id, Err(Failed(why.into())));
-        }
-    }
-
-    pub(super) fn expire_writes(&mut self) {
-        let now = self.now.mono;
-        self.cancel(EXPIRED, |pending| pending.deadline().is_some_and(|deadline| deadline <= now));
+        self.output_control().answered(id, answer);
     }
 
     /// Fails every write that is not yet sent, but for the releases of pulses.
     pub fn cancel_writes(&mut self, why: &str) {
-        self.cancel(why, |pending| !pending.ends_pulse());
+        self.output_control().cancel(why, |pending| !pending.ends_pulse());
     }
 
-    pub(super) fn abandon_writes(&mut self) {
-        // An adapter may follow an answer with the value that waited behind it.
-        while let Some(id) = self.writes.first_open() {
-            self.cancel("the plant has stopped", |_| true);
-            self.answered(id, Err(Unknown("the plant stopped before the device answered".into())));
+    pub(super) fn run_pulses(&mut self) {
+        self.releaser().send_stored();
+        for name in self.pulses.due(self.now.mono) {
+            let Some(write) = self.releaser().release(&name) else { continue };
+            if self.gate.is_simulating() {
+                self.write(write, Reply::new(drop));
+            } else if let Err(ended) = self.writer().send(write, Asker::Gone) {
+                self.output_control().take_answer(ended);
+            }
         }
+    }
+
+    /// Begins the end of all pulses, for a stop.
+    pub fn end_pulses(&mut self) {
+        for open in self.pulses.open.values_mut() {
+            open.end(self.now.mono);
+        }
+    }
+
+    /// Begins the end of the pulses whose tags a load would move or remove. That load should wait for it.
+    pub fn end_pulses_moved_by(&mut self, loaded: &Loaded) {
+        if self.pulses.open.is_empty() {
+            return;
+        }
+        let lineage = Lineage::between(self, loaded);
+        for open in self.pulses.open.values_mut() {
+            if !open.has_failed_to_end
+                && open.target.is_some_and(|(was, _)| lineage.same_place_of(was).is_none())
+            {
+                open.end(self.now.mono);
+            }
+        }
+    }
+
+    /// Whether a pulse that is being ended has been neither released nor found stuck.
+    pub fn has_ending_pulses(&self) -> bool {
+        self.pulses.are_ending()
     }
 }

@@ -1,6 +1,6 @@
 //! Keeps each total's ledger up to date, stores it, and shows it in its tags.
 
-use super::Scanner;
+use super::{clock::WallClock, effects::Effects, tags::Table};
 use crate::reasons;
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -72,10 +72,19 @@ fn basis(plant: &Plant, input: TagId) -> String {
     parts.join("; ")
 }
 
-impl Scanner {
+/// The totals, with what keeping them takes.
+pub(super) struct Accountant<'a> {
+    pub totals: &'a mut Totals,
+    pub clock: &'a mut WallClock,
+    pub tags: &'a mut Table,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Plant,
+}
+
+impl Accountant<'_> {
     /// Gives each total of a load its account: that of the last load, or what is stored under its name or its old one.
-    pub(super) fn take_up_totals(&mut self, old: Option<&Self>, lineage: &[Option<TagId>]) {
-        let plant = self.plant.clone();
+    pub fn take_up(&mut self, old: Option<&Totals>, lineage: &[Option<TagId>]) {
+        let plant = self.plant;
         for (old_name, id) in &plant.renamed {
             let (name, totals) = (&plant.tag(*id).name, &self.effects.state().totals);
             if let Some(ledger) =
@@ -92,7 +101,7 @@ impl Scanner {
                 .is_some_and(|id| matches!(plant.tag(*id).source, Source::Total(_)))
         };
         for (name, ledger) in self.effects.state().totals.clone() {
-            if !is_total(&name) && self.has_expired(ledger.time) {
+            if !is_total(&name) && plant.has_expired(ledger.time, self.effects.now.wall) {
                 self.effects.inform(format!(
                     "the total {name} has lain dormant for history's keep, and is dropped"
                 ));
@@ -102,14 +111,14 @@ impl Scanner {
         for (id, tag) in plant.each_tag() {
             let Source::Total(total) = &tag.source else { continue };
             let running =
-                old.zip(lineage[id.index()]).and_then(|(old, was)| old.totals.accounts.get(&was));
+                old.zip(lineage[id.index()]).and_then(|(old, was)| old.accounts.get(&was));
             let mut account = running
                 .filter(|account| account.ledger.is_some())
                 .cloned()
                 .unwrap_or_else(|| Account {
                     ledger: self.effects.state().totals.get(&tag.name).cloned(),
                     input: None,
-                    since: millis(self.now.mono),
+                    since: millis(self.effects.now.mono),
                     has_slept: true,
                     blind: 0,
                     store_at: Duration::ZERO,
@@ -121,18 +130,18 @@ impl Scanner {
                     tag.name, other.running.value
                 ));
             }
-            let basis = basis(&plant, total.of);
+            let basis = basis(plant, total.of);
             if let Some(ledger) = account.ledger.as_mut().filter(|ledger| ledger.basis != basis) {
                 ledger.baseline = None;
                 ledger.basis = basis;
             }
             self.totals.accounts.insert(id, account);
-            self.totals.cycles.insert(tag.scan, self.now.mono + tag.scan);
+            self.totals.cycles.insert(tag.scan, self.effects.now.mono + tag.scan);
         }
     }
 
-    pub(super) fn update_due_totals(&mut self) {
-        let now = self.now.mono;
+    pub fn update_due(&mut self) {
+        let now = self.effects.now.mono;
         let mut periods = Vec::new();
         for (period, due) in self.totals.cycles.iter_mut().filter(|(_, due)| **due <= now) {
             *due = next_cycle(*due, *period, now);
@@ -145,19 +154,19 @@ impl Scanner {
                 .keys()
                 .copied()
                 .filter(|id| periods.contains(&self.plant.tag(*id).scan));
-            ids.collect::<Vec<_>>().into_iter().for_each(|id| self.update_total(id));
+            ids.collect::<Vec<_>>().into_iter().for_each(|id| self.update(id));
         }
     }
 
     /// Stores each total as it is now, before a stop or a reload.
-    pub(super) fn store_totals(&mut self) {
+    pub fn store_all(&mut self) {
         for id in self.totals.accounts.keys().copied().collect::<Vec<_>>() {
             self.count(id, true);
         }
     }
 
     /// The clock was ahead. Each running period goes on as the one that holds this time.
-    pub(super) fn set_totals_back(&mut self, time: Timestamp) {
+    pub fn set_back(&mut self, time: Timestamp) {
         for account in self.totals.accounts.values_mut() {
             account.store_at = Duration::ZERO;
             if let Some(ledger) = &mut account.ledger {
@@ -182,7 +191,7 @@ impl Scanner {
 
     /// Brings a total's ledger up to now, and has it take its input's present value.
     fn count(&mut self, id: TagId, must_store: bool) {
-        let plant = self.plant.clone();
+        let plant = self.plant;
         let tag = plant.tag(id);
         let Source::Total(total) = &tag.source else { return };
         let may_begin = self.why_unknown(id, total).is_none();
@@ -190,10 +199,10 @@ impl Scanner {
         // A value that someone has forced says nothing of what has flowed.
         let is_forced = sample.is_simulated() && !self.tags.is_fed(total.of);
         let value =
-            sample.number().filter(|_| !is_forced && !self.tags.is_provisional_input(total.of));
+            sample.number().filter(|_| !is_forced && !self.tags.inputs().is_provisional(total.of));
         let input = value.map(|value| Input { value, is_simulated: sample.is_simulated() });
         let Some(account) = self.totals.accounts.get_mut(&id) else { return };
-        let now = millis(self.now.mono);
+        let now = millis(self.effects.now.mono);
         let elapsed = now - std::mem::replace(&mut account.since, now);
         let held = std::mem::replace(&mut account.input, input);
         let time = self.clock.time();
@@ -222,7 +231,7 @@ impl Scanner {
             (none, Some(time)) if may_begin => {
                 account.has_slept = false;
                 none.insert(Ledger {
-                    basis: basis(&plant, total.of),
+                    basis: basis(plant, total.of),
                     ..Ledger::new(total, &plant.calendar, time)
                 })
             }
@@ -238,8 +247,8 @@ impl Scanner {
             (ledger.running.value, ledger.previous, ledger.baseline.map(|baseline| baseline.last))
         };
         let has_changed = before.as_ref().map(essence) != Some(essence(ledger));
-        if has_changed || must_store || self.now.mono >= account.store_at {
-            account.store_at = self.now.mono + STORE;
+        if has_changed || must_store || self.effects.now.mono >= account.store_at {
+            account.store_at = self.effects.now.mono + STORE;
             self.effects.keep(Change::Total(tag.name.clone(), Some(Box::new(ledger.clone()))));
         }
         // A counter's device makes up for a kill, and nothing else does: not for a start, a closed period, a first reading or a drop.
@@ -254,9 +263,9 @@ impl Scanner {
         }
     }
 
-    pub(super) fn update_total(&mut self, id: TagId) {
+    pub fn update(&mut self, id: TagId) {
         self.count(id, false);
-        let plant = self.plant.clone();
+        let plant = self.plant;
         let Source::Total(total) = &plant.tag(id).source else { return };
         if let Some((reset, time)) = total.reset.zip(self.clock.time()) {
             self.clock.wake_at(plant.calendar.bounds(reset, time).1);
@@ -282,12 +291,12 @@ impl Scanner {
     fn show(&mut self, id: TagId, outcome: Result<(f64, bool), Reason>) {
         if self.tags.is_fed(id) {
             let outcome = outcome.map(|(x, is_simulated)| (Value::Real(x), is_simulated));
-            self.tags.feed(id, outcome, &mut self.effects);
+            self.tags.feed(id, outcome, self.effects);
         }
     }
 
     /// Gives a total's running period a sum.
-    pub(super) fn preset(&mut self, id: TagId, value: f64) -> Result<(), Reason> {
+    pub fn preset(&mut self, id: TagId, value: f64) -> Result<(), Reason> {
         let name = self.plant.tag(id).name.clone();
         if self.effects.state().values.get(&name).is_some_and(|kept| kept.current().is_none()) {
             self.effects.keep(Change::Value(name, None));
@@ -301,7 +310,7 @@ impl Scanner {
         };
         ledger.ok_or_else(unknown)?.preset(value);
         self.count(id, true);
-        self.update_total(id);
+        self.update(id);
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use super::Board;
 use crate::alarm::{AlarmChange, Condition};
 use crate::plant::no_such;
 use crate::time::{millis, show_duration};
-use crate::{Now, Sample, Timestamp};
+use crate::{Now, Timestamp, together::Samples};
 use std::time::Duration;
 
 /// The longest that an alarm may be shelved. For longer, take it out of service.
@@ -51,7 +51,7 @@ impl Board {
         index: usize,
         command: &AlarmCommand,
         by: &str,
-        samples: &[Sample],
+        samples: Samples,
         now: Now,
     ) -> Result<(), String> {
         let machine = self.slots[index].machine;

@@ -4,7 +4,7 @@ use super::commands::LONGEST_SHELVING;
 use super::{Board, Record};
 use crate::alarm::machine::Machine;
 use crate::alarm::{AlarmChange, AlarmState, AlarmStatus, Condition, awaits_acknowledgement};
-use crate::{Now, Sample, plant::Plant};
+use crate::{Now, plant::Plant, together::Samples};
 use std::time::Duration;
 
 impl Board {
@@ -37,7 +37,7 @@ impl Board {
         let slot = &mut self.slots[index];
         (slot.machine, slot.resumed, slot.record) =
             (machine, machine.active && restarted, Some(Box::new(record)));
-        self.schedule(index, now);
+        self.schedule(index, Samples::latest(&[]), now);
     }
 
     /// Takes over the running times of an alarm from before a reload, once it is restored.
@@ -65,14 +65,14 @@ impl Board {
         if let (Some(record), Some(before)) = (&mut slot.record, &before.record) {
             record.shelving_ends = record.shelving_ends.and(before.shelving_ends);
             record.alert_ends = record.alert_ends.map(|ends| before.alert_ends.unwrap_or(ends));
-            self.schedule(index, now);
+            self.schedule(index, Samples::latest(&[]), now);
         }
         old.slots.free_if_at_rest(was);
         self.slots.free_if_at_rest(index);
     }
 
     /// Judges every alarm once, on the plant's first samples.
-    pub fn start(&mut self, samples: &[Sample], now: Now) {
+    pub fn start(&mut self, samples: Samples, now: Now) {
         for index in 0..self.slots.len() {
             if let Some(tag) = self.plant.alarms[index].tag.filter(|_| !self.slots[index].inherited)
             {

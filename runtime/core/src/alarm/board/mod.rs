@@ -10,12 +10,12 @@ use super::detector::{Detector, judge};
 use super::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Condition};
 use crate::graph::TagIndex;
 use crate::plant::Plant;
-use crate::together::{PartialScans, Samples};
-use crate::{Now, Sample, TagId};
+use crate::together::Samples;
+use crate::{Now, TagId};
 use slots::{Record, Slots};
 use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
 
-/// All alarms. What happens to them collects in [`Board::events`].
+/// All alarms. None raises or clears by a provisional value. What happens to them collects in [`Board::events`].
 pub struct Board {
     plant: Arc<Plant>,
     slots: Slots,
@@ -26,10 +26,6 @@ pub struct Board {
     by_change: TagIndex,
     /// The alarms that every reading of a tag concerns, changed or not.
     by_reading: TagIndex,
-    /// For each tag, whether its value is provisional. No alarm raises or clears by such a value.
-    provisional: Vec<bool>,
-    /// An alarm that names several tags goes by what these were before their scan.
-    pub partial: PartialScans,
     timers: BTreeSet<(Duration, usize)>,
     /// How many alarms sound the horn: on real values, and on simulated ones.
     sounding: [usize; 2],
@@ -62,13 +58,11 @@ impl Board {
             TagIndex::new(plant.tags.len(), by_reading),
         );
         Self {
-            provisional: vec![false; plant.tags.len()],
             plant,
             calm: vec![0.0..0.0; slots.len()],
             slots,
             by_change,
             by_reading,
-            partial: PartialScans::new(),
             timers: BTreeSet::new(),
             sounding: [0; 2],
             events: Vec::new(),
@@ -86,30 +80,25 @@ impl Board {
         !self.by_reading.is_empty()
     }
 
-    /// Says whether a tag's value is provisional. [`Self::changed`] must follow.
-    pub fn set_provisional(&mut self, tag: TagId, is_provisional: bool) {
-        self.provisional[tag.index()] = is_provisional;
-    }
-
     /// A tag's value or quality changed.
     #[inline]
-    pub fn changed(&mut self, tag: TagId, samples: &[Sample], now: Now) {
+    pub fn changed(&mut self, tag: TagId, samples: Samples, now: Now) {
         for position in 0..self.by_change.get(tag).len() {
             let index = self.by_change.get(tag)[position] as usize;
-            if samples[tag.index()].number().is_some_and(|x| self.calm[index].contains(&x)) {
+            if samples.newest().get(tag).number().is_some_and(|x| self.calm[index].contains(&x)) {
                 continue;
             }
             let moved = self.note_change(index, tag, samples, now);
             self.evaluate(index, samples, now);
             if moved {
                 self.apply(index, AlarmChange::Cleared, None, samples, now);
-                self.raise(index, samples[tag.index()].is_simulated(), samples, now);
+                self.raise(index, samples.newest().get(tag).is_simulated(), samples, now);
             }
         }
     }
 
     /// A tag was read, whether or not it changed.
-    pub fn reading(&mut self, tag: TagId, samples: &[Sample], now: Now) {
+    pub fn reading(&mut self, tag: TagId, samples: Samples, now: Now) {
         for position in 0..self.by_reading.get(tag).len() {
             let index = self.by_reading.get(tag)[position] as usize;
             self.note_reading(index, samples, now);
@@ -123,10 +112,10 @@ impl Board {
         match message {
             Some(message) if machine.is_watching() && !machine.active => {
                 self.record(index).status.message = message.into();
-                self.raise(index, false, &[], now);
+                self.raise(index, false, Samples::latest(&[]), now);
             }
             Some(_) => {}
-            None => _ = self.apply(index, AlarmChange::Cleared, None, &[], now),
+            None => _ = self.apply(index, AlarmChange::Cleared, None, Samples::latest(&[]), now),
         }
     }
 
@@ -136,7 +125,7 @@ impl Board {
     }
 
     /// Ends the delays, shelvings and alert windows that are due.
-    pub fn tick(&mut self, samples: &[Sample], now: Now) {
+    pub fn tick(&mut self, samples: Samples, now: Now) {
         while let Some(&(_, index)) = self.timers.first().filter(|timer| timer.0 <= now.mono) {
             let over = |end: Option<Duration>| end.is_some_and(|end| end <= now.mono);
             let ends = self.slots[index]
@@ -154,7 +143,7 @@ impl Board {
                 self.note_reading(index, samples, now);
             }
             self.evaluate(index, samples, now);
-            self.schedule(index, now);
+            self.schedule(index, samples, now);
         }
     }
 
@@ -173,63 +162,52 @@ impl Board {
         self.slots[index].record.as_ref().map(|record| &record.status)
     }
 
-    fn note_change(&mut self, index: usize, tag: TagId, samples: &[Sample], now: Now) -> bool {
+    fn note_change(&mut self, index: usize, tag: TagId, samples: Samples, now: Now) -> bool {
         let alarm = &self.plant.alarms[index];
         let detector = self.slots[index].detector.as_mut();
         let detector =
-            detector.filter(|_| alarm.tag == Some(tag) && !self.provisional[tag.index()]);
+            detector.filter(|_| alarm.tag == Some(tag) && !samples.newest().is_provisional(tag));
         detector.is_some_and(|detector| {
-            detector.changed(&alarm.rule.condition, &samples[tag.index()], now.mono)
+            detector.changed(&alarm.rule.condition, samples.newest().get(tag), now.mono)
         })
     }
 
-    fn note_reading(&mut self, index: usize, samples: &[Sample], now: Now) {
+    fn note_reading(&mut self, index: usize, samples: Samples, now: Now) {
         let alarm = &self.plant.alarms[index];
         if let (Some(detector), Some(tag)) = (&mut self.slots[index].detector, alarm.tag)
-            && !self.provisional[tag.index()]
+            && !samples.newest().is_provisional(tag)
         {
-            detector.reading(&alarm.rule.condition, &samples[tag.index()], now.mono);
+            detector.reading(&alarm.rule.condition, samples.newest().get(tag), now.mono);
         }
     }
 
     /// The samples that an alarm goes by. One that names a single tag does not wait for the rest of its scan.
-    fn samples_for<'a>(&'a self, index: usize, latest: &'a [Sample]) -> Samples<'a> {
-        if self.partial.is_empty() {
-            return Samples::latest(latest);
+    fn samples_for<'a>(&self, index: usize, all: Samples<'a>) -> Samples<'a> {
+        if !all.has_partial() {
+            return all;
         }
         let mut inputs = self.plant.alarms[index].inputs();
         let first = inputs.next();
-        if inputs.any(|input| Some(input) != first) {
-            Samples::of_whole_scans(latest, &self.partial)
-        } else {
-            Samples::latest(latest)
-        }
+        if inputs.any(|input| Some(input) != first) { all } else { all.newest() }
     }
 
-    fn is_settled(&self, tags: &[TagId], samples: Samples) -> bool {
-        !tags.iter().any(|tag| match samples.earlier(*tag) {
-            Some(earlier) => earlier.is_provisional,
-            None => self.provisional[tag.index()],
-        })
-    }
-
-    fn follow_suppression(&mut self, index: usize, latest: &[Sample], now: Now) {
+    fn follow_suppression(&mut self, index: usize, all: Samples, now: Now) {
         let Some(expression) = &self.plant.alarms[index].rule.options.suppress else { return };
-        let samples = self.samples_for(index, latest);
-        if self.is_settled(expression.inputs(), samples) {
+        let samples = self.samples_for(index, all);
+        if is_settled(expression.inputs(), samples) {
             // An expression that cannot be judged hides nothing.
             let hide =
                 expression.evaluate(samples).is_ok_and(|(value, _)| value.as_bool() == Some(true));
             let change = if hide { AlarmChange::Suppressed } else { AlarmChange::Unsuppressed };
-            self.apply(index, change, None, latest, now);
+            self.apply(index, change, None, all, now);
         }
     }
 
     /// Whether an alarm's condition holds and whether a simulated value says so, if that can be told.
-    fn verdict(&self, index: usize, latest: &[Sample], now: Now) -> Option<(bool, bool)> {
+    fn verdict(&self, index: usize, all: Samples, now: Now) -> Option<(bool, bool)> {
         let (alarm, slot) = (&self.plant.alarms[index], &self.slots[index]);
-        let samples = self.samples_for(index, latest);
-        let is_settled = |tags: &[TagId]| self.is_settled(tags, samples);
+        let samples = self.samples_for(index, all);
+        let is_settled = |tags: &[TagId]| is_settled(tags, samples);
         let can_be_judged = match &alarm.rule.condition {
             Condition::Expression(expression) => is_settled(expression.inputs()),
             Condition::Deviation(other, _) => {
@@ -243,7 +221,7 @@ impl Board {
             .filter(|_| can_be_judged && slot.machine.is_watching())
     }
 
-    fn evaluate(&mut self, index: usize, samples: &[Sample], now: Now) {
+    fn evaluate(&mut self, index: usize, samples: Samples, now: Now) {
         self.follow_suppression(index, samples, now);
         let verdict = self.verdict(index, samples, now);
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
@@ -274,10 +252,10 @@ impl Board {
             }
             _ => slot.flips = None,
         }
-        self.schedule(index, now);
+        self.schedule(index, samples, now);
     }
 
-    fn raise(&mut self, index: usize, simulated: bool, samples: &[Sample], now: Now) {
+    fn raise(&mut self, index: usize, simulated: bool, samples: Samples, now: Now) {
         if self.slots[index].machine.is_watching() {
             self.slots[index].resumed = false;
             self.record(index).status.simulated = simulated;
@@ -300,7 +278,7 @@ impl Board {
         index: usize,
         change: AlarmChange,
         by: Option<&str>,
-        samples: &[Sample],
+        samples: Samples,
         now: Now,
     ) -> bool {
         use AlarmChange::*;
@@ -321,8 +299,10 @@ impl Board {
         match change {
             Raised => {
                 label(status, &plant, index);
-                status.value =
-                    alarm.tag.and_then(|tag| samples.get(tag.index())?.current().cloned());
+                status.value = alarm
+                    .tag
+                    .filter(|_| !matches!(alarm.rule.condition, Condition::Fault))
+                    .and_then(|tag| samples.newest().get(tag).current().cloned());
                 (status.raised, status.seen, status.cleared) = (Some(now.wall), None, None);
             }
             Cleared => status.cleared = Some(now.wall),
@@ -355,16 +335,16 @@ impl Board {
         let sounding = &mut self.sounding[usize::from(event.status.simulated)];
         *sounding = *sounding + usize::from(sounds) - usize::from(was_sounding);
         self.events.push((index, event));
-        self.schedule(index, now);
+        self.schedule(index, samples, now);
         true
     }
 
-    fn schedule(&mut self, index: usize, now: Now) {
+    fn schedule(&mut self, index: usize, samples: Samples, now: Now) {
         self.calm[index] = 0.0..0.0;
         let (alarm, slot) = (&self.plant.alarms[index], &mut self.slots[index]);
         let scan = alarm.tag.map_or(Duration::ZERO, |tag| self.plant.tag(tag).scan);
         let waits_for_tag = matches!(alarm.rule.condition, Condition::Rate(_))
-            && alarm.tag.is_some_and(|tag| self.provisional[tag.index()]);
+            && alarm.tag.is_some_and(|tag| samples.newest().is_provisional(tag));
         let detector = slot
             .detector
             .as_ref()
@@ -380,6 +360,10 @@ impl Board {
             self.timers.extend(due.map(|due| (due, index)));
         }
     }
+}
+
+fn is_settled(tags: &[TagId], samples: Samples) -> bool {
+    !tags.iter().any(|tag| samples.is_provisional(*tag))
 }
 
 /// Fills in what the descriptor says about an alarm. A fault keeps the message that it was given.

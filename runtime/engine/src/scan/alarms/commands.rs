@@ -2,9 +2,9 @@
 
 use super::{Alarms, indices, is_meant};
 use crate::scan::effects::{Effects, outcome};
-use vigia_core::Sample;
 use vigia_core::alarm::{AlarmChange, AlarmCommand, AlarmKey, AlarmState};
 use vigia_core::command::{Origin, WriteError};
+use vigia_core::together::Samples;
 use vigia_store::{Book, Level};
 
 impl Alarms {
@@ -14,7 +14,7 @@ impl Alarms {
         (name, tag): (&str, Option<&str>),
         command: &AlarmCommand,
         origin: &Origin,
-        samples: &[Sample],
+        samples: Samples,
         effects: &mut Effects,
     ) -> Result<(), WriteError> {
         let undeclared: Vec<AlarmKey> =
@@ -55,7 +55,7 @@ impl Alarms {
         &mut self,
         keys: Vec<AlarmKey>,
         origin: &Origin,
-        samples: &[Sample],
+        samples: Samples,
         effects: &mut Effects,
     ) -> Vec<AlarmKey> {
         let command = AlarmCommand::Acknowledge;
@@ -80,7 +80,7 @@ impl Alarms {
         index: usize,
         command: &AlarmCommand,
         origin: &Origin,
-        samples: &[Sample],
+        samples: Samples,
         effects: &mut Effects,
     ) -> Result<(), String> {
         self.board.command(index, command, &origin.to_string(), samples, effects.now)?;

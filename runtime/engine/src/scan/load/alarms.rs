@@ -1,11 +1,12 @@
 //! Alarm states across loads: they follow a rename, and one that nobody has acknowledged outlives its declaration.
 
 use super::{Edit, Lineage, Scanner};
-use crate::scan::alarms::{indices, key};
+use crate::scan::alarms::{Alarms, indices, key};
+use crate::scan::{effects::Effects, scripts::Scripts};
 use std::collections::HashMap;
 use std::sync::Arc;
 use vigia_core::alarm::{self, AlarmChange, AlarmEvent, AlarmKey, AlarmState, Condition, Rule};
-use vigia_core::{code::Script, plant::Plant};
+use vigia_core::{Now, code::Script, plant::Plant};
 use vigia_store::{Change, DormantAlarm};
 
 /// The reason in the last event of an alarm that has no declaration.
@@ -49,9 +50,18 @@ fn code_behind(plant: &Plant, alarm: usize) -> Option<Vec<&str>> {
     Some(scripts.into_iter().map(|script| script.text()).collect())
 }
 
-impl Scanner {
+/// The alarms' states, as a load takes them up.
+pub(super) struct StoredAlarms<'a> {
+    pub alarms: &'a mut Alarms,
+    pub scripts: &'a mut Scripts,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Plant,
+    pub now: Now,
+}
+
+impl StoredAlarms<'_> {
     /// Takes over what the last load knew of its faults, besides their states.
-    fn take_up_faults(&mut self, old: &Self, finder: &Finder) {
+    fn take_up_faults(&mut self, old: &Scanner, finder: &Finder) {
         for (was, message) in &old.alarms.faults.lasting {
             let Some(index) = finder.find(&key(&old.plant, *was)) else { continue };
             self.alarms.faults.lasting.insert(index, message.clone());
@@ -62,20 +72,15 @@ impl Scanner {
         }
     }
 
-    pub(super) fn take_up_alarms(
-        &mut self,
-        old: Option<&mut Self>,
-        lineage: &Lineage,
-        edits: &[Edit],
-    ) {
+    pub fn take_up_alarms(&mut self, old: Option<&mut Scanner>, lineage: &Lineage, edits: &[Edit]) {
         if old.is_none()
             && self.effects.state().alarms.is_empty()
             && self.effects.state().dormant_alarms.is_empty()
         {
             return;
         }
-        let plant = self.plant.clone();
-        let finder = Finder::new(&plant);
+        let plant = self.plant;
+        let finder = Finder::new(plant);
         if let Some(old) = &old {
             self.take_up_faults(old, &finder);
         }
@@ -95,7 +100,7 @@ impl Scanner {
             self.alarms.board.inherit(index, &mut old.alarms.board, was, is_edited, self.now);
             // Whoever edits a script that failed has answered for it.
             if self.scripts.is_failing(index)
-                && code_behind(&plant, index) != code_behind(&old.plant, was)
+                && code_behind(plant, index) != code_behind(&old.plant, was)
             {
                 self.scripts.forget_failures(index);
                 self.alarms.fault(index, None, self.now);
@@ -105,7 +110,7 @@ impl Scanner {
 
     fn take_up_alarm(&mut self, event: AlarmEvent, finder: &Finder, is_start: bool) {
         let own_key = alarm::key(&event);
-        let found = finder.find(&own_key).map(|index| (index, key(&self.plant, index)));
+        let found = finder.find(&own_key).map(|index| (index, key(self.plant, index)));
         match found {
             Some((index, new_key)) if new_key == own_key => {
                 let restored = self.restore_alarm(index, &event, is_start);
@@ -126,7 +131,7 @@ impl Scanner {
                 let restored = self.restore_alarm(index, &event, is_start);
                 self.record_change(restored, AlarmChange::Renamed);
             }
-            _ if self.alarms.remote.restore(&self.plant, &event) => {}
+            _ if self.alarms.remote.restore(self.plant, &event) => {}
             _ if alarm::awaits_acknowledgement(&event.status) => self.keep_undeclared(event),
             _ => {
                 let dormant = DormantAlarm { event: event.clone(), since: self.now.wall };
@@ -158,12 +163,12 @@ impl Scanner {
         is_start: bool,
     ) {
         let found = finder.find(&own_key);
-        let has_expired = self.has_expired(dormant.since);
+        let has_expired = self.plant.has_expired(dormant.since, self.now.wall);
         if found.is_some() || has_expired {
             self.effects.keep(Change::DormantAlarm(own_key, None));
         }
         let is_free =
-            |index: &usize| !self.effects.state().alarms.contains_key(&key(&self.plant, *index));
+            |index: &usize| !self.effects.state().alarms.contains_key(&key(self.plant, *index));
         if let Some(index) = found.filter(|_| !has_expired).filter(is_free) {
             let restored = self.restore_alarm(index, &dormant.event, is_start);
             self.record_change(restored, AlarmChange::Restored);
@@ -173,15 +178,15 @@ impl Scanner {
     /// Gives a declared alarm the state in an event, and returns that event as it then stands.
     fn restore_alarm(&mut self, index: usize, event: &AlarmEvent, is_start: bool) -> AlarmEvent {
         let mut event = event.clone();
-        if alarm::key(&event) != key(&self.plant, index) {
-            alarm::label(&mut event.status, &self.plant, index);
+        if alarm::key(&event) != key(self.plant, index) {
+            alarm::label(&mut event.status, self.plant, index);
         }
         self.alarms.board.restore(index, event.status.clone(), is_start, self.now);
         event.status = self.alarms.board.status(index).cloned().unwrap_or_default();
         let is_fault = matches!(self.plant.alarms[index].rule.condition, Condition::Fault);
         if is_fault && event.status.active && !self.alarms.faults.lasting.contains_key(&index) {
             self.alarms.faults.lasting.insert(index, event.status.message.clone());
-            let is_a_scripts = code_behind(&self.plant, index).is_some();
+            let is_a_scripts = code_behind(self.plant, index).is_some();
             if is_a_scripts {
                 self.scripts.await_good_run(index);
             }

@@ -119,8 +119,8 @@ impl Lineage {
     }
 
     /// Whether a write that was meant for a tag before the reload would do the same now.
-    pub fn is_same_target(&self, old: &Scanner, new: &Scanner, id: TagId) -> bool {
-        let is_scaled_alike = |was| old.plant.tag(was).scaling == new.plant.tag(id).scaling;
+    pub fn is_same_target(&self, old: &Plant, new: &Plant, id: TagId) -> bool {
+        let is_scaled_alike = |was| old.tag(was).scaling == new.tag(id).scaling;
         self.is_same_place(id) && self.tags[id.index()].is_some_and(is_scaled_alike)
     }
 

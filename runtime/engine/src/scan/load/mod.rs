@@ -16,20 +16,24 @@ use super::{Mode, Scanner, gate::Gate};
 use crate::Loaded;
 use edits::Edit;
 pub(super) use edits::Lineage;
-use std::{mem::take, sync::Arc};
-use vigia_core::{Now, TagId};
+use std::mem::take;
+use vigia_core::{Now, TagId, plant::Plant};
 use vigia_store::Restored;
+
+/// Whether a load is the one that the run started with. It comes again when the stored state is read late.
+fn is_first_load(old: Option<&Scanner>, plant: &Plant) -> bool {
+    old.is_none_or(|old| std::ptr::eq(&*old.plant, plant))
+}
 
 impl Scanner {
     fn blank(loaded: &Loaded, mode: Mode, now: Now) -> Self {
         let plant = loaded.plant.clone();
         let mut scanner = Self {
             load: 0,
-            is_loading: true,
             now,
             tags: super::tags::Table::new(&plant, now),
-            awaited: Default::default(),
-            derived: super::derive::Derived::new(&plant, mode, now),
+            generators: super::calculator::Generators::new(&plant, mode, now),
+            followers: vec![Default::default(); plant.tag_adapters.len()],
             outputs: super::outputs::Outputs::new(&plant),
             links: super::links::Links::new(&plant),
             alarms: super::alarms::Alarms::new(&plant, now),
@@ -45,7 +49,7 @@ impl Scanner {
             loaded: loaded.clone(),
             plant,
         };
-        scanner.begin(now);
+        scanner.effects.now = now;
         scanner
     }
 
@@ -73,7 +77,7 @@ impl Scanner {
     /// Returns, for each new link, the old one that stays connected for it.
     pub fn reload(&mut self, loaded: &Loaded) -> Vec<Option<usize>> {
         let unsent = self.writes.recall();
-        self.store_totals();
+        self.accountant().store_all();
         let mut old = std::mem::replace(self, Self::blank(loaded, self.gate.mode(), self.now));
         self.load = old.load + 1;
         self.effects = take(&mut old.effects);
@@ -96,7 +100,7 @@ impl Scanner {
                 leader.is_some_and(|leader| lineage.adapters[leader] == old.outputs.leader(was))
             };
             let stands = target.filter(|id| {
-                lineage.is_same_target(&old, self, *id)
+                lineage.is_same_target(&old.plant, &self.plant, *id)
                     && (!write.is_an_adapters() || keeps_leader(*id))
             });
             self.resume_write(write, target, stands.is_some());
@@ -107,9 +111,9 @@ impl Scanner {
         lineage.links
     }
 
-    /// Whether this load is the one that the run started with. It comes again when the stored state is read late.
-    fn is_first_load(&self, old: Option<&Self>) -> bool {
-        old.is_none_or(|old| Arc::ptr_eq(&old.plant, &self.plant))
+    fn placer(&mut self) -> tags::Placer<'_> {
+        let Self { tags, links, effects, gate, plant, now, .. } = self;
+        tags::Placer { tags, links, effects, gate, plant, now: *now }
     }
 
     fn mark_followed_tags(&mut self) {
@@ -127,10 +131,13 @@ impl Scanner {
 
     fn take_over(&mut self, mut old: Option<&mut Self>, lineage: &Lineage) {
         self.mark_followed_tags();
-        self.take_up_retained(old.as_deref(), lineage);
-        self.take_up_start_sources();
-        let mut edits = self.place_tags(old.as_deref(), lineage);
-        if self.is_first_load(old.as_deref()) {
+        let is_first_load = is_first_load(old.as_deref(), &self.plant);
+        let Self { effects, tags, plant, now, .. } = self;
+        let mut values = retained::StoredValues { effects, tags, plant, now: *now };
+        values.take_up_retained(old.as_deref(), lineage);
+        values.take_up_start_sources();
+        let mut edits = self.placer().place_tags(old.as_deref(), lineage);
+        if is_first_load {
             for (id, _) in
                 self.plant.each_tag().filter(|(_, tag)| self.effects.is_stand_in(&tag.name))
             {
@@ -138,34 +145,37 @@ impl Scanner {
             }
         }
         edits::spread(&self.plant, old.as_deref(), lineage, &mut edits);
-        self.take_up_adapters(old.as_deref(), lineage, &edits);
         if let Some(old) = old.as_deref() {
+            self.followers = adapters::followers(&self.tags, old, lineage, &edits);
             let unedited = |was: TagId| {
                 lineage.successors[was.index()].filter(|id| edits[id.index()] == Edit::None)
             };
             self.scripts.inherit_last_values(&old.scripts, unedited);
         }
-        self.take_up_alarms(old.as_deref_mut(), lineage, &edits);
-        self.take_up_pulses(lineage);
-        self.take_up_clock(self.is_first_load(old.as_deref()));
-        self.take_up_totals(old.as_deref(), &lineage.tags);
-        self.is_loading = false;
-        self.start_retaining();
-        self.generate();
+        adapters::take_up_outputs(&mut self.output_control(), old.as_deref(), lineage, &edits);
+        let Self { alarms, scripts, effects, plant, now, .. } = self;
+        let mut alarms = alarms::StoredAlarms { alarms, scripts, effects, plant, now: *now };
+        alarms.take_up_alarms(old.as_deref_mut(), lineage, &edits);
+        let loaded = self.loaded.clone();
+        self.releaser().take_up(&loaded, lineage);
+        self.timekeeper().take_up(is_first_load);
+        self.accountant().take_up(old.as_ref().map(|old| &old.totals), &lineage.tags);
+        self.placer().start_retaining();
+        self.calculator().generate();
         self.derive();
-        self.start_recording(old.as_deref(), lineage);
+        self.placer().start_recording(old.as_deref(), lineage);
         self.judge_first_values(old.as_deref(), lineage);
         if old.is_some() {
-            self.reopen_links(lineage);
+            self.placer().reopen_links(lineage);
         }
         for device in 0..self.plant.devices.len() {
-            self.retire_unasked_device(device);
+            self.devices().retire_if_unasked(device);
         }
     }
 
     /// Has alarms, scripts and outputs see the load's first values.
     fn judge_first_values(&mut self, old: Option<&Self>, lineage: &Lineage) {
-        self.alarms.board.start(&self.tags.samples, self.now);
+        self.alarms.board.start(self.tags.inputs(), self.now);
         self.tags.readings.clear();
         for id in take(&mut self.tags.dirty) {
             self.tags.flags[id.index()].dirty = false;

@@ -1,10 +1,10 @@
 //! Retained values across loads: they follow a rename, lie dormant while their name is gone, and come back with it.
 
 use super::{Lineage, Scanner};
+use crate::scan::{effects::Effects, tags::Table};
 use std::sync::Arc;
 use vigia_core::tag::{Source, Tag};
-use vigia_core::time::{CLOCK_IS_SET, millis};
-use vigia_core::{Timestamp, Value, diagnostic::quoted, types::same};
+use vigia_core::{Now, Value, diagnostic::quoted, plant::Plant, types::same};
 use vigia_store::Change;
 
 /// A value as a memory tag would hold it, if the tag can hold it exactly.
@@ -17,21 +17,23 @@ pub(super) fn fit(tag: &Tag, value: &Value) -> Result<Value, String> {
     }
 }
 
-impl Scanner {
-    /// Whether what has lain dormant since a time is too old to come back.
-    pub(in crate::scan) fn has_expired(&self, since: Timestamp) -> bool {
-        since >= CLOCK_IS_SET
-            && self.now.wall.millis() - since.millis() > millis(self.plant.storage.history_keep)
-    }
+/// The stored values, as a load takes them up.
+pub(super) struct StoredValues<'a> {
+    pub effects: &'a mut Effects,
+    pub tags: &'a Table,
+    pub plant: &'a Plant,
+    pub now: Now,
+}
 
+impl StoredValues<'_> {
     /// Brings the stored values, and the notes on outputs, in line with the load's names.
-    pub(super) fn take_up_retained(&mut self, old: Option<&Self>, lineage: &Lineage) {
+    pub fn take_up_retained(&mut self, old: Option<&Scanner>, lineage: &Lineage) {
         let expired = self
             .effects
             .state()
             .dormant_values
             .iter()
-            .filter(|(_, since)| self.has_expired(**since));
+            .filter(|(_, since)| self.plant.has_expired(**since, self.now.wall));
         for name in expired.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
             self.effects.inform(format!(
                 "the retained value of {name} has lain dormant for history's keep, and is dropped"
@@ -42,7 +44,7 @@ impl Scanner {
         if let Some(old) = old {
             self.retain_running_values(old, lineage);
         }
-        let plant = self.plant.clone();
+        let plant = self.plant;
         for (name, sample) in self.effects.state().values.clone() {
             let is_named = plant.names.get(&name).is_some_and(|id| plant.tag(*id).is_stored());
             let shown = sample.current().map_or("which is lost".into(), quoted);
@@ -75,7 +77,7 @@ impl Scanner {
 
     /// What a tag has under its new name already is newer, and stays. The old name's value then lies dormant.
     fn follow_renamed_tags(&mut self) {
-        let plant = self.plant.clone();
+        let plant = self.plant;
         let mut renamed: Vec<_> = plant.renamed.iter().collect();
         renamed.sort();
         for (old_name, id) in renamed {
@@ -121,8 +123,8 @@ impl Scanner {
     }
 
     /// A memory tag that has just been given `retain` keeps what was written to it while it had none.
-    fn retain_running_values(&mut self, old: &Self, lineage: &Lineage) {
-        let plant = self.plant.clone();
+    fn retain_running_values(&mut self, old: &Scanner, lineage: &Lineage) {
+        let plant = self.plant;
         for (id, tag) in plant.each_tag().filter(|(_, tag)| tag.retain) {
             let Some(was) = lineage.tags[id.index()] else { continue };
             let Tag { source: Source::Memory(first), retain: false, .. } = old.plant.tag(was)

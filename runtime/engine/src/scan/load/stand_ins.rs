@@ -1,18 +1,18 @@
 //! A set point that is renamed without `was` shows its default. That must not go to a device on start, at
 //! this start or at any later one, until someone has set the tag.
 
-use super::Scanner;
+use super::retained::StoredValues;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use vigia_store::{Change, StartSource};
 
-impl Scanner {
+impl StoredValues<'_> {
     /// Notes the retained tags that writes on start follow from, once the load's values have been taken up.
-    pub(super) fn take_up_start_sources(&mut self) {
+    pub fn take_up_start_sources(&mut self) {
         if self.effects.is_state_unread {
             return;
         }
-        let plant = self.plant.clone();
+        let plant = self.plant;
         let starters = (0..plant.tag_adapters.len()).filter(|index| {
             let adapter = &plant.tag_adapters[*index];
             adapter.write_on_start && adapter.differs.is_some()

@@ -3,9 +3,10 @@
 use super::retained::fit;
 use super::{Edit, Lineage, Scanner};
 use crate::reasons;
+use crate::scan::{effects::Effects, gate::Gate, health::HealthTags, links::Links, tags::Table};
 use std::collections::HashMap;
 use vigia_core::tag::{Property, Source, Tag};
-use vigia_core::{Reason, Sample, TagId, Value, ValueType, types::same};
+use vigia_core::{Now, Reason, Sample, TagId, Value, ValueType, plant::Plant, types::same};
 
 /// A link tag's reading under its new scaling, if the number on the wire can be told exactly.
 fn rescaled(value: &Value, before: &Tag, tag: &Tag) -> Option<Value> {
@@ -18,13 +19,35 @@ fn rescaled(value: &Value, before: &Tag, tag: &Tag) -> Option<Value> {
     }
 }
 
-impl Scanner {
+/// The tags of a new load, before anything follows them.
+pub(super) struct Placer<'a> {
+    pub tags: &'a mut Table,
+    pub links: &'a mut Links,
+    pub effects: &'a mut Effects,
+    pub gate: &'a Gate,
+    pub plant: &'a Plant,
+    pub now: Now,
+}
+
+impl Placer<'_> {
+    fn may_open(&self, link: usize) -> bool {
+        self.gate.bars(&self.plant.links[link]).is_none()
+    }
+
+    /// Takes over what was known of a device whose link stays connected through a reload.
+    fn inherit_device(&mut self, device: usize, old: &Scanner, was: usize) {
+        self.links.presence[device] = old.links.presence[was].clone();
+        if let Some(why) = self.links.why_down(device) {
+            self.tags.spoil_all(&self.links.tags[device], &why, self.effects);
+        }
+    }
+
     /// Gives each tag its first sample, and says what the edit has done to each.
-    pub(super) fn place_tags(&mut self, old: Option<&Self>, lineage: &Lineage) -> Vec<Edit> {
-        let plant = self.plant.clone();
-        let awaited = old.map(Self::awaited_tags).unwrap_or_default();
+    pub fn place_tags(&mut self, old: Option<&Scanner>, lineage: &Lineage) -> Vec<Edit> {
+        let plant = self.plant;
+        let awaited = old.map(|old| old.tags.awaited_tags()).unwrap_or_default();
         let simulated = self.gate.is_simulating();
-        self.health().begin(simulated);
+        HealthTags { tags: self.tags, effects: self.effects, plant }.begin(simulated);
         let mut edits = Vec::with_capacity(plant.tags.len());
         for (id, tag) in plant.each_tag() {
             let mut edit = self.place_first_value(id);
@@ -58,7 +81,7 @@ impl Scanner {
                     edits[tag.index()] = Edit::Changed;
                 }
                 if lineage.tags[tag.index()].is_none() && self.may_open(index) {
-                    self.await_reading(tag, None);
+                    self.tags.await_reading(tag, self.now.mono);
                 }
             }
         }
@@ -68,7 +91,7 @@ impl Scanner {
             let was_unread =
                 old.zip(was).is_some_and(|(old, was)| old.tags.flags[was.index()].unread);
             if self.tags.flags[id.index()].unread && !was_unread {
-                self.await_reading(id, None);
+                self.tags.await_reading(id, self.now.mono);
             }
         }
         edits
@@ -76,12 +99,12 @@ impl Scanner {
 
     /// Gives a tag what the descriptor or the store has for it.
     fn place_first_value(&mut self, id: TagId) -> Edit {
-        let plant = self.plant.clone();
+        let plant = self.plant;
         let tag = plant.tag(id);
         let stored = self.effects.state().values.get(&tag.name).filter(|_| tag.retain).cloned();
         let mut edit = Edit::None;
         if tag.retain && stored.is_none() && self.effects.is_state_unread {
-            self.tags.set_bad(id, reasons::state_is_unread(), &mut self.effects);
+            self.tags.set_bad(id, reasons::state_is_unread(), self.effects);
             return edit;
         }
         if let Some(sample) = stored {
@@ -92,7 +115,7 @@ impl Scanner {
                         value,
                         sample.is_simulated(),
                         self.now.wall,
-                        &mut self.effects,
+                        self.effects,
                     );
                     return edit;
                 }
@@ -100,7 +123,7 @@ impl Scanner {
                     self.tags.set_bad(
                         id,
                         Reason::of(&sample).unwrap_or_else(reasons::never_written),
-                        &mut self.effects,
+                        self.effects,
                     );
                     return edit;
                 }
@@ -113,21 +136,19 @@ impl Scanner {
         }
         match &tag.source {
             Source::Memory(Some(value)) => {
-                self.tags.set_value(id, value.clone(), false, self.now.wall, &mut self.effects)
+                self.tags.set_value(id, value.clone(), false, self.now.wall, self.effects)
             }
-            Source::Memory(None) => {
-                self.tags.set_bad(id, reasons::never_written(), &mut self.effects)
-            }
+            Source::Memory(None) => self.tags.set_bad(id, reasons::never_written(), self.effects),
             Source::Link { .. } if tag.details.is_write_only && !self.gate.is_simulating() => {
-                self.tags.set_bad(id, reasons::write_only(), &mut self.effects);
+                self.tags.set_bad(id, reasons::write_only(), self.effects);
             }
             Source::Link { generator: None, .. } if self.gate.is_simulating() => {
-                self.tags.set_bad(id, reasons::no_generator(), &mut self.effects);
+                self.tags.set_bad(id, reasons::no_generator(), self.effects);
             }
             Source::Link { .. } if self.gate.is_simulating() => {}
             Source::Link { device, .. } => {
                 match self.gate.bars(&plant.links[plant.devices[*device].link]) {
-                    Some(why) => self.tags.set_bad(id, why, &mut self.effects),
+                    Some(why) => self.tags.set_bad(id, why, self.effects),
                     None => self.tags.flags[id.index()].unread = true,
                 }
             }
@@ -140,13 +161,13 @@ impl Scanner {
     fn carry_over(
         &mut self,
         id: TagId,
-        old: &Self,
+        old: &Scanner,
         was: TagId,
         lineage: &Lineage,
         awaited: &HashMap<TagId, std::time::Duration>,
     ) -> Edit {
-        let plant = self.plant.clone();
-        let (tag, before) = (plant.tag(id), old.plant.tag(was));
+        let plant = self.plant;
+        let (tag, before) = (&plant.tag(id), old.plant.tag(was));
         let flags = old.tags.flags[was.index()];
         let state = if tag.state == before.state { flags.state } else { tag.state };
         let provider = if tag.provider == before.provider { flags.provider } else { tag.provider };
@@ -166,12 +187,12 @@ impl Scanner {
         self.tags.paused.extend(old.tags.paused.get(&was).map(|quality| (id, quality.clone())));
         self.switch_both(id, state, provider);
         if let Some(until) = awaited.get(&was) {
-            self.await_reading(id, Some(*until));
+            self.tags.await_until(id, *until);
         }
         let is_same = match tag.source {
             Source::Memory(_) => tag.kind == before.kind,
             Source::Link { .. } if self.gate.is_simulating() => tag.scaling == before.scaling,
-            _ => lineage.keeps_sample(Some(old), &plant, id),
+            _ => lineage.keeps_sample(Some(old), plant, id),
         };
         if !is_same || !is_switched_alike {
             return Edit::Changed;
@@ -183,13 +204,13 @@ impl Scanner {
             && stays_connected
             && self.tags.flags[id.index()].is_grouped
         {
-            self.keep_earlier(id, earlier.clone());
+            self.tags.keep_earlier(id, earlier.clone());
         }
         Edit::None
     }
 
     /// An edit that switches a tag off counts as someone's doing so.
-    fn carry_over_turned_off(&mut self, id: TagId, old: &Self, was: TagId) {
+    fn carry_over_turned_off(&mut self, id: TagId, old: &Scanner, was: TagId) {
         if self.tags.is_fed(id) {
             return;
         }
@@ -208,8 +229,8 @@ impl Scanner {
     }
 
     fn switch_both(&mut self, id: TagId, state: bool, provider: bool) {
-        self.switch(id, Property::State, state);
-        self.switch(id, Property::Provider, provider);
+        self.tags.switch(id, Property::State, state, self.links, self.now.wall);
+        self.tags.switch(id, Property::Provider, provider, self.links, self.now.wall);
     }
 
     /// A tag's sample from before a reload, as far as it is still true. `first` is the value that it has otherwise.
@@ -217,7 +238,7 @@ impl Scanner {
         &self,
         id: TagId,
         first: Option<Value>,
-        old: &Self,
+        old: &Scanner,
         was: TagId,
         lineage: &Lineage,
     ) -> Option<Sample> {
@@ -259,8 +280,8 @@ impl Scanner {
     }
 
     /// The links that a reload closes and opens again know nothing until they have read again.
-    pub(super) fn reopen_links(&mut self, lineage: &Lineage) {
-        let plant = self.plant.clone();
+    pub fn reopen_links(&mut self, lineage: &Lineage) {
+        let plant = self.plant;
         for (index, link) in plant.links.iter().enumerate() {
             if lineage.links[index].is_some() || !self.may_open(index) {
                 continue;
@@ -279,27 +300,27 @@ impl Scanner {
                 self.tags.set_bad(
                     plant.devices[device].health.rtt,
                     reasons::not_read_yet(),
-                    &mut self.effects,
+                    self.effects,
                 );
             }
-            self.tags.set_bad(link.health.rtt, reasons::not_read_yet(), &mut self.effects);
+            self.tags.set_bad(link.health.rtt, reasons::not_read_yet(), self.effects);
             for id in tags {
-                self.await_reading(id, None);
-                self.tags.set_bad(id, reasons::not_read_yet(), &mut self.effects);
+                self.tags.await_reading(id, self.now.mono);
+                self.tags.set_bad(id, reasons::not_read_yet(), self.effects);
             }
         }
     }
 
     /// From here on, a change of a retained tag is stored. Its first value is not: it is stored already, or a default.
-    pub(super) fn start_retaining(&mut self) {
+    pub fn start_retaining(&mut self) {
         for (flags, tag) in self.tags.flags.iter_mut().zip(&self.plant.tags) {
             flags.retained = tag.retain;
         }
     }
 
     /// Gives history each tag's first sample, and ends that of the tags that no longer have any.
-    pub(super) fn start_recording(&mut self, old: Option<&Self>, lineage: &Lineage) {
-        let plant = self.plant.clone();
+    pub fn start_recording(&mut self, old: Option<&Scanner>, lineage: &Lineage) {
+        let plant = self.plant;
         for (id, tag) in plant.each_tag() {
             if tag.details.history.is_some() {
                 self.tags.flags[id.index()].recorded = true;

@@ -1,6 +1,7 @@
 //! The device tags that adapters write: one write at a time for each, and the latest value behind it.
 
 mod agreement;
+mod answers;
 mod checks;
 mod comeback;
 mod reading;
@@ -8,12 +9,15 @@ mod start;
 
 pub(super) use agreement::Doubt;
 
-use super::writes::{Asker, Ended, Writer, Writes};
+use super::writes::{Asker, Ended, Writes};
 use super::{
     Mode, Write, alarms::Alarms, effects::Effects, gate::Gate, links::Links, scripts::Scripts,
     tags::Table,
 };
-use super::{adapters::Follower, pulses::Pulses};
+use super::{
+    adapters::{Follower, News},
+    pulses::Pulses,
+};
 use crate::Loaded;
 use agreement::Agreement;
 use std::collections::{BTreeMap, BTreeSet};
@@ -200,9 +204,7 @@ impl OutputControl<'_> {
             is_routine: true,
             ..Write::new(&self.plant.tag(id).name, Property::Value, waiting.value, origin)
         };
-        let Self { writes, gate, pulses, scripts, alarms, effects, tags, links, .. } = self;
-        let mut writer = Writer { writes, gate, pulses, scripts, alarms, effects, tags, links };
-        if let Err(ended) = writer.send(write, Asker::Output(id)) {
+        if let Err(ended) = self.writer().send(write, Asker::Output(id)) {
             self.take_answer(ended);
         }
     }
@@ -228,8 +230,20 @@ impl OutputControl<'_> {
         self.compare_output(id);
     }
 
+    /// Takes what an adapter has for its device, or that it has nothing that may be written.
+    pub fn follow_adapter(&mut self, adapter: usize, value: Option<(News, Value)>) {
+        match value {
+            None if self.followers[adapter].is_provisional => {}
+            None => self.source_failed(adapter),
+            Some((News::First, value)) => self.note_first_value(adapter, value),
+            Some((News::Same, _)) => self.source_returned(adapter),
+            Some((News::Change, value)) => self.change_output(adapter, value),
+        }
+        self.outputs.review_start(self.plant.tag_adapters[adapter].to.0);
+    }
+
     /// An adapter's source has turned bad or simulated, so what waits is not sent.
-    pub fn source_failed(&mut self, adapter: usize) {
+    fn source_failed(&mut self, adapter: usize) {
         let Some(output) = self.led_output(adapter) else { return };
         if output.waiting.take().is_some() {
             output.agreement.drop_due_value();
@@ -237,14 +251,14 @@ impl OutputControl<'_> {
     }
 
     /// An adapter's source is usable again, with the value that it had.
-    pub fn source_returned(&mut self, adapter: usize) {
+    fn source_returned(&mut self, adapter: usize) {
         if self.led_output(adapter).is_some() {
             self.compare_output(self.plant.tag_adapters[adapter].to.0);
         }
     }
 
     /// An adapter has its first value after a start or an edit. That is not written.
-    pub fn note_first_value(&mut self, adapter: usize, value: Value) {
+    fn note_first_value(&mut self, adapter: usize, value: Value) {
         let id = self.plant.tag_adapters[adapter].to.0;
         let Some(output) = self.led_output(adapter) else { return };
         if output.agreement.expect(value) {

@@ -1,5 +1,9 @@
 //! The tags' samples and flags.
 
+mod partial;
+mod provisional;
+mod switches;
+
 use super::{Write, effects::Effects};
 use crate::TagStatus;
 use crate::reasons;
@@ -50,6 +54,9 @@ pub(super) struct Table {
     scalings: Vec<Scaling>,
     /// What is computed goes by what these tags were before their scan, until that is whole.
     pub partial: PartialScans,
+    /// For each tag, whether its value or its switch is provisional.
+    provisional: Vec<bool>,
+    awaited: provisional::Awaited,
     /// Followed tags that changed since the last settling.
     pub dirty: Vec<TagId>,
     /// Tags that were read since then, if any alarm counts readings.
@@ -93,6 +100,8 @@ impl Table {
             flags,
             scalings,
             partial: PartialScans::new(),
+            provisional: vec![false; plant.tags.len()],
+            awaited: Default::default(),
             dirty: Vec::new(),
             readings: Vec::new(),
             counts_readings: false,
@@ -166,6 +175,26 @@ impl Table {
         }
     }
 
+    /// A link says that it cannot read a tag.
+    pub fn spoil(&mut self, tag: TagId, why: Reason, effects: &mut Effects) {
+        self.flags[tag.index()].unread = false;
+        if self.is_fed(tag) {
+            self.set_provisional(tag, false);
+            self.set_bad(tag, why, effects);
+        }
+    }
+
+    /// All of a device's tags turn bad in one moment.
+    pub fn spoil_all(&mut self, tags: &[TagId], why: &Reason, effects: &mut Effects) {
+        tags.iter().for_each(|tag| self.spoil(*tag, why.clone(), effects));
+        tags.iter().for_each(|tag| self.end_partial(*tag));
+    }
+
+    /// Has the adapters that feed a tag run again, after those that switch it.
+    pub fn adapt_again(&mut self, id: TagId) {
+        self.agenda.feed_again(&self.plant.graph, id);
+    }
+
     /// Gives a tag what a generator, an expression, an adapter or a write has for it.
     pub fn feed(
         &mut self,
@@ -230,23 +259,10 @@ impl Table {
         }
     }
 
-    /// Whether nothing may be concluded from a tag's value yet.
+    /// The samples that expressions, adapters and alarms go by.
     #[inline]
-    pub fn is_provisional(&self, tag: TagId) -> bool {
-        let flags = &self.flags[tag.index()];
-        flags.is_value_provisional || flags.is_switch_provisional
-    }
-
-    /// The samples that expressions and adapters go by.
     pub fn inputs(&self) -> Samples<'_> {
-        Samples::of_whole_scans(&self.samples, &self.partial)
-    }
-
-    /// Whether the sample that they go by is provisional.
-    pub fn is_provisional_input(&self, tag: TagId) -> bool {
-        self.inputs()
-            .earlier(tag)
-            .map_or(self.is_provisional(tag), |earlier| earlier.is_provisional)
+        Samples::of_whole_scans(&self.samples, &self.partial, &self.provisional)
     }
 
     /// What the written property holds now, in words.

@@ -1,18 +1,15 @@
-//! Values that come from inside the plant: generators and expressions, in the order of the graph.
+//! Values that come from inside the plant: generators and expressions.
 
-use super::adapters::Follower;
-use super::{Mode, Scanner};
+use super::{Mode, effects::Effects, tags::Table};
 use std::collections::BTreeMap;
 use std::time::Duration;
 use vigia_core::generator::Generator;
-use vigia_core::graph::Node;
 use vigia_core::tag::{Source, Tag};
 use vigia_core::{Now, Reason, TagId, Value, ValueType, plant::Plant, time::next_cycle};
 
-pub(super) struct Derived {
+pub(super) struct Generators {
     /// For each scan period, when it is next due and its generated tags.
     cycles: BTreeMap<Duration, (Duration, Vec<TagId>)>,
-    pub followers: Vec<Follower>,
 }
 
 fn generator(tag: &Tag, mode: Mode) -> Option<&Generator> {
@@ -28,13 +25,13 @@ fn fit(tag: &Tag, value: Value) -> Result<Value, Reason> {
     tag.unscale(&tag.shown_kind().restate(value)).map(|raw| tag.scale(raw))
 }
 
-impl Derived {
+impl Generators {
     pub fn new(plant: &Plant, mode: Mode, now: Now) -> Self {
         let mut cycles = BTreeMap::new();
         for (id, tag) in plant.each_tag().filter(|(_, tag)| generator(tag, mode).is_some()) {
             cycles.entry(tag.scan).or_insert((now.mono, Vec::new())).1.push(id);
         }
-        Self { cycles, followers: plant.tag_adapters.iter().map(|_| Follower::default()).collect() }
+        Self { cycles }
     }
 
     pub fn next_due(&self) -> Option<Duration> {
@@ -42,31 +39,40 @@ impl Derived {
     }
 }
 
-impl Scanner {
-    pub(super) fn generate(&mut self) {
-        let mut cycles = std::mem::take(&mut self.derived.cycles);
-        let now = self.now.mono;
+/// What working out a tag's value takes.
+pub(super) struct Calculator<'a> {
+    pub generators: &'a mut Generators,
+    pub tags: &'a mut Table,
+    pub effects: &'a mut Effects,
+    pub plant: &'a Plant,
+    pub mode: Mode,
+    pub is_clock_behind: bool,
+}
+
+impl Calculator<'_> {
+    pub fn generate(&mut self) {
+        let mut cycles = std::mem::take(&mut self.generators.cycles);
+        let now = self.effects.now.mono;
         for (period, (due, tags)) in cycles.iter_mut().filter(|(_, cycle)| cycle.0 <= now) {
             tags.iter().for_each(|tag| self.generate_tag(*tag));
             *due = next_cycle(*due, *period, now);
         }
-        self.derived.cycles = cycles;
+        self.generators.cycles = cycles;
     }
 
-    fn generate_tag(&mut self, id: TagId) {
+    pub fn generate_tag(&mut self, id: TagId) {
         let tag = self.plant.tag(id);
-        let Some(generator) = generator(tag, self.gate.mode()).filter(|_| self.tags.is_fed(id))
-        else {
+        let Some(generator) = generator(tag, self.mode).filter(|_| self.tags.is_fed(id)) else {
             return;
         };
-        if generator.is_clock() && self.clock.is_behind {
-            return self.tags.set_bad(id, crate::reasons::clock_is_behind(), &mut self.effects);
+        if generator.is_clock() && self.is_clock_behind {
+            return self.tags.set_bad(id, crate::reasons::clock_is_behind(), self.effects);
         }
         let held = self.tags.samples[id.index()]
             .current()
             .filter(|_| self.tags.flags[id.index()].held)
             .cloned();
-        let value = match generator.at(self.now) {
+        let value = match generator.at(self.effects.now) {
             // A wave is on for its upper half.
             Value::Real(x) if tag.kind == ValueType::Bool => (x >= 0.5).into(),
             value => value,
@@ -75,38 +81,11 @@ impl Scanner {
         self.tags.feed(
             id,
             held.map_or_else(|| fit(tag, value), Ok).map(|value| (value, simulated)),
-            &mut self.effects,
+            self.effects,
         );
     }
 
-    /// Has a tag's source give it a value again.
-    pub(super) fn refresh(&mut self, id: TagId) {
-        self.generate_tag(id);
-        self.compute(id);
-        self.adapt_again(id);
-    }
-
-    /// Runs each node that a change has reached, once and in order.
-    pub(super) fn derive(&mut self) {
-        while let Some(node) = self.tags.agenda.next(&self.plant.graph) {
-            match node {
-                Node::Compute(tag) => self.compute(tag),
-                Node::Adapt(index) => self.adapt(index),
-            }
-        }
-    }
-
-    fn compute(&mut self, id: TagId) {
-        match self.plant.tag(id).source {
-            Source::Total(_) => self.update_total(id),
-            Source::Schedule(_) => self.update_schedule(id),
-            Source::Computed(_) => self.evaluate(id),
-            // A total gives its parts their values.
-            _ => {}
-        }
-    }
-
-    fn evaluate(&mut self, id: TagId) {
+    pub fn evaluate(&mut self, id: TagId) {
         let tag = self.plant.tag(id);
         if let (Source::Computed(expression), true) = (&tag.source, self.tags.is_fed(id)) {
             let outcome = expression.evaluate(self.tags.inputs());
@@ -115,9 +94,9 @@ impl Scanner {
                 tag.details.valid.check(&value).map(|()| (value, simulated))
             });
             let is_provisional =
-                expression.inputs().iter().any(|input| self.tags.is_provisional_input(*input));
-            self.set_provisional(id, is_provisional);
-            self.tags.feed(id, outcome, &mut self.effects);
+                expression.inputs().iter().any(|input| self.tags.inputs().is_provisional(*input));
+            self.tags.set_provisional(id, is_provisional);
+            self.tags.feed(id, outcome, self.effects);
         }
     }
 }
