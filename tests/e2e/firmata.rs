@@ -23,6 +23,19 @@ fn an_uno_works(firmware: &str) {
         .has("sense", true)
         .has("led", false)
         .is_bad("wrong", "3, 5, 6, 9-11");
+    let found = plant
+        .send(serde_json::json!({"browse": "b"}))
+        .next("its points", |line| line["event"] == "points");
+    let pins: Vec<&str> = found["points"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|point| point["pin"].as_str().unwrap())
+        .collect();
+    assert!(
+        pins.contains(&"a:0:i") && pins.contains(&"d:9:p") && !pins.contains(&"d:4:p"),
+        "{pins:?}"
+    );
     board.0.say("adc 0 1250\npin 2 0");
     plant.has("knob", 0.25).has("button", false);
     for (tag, value, seen) in [

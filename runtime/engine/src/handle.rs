@@ -48,6 +48,8 @@ pub enum Command {
     Fetch(Vec<Arc<str>>, bool),
     /// Pull a device's stored records into history. The channel gets the number that were new.
     PullRecords(String, SyncSender<Result<usize, String>>),
+    /// Ask a device what points it has. The channel gets them before the answer comes.
+    Browse(String, SyncSender<Vec<vigia_link::FoundPoint>>),
     /// Open or close the port of a link, or of a device's link.
     Port(String, bool),
 }

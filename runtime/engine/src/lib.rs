@@ -29,6 +29,7 @@ pub mod stepping {
     pub use crate::instance::tenant;
     pub use crate::scan::{Lane, Run, Scanner, ServerNews, Work, Write};
     pub use crate::script_host::{Access, run as run_script};
+    pub use crate::threads::PULSE_PATIENCE;
 }
 
 /// The time of day, for what stands outside the scan and so is not given one.

@@ -78,6 +78,18 @@ pub fn done_line(has_id: bool, done: Done) -> Option<Json> {
     (has_id || !done.is_stored).then(|| answer(json!({"event": "done"}), done))
 }
 
+/// The line that tells a device's points. Each has the attributes of a tag that would read it.
+pub fn points_line(device: &str, points: &[vigia_link::FoundPoint]) -> Json {
+    let point = |point: &vigia_link::FoundPoint| {
+        let mut line = json!({"writable": point.writable, "description": point.description});
+        for (attribute, value) in &point.attributes {
+            line[attribute] = json!(value);
+        }
+        line
+    };
+    json!({"event": "points", "device": device, "points": points.iter().map(point).collect::<Json>()})
+}
+
 /// A field that may be absent or null, as long as no other looks meant to be it.
 fn optional<'a>(body: &'a Json, field: &str) -> Result<Option<&'a Json>, String> {
     if !body[field].is_null() {

@@ -42,6 +42,12 @@ pub enum Failure {
     Lost(Loss),
     /// The connection ended before anything that acts was sent. So a write has failed.
     LostBeforeSending(Loss),
+    /// The other end has closed the connection since the last exchange, as some do after each reply. The supervisor
+    /// connects to the same host again, and makes the same call, in which the driver goes on where it was.
+    Closed {
+        /// Whether a part of the write has been carried out.
+        has_acted: bool,
+    },
 }
 
 impl Failure {

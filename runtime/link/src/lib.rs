@@ -31,4 +31,4 @@ pub use plan::Plan;
 pub use report::{Event, Findings, FoundPoint, Presence, Record, Report};
 pub use reporter::{Reporter, Sink, Standing};
 pub use rounds::Rounds;
-pub use supervisor::{Assignment, Backoff, Instruction, Job, Running, supervise};
+pub use supervisor::{Assignment, Instruction, Job, KeptLine, Running, supervise};

@@ -16,6 +16,7 @@ vigia_core::reasons! {
     join_dialout() = "add this user to the dialout group (sudo usermod -aG dialout $USER), then log in again";
     port_is_busy(port) = "port {port} is busy; close the program that holds it, such as a serial monitor or ModemManager";
     cannot_open_port(port, error) = "cannot open port {port}: {error}; check that it is a serial port and takes these settings";
+    was_closed() = "the other end has closed the connection";
     driver_crashed() = "its driver crashed, and is started again";
     no_message_for(time) = "no message has come for {time}";
     no_value_code(code) = "the device sent its no-value code, {code}";

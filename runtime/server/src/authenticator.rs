@@ -86,21 +86,21 @@ impl Authenticator {
         address: Address,
         user: String,
         password: String,
-    ) -> Result<Arc<Session>, String> {
+    ) -> Result<Arc<Session>, LoginError> {
         let _turn = self.hashing.lock().await;
         let via = self.via(address);
         let guest = self.handle.acting_as(Origin::guest(&via));
-        crate::queries::blocking(move || match guest.log_in(Some(address.ip), &user, &password) {
-            Ok(session) => {
-                let account = session.account();
-                let origin = Origin::account(&account.name, &via, account.rights());
-                guest.acting_as(origin).audit("logged in");
-                Ok(session)
-            }
-            Err(LoginError::Wrong) => Err("the user or the password is wrong".into()),
-            Err(LoginError::Unchecked(why)) => Err(why),
-        })
-        .await
+        let check = move || {
+            let session = guest.log_in(Some(address.ip), &user, &password)?;
+            let account = session.account();
+            guest
+                .acting_as(Origin::account(&account.name, &via, account.rights()))
+                .audit("logged in");
+            Ok(session)
+        };
+        tokio::task::spawn_blocking(check)
+            .await
+            .unwrap_or_else(|error| Err(LoginError::Unchecked(error.to_string())))
     }
 
     /// Who a client is at this moment, if it is let in.

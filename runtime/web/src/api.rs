@@ -74,12 +74,8 @@ pub(super) async fn tags(caller: Who, query: Parameters) -> Answer {
 }
 
 pub(super) async fn tag(Extension(caller): Who, Path(name): Path<String>) -> Answer {
-    Ok(Json(
-        queries::blocking(move || caller.handle.status(&name).map_err(|error| error.to_string()))
-            .await
-            .map_err(not_found)?
-            .to_json(),
-    ))
+    caller.handle.plant().find(&name).map_err(not_found)?;
+    Ok(Json(queries::blocking(move || Ok(caller.handle.status(&name)?)).await?.to_json()))
 }
 
 /// The status and the body that tell how a command went.

@@ -210,7 +210,7 @@ pub(super) async fn log_in(
     let [user, password] =
         ["user", "password"].map(|field| login[field].as_str().unwrap_or_default().to_owned());
     let session = site.authenticator.log_in(address, user, password).await;
-    let session = session.map_err(|why| Refusal(StatusCode::UNAUTHORIZED, why))?;
+    let session = session.map_err(|why| Refusal(StatusCode::UNAUTHORIZED, why.to_string()))?;
     Ok(Json(json!({"token": site.visitors.keep(session)?})))
 }
 

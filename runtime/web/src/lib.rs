@@ -16,6 +16,7 @@ use proxy::TrustedProxies;
 use std::sync::Arc;
 use vigia_descriptor::{Node, ServiceShape};
 use vigia_engine::{Extensions, OpenViewer, ServiceConfig, ServiceContext, same_settings};
+use vigia_server::queries::QueryError;
 use vigia_server::{Authenticator, Broadcaster};
 use vigia_server::{Incoming, Listener, PATIENCE};
 
@@ -73,6 +74,15 @@ type State = axum::extract::State<Arc<Site>>;
 struct Refusal(StatusCode, String);
 
 type Answer<T = Json<serde_json::Value>> = Result<T, Refusal>;
+
+impl From<QueryError> for Refusal {
+    fn from(error: QueryError) -> Self {
+        match error {
+            QueryError::Invalid(why) => Self(StatusCode::BAD_REQUEST, why),
+            QueryError::Unavailable(why) => Self(StatusCode::SERVICE_UNAVAILABLE, why),
+        }
+    }
+}
 
 impl From<String> for Refusal {
     fn from(why: String) -> Self {

@@ -53,9 +53,6 @@ fn text(handle: &Handle) -> Result<String, Error> {
 }
 
 pub(super) async fn all(Extension(caller): Extension<Caller>) -> Answer<impl IntoResponse> {
-    let text = vigia_server::queries::blocking(move || {
-        text(&caller.handle).map_err(|error| error.to_string())
-    })
-    .await?;
+    let text = vigia_server::queries::blocking(move || Ok(text(&caller.handle)?)).await?;
     Ok(([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }

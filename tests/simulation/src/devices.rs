@@ -3,6 +3,7 @@
 use crate::design::{Design, Slot};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
+use vigia_core::command::WriteError::{self, Failed, Unknown};
 use vigia_link::{ClientRequest, WriteCommand};
 
 /// The device's number, and an address in it.
@@ -24,6 +25,36 @@ pub enum Behaviour {
     Mute,
 }
 
+const ROUND_TRIP: Duration = Duration::from_millis(3);
+const SLOW_WRITE: Duration = Duration::from_millis(1500);
+
+impl Behaviour {
+    pub fn answers_reads(self) -> bool {
+        !matches!(self, Self::Absent | Self::Silent)
+    }
+
+    /// Whether it carries writes out.
+    pub fn acts(self) -> bool {
+        matches!(self, Self::Sound | Self::Slow | Self::Mute)
+    }
+
+    /// How long a read takes.
+    pub fn read(self, timeout: Duration) -> Duration {
+        if self == Self::Silent { timeout } else { ROUND_TRIP }
+    }
+
+    /// How long a write takes, and its answer.
+    pub fn write(self, timeout: Duration) -> (Duration, Result<(), WriteError>) {
+        match self {
+            Self::Sound => (ROUND_TRIP, Ok(())),
+            Self::Slow => (SLOW_WRITE, Ok(())),
+            Self::Absent => (ROUND_TRIP, Err(Failed("connection refused".into()))),
+            Self::Refusing => (ROUND_TRIP, Err(Failed("exception 04".into()))),
+            Self::Silent | Self::Mute => (timeout, Err(Unknown("no reply".into()))),
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Device {
     pub behaviour: Behaviour,
@@ -40,7 +71,7 @@ impl Device {
 pub enum Exchange {
     Poll,
     /// A write by its id, with the answer that it will get.
-    Write(u64, Result<(), vigia_core::command::WriteError>),
+    Write(u64, Result<(), WriteError>),
 }
 
 #[derive(Default)]

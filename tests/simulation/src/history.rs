@@ -25,6 +25,7 @@ pub enum Action {
     Port { link: usize, is_open: bool },
     Alarm(u8, AlarmAction),
     AcknowledgeAll,
+    Jog(bool),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,6 +79,9 @@ pub enum Step {
     Device(usize, Behaviour),
     /// A device loses its registers, so quickly that only its connection breaks.
     Reboot(usize),
+    Machine(Behaviour),
+    /// The machine counts so many more, and shifts as many between its two registers.
+    Produce(i32),
     Disk(Condition),
     /// The disk takes nothing for this long, and then all of it.
     Stall(Duration),
@@ -122,6 +126,8 @@ impl fmt::Display for Step {
             }
             Self::Device(device, behaviour) => write!(f, "device{device} turns {behaviour:?}"),
             Self::Reboot(device) => write!(f, "device{device} restarts, and its outputs are 0"),
+            Self::Machine(behaviour) => write!(f, "the machine turns {behaviour:?}"),
+            Self::Produce(count) => write!(f, "the machine makes {count}"),
             Self::Disk(condition) => write!(f, "the disk turns {condition:?}"),
             Self::Stall(time) => write!(f, "the disk stalls for {time:?}"),
             Self::Damage(damage) => write!(f, "a file is damaged: {damage:?}"),

@@ -120,6 +120,10 @@ mod tests {
             "due values sent",
             "ports closed",
             "set points entered again",
+            "pulses",
+            "pulses released after a restart",
+            "scans seen half done",
+            "totals checked at the end",
         ] {
             assert!(tally.contains_key(what), "these seeds have no {what}: {tally:#?}");
         }

@@ -34,11 +34,13 @@ impl Session {
 }
 
 /// Why a login was refused.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, thiserror::Error)]
 pub enum LoginError {
     /// The user or the password is wrong.
+    #[error("the user or the password is wrong")]
     Wrong,
     /// The password was not looked at, for this reason.
+    #[error("{0}")]
     Unchecked(String),
 }
 

@@ -10,6 +10,7 @@ use vigia_core::alarm;
 use vigia_core::command::{Answer, Origin, WriteError};
 use vigia_engine::json;
 use vigia_engine::{Command, Event, Handle, Interest, Reply, Subscription, wire};
+use vigia_link::FoundPoint;
 
 /// The longest line of input, in bytes.
 const MAX_LINE: u64 = 65_536;
@@ -33,6 +34,7 @@ struct Request {
     out_of_service: Option<String>,
     in_service: Option<String>,
     run: Option<String>,
+    browse: Option<String>,
     value: Option<Json>,
     again: Option<bool>,
     property: Option<String>,
@@ -46,10 +48,12 @@ struct Request {
 }
 
 impl Request {
-    fn command(&self) -> Result<Command, String> {
+    /// The points that it may ask for go to `found`.
+    fn command(&self, found: mpsc::SyncSender<Vec<FoundPoint>>) -> Result<Command, String> {
         let verbs = [
             ("set", &self.set),
             ("run", &self.run),
+            ("browse", &self.browse),
             ("ack", &self.ack),
             ("shelve", &self.shelve),
             ("unshelve", &self.unshelve),
@@ -58,7 +62,7 @@ impl Request {
         ];
         let mut given = verbs.into_iter().filter_map(|(verb, name)| Some((verb, name.as_ref()?)));
         let (Some((verb, name)), None) = (given.next(), given.next()) else {
-            return Err("a command has one of set, ack, shelve, unshelve, out-of-service, in-service and run".into());
+            return Err("a command has one of set, ack, shelve, unshelve, out-of-service, in-service, run and browse".into());
         };
         match verb {
             "set" => wire::write(
@@ -66,6 +70,7 @@ impl Request {
                 &json!({"value": self.value, "property": self.property, "again": self.again}),
             ),
             "run" => wire::run(name, &json!({"value": self.value, "values": self.values})),
+            "browse" => Ok(Command::Browse(name.clone(), found)),
             action => wire::alarm(&json!({
                 "alarm": name, "action": action, "tag": self.tag, "for": self.duration, "reason": self.reason,
             })),
@@ -74,13 +79,21 @@ impl Request {
 
     /// A write always has a line. Another command shows in the events that it causes, unless it fails,
     /// is not stored or has an id.
-    fn answer(&self, number: usize, answer: Answer) -> Option<Json> {
+    fn answer(
+        &self,
+        number: usize,
+        answer: Answer,
+        points: Option<Vec<FoundPoint>>,
+    ) -> Option<Json> {
         let mut line = match (&self.set, &answer) {
             (Some(tag), Ok(done)) => {
                 wire::answer(json!({"event": "write", "tag": tag, "ok": true}), *done)
             }
             (Some(tag), Err(_)) => json!({"event": "write", "tag": tag, "ok": false}),
-            (None, Ok(done)) => wire::done_line(self.id.is_some(), *done)?,
+            (None, Ok(done)) => match self.browse.as_ref().zip(points) {
+                Some((device, points)) => wire::points_line(device, &points),
+                None => wire::done_line(self.id.is_some(), *done)?,
+            },
             (None, Err(_)) => json!({"event": "error", "line": number}),
         };
         if let Err(error) = answer {
@@ -165,15 +178,18 @@ fn read_all(
                 )))
             }
             Ok(request) => {
-                let (command, handle) = (
-                    request.command(),
-                    handle.acting_as(Origin::client(
-                        request.user.as_deref().unwrap_or("client"),
-                        "stdio",
-                    )),
-                );
+                let (found, points) = mpsc::sync_channel(1);
+                let command = request.command(found);
+                let handle = handle.acting_as(Origin::client(
+                    request.user.as_deref().unwrap_or("client"),
+                    "stdio",
+                ));
                 let answer = move |answer: Answer| {
-                    _ = wake.send(Wake::Answer(request.answer(number, answer)))
+                    _ = wake.send(Wake::Answer(request.answer(
+                        number,
+                        answer,
+                        points.try_recv().ok(),
+                    )))
                 };
                 match command {
                     Ok(command) => handle.submit(command, Reply::new(answer)),

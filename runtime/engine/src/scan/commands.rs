@@ -21,6 +21,9 @@ impl Scanner {
             Command::PullRecords(device, done) => {
                 self.requester().pull_records(&device, done, &origin, reply)
             }
+            Command::Browse(device, found) => {
+                self.requester().browse(&device, found, &origin, reply)
+            }
             Command::Port(name, open) => self.requester().switch_port(&name, open, &origin, reply),
             Command::Write(tag, property, value) => {
                 self.write_for(reply, Write::new(&tag, property, value, origin));

@@ -1,4 +1,4 @@
-//! What clients ask of a link besides writes: fresh values, stored records, and its port.
+//! What clients ask of a link besides writes: fresh values, stored records, its points, and its port.
 
 use super::effects::{Effects, Waiter};
 use super::{gate::Gate, links::Links, tags::Table};
@@ -8,7 +8,7 @@ use std::sync::{Arc, mpsc::SyncSender};
 use vigia_core::TagId;
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::plant::{Plant, no_such};
-use vigia_link::{ClientRequest, Findings, LinkCommand, Record, Request};
+use vigia_link::{ClientRequest, Findings, FoundPoint, LinkCommand, Record, Request};
 use vigia_store::{Book, Import, Level};
 
 /// A command that waits for requests to one link or to several.
@@ -17,7 +17,13 @@ struct Asking {
     unanswered: usize,
     /// It has the first failure.
     outcome: Result<(), WriteError>,
-    pull: Option<Pull>,
+    taker: Option<Taker>,
+}
+
+/// Who takes what a request finds.
+enum Taker {
+    Records(Pull),
+    Points(SyncSender<Vec<FoundPoint>>),
 }
 
 /// Where a device's records go.
@@ -76,8 +82,12 @@ impl Requests {
             if !is_stored {
                 asking.reply.not_stored();
             }
-            if let Some(pull) = asking.pull.take() {
-                pull.finish(outcome, effects);
+            match (asking.taker.take(), outcome) {
+                (Some(Taker::Records(pull)), _) => pull.finish(outcome, effects),
+                (Some(Taker::Points(found)), Ok(findings)) => {
+                    _ = found.try_send(findings.points.clone())
+                }
+                _ => {}
             }
             if asking.unanswered == 0 {
                 effects.answer(asking.reply, asking.outcome);
@@ -115,13 +125,13 @@ impl Requester<'_> {
         requests: Vec<(usize, Request)>,
         origin: &Origin,
         reply: Waiter,
-        pull: Option<Pull>,
+        taker: Option<Taker>,
     ) {
         if requests.is_empty() {
             return self.effects.answer(reply, Ok(()));
         }
         let first = self.requests.next_id;
-        let asking = Asking { reply, unanswered: requests.len(), outcome: Ok(()), pull };
+        let asking = Asking { reply, unanswered: requests.len(), outcome: Ok(()), taker };
         self.requests.commands.insert(first, asking);
         for (link, request) in requests {
             let id = self.requests.next_id;
@@ -205,7 +215,30 @@ impl Requester<'_> {
         };
         let what = format!("{origin} pulled the records of {name}");
         let pull = Pull { what, plant: self.plant.clone(), stored };
-        self.send(vec![(link, Request::Records(device))], origin, reply, Some(pull));
+        self.send(
+            vec![(link, Request::Records(device))],
+            origin,
+            reply,
+            Some(Taker::Records(pull)),
+        );
+    }
+
+    pub fn browse(
+        &mut self,
+        name: &str,
+        found: SyncSender<Vec<FoundPoint>>,
+        origin: &Origin,
+        reply: Waiter,
+    ) {
+        match self.find_device(name) {
+            Ok((link, device)) => self.send(
+                vec![(link, Request::Browse(device))],
+                origin,
+                reply,
+                Some(Taker::Points(found)),
+            ),
+            Err(error) => self.effects.answer(reply, Err(error)),
+        }
     }
 
     pub fn switch_port(&mut self, name: &str, open: bool, origin: &Origin, reply: Waiter) {

@@ -133,6 +133,11 @@ impl Rights<'_> {
                 what: format!("pulling the records of {device}"),
                 areas: Vec::new(),
             },
+            Command::Browse(device, _) => Need {
+                role: Some(Role::Engineer),
+                what: format!("browsing {device}"),
+                areas: vec![""],
+            },
             Command::Port(link, _) => Need {
                 role: Some(Role::Engineer),
                 what: format!("switching the port of {link}"),

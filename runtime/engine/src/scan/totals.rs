@@ -178,7 +178,11 @@ impl Accountant<'_> {
     /// Why a total has no ledger, and may not begin one.
     fn why_unknown(&self, id: TagId, total: &Total) -> Option<Reason> {
         let kept = self.effects.state().values.get(&self.plant.tag(id).name);
-        if self.effects.is_state_unread {
+        // What the disk has given up late is taken up by the load that follows.
+        let stored = self.effects.state().totals.get(&self.plant.tag(id).name);
+        if self.effects.is_state_unread
+            || stored.is_some_and(|ledger| ledger.meaning == total.meaning())
+        {
             Some(reasons::state_is_unread())
         } else if self.clock.time().is_none() {
             Some(reasons::clock_is_behind())

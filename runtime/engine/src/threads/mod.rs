@@ -26,9 +26,10 @@ use vigia_store::{Archive, Book, Level, News, Restored, Store};
 const QUEUE: usize = 1024;
 /// The most messages in one step, so that timers and subscribers get their turn.
 const STEP: usize = 64;
-/// How long a stop waits for scripts, then for pulses, then for writes in flight and for threads, then for the disk.
+/// How long a stop waits for scripts, then for writes in flight and for threads, then for the disk.
 const SCRIPT_PATIENCE: Duration = Duration::from_secs(5);
-const PULSE_PATIENCE: Duration = Duration::from_secs(5);
+/// The longest that a stop or a reload waits for pulses to be released.
+pub const PULSE_PATIENCE: Duration = Duration::from_secs(5);
 const LINK_PATIENCE: Duration = Duration::from_secs(2);
 const DISK_PATIENCE: Duration = Duration::from_secs(10);
 

@@ -3,7 +3,7 @@
 use super::requests::MAX_WAITING;
 use super::{Assignment, Instruction, Supervisor};
 use crate::{
-    ClientRequest, Driver, Event, Failure, Findings, LinkCommand, LinkConfig, Request, Sent,
+    ClientRequest, Driver, Event, Failure, Findings, LinkCommand, LinkConfig, Loss, Request, Sent,
     WriteCommand,
 };
 use std::{any::Any, collections::HashMap, sync::Arc, time::Duration};
@@ -83,11 +83,21 @@ impl<D: Driver> Supervisor<D> {
             return;
         }
         self.sending = Some(id);
-        let Some(connection) = &mut self.connection else {
-            return self.answer(Err(Failed(self.why_unreachable().unwrap_or_default())));
-        };
         self.reporter.has_untried_host = self.dialer.has_untried_host();
-        match self.driver.write(connection, tag, &raw, deadline, &mut self.reporter).await {
+        let outcome = loop {
+            let Some(connection) = &mut self.connection else {
+                return self.answer(Err(Failed(self.why_unreachable().unwrap_or_default())));
+            };
+            match self.driver.write(connection, tag, &raw, deadline, &mut self.reporter).await {
+                Err(Failure::Closed { has_acted }) => match self.reopen().await {
+                    Ok(()) => {}
+                    Err(loss) if has_acted => break Err(Failure::Lost(loss)),
+                    Err(loss) => break Err(Failure::LostBeforeSending(loss)),
+                },
+                outcome => break outcome,
+            }
+        };
+        match outcome {
             Ok(Sent::Confirmed) => self.answer(Ok(())),
             Ok(Sent::Unconfirmed) => {}
             Err(failure) => {
@@ -110,6 +120,7 @@ impl<D: Driver> Supervisor<D> {
             Failure::Answer(error) => return error,
             Failure::Lost(loss) => (loss, acts),
             Failure::LostBeforeSending(loss) => (loss, false),
+            Failure::Closed { has_acted } => (Loss::Lost(crate::reasons::was_closed()), has_acted),
         };
         self.lose(&loss);
         let why = loss.why().to_string();
@@ -155,7 +166,10 @@ impl<D: Driver> Supervisor<D> {
             return self.abandon_requests(&self.why_unreachable().unwrap_or_default());
         };
         let Some(serving) = self.requests.current() else { return };
-        let progress = serving.advance(&mut self.driver, connection, &mut self.reporter).await;
+        let mut progress = serving.advance(&mut self.driver, connection, &mut self.reporter).await;
+        if let Err(Failure::Closed { .. }) = progress {
+            progress = self.reopen().await.map(|()| false).map_err(Failure::LostBeforeSending);
+        }
         if progress != Ok(false)
             && let Some(serving) = self.requests.finish()
         {

@@ -21,6 +21,14 @@ impl<D: Driver> Supervisor<D> {
         }
     }
 
+    /// Replaces a connection that the other end has closed between two exchanges. Nothing counts as lost by that.
+    pub(super) async fn reopen(&mut self) -> Result<(), Loss> {
+        let connection =
+            D::connect(self.config.clone(), self.dialer.host, self.context.clone()).await?;
+        self.connection = Some(connection);
+        Ok(())
+    }
+
     /// Before something is sent, finds out whether the connection has broken meanwhile, and makes one if that is due.
     pub(super) async fn prepare_to_send(&mut self) {
         // This lets the runtime look at the sockets.

@@ -7,13 +7,15 @@ mod backoff;
 mod commands;
 mod connection;
 mod dialer;
+mod line;
 mod requests;
 
-pub use backoff::Backoff;
+pub use line::KeptLine;
 
 use crate::{
     Context, Driver, LinkCommand, LinkConfig, Loss, Report, Reporter, Sink, Standing, WriteCommand,
 };
+use backoff::Backoff;
 use dialer::Dialer;
 use futures_util::FutureExt;
 use requests::Requests;

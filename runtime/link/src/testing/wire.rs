@@ -65,6 +65,8 @@ pub struct Wire {
     pub open: Vec<usize>,
     /// The line breaks as soon as the peer has got the next bytes.
     pub breaks_after_send: bool,
+    /// The line breaks once a piece of a reply has been read.
+    pub closes_after_reply: bool,
     /// Lines opened before this count are broken.
     broken_below: usize,
     readers: Vec<Waker>,
@@ -81,6 +83,7 @@ impl Wire {
             opened: Vec::new(),
             open: Vec::new(),
             breaks_after_send: false,
+            closes_after_reply: false,
             broken_below: 0,
             readers: Vec::new(),
         }
@@ -223,6 +226,9 @@ impl AsyncRead for FakeLine {
         buffer.put_slice(piece.bytes.drain(..count).as_slice());
         if piece.bytes.is_empty() {
             wire.arriving.remove(index);
+            if wire.closes_after_reply {
+                wire.break_lines();
+            }
         }
         Poll::Ready(Ok(()))
     }

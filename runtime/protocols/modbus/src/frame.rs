@@ -181,8 +181,15 @@ impl Deframer {
 
     /// Like [`Self::find`], for a device on an RTU bus, which also hears the other units' replies. Those count as
     /// frames too, so that nothing in their data passes for a request. With `is_patient`, an unfinished one is awaited.
-    pub(crate) fn find_on_bus(&mut self, is_ours: impl Fn(u8) -> bool, is_patient: bool) -> bool {
-        for start in 0..self.held.len() {
+    /// `may_begin` says whether a frame may begin so many bytes before the end.
+    pub(crate) fn find_on_bus(
+        &mut self,
+        is_ours: impl Fn(u8) -> bool,
+        may_begin: impl Fn(usize) -> bool,
+        is_patient: bool,
+    ) -> bool {
+        let count = self.held.len();
+        for start in (0..count).filter(|start| may_begin(count - start)) {
             let bytes = &self.held[start..];
             let mut found = rtu(Side::Requests, bytes, &mut self.frame);
             if !is_ours(bytes[0]) && !matches!(found, Found::Whole(_)) {

@@ -1,13 +1,13 @@
 //! The server's side of a serial line, as "MODBUS over Serial Line" 1.02 has it.
 //!
-//! Frames are found by their content, since USB adapters do not preserve the silences between them. Silence still
-//! ends whatever content cannot: noise, and a function that has no known length.
+//! An RTU frame begins after a silence or after another frame. Its end is found by its content, since USB adapters
+//! put gaps into frames, unless the timing is strict. Silence still ends noise, and a function of no known length.
 
 use crate::frame::{self, Deframer, Framing, Side};
 use crate::line::silence;
 use crate::serve::{Registers, answer_in};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::{io, time::Duration};
+use std::{collections::VecDeque, io, time::Duration};
 use vigia_core::Clock;
 use vigia_link::transport::Port;
 
@@ -32,6 +32,8 @@ pub(crate) struct Bus {
     pub character: Duration,
     /// Whether the adapter sends each reply back. Unless that is given, it is learnt.
     pub echo: Option<bool>,
+    /// RTU frames are told by silence alone, and a gap of over 1.5 characters spoils one.
+    pub is_strict: bool,
 }
 
 /// A reply that may be about to come back.
@@ -54,6 +56,11 @@ pub(crate) struct Server<'a> {
     /// All that has come since the last frame or the last silence.
     burst: Vec<u8>,
     heard_at: Duration,
+    /// How many bytes have been taken, and at which of those counts the latest frames may begin.
+    taken: usize,
+    beginnings: VecDeque<usize>,
+    /// The burst has a gap that strict timing does not allow.
+    is_spoiled: bool,
 }
 
 impl<'a> Server<'a> {
@@ -73,6 +80,9 @@ impl<'a> Server<'a> {
             deframer: Deframer::new(bus.framing, Side::Requests),
             burst: Vec::new(),
             heard_at: Duration::ZERO,
+            taken: 0,
+            beginnings: [0].into(),
+            is_spoiled: false,
             bus,
         })
     }
@@ -88,6 +98,7 @@ impl<'a> Server<'a> {
     fn gap(&self) -> Duration {
         match self.bus.framing {
             Framing::Ascii => ASCII_GAP,
+            _ if self.bus.is_strict => silence(self.bus.character),
             _ => silence(self.bus.character).max(ADAPTER_GAP),
         }
     }
@@ -118,13 +129,18 @@ impl<'a> Server<'a> {
     fn next_request(&mut self, registers: &dyn Registers, is_silent: bool) -> Option<Vec<u8>> {
         let is_rtu = self.bus.framing == Framing::Rtu;
         let is_ours = |unit| unit == 0 || registers.has_unit(unit);
+        let may_begin = |left: usize| {
+            let at = self.taken.wrapping_sub(left);
+            self.beginnings.iter().any(|beginning| at.wrapping_sub(*beginning) <= STRAY_BYTES)
+        };
         let is_found = if is_rtu {
-            self.deframer.find_on_bus(is_ours, !is_silent)
+            !self.bus.is_strict && self.deframer.find_on_bus(is_ours, may_begin, !is_silent)
         } else {
             self.deframer.find(|_| true)
         };
         if is_found {
             self.burst = self.deframer.held().into();
+            self.note_beginning(self.taken.wrapping_sub(self.burst.len()));
             return Some(self.deframer.frame().body.clone());
         }
         if !is_rtu || !is_silent {
@@ -134,7 +150,25 @@ impl<'a> Server<'a> {
         let body = frame::checked_body(&self.burst).filter(|body| body[1] < 0x80).map(Vec::from);
         self.burst.clear();
         self.deframer.clear();
-        body
+        body.filter(|_| !self.is_spoiled)
+    }
+
+    fn note_beginning(&mut self, at: usize) {
+        self.beginnings.push_front(at);
+        self.beginnings.truncate(MAX_FRAME);
+    }
+
+    /// Judges the silence before some bytes that have just come.
+    fn note_gap(&mut self, count: usize, now: Duration) {
+        let waited = now - self.heard_at;
+        let silence = silence(self.bus.character);
+        if waited >= silence {
+            self.note_beginning(self.taken);
+        }
+        // The specification's 1.5 characters are three sevenths of its 3.5, at every rate.
+        let is_too_long = waited > self.bus.character * count as u32 + silence * 3 / 7;
+        self.is_spoiled =
+            self.bus.is_strict && !self.burst.is_empty() && (self.is_spoiled || is_too_long);
     }
 
     fn receive(&mut self, timeout: Duration) -> io::Result<usize> {
@@ -145,6 +179,7 @@ impl<'a> Server<'a> {
             self.give_up_echo();
         }
         if count > 0 {
+            self.note_gap(count, now);
             self.heard_at = now;
             self.strip_echo(&buffer[..count]);
         }
@@ -152,6 +187,7 @@ impl<'a> Server<'a> {
     }
 
     fn take(&mut self, bytes: &[u8]) {
+        self.taken = self.taken.wrapping_add(bytes.len());
         self.deframer.push(bytes);
         self.burst.extend_from_slice(bytes);
         self.burst.drain(..self.burst.len().saturating_sub(MAX_FRAME));
@@ -203,6 +239,7 @@ impl<'a> Server<'a> {
         let mut frame = Vec::new();
         self.bus.framing.wrap(0, body, &mut frame);
         self.port.send(&frame)?;
+        self.note_beginning(self.taken);
         self.deframer.clear();
         self.burst.clear();
         let patience = if self.echoes == Some(true) { KNOWN_ECHO_PATIENCE } else { ECHO_PATIENCE };

@@ -146,10 +146,11 @@ impl Ring {
     fn judge_members(&mut self, gateways: &Gateways, now: Duration, reporter: &mut Reporter) {
         for (position, id) in self.config.clone().ids().iter().enumerate() {
             let gateway = gateways.0.iter().find(|gateway| gateway.id == *id);
-            let presence = match (gateway, self.members[position].reported) {
-                (Some(Gateway { trouble: Some(why), .. }), _) => Presence::Down(why.clone()),
-                (Some(Gateway { status: Some(_), .. }), None) => Presence::Up,
-                (_, reported)
+            let trouble = gateway.and_then(|gateway| gateway.line.trouble());
+            let presence = match (trouble, gateway, self.members[position].reported) {
+                (Some(why), ..) => Presence::Down(why.clone()),
+                (_, Some(Gateway { status: Some(_), .. }), None) => Presence::Up,
+                (.., reported)
                     if now > reported.unwrap_or_default().max(self.turning) + UNREPORTED =>
                 {
                     Presence::Up

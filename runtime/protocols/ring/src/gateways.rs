@@ -3,8 +3,7 @@
 use crate::{Config, encode, reasons, take_messages};
 use std::{future::poll_fn, task::Poll, time::Duration};
 use vigia_core::Reason;
-use vigia_link::transport::{Endpoint, Stream};
-use vigia_link::{Backoff, Context, Host, Loss, Report, Reporter};
+use vigia_link::{Context, Host, KeptLine, Loss, Report, Reporter};
 use vigia_ring_node::Slot;
 use vigia_ring_node::wire::{Message, Status};
 
@@ -16,33 +15,27 @@ const SILENCE: Duration = Duration::from_secs(4);
 
 pub struct Gateway {
     pub id: u8,
-    endpoint: Endpoint,
-    stream: Option<Stream>,
+    pub line: KeptLine,
     /// What has come and is not yet taken, and whether the line then broke.
     received: Vec<u8>,
     breakage: Option<std::io::Error>,
-    /// When it must have spoken, or without a line, when it is tried again.
+    /// When it must have spoken, while its line is open.
     due: Duration,
-    backoff: Backoff,
-    /// Why it does not work.
-    pub trouble: Option<Reason>,
     pub status: Option<Status>,
 }
 
 impl Gateway {
     async fn open(&mut self, context: &Context) -> Result<(), Reason> {
-        self.stream = Some(context.connect(&self.endpoint, CONNECT).await?);
+        self.line.dial(context).await?;
         self.due = context.clock.mono() + SILENCE;
         Ok(())
     }
 
     fn close(&mut self, why: Reason, now: Duration) {
-        self.stream = None;
+        self.line.lose(why, now);
         self.received.clear();
         self.breakage = None;
         self.status = None;
-        self.trouble = Some(why);
-        self.due = now + self.backoff.next_pause();
     }
 
     fn broke(&self, error: &std::io::Error) -> Reason {
@@ -56,11 +49,11 @@ impl Gateway {
         now: Duration,
     ) -> Result<(), Reason> {
         if status.id != self.id {
-            return Err(reasons::wrong_gateway(&self.endpoint, status.id));
+            return Err(reasons::wrong_gateway(self.line.endpoint(), status.id));
         }
         // The order goes again while nothing turns: a gateway that was replaced has none.
         if let Some(order) = config.order
-            && let Some(stream) = &mut self.stream
+            && let Some(stream) = self.line.stream()
             && !config.preset
             && (self.status.is_none() || status.silence == u16::MAX)
         {
@@ -69,8 +62,7 @@ impl Gateway {
         }
         self.due = now + SILENCE;
         self.status = Some(status);
-        self.trouble = None;
-        self.backoff.reset();
+        self.line.answered();
         Ok(())
     }
 
@@ -82,8 +74,8 @@ impl Gateway {
         slots: &mut Vec<Slot>,
     ) -> Result<(), Reason> {
         let now = context.clock.mono();
-        if self.stream.is_none() {
-            return if now >= self.due { self.open(context).await } else { Ok(()) };
+        if self.line.retry_at().is_some() {
+            return self.open(context).await;
         }
         if now >= self.due {
             // It may have spoken while this side was busy.
@@ -109,14 +101,16 @@ impl Gateway {
         }
         match &self.breakage {
             Some(error) => Err(self.broke(error)),
-            None if now >= self.due => Err(reasons::gateway_is_silent(self.id, &self.endpoint)),
+            None if now >= self.due => {
+                Err(reasons::gateway_is_silent(self.id, self.line.endpoint()))
+            }
             None => Ok(()),
         }
     }
 
     /// Keeps what has come, and says whether anything has.
     fn poll_input(&mut self, waker: &mut std::task::Context) -> bool {
-        let Some(stream) = self.stream.as_mut().filter(|_| self.breakage.is_none()) else {
+        let Some(stream) = self.line.stream().filter(|_| self.breakage.is_none()) else {
             return false;
         };
         let mut buffer = [0; 4096];
@@ -139,13 +133,10 @@ impl Gateways {
             let endpoint = host.choose(endpoint, config.backup.as_ref());
             let mut gateway = Gateway {
                 id: *id,
-                endpoint: endpoint.clone(),
-                stream: None,
+                line: KeptLine::new(endpoint.clone(), CONNECT, RETRY),
                 received: Vec::new(),
                 breakage: None,
                 due: Duration::ZERO,
-                backoff: Backoff::new(RETRY, endpoint.to_string()),
-                trouble: None,
                 status: None,
             };
             if let Err(why) = gateway.open(context).await {
@@ -153,8 +144,8 @@ impl Gateways {
             }
             gateways.0.push(gateway);
         }
-        match gateways.0.iter().find_map(|gateway| gateway.trouble.clone()) {
-            Some(why) if gateways.0.iter().all(|gateway| gateway.stream.is_none()) => {
+        match gateways.0.iter().find_map(|gateway| gateway.line.trouble().cloned()) {
+            Some(why) if gateways.0.iter().all(|gateway| gateway.line.retry_at().is_some()) => {
                 Err(Loss::Lost(why))
             }
             _ => Ok(gateways),
@@ -176,7 +167,7 @@ impl Gateways {
     /// Whether the first gateway says in time that it is the right one. That stays to be taken.
     pub async fn is_answering(&mut self, context: &Context) -> bool {
         let first = &mut self.0[0];
-        let Some(stream) = &mut first.stream else { return false };
+        let Some(stream) = first.line.stream() else { return false };
         let mut buffer = [0; 4096];
         while let Some(left) = first.due.checked_sub(context.clock.mono())
             && let Ok(count @ 1..) = stream.receive(&mut buffer, left).await
@@ -192,7 +183,11 @@ impl Gateways {
     }
 
     pub fn next_due(&self) -> Duration {
-        self.0.iter().map(|gateway| gateway.due).min().unwrap_or(Duration::MAX)
+        self.0
+            .iter()
+            .map(|gateway| gateway.line.retry_at().unwrap_or(gateway.due))
+            .min()
+            .unwrap_or(Duration::MAX)
     }
 
     /// Adds the slots that have come to `slots`, and looks after each line. It fails once no gateway works.
@@ -206,8 +201,8 @@ impl Gateways {
         for index in 0..self.0.len() {
             let Err(why) = self.0[index].work(config, context, slots).await else { continue };
             self.0[index].close(why.clone(), context.clock.mono());
-            if self.0.iter().all(|gateway| gateway.trouble.is_some()) {
-                return Err(Loss::Lost(self.0[0].trouble.clone().unwrap_or(why)));
+            if self.0.iter().all(|gateway| gateway.line.trouble().is_some()) {
+                return Err(Loss::Lost(self.0[0].line.trouble().cloned().unwrap_or(why)));
             }
             reporter.push(Report::Failure(0, why));
         }

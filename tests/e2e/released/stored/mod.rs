@@ -164,3 +164,24 @@ fn passwords_and_tokens_still_open_their_accounts_with_the_same_rights() {
         plant.has("level", 1.0);
     }
 }
+
+#[test]
+fn a_released_database_takes_an_open_pulse_and_a_total_and_keeps_all_that_it_had() {
+    for upgrade in Upgrade::all() {
+        let port = free_port().to_string();
+        let mut device = Device::start("tcp", &port);
+        let more = format!(
+            "<links><modbus name='drive' host='127.0.0.1:{port}'/></links>
+             <tags><tag name='jog' link='drive' coil='3' pulse='1h'/><tag name='jogs'><total kind='starts' of='jog'/></tag></tags></plant>"
+        );
+        upgrade.site.edit("config/plant.xml", "</plant>", &more);
+        let mut plant = upgrade.run();
+        plant.has("jog", false).set("jog", true).has("jogs", 1.0).set("level", 5.0);
+        plant.process.end(rustix::process::Signal::KILL);
+        // The database alone must have them.
+        std::fs::remove_file(upgrade.site.path("logs/vigia.state")).unwrap();
+        upgrade.run().has("jog", false).has("jogs", 1.0).stop();
+        assert_eq!(device.writes(), "3=1 3=0");
+        assert_eq!(history_until_upgrade(&upgrade), upgrade.history());
+    }
+}

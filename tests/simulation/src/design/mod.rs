@@ -3,8 +3,10 @@
 //! Every edit applies to every design, and whatever names a missing tag is left out of the descriptor.
 //! So any part of a history is a history too.
 
+pub mod machine;
 mod xml;
 
+use machine::{Machine, MachineEdit};
 use std::collections::BTreeMap;
 use std::time::Duration;
 use vigia_core::tag::Property;
@@ -165,6 +167,7 @@ pub struct Design {
     pub has_timer: bool,
     /// Each server that it has ever had. One that it has now has a number, which is part of its settings.
     servers: BTreeMap<Server, Option<u8>>,
+    pub machine: Option<Machine>,
 }
 
 #[derive(Clone, Debug)]
@@ -208,6 +211,7 @@ pub enum Edit {
         device: usize,
     },
     Server(Server, Option<u8>),
+    Machine(MachineEdit),
 }
 
 impl Default for Design {
@@ -221,6 +225,7 @@ impl Default for Design {
             on_change: None,
             has_timer: false,
             servers: BTreeMap::new(),
+            machine: None,
         }
     }
 }
@@ -292,6 +297,7 @@ impl Design {
                 self.links[link].timeout = Duration::from_secs(seconds)
             }
             Edit::Host { link, device } => self.links[link].device = device,
+            Edit::Machine(ref edit) => self.machine.get_or_insert_default().apply(edit),
             Edit::Server(server, number) => _ = self.servers.insert(server, number),
         }
     }
@@ -434,6 +440,11 @@ impl Design {
 
     /// What a tag is called now, by any `was`.
     pub fn new_name<'a>(&'a self, tag: &'a str) -> &'a str {
+        if let Some(machine) =
+            self.machine.as_ref().filter(|machine| machine.jog_was() == Some(tag))
+        {
+            return machine.jog_name();
+        }
         self.tags()
             .find(|(slot, _)| self.was(*slot) == Some(tag))
             .map_or(tag, |(slot, _)| self.name(slot))

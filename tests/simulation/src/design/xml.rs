@@ -7,7 +7,7 @@ use super::{
 use std::fmt::Write;
 
 impl Name {
-    fn to_xml(&self) -> String {
+    pub(super) fn to_xml(&self) -> String {
         let was = self.was.as_ref().map(|was| format!(" was='{was}'")).unwrap_or_default();
         format!("name='{}'{was}", self.now)
     }
@@ -145,6 +145,7 @@ impl Design {
                 self.code(3)
             ));
         }
+        lines.extend(self.machine.iter().flat_map(|machine| machine.to_xml()));
         for (server, number) in &self.servers {
             lines.extend(number.map(|number| self.server_xml(*server, number)));
         }

@@ -224,8 +224,8 @@ impl Oracle {
     /// What an alarm is called now, by any `was`.
     fn successor(&self, (alarm, tag): &Key) -> Key {
         let new_tag = self.design.new_name(tag);
-        if *alarm == format!("vigia.{tag}.differs") {
-            (format!("vigia.{new_tag}.differs"), new_tag.into())
+        if let Some(what @ ("differs" | "stuck")) = alarm.strip_prefix(&format!("vigia.{tag}.")) {
+            (format!("vigia.{new_tag}.{what}"), new_tag.into())
         } else {
             (self.design.new_alarm_name(alarm).into(), new_tag.into())
         }

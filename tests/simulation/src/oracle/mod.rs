@@ -7,6 +7,8 @@ mod commands;
 mod durability;
 mod inner_adapters;
 mod memory;
+mod pulses;
+mod readings;
 mod receivers;
 mod stand_ins;
 mod starts;
@@ -72,6 +74,8 @@ pub struct Oracle {
     alarms: alarms::Alarms,
     receivers: receivers::Receivers,
     topics: topics::Topics,
+    pulses: pulses::Pulses,
+    counter: readings::Counter,
     open: BTreeMap<u64, commands::Open>,
     /// The commands that were answered as stored.
     stored: Vec<u64>,
@@ -99,6 +103,8 @@ impl Oracle {
         self.memory.past.retain(|past| !is_chosen(past.0));
         self.alarms.past.retain(|past| !is_chosen(past.0));
         self.stand_ins.unstored_load.take_if(|load| is_chosen(*load));
+        self.pulses.mark_stored(&is_chosen);
+        self.counter.mark_stored(&is_chosen);
         self.writes.mark_stored(is_chosen);
     }
 
@@ -121,6 +127,8 @@ impl Oracle {
         self.receivers.ends();
         self.topics.ends();
         self.writes.ends();
+        self.pulses.ends();
+        self.counter.ends();
         self.alarms.ends();
     }
 
@@ -153,6 +161,8 @@ impl Oracle {
         if self.disk.may_have_lost_state() {
             self.memory.may_be_lost();
             self.writes.forget_outputs();
+            self.pulses.may_be_forgotten();
+            self.counter = Default::default();
         }
     }
 
@@ -183,6 +193,8 @@ impl Oracle {
         truths.push(present);
         self.check_alarms(turn, &truths, &changes, load.is_some())?;
         self.check_runs(turn, &changes)?;
+        self.pulses.hear(&turn.recorded);
+        self.check_readings(turn)?;
         self.check_answers(turn)
     }
 
@@ -235,6 +247,11 @@ impl Oracle {
             }
         }
         Ok(())
+    }
+
+    pub fn check_machine(&mut self, coils: [bool; 2], count: i32) -> Verdict {
+        self.check_coils(coils)?;
+        self.check_count(count)
     }
 
     /// What must hold once the plant has come to rest.

@@ -33,6 +33,12 @@ impl World {
             Action::Alarm(alarm, action) => {
                 Command::Alarm(design.alarm_name(alarm).into(), None, alarm_command(action))
             }
+            Action::Jog(on) => {
+                match design.machine.as_ref().filter(|machine| machine.jog.is_some()) {
+                    Some(machine) => Command::Enter(machine.jog_name().into(), on.into()),
+                    None => return Ok(()),
+                }
+            }
             Action::AcknowledgeAll => Command::AcknowledgeAll,
         };
         self.commands += 1;

@@ -5,13 +5,11 @@ use crate::Verdict;
 use crate::design::Slot;
 use crate::devices::{Behaviour, Exchange, Link, tags_on};
 use std::time::Duration;
-use vigia_core::command::WriteError::{Failed, Unknown};
+use vigia_core::command::WriteError::Failed;
 use vigia_core::{Reason, TagId};
 use vigia_link::{ClientRequest, Presence, Report, Request};
 
 const SCAN: Duration = Duration::from_secs(1);
-const ROUND_TRIP: Duration = Duration::from_millis(3);
-const SLOW_WRITE: Duration = Duration::from_millis(1500);
 
 impl World {
     pub(super) fn reboot(&mut self, device: usize) {
@@ -42,11 +40,8 @@ impl World {
             return self.switch_port(index, request);
         }
         let Some((write, tag)) = link.writes.pop_front() else {
-            let takes = if device.behaviour == Behaviour::Silent && !link.is_closed {
-                settings.timeout
-            } else {
-                ROUND_TRIP
-            };
+            let behaviour = if link.is_closed { Behaviour::Absent } else { device.behaviour };
+            let takes = behaviour.read(settings.timeout);
             link.busy = Some((now + takes, Exchange::Poll));
             let has_writes = process.links.iter().any(Link::has_writes);
             return if has_writes { Ok(()) } else { self.oracle.check_nothing_is_due() };
@@ -59,19 +54,11 @@ impl World {
                 scanner.answered(write.id, Err(Failed("the link is not open".into())))
             });
         }
-        let (takes, answer) = match device.behaviour {
-            Behaviour::Sound => (ROUND_TRIP, Ok(())),
-            Behaviour::Slow => (SLOW_WRITE, Ok(())),
-            Behaviour::Absent => (ROUND_TRIP, Err(Failed("connection refused".into()))),
-            Behaviour::Refusing => (ROUND_TRIP, Err(Failed("exception 04".into()))),
-            Behaviour::Silent | Behaviour::Mute => {
-                (settings.timeout, Err(Unknown("no reply".into())))
-            }
-        };
+        let (takes, answer) = device.behaviour.write(settings.timeout);
         let raw = write.raw.as_f64().expect("every tag is a number") as i32;
         let place =
             process.design.place(tag).expect("a write that can still be taken is of this load");
-        if matches!(device.behaviour, Behaviour::Sound | Behaviour::Slow | Behaviour::Mute) {
+        if device.behaviour.acts() {
             device.registers.insert(place.1, raw);
         }
         link.busy = Some((now + takes, Exchange::Write(write.id, answer)));
@@ -114,7 +101,7 @@ impl World {
                 scanner.reports(index, vec![Report::Device(0, Presence::Unknown)])
             });
         }
-        let is_up = !matches!(device.behaviour, Behaviour::Absent | Behaviour::Silent);
+        let is_up = device.behaviour.answers_reads();
         let mut reports = Vec::new();
         if std::mem::take(&mut link.is_broken) && is_up && link.is_up == Some(true) {
             reports.push(Report::Reconnected(0));

@@ -2,10 +2,11 @@
 
 mod commands;
 mod links;
+mod machine;
 mod process;
 mod servers;
 
-use crate::design::{DRIVEN, Design, SERVERS};
+use crate::design::{DRIVEN, Design, SERVERS, machine::LINK};
 use crate::devices::{Behaviour, Device};
 use crate::disk::{Condition, Disk};
 use crate::history::Step;
@@ -15,7 +16,7 @@ use process::{Process, SharedScanner};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 use vigia_core::{Now, Timestamp, lock, time::millis};
-use vigia_engine::stepping::{Scanner, run_script, tenant};
+use vigia_engine::stepping::{PULSE_PATIENCE, Scanner, run_script, tenant};
 use vigia_engine::{Event, Interest, Loaded, Mode};
 use vigia_export::outbox::Closing;
 use vigia_link::LinkCommand;
@@ -36,6 +37,7 @@ pub struct World {
     /// The descriptor as it is saved.
     design: Design,
     devices: [Device; 4],
+    machine: machine::Machine,
     outside: servers::Outside,
     stalled_until: Duration,
     /// The crash that is coming, with the seed of its power cut if it is one.
@@ -52,6 +54,7 @@ impl World {
             now: Now { mono: Duration::ZERO, wall: Timestamp::from_millis(START) },
             design: Design::default(),
             devices: Default::default(),
+            machine: Default::default(),
             outside: Default::default(),
             stalled_until: Duration::ZERO,
             crash: None,
@@ -94,6 +97,11 @@ impl World {
             Step::Command(person, action) => self.command(person, action)?,
             Step::Device(device, behaviour) => self.devices[device].behaviour = behaviour,
             Step::Reboot(device) => self.reboot(device),
+            Step::Machine(behaviour) => {
+                self.machine.behaviour = behaviour;
+                self.oracle.machine_is_lost();
+            }
+            Step::Produce(count) => self.machine.count += count,
             Step::Disk(condition) => self.disk.set_condition(condition),
             Step::Stall(time) => self.stalled_until = self.now.mono + time,
             Step::Damage(damage) => {
@@ -174,6 +182,7 @@ impl World {
             announcements,
             answers: mpsc::channel(),
             links: Default::default(),
+            machine: Default::default(),
             runs: Default::default(),
             memories: Default::default(),
             archive,
@@ -196,7 +205,7 @@ impl World {
     }
 
     fn apply(&mut self, design: Design, loaded: Loaded) -> Verdict {
-        self.turn(|_| ())?;
+        self.end_pulses(|scanner| scanner.end_pulses_moved_by(&loaded))?;
         let Some(process) = &mut self.process else { return Ok(()) };
         self.oracle.count("reloads");
         process.loaded = loaded;
@@ -212,9 +221,28 @@ impl World {
             );
             link.reload(is_same, self.now.mono);
         }
+        process.machine.reload(kept.get(LINK).is_some_and(Option::is_some));
         process.tell_unscanned();
         self.turn(|_| ())?;
         self.follow_load_with_servers()
+    }
+
+    /// Waits for the pulses that `end` chooses, as the runtime's own thread does.
+    fn end_pulses(&mut self, end: impl Fn(&mut Scanner)) -> Verdict {
+        const STEP: Duration = Duration::from_millis(100);
+        for _ in 0..PULSE_PATIENCE.as_millis() / STEP.as_millis() {
+            self.turn(&end)?;
+            if !self
+                .process
+                .as_ref()
+                .is_some_and(|process| lock(&process.scanner.0).has_ending_pulses())
+            {
+                break;
+            }
+            self.oracle.pulses_may_end(STEP);
+            self.pass(STEP)?;
+        }
+        Ok(())
     }
 
     /// Stops as the runtime's own thread does: what is on the wire gets two seconds.
@@ -227,6 +255,8 @@ impl World {
         }
         self.turn(Scanner::run_stop_scripts)?;
         self.pass(Duration::ZERO)?;
+        self.turn(|scanner| scanner.cancel_writes("the plant has stopped"))?;
+        self.end_pulses(Scanner::end_pulses)?;
         self.turn(|scanner| scanner.cancel_writes("the plant has stopped"))?;
         for _ in 0..20 {
             if self
@@ -273,6 +303,13 @@ impl World {
         let slot =
             |id| process.design.named(&scanner.plant().tag(id).name).expect("it is declared");
         for (link, command) in work.links {
+            if link == LINK {
+                let LinkCommand::Write(write) = command else {
+                    unreachable!("the machine is only written")
+                };
+                process.machine.writes.push_back(write);
+                continue;
+            }
             let link = &mut process.links[link];
             match command {
                 LinkCommand::Write(write) => {
@@ -342,11 +379,15 @@ impl World {
         let end = self.now.mono + time;
         let mut at_this_time = 0;
         while let Some(process) = &self.process {
-            let jobs: [(Option<Duration>, Job); 6] = [
+            let jobs: [(Option<Duration>, Job); 7] = [
                 (lock(&process.scanner.0).next_due(), |world| world.turn(|_| ())),
                 (process.runs.front().map(|_| Duration::ZERO), Self::run_script),
                 (Some(process.links[0].next_due()), |world| world.work_link(0)),
                 (Some(process.links[1].next_due()), |world| world.work_link(1)),
+                (
+                    process.design.machine.as_ref().map(|_| process.machine.next_due()),
+                    Self::work_machine,
+                ),
                 (Some(self.store_due(process)), Self::store),
                 (process.servers.next_due(), Self::step_servers),
             ];
@@ -390,6 +431,7 @@ impl World {
         self.disk.set_fuse(None);
         self.disk.set_condition(Condition::Sound);
         self.devices.iter_mut().for_each(|device| device.behaviour = Behaviour::Sound);
+        self.machine.behaviour = Behaviour::Sound;
         self.outside.heal();
         self.design.put_servers_back();
         self.reload()?;
@@ -409,6 +451,7 @@ impl World {
                 self.oracle.check_output(output, self.devices[device].get(address))?;
             }
         }
+        self.oracle.check_machine(self.machine.coils, self.machine.count)?;
         self.oracle.check_rest()?;
         self.stop()?;
         self.start()

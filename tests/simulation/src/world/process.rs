@@ -53,6 +53,7 @@ pub struct Process {
     /// Answers, by the numbers of their commands.
     pub answers: Channel<(u64, Answer)>,
     pub links: [Link; 2],
+    pub machine: super::machine::MachineLink,
     pub runs: VecDeque<Run>,
     pub memories: HashMap<Lane, Memory>,
     pub archive: Archive,

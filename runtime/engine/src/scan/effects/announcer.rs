@@ -40,7 +40,7 @@ impl From<Reply> for Waiter {
 impl Waiter {
     pub fn for_command(reply: Reply, command: &Command, origin: &Origin) -> Self {
         let needs = match (command, origin) {
-            (Command::Fetch(..), _) => Needs::Nothing,
+            (Command::Fetch(..) | Command::Browse(..), _) => Needs::Nothing,
             (_, Origin::Client { is_program: false, .. }) => Needs::Audit,
             (Command::Write(..) | Command::Enter(..) | Command::Release(..), _) => {
                 Needs::OwnChanges

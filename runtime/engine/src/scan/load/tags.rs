@@ -6,7 +6,10 @@ use crate::reasons;
 use crate::scan::{effects::Effects, gate::Gate, health::HealthTags, links::Links, tags::Table};
 use std::collections::HashMap;
 use vigia_core::tag::{Property, Source, Tag};
-use vigia_core::{Now, Reason, Sample, TagId, Value, ValueType, plant::Plant, types::same};
+use vigia_core::{
+    Now, Quality, Reason, Sample, TagId, Value, ValueType, plant::Plant, together::Earlier,
+    types::same,
+};
 
 /// A link tag's reading under its new scaling, if the number on the wire can be told exactly.
 fn rescaled(value: &Value, before: &Tag, tag: &Tag) -> Option<Value> {
@@ -194,19 +197,19 @@ impl Placer<'_> {
             Source::Link { .. } if self.gate.is_simulating() => tag.scaling == before.scaling,
             _ => lineage.keeps_sample(Some(old), plant, id),
         };
-        if !is_same || !is_switched_alike {
-            return Edit::Changed;
-        }
+        let edit = if is_same && is_switched_alike { Edit::None } else { Edit::Changed };
         // The link's first round after the reload ends a scan that was half done.
-        let stays_connected =
-            tag.device().is_some_and(|device| lineage.links[plant.devices[device].link].is_some());
         if let Some(earlier) = old.tags.partial.get(&was)
-            && stays_connected
             && self.tags.flags[id.index()].is_grouped
+            && self.tags.is_fed(id)
         {
-            self.tags.keep_earlier(id, earlier.clone());
+            let unread =
+                Sample::new(None, Quality::Bad(reasons::not_read_yet().into()), self.now.wall);
+            let meaningless = Earlier { sample: unread, is_provisional: true };
+            self.tags
+                .keep_earlier(id, if edit == Edit::None { earlier.clone() } else { meaningless });
         }
-        Edit::None
+        edit
     }
 
     /// An edit that switches a tag off counts as someone's doing so.
@@ -307,6 +310,7 @@ impl Placer<'_> {
             for id in tags {
                 self.tags.await_reading(id, self.now.mono);
                 self.tags.set_bad(id, reasons::not_read_yet(), self.effects);
+                self.tags.end_partial(id);
             }
         }
     }

@@ -34,7 +34,6 @@ struct Unit {
 
 pub(super) struct Connection {
     line: Line,
-    host: Host,
     opened_at: Duration,
     /// How many replies it has carried.
     replies: usize,
@@ -53,6 +52,10 @@ pub(super) struct Client {
     scanned: Vec<bool>,
     overrun: Overrun,
     rounds: Rounds,
+    /// The supervisor has been asked for a new connection, for an exchange outside the scan.
+    is_reopening: bool,
+    /// The replies so far to the write that waits for it.
+    interrupted_write: Vec<Vec<u8>>,
 }
 
 impl Client {
@@ -167,6 +170,8 @@ impl Driver for Client {
             next: None,
             overrun: Overrun::default(),
             rounds: Rounds::new(&config.groups),
+            is_reopening: false,
+            interrupted_write: Vec::new(),
             config,
             context,
         }
@@ -190,7 +195,7 @@ impl Driver for Client {
             timeout,
         )
         .await?;
-        Ok(Connection { line, host, opened_at: context.clock.mono(), replies: 0, silent: 0 })
+        Ok(Connection { line, opened_at: context.clock.mono(), replies: 0, silent: 0 })
     }
 
     /// A gateway takes connections even while its devices are gone, so it takes a real read to tell.
@@ -321,5 +326,7 @@ impl Driver for Client {
 
     fn disconnected(&mut self, _: &mut Reporter) {
         self.overrun.excuse();
+        self.is_reopening = false;
+        self.interrupted_write.clear();
     }
 }

@@ -7,31 +7,41 @@ use std::time::Duration;
 use vigia_core::Value;
 use vigia_core::command::WriteError::{Failed, Unknown};
 use vigia_link::codec::times_power_of_ten;
-use vigia_link::{Driver, Failure, Presence, Report, Reporter};
+use vigia_link::{Failure, Presence, Report, Reporter};
 
-/// The failure of a write, for that of the read before it.
-fn unread(failure: Failure) -> Failure {
-    match failure {
-        Failure::Answer(Failed(why) | Unknown(why)) => {
-            Failure::failed(format!("its register could not be read first: {why}"))
+/// One exchange of a write.
+enum Step {
+    /// It reads registers that the write depends on.
+    Read(Request),
+    /// It writes, after `done` of `all` requests that do.
+    Write { request: Request, done: usize, all: usize },
+}
+
+impl Step {
+    /// The failure of the whole write, for that of this exchange.
+    fn blame(&self, failure: Failure) -> Failure {
+        match (self, failure) {
+            (Self::Read(_), Failure::Answer(Failed(why) | Unknown(why))) => {
+                Failure::failed(format!("its register could not be read first: {why}"))
+            }
+            (Self::Read(_), Failure::Lost(loss)) => Failure::LostBeforeSending(loss),
+            (Self::Write { done: done @ 1.., all, .. }, Failure::Answer(Failed(why))) => {
+                Failure::unknown(format!("only {done} of {all} registers were written: {why}"))
+            }
+            (Self::Write { done: 1.., .. }, Failure::Closed { .. }) => {
+                Failure::Closed { has_acted: true }
+            }
+            (_, failure) => failure,
         }
-        Failure::Lost(loss) => Failure::LostBeforeSending(loss),
-        other => other,
     }
 }
 
-/// The failure of a value's write, for that of one of its later registers.
-fn half_written(failure: Failure, done: u16, all: usize) -> Failure {
-    match failure {
-        Failure::Answer(Failed(why)) => {
-            Failure::unknown(format!("only {done} of {all} registers were written: {why}"))
-        }
-        Failure::LostBeforeSending(loss) => Failure::Lost(loss),
-        other => other,
-    }
+fn read(place: &Place) -> Step {
+    Step::Read(Request::Read(place.table, place.address, place.layout.registers))
 }
 
 impl Client {
+    /// Makes the exchanges that a write still needs, after those whose replies it has.
     pub(super) async fn write_item(
         &mut self,
         connection: &mut Connection,
@@ -40,59 +50,69 @@ impl Client {
         deadline: Duration,
         reporter: &mut Reporter,
     ) -> Result<(), Failure> {
-        let (place, device) = (item.write_place(), &item.device);
-        let settings = self.config.devices[*device].clone();
-        if place.table == Table::Coil {
-            let on = value.as_bool() == Some(true);
-            let request = match settings.coil_function {
-                5 => Request::WriteCoil(place.address, on),
-                _ => Request::WriteCoils(place.address, vec![on]),
-            };
-            return self.send(connection, *device, &request, deadline, reporter).await.map(drop);
-        }
-        let mut value = value.clone();
-        if let Some(scale) = &item.scale {
-            let bytes =
-                self.read_first(connection, *device, &scale.place, deadline, reporter).await?;
-            let exponent = scale.exponent(&bytes).map_err(Failure::failed)?;
-            let raw =
-                times_power_of_ten(value.as_f64().unwrap_or_default(), exponent.saturating_neg());
-            value = raw.map_err(Failure::failed)?.into();
-        }
-        // The registers are read just before each write of a field, so that their other bits are the device's own.
-        let mut around = Vec::new();
-        if place.layout.field.is_some() {
-            around = self.read_first(connection, *device, place, deadline, reporter).await?;
-        }
-        let words = pdu::words(&place.layout.encode(&value, &around).map_err(Failure::failed)?);
-        if settings.write_function.map_or(words.len() > 1, |function| function == 16) {
-            let request = Request::WriteRegisters(place.address, words);
-            return self.send(connection, *device, &request, deadline, reporter).await.map(drop);
-        }
-        for (done, word) in (0..).zip(&words) {
-            let request = Request::WriteRegister(place.address + done, *word);
-            if done == 0 {
-                self.send(connection, *device, &request, deadline, reporter).await?;
-            } else {
+        let mut replies = std::mem::take(&mut self.interrupted_write);
+        while let Some(step) = self.next_step(item, value, &replies)? {
+            let (request, deadline) = match &step {
+                Step::Read(request) | Step::Write { request, done: 0, .. } => (request, deadline),
                 // Half a value is worse than a late one, so the deadline holds only for the first register.
-                let sent = self.send(connection, *device, &request, Duration::MAX, reporter).await;
-                sent.map_err(|failure| half_written(failure, done, words.len()))?;
+                Step::Write { request, .. } => (request, Duration::MAX),
+            };
+            match self.send(connection, item.device, request, deadline, reporter).await {
+                Ok(reply) => replies.push(reply),
+                Err(failure) => {
+                    if let Failure::Closed { .. } = failure {
+                        self.interrupted_write = replies;
+                    }
+                    return Err(step.blame(failure));
+                }
             }
         }
         Ok(())
     }
 
-    /// Reads registers that a write depends on.
-    async fn read_first(
-        &mut self,
-        connection: &mut Connection,
-        device: usize,
-        place: &Place,
-        deadline: Duration,
-        reporter: &mut Reporter,
-    ) -> Result<Vec<u8>, Failure> {
-        let request = Request::Read(place.table, place.address, place.layout.registers);
-        self.send(connection, device, &request, deadline, reporter).await.map_err(unread)
+    /// The exchange that follows those which gave `replies`, unless the write is complete.
+    fn next_step(
+        &self,
+        item: &Item,
+        value: &Value,
+        replies: &[Vec<u8>],
+    ) -> Result<Option<Step>, Failure> {
+        let (place, settings) = (item.write_place(), &self.config.devices[item.device]);
+        let mut replies = replies.iter();
+        let mut requests = Vec::new();
+        if place.table == Table::Coil {
+            let on = value.as_bool() == Some(true);
+            requests.push(match settings.coil_function {
+                5 => Request::WriteCoil(place.address, on),
+                _ => Request::WriteCoils(place.address, vec![on]),
+            });
+        } else {
+            let mut value = value.clone();
+            if let Some(scale) = &item.scale {
+                let Some(bytes) = replies.next() else { return Ok(Some(read(&scale.place))) };
+                let exponent = scale.exponent(bytes).map_err(Failure::failed)?;
+                let raw = times_power_of_ten(
+                    value.as_f64().unwrap_or_default(),
+                    exponent.saturating_neg(),
+                );
+                value = raw.map_err(Failure::failed)?.into();
+            }
+            // The registers are read just before each write of a field, so that their other bits are the device's own.
+            let mut around: &[u8] = &[];
+            if place.layout.field.is_some() {
+                let Some(bytes) = replies.next() else { return Ok(Some(read(place))) };
+                around = bytes;
+            }
+            let words = pdu::words(&place.layout.encode(&value, around).map_err(Failure::failed)?);
+            if settings.write_function.map_or(words.len() > 1, |function| function == 16) {
+                requests.push(Request::WriteRegisters(place.address, words));
+            } else {
+                let single = |(offset, word)| Request::WriteRegister(place.address + offset, word);
+                requests.extend((0..).zip(words).map(single));
+            }
+        }
+        let (done, all) = (replies.count(), requests.len());
+        Ok(requests.into_iter().nth(done).map(|request| Step::Write { request, done, all }))
     }
 
     /// Makes one exchange outside the scan.
@@ -108,11 +128,11 @@ impl Client {
             return Err(Failure::failed(format!("the device is down: {why}")));
         }
         reporter.flush();
-        // Some devices close the connection after each reply, also between the requests of one write.
-        if connection.line.drain().await.is_err() {
-            let opened =
-                Self::connect(self.config.clone(), connection.host, self.context.clone()).await;
-            *connection = opened.map_err(Failure::LostBeforeSending)?;
+        // A connection that was just made for this exchange is used in any case, so that the tries come to an end.
+        let is_reopened = std::mem::take(&mut self.is_reopening);
+        if !is_reopened && connection.line.drain().await.is_err() {
+            self.is_reopening = true;
+            return Err(Failure::Closed { has_acted: false });
         }
         let clock = self.context.clock.clone();
         let started =

@@ -34,6 +34,7 @@ pub(crate) struct Config {
     unit: u8,
     /// Whether the adapter sends each reply back, if the descriptor says.
     echo: Option<bool>,
+    is_strict: bool,
     maps: Vec<Map>,
     /// For each address in use, the maps that it belongs to: one, or one for each of its fields.
     index: BTreeMap<(Table, u16), Vec<usize>>,
@@ -48,11 +49,12 @@ impl Config {
             framing,
             unit: node.whole("address", 1..=255).unwrap_or(1),
             echo: node.get("echo"),
+            is_strict: node.get("strict-timing").unwrap_or(false),
             maps: Vec::new(),
             index: BTreeMap::new(),
         };
         if !config.endpoint.is_serial() {
-            node.forbid(&["echo"], "is for a serial port");
+            node.forbid(&["echo", "strict-timing"], "is for a serial port");
         } else if config.unit > MAX_SERIAL_UNIT {
             let cause =
                 format!("on a serial line the addresses above {MAX_SERIAL_UNIT} are reserved");
@@ -193,6 +195,7 @@ impl ServiceConfig for Config {
                     framing: self.framing,
                     character: line.character_time(),
                     echo: self.echo,
+                    is_strict: self.is_strict,
                 };
                 let mut registers = served(line.to_string());
                 serial::Server::start(&mut *port, bus, &SystemClock::default()).and_then(

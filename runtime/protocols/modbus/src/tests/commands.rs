@@ -61,3 +61,14 @@ fn a_command_may_have_another_shape_than_its_feedback() {
         assert_eq!(rig.take_sent().pop().unwrap()[..6], hex(request), "{attributes}");
     }
 }
+
+#[test]
+fn a_write_of_several_requests_goes_on_when_the_device_closes_after_each_reply() {
+    let plc = Plc::holding(0, &[0x1200, 0x0034]);
+    let link = "<modbus name='plc' host='plc' write-function='6'/>";
+    let mut rig = plc.rig(link, &tag("x", "holding='0' type='u32' bits='8-23' scan='1m'"));
+    rig.run(200).wire().closes_after_reply = true;
+    assert_eq!(rig.write("x", 0xABCD), Ok(()));
+    assert_eq!(plc.state().writes, [(0, vec![0x12AB]), (1, vec![0xCD34])]);
+    assert_eq!(rig.presence(0), [true]);
+}

@@ -53,12 +53,25 @@ impl Outcome {
 
 /// Three seconds of unit 1, with bytes that arrive at these milliseconds.
 fn serve(baudrate: u32, echoes: bool, arriving: &[(u64, Vec<u8>)]) -> Outcome {
+    serve_with(false, baudrate, echoes, arriving)
+}
+
+fn serve_with(
+    is_strict: bool,
+    baudrate: u32,
+    echoes: bool,
+    arriving: &[(u64, Vec<u8>)],
+) -> Outcome {
     let clock = VirtualClock::default();
     let arriving = arriving.iter().map(|(at, bytes)| (ms(*at), bytes.clone())).collect();
     let mut line = Line { clock: &clock, arriving, sent: Vec::new(), echoes };
     let mut registers = State { silent: (2..=255).collect(), ..State::default() };
-    let bus =
-        Bus { framing: Framing::Rtu, character: Duration::from_secs(11) / baudrate, echo: None };
+    let bus = Bus {
+        framing: Framing::Rtu,
+        character: Duration::from_secs(11) / baudrate,
+        echo: None,
+        is_strict,
+    };
     let mut server = Server::start(&mut line, bus, &clock).unwrap();
     while clock.mono() < ms(3000) {
         server.step(&mut registers).unwrap();
@@ -123,6 +136,30 @@ fn only_a_sound_request_to_this_unit_is_answered() {
     ];
     let outcome = serve(9600, false, &arriving);
     assert_eq!((outcome.writes, outcome.sent.len()), (0, 0));
+}
+
+#[test]
+fn nothing_inside_a_frame_with_a_wrong_check_is_obeyed() {
+    let mut reply = framed(&format!("02 03 08 {WRITE}"));
+    reply[12] ^= 1;
+    for is_strict in [false, true] {
+        let outcome = serve_with(is_strict, 9600, false, &[(100, reply.clone()), (120, hex(READ))]);
+        assert_eq!((outcome.writes, outcome.replies()), (0, vec![framed("01 03 02 00 00")]));
+    }
+}
+
+#[test]
+fn with_strict_timing_a_frame_has_no_gap_over_one_and_a_half_characters_and_ends_in_silence() {
+    // At 1200 baud a character takes 9.2 ms. The last byte comes this long after the one before it.
+    for (after, writes) in [(10, 1), (22, 1), (24, 0), (40, 0)] {
+        let (first, last) = (hex(WRITE)[..7].to_vec(), hex(WRITE)[7..].to_vec());
+        let outcome =
+            serve_with(true, 1200, false, &[(100, first), (100 + after, last), (1000, hex(READ))]);
+        assert_eq!((outcome.writes, outcome.sent.len()), (writes, writes + 1), "after {after} ms");
+    }
+    let joined = [hex(WRITE), hex(READ)].concat();
+    assert_eq!(serve_with(true, 1200, false, &[(100, joined)]).writes, 0);
+    assert_eq!(serve_with(true, 9600, true, &[(100, hex(WRITE))]).writes, 1);
 }
 
 #[test]

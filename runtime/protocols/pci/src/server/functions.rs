@@ -10,7 +10,7 @@ use vigia_core::command::{Answer, Done, WriteError};
 use vigia_core::{lock, plant::Plant};
 use vigia_engine::{Command, Handle, wire};
 use vigia_server::Credential;
-use vigia_server::queries::{self, MAX_ROWS, blocking};
+use vigia_server::queries::{self, MAX_ROWS, QueryError, blocking};
 
 /// What an ERROR reply carries.
 pub struct Fault {
@@ -19,9 +19,9 @@ pub struct Fault {
     pub text: String,
 }
 
-impl<T: Into<String>> From<T> for Fault {
+impl<T: std::fmt::Display> From<T> for Fault {
     fn from(text: T) -> Self {
-        Self { code: FAIL_FUNC, kind: "failed", text: text.into() }
+        Self { code: FAIL_FUNC, kind: "failed", text: text.to_string() }
     }
 }
 
@@ -176,6 +176,10 @@ impl Request {
     }
 }
 
+fn failed(error: QueryError) -> WriteError {
+    WriteError::Failed(error.to_string())
+}
+
 /// Pulls a device's records into history, and gives the result, which says how many were new.
 pub(super) async fn pull(
     server: &Server,
@@ -184,11 +188,8 @@ pub(super) async fn pull(
 ) -> Result<Json, WriteError> {
     let (send, stored) = mpsc::sync_channel(1);
     let done = queries::command(handle, Command::PullRecords(device.into(), send)).await?;
-    let new = blocking(move || {
-        stored.recv().map_err(|_| "history did not take the records".to_owned())?
-    })
-    .await
-    .map_err(WriteError::Failed)?;
+    let taken = move || stored.recv().unwrap_or(Err("history did not take the records".into()));
+    let new = blocking(move || taken().map_err(QueryError::Unavailable)).await.map_err(failed)?;
     server.tell_all(&format!("{new} new values from the records of {device}"));
     Ok(wire::answer(json!({"new": new}), done))
 }
@@ -200,7 +201,7 @@ async fn write(session: &Session, handle: &Handle, writes: Vec<Command>) -> Answ
     if count > 1 {
         let checker = handle.clone();
         let all = writes.clone();
-        blocking(move || Ok(checker.check_together(&all))).await.map_err(WriteError::Failed)??;
+        blocking(move || Ok(checker.check_together(&all))).await.map_err(failed)??;
     }
     let mut is_stored = true;
     for (done, write) in writes.into_iter().enumerate() {

@@ -1,5 +1,7 @@
 //! A plant, and a long history for it, from a seed.
 
+mod machine;
+
 use crate::design::{
     ALARMS, Adapter, Alarm, COMPUTED, DRIVEN, Edit, INPUTS, MAILBOXES, MEMORIES, Memory, Register,
     SERVERS, Server, Slot, Source, Switcher,
@@ -401,6 +403,10 @@ pub fn generate(seed: u64) -> Vec<Step> {
     let switched = [0, 10, 25][rng.usize(..3)];
     let mut generator = Generator { rng, steps: Vec::new(), servers, switched };
     generator.plant();
+    let has_machine = generator.chance(50);
+    if has_machine {
+        generator.declare_jog();
+    }
     generator.steps.push(Step::Start);
 
     type Kind = fn(&mut Generator);
@@ -416,6 +422,9 @@ pub fn generate(seed: u64) -> Vec<Step> {
     ];
     for (kind, most) in faults {
         kinds.extend(std::iter::repeat_n(kind, generator.rng.usize(..=most)));
+    }
+    if has_machine {
+        kinds.extend([Generator::work_machine as Kind; 6]);
     }
     for _ in 0..generator.rng.usize(30..120) {
         generator.pick(&kinds)(&mut generator);
