@@ -32,7 +32,7 @@ enum Command {
     Screenshot(screenshot::Arguments),
     /// Prints stored samples as CSV
     History(history::Arguments),
-    /// Writes one HTML page about a period
+    /// Makes a declared report, or one HTML page about a period
     Report(report::Arguments),
     /// Lists the serial ports
     Ports,

@@ -37,10 +37,13 @@ pub use loader::Loader;
 pub use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState, AlarmStatus, Priority};
 pub use vigia_core::command::{Done, WriteError};
 pub use vigia_core::{Quality, Sample, Text, Timestamp, Value, tag::Property};
-pub use vigia_engine::{Error, Event, Handle, LoadError, Subscription, TagStatus};
+pub use vigia_engine::{
+    Error, Event, Handle, LoadError, Recipe, RecipeSet, Subscription, TagStatus,
+};
 /// Slint's interpreter, whose instance a [`Window`] is.
 #[cfg(feature = "hmi")]
 pub use vigia_hmi::slint_interpreter;
+pub use vigia_store::{Every, Interval, Statistic};
 #[cfg(feature = "hmi")]
 pub use window::Window;
 

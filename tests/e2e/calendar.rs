@@ -48,6 +48,15 @@ fn history_by_days_has_one_row_from_each_local_midnight() {
 }
 
 #[test]
+fn an_expression_may_have_variables() {
+    let site = site_in(
+        "UTC",
+        "<tags><tag name='x' value='3'/><tag name='y' expr='let twice = x * 2; twice + 1'/></tags>",
+    );
+    site.run(&[]).has("y", 7.0);
+}
+
+#[test]
 fn a_preset_is_audited_and_outlives_a_kill_and_a_lost_total_is_not_zero() {
     let site = site_in(
         "UTC",

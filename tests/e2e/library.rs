@@ -189,3 +189,22 @@ fn a_function_that_fails_or_panics_fails_only_its_script() {
     until("both alarms are told", || runtime.alarms().unwrap().len() >= 2);
     assert_eq!(runtime.alarms().unwrap().len(), 2);
 }
+
+#[test]
+fn a_program_works_with_recipes_and_reports() {
+    let site = Site::new(&format!(
+        "{PLANT}<history commit='100ms'/><recipes name='set' tags='x'/><reports><report name='daily' every='day'/></reports>"
+    ));
+    let runtime = Plant::load(site.path("config/plant.xml")).unwrap().start().unwrap();
+    runtime.save_recipe("set", "as it was").unwrap();
+    runtime.edit_recipe("set", "high", &[("x", 9.into())]).unwrap();
+    runtime.load_recipe("set", "high").unwrap();
+    runtime.delete_recipe("set", "high").unwrap();
+    let recipes = &runtime.recipes().unwrap()[0].recipes;
+    assert_eq!((recipes.len(), &*recipes[0].name, &*recipes[0].differs[0]), (1, "as it was", "x"));
+    until("the report has the alarm", || {
+        runtime
+            .report("daily", None, "csv")
+            .is_ok_and(|csv| String::from_utf8_lossy(&csv).contains("high: x"))
+    });
+}

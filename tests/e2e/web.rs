@@ -14,6 +14,7 @@ fn site(port: u16, accounts: &str) -> Site {
             <tag name='wave' unit='°C'><generator shape='sine' min='10' max='20'/></tag></tags>
         <alarms><alarm name='full' tags='level' type='max' value='90' message='Too full' priority='critical'/></alarms>
         <scripts><script name='nothing' on='button'>log(\"ran\");</script></scripts>
+        <recipes name='named' tags='pump'/><reports><report name='named' every='day' tags='level'/></reports>
         <screens><screen name='Pump' file='../pump.slint'/></screens>
         <servers><web listen='127.0.0.1:{port}' hosts='plant.example'/></servers>",
         free_port()
@@ -81,6 +82,9 @@ fn every_route_answers_each_role_as_it_should() {
         ("POST /api/v1/alarms", r#"{"alarm": "full", "action": "in-service"}"#, mends),
         ("POST /api/v1/scripts/nothing", "{}", acts),
         ("GET /api/v1/history?tag=level", "", looks),
+        ("GET /api/v1/recipes", "", looks),
+        ("POST /api/v1/recipes/named", r#"{"save": "a"}"#, acts),
+        ("GET /api/v1/reports/named", "", looks),
         ("GET /api/v1/stream", "", looks),
         ("POST /api/v1/screens", "{}", looks),
     ];
@@ -113,6 +117,7 @@ fn every_route_answers_each_role_as_it_should() {
                 .replace("?tag=level", "")
                 .replace("level", "{name}")
                 .replace("nothing", "{name}")
+                .replace("named", "{name}")
         })
         .collect();
     _ = (listed.sort(), tested.sort(), tested.dedup());

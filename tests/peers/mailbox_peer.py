@@ -41,10 +41,13 @@ class Mail:
 
     async def handle_DATA(self, _server: object, session: Session, envelope: Envelope) -> str:  # noqa: N802
         message = email.message_from_bytes(envelope.original_content or b"", policy=email.policy.default)
-        text = message.get_content()
+        body = message.get_body()
+        text = body.get_content() if body else ""
         if "poison" in text:
             return "554 The content is refused"
-        tell({"to": envelope.rcpt_tos, "headers": dict(message.items()), "text": text, "ehlo": session.host_name})
+        files = {part.get_filename(): len(part.get_content()) for part in message.iter_attachments()}
+        headers = dict(message.items())
+        tell({"to": envelope.rcpt_tos, "headers": headers, "text": text, "ehlo": session.host_name, "files": files})
         return "250 OK"
 
 

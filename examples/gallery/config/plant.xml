@@ -27,6 +27,11 @@
     <tag name="alarm.n" description="In alarm" value="104" unit="°C" min="0" max="120"/>
     <tag name="alarm.on" description="In alarm" value="true"/>
     <tag name="alarm.text" description="In alarm" value="Jammed"/>
+
+    <tag name="volume" description="Volume" unit="m³" decimals="3"><total kind="integral" of="good.n" per="1h" reset="day"/></tag>
+    <tag name="sim.volume" description="Simulated" unit="m³" decimals="3"><total kind="integral" of="flow" per="1h"/></tag>
+    <tag name="mode" description="Mode" value="2" states="1=Hand, 0=Off, 2=Auto" history="true"/>
+    <tag name="night" description="Night tariff"><schedule><on days="mon-fri" from="22:00" to="06:00"/><off date="12-25"/></schedule></tag>
   </tags>
 
   <adapters>
@@ -42,6 +47,13 @@
     <alarm name="jam" tags="alarm.text" type="state" value="Jammed" priority="low"/>
   </alarms>
 
+  <recipes name="Product" tags="good.n, mode, good.text">
+    <recipe name="Bread" values="80, Auto, Lote nº 8"/>
+    <recipe name="Biscuits" values="62.5, Hand, Lote nº 9"/>
+  </recipes>
+
+  <reports><report name="daily" every="day" tags="volume, wave, mode"/></reports>
+
   <scripts>
     <script name="reset" on="button">write("good.n", 62.5);</script>
   </scripts>
@@ -56,5 +68,7 @@
     <screen name="Inputs" file="../ui/inputs.slint"/>
     <screen name="Charts" file="../ui/charts.slint"/>
     <screen name="Plots" file="../ui/plots.slint"/>
+    <screen name="Records" file="../ui/records.slint"/>
+    <screen name="Settings" file="../ui/settings.slint"/>
   </screens>
 </plant>

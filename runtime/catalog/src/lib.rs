@@ -16,6 +16,7 @@ pub fn built_in(screens: Option<OpenViewer>) -> Extensions {
     vigia_firmata::register(&mut extensions);
     #[cfg(feature = "web")]
     vigia_web::register(&mut extensions, screens);
+    vigia_report::register(&mut extensions);
     vigia_export::register(&mut extensions);
     if cfg!(not(feature = "mqtt")) {
         extensions.omitted_links.push("mqtt");

@@ -4,10 +4,10 @@ use super::period::{self, Period};
 use super::{Outcome, PlantFile, printable, tell};
 use std::io::IsTerminal;
 use std::time::Duration;
-use vigia_core::diagnostic::one_line;
+use vigia_core::diagnostic::{inert, one_line};
 use vigia_core::time::{millis, parse_duration};
-use vigia_core::{Sample, Timestamp, Value};
-use vigia_store::History;
+use vigia_core::{Sample, Timestamp, Value, ValueType, plant::Plant, types::literal};
+use vigia_store::{Every, History, Question, Statistic};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,9 +18,15 @@ pub struct Arguments {
     tag: Vec<String>,
     #[command(flatten)]
     period: period::Arguments,
-    /// Give the time-weighted mean, min and max of each interval
-    #[arg(long, value_name = "TIME", value_parser = interval)]
-    every: Option<Duration>,
+    /// Give one row for each hour, shift, day, week, month or year, or for each time such as 15m
+    #[arg(long, value_name = "INTERVAL", value_parser = str::parse::<Every>)]
+    every: Option<Every>,
+    /// What each row has: mean, sum, difference, time (seconds in a state), count or total [default: total for a total, otherwise mean]
+    #[arg(long, value_name = "NAME")]
+    statistic: Option<String>,
+    /// The value or the state that time and count are for
+    #[arg(long, value_name = "VALUE", requires = "statistic", allow_hyphen_values = true)]
+    state: Option<String>,
 }
 
 pub fn interval(text: &str) -> Result<Duration, String> {
@@ -29,20 +35,22 @@ pub fn interval(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "an interval is at least 1ms".into())
 }
 
-/// Text that a spreadsheet will not take for a formula.
-fn inert(text: &str) -> String {
-    let is_risky = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
-        || text.starts_with(['\t', '\r', '\n']);
-    if is_risky { format!("'{text}") } else { text.into() }
-}
-
 fn cell(value: Option<&Value>) -> String {
     value.map(|value| value.as_str().map_or_else(|| value.to_string(), inert)).unwrap_or_default()
 }
 
 type Row<'a> = &'a mut dyn FnMut(&[&str]);
 
-fn raw(history: &History, tag: &str, period: &Period, row: Row) -> Outcome {
+/// With `has_words`, each row ends in the words for its value.
+fn raw(
+    history: &History,
+    plant: &Plant,
+    tag: &str,
+    period: &Period,
+    has_words: bool,
+    row: Row,
+) -> Outcome {
+    history.check_recorded(plant, tag)?;
     let (from, to) = (
         period.from.unwrap_or(Timestamp::from_millis(i64::MIN)),
         period.to.unwrap_or(Timestamp::from_millis(i64::MAX)),
@@ -52,7 +60,20 @@ fn raw(history: &History, tag: &str, period: &Period, row: Row) -> Outcome {
         if sample.time < from {
             before = Some(sample.clone());
         } else {
-            row(&[&sample.time.to_string(), &name, &cell(sample.current()), sample.quality.name()]);
+            let words = inert(
+                &sample
+                    .current()
+                    .and_then(|value| plant.tag(*plant.names.get(tag)?).words(value))
+                    .unwrap_or_default(),
+            );
+            let cells = [
+                &sample.time.to_string(),
+                &name,
+                &cell(sample.current()),
+                sample.quality.name(),
+                &words,
+            ];
+            row(&cells[..4 + usize::from(has_words)]);
             rows += 1;
         }
     })?;
@@ -68,43 +89,61 @@ fn raw(history: &History, tag: &str, period: &Period, row: Row) -> Outcome {
 
 fn reduced(
     history: &History,
+    plant: &Plant,
     tag: &str,
+    arguments: &Arguments,
     (from, to): (Option<Timestamp>, Timestamp),
-    width: i64,
     row: Row,
 ) -> Outcome {
-    let Some(from) = from.or(history.first(tag)?.map(|first| period::floor(first, width))) else {
-        return Ok(());
+    let known = plant.names.get(tag).map(|id| plant.tag(*id));
+    if known.is_some_and(|tag| matches!(tag.kind, ValueType::Text | ValueType::Time)) {
+        return Err(
+            format!("tag \"{tag}\" is no number, so it has no mean; leave out --every").into()
+        );
+    }
+    let statistic = match &arguments.statistic {
+        Some(name) => Statistic::parse(name, arguments.state.as_deref().map(literal))?,
+        None => Statistic::usual(plant, tag),
     };
-    for bucket in history.reduce(tag, from, to, width)? {
-        let quality = match bucket.range {
-            None => "bad",
-            Some(_) if bucket.simulated => "simulated",
-            Some(_) => "good",
-        };
-        let [mean, min, max] =
-            [bucket.mean(), bucket.range.map(|range| range.0), bucket.range.map(|range| range.1)]
-                .map(|x| cell(x.map(Value::Real).as_ref()));
-        let coverage = (bucket.known() * 1000 / bucket.length) as f64 / 10.0;
+    let from = match (from, arguments.every) {
+        (Some(from), _) => from,
+        (None, every) => match (history.beginning(plant, tag, &statistic)?, every) {
+            (Some(first), Some(Every::Millis(width))) => period::floor(first, width),
+            (first, _) => first.unwrap_or(to),
+        },
+    };
+    for interval in
+        history.answer(plant, &Question { tag, statistic, from, to, every: arguments.every })?
+    {
+        let (min, max) = interval.range.unzip();
+        let [value, min, max] =
+            [interval.value, min, max].map(|x| cell(x.map(Value::Real).as_ref()));
         row(&[
-            &bucket.start.to_string(),
+            &interval.start.to_string(),
             &inert(tag),
-            &mean,
-            quality,
+            &value,
+            interval.quality(),
             &min,
             &max,
-            &coverage.to_string(),
+            &interval.coverage.to_string(),
         ]);
     }
     Ok(())
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    const COLUMNS: [&str; 7] = ["time", "tag", "value", "quality", "min", "max", "coverage"];
     let loaded = arguments.plant.load()?;
     let period = &arguments.period.resolve(&loaded)?;
     let history = period.open(&loaded)?;
-    arguments.tag.iter().try_for_each(|tag| period::check_recorded(&loaded, &history, tag))?;
+    let plant = &loaded.plant;
+    let is_reduced = arguments.every.is_some() || arguments.statistic.is_some();
+    for tag in arguments
+        .tag
+        .iter()
+        .filter(|tag| !is_reduced || Statistic::usual(plant, tag) != Statistic::Total)
+    {
+        history.check_recorded(plant, tag)?;
+    }
     let (mut csv, mut written) = (csv::Writer::from_writer(std::io::stdout().lock()), Ok(()));
     // A file or a pipe gets each text as it was stored.
     let is_terminal = std::io::stdout().is_terminal();
@@ -114,29 +153,30 @@ pub fn run(arguments: Arguments) -> Outcome {
             written = csv.write_record(cells.iter().map(shown));
         }
     };
-    row(&COLUMNS[..if arguments.every.is_some() { 7 } else { 4 }]);
+    let has_words = arguments
+        .tag
+        .iter()
+        .any(|tag| plant.find(tag).is_ok_and(|id| plant.tag(id).details.states.is_some()));
+    let more: &[&str] = if is_reduced {
+        &["min", "max", "coverage"]
+    } else if has_words {
+        &["text"]
+    } else {
+        &[]
+    };
+    row(&[&["time", "tag", "value", "quality"], more].concat());
     for tag in &arguments.tag {
-        let is_text = loaded.plant.find(tag).is_ok_and(|id| {
-            matches!(
-                loaded.plant.tag(id).kind,
-                vigia_core::ValueType::Text | vigia_core::ValueType::Time
-            )
-        });
-        match arguments.every {
-            Some(_) if is_text => {
-                return Err(format!(
-                    "tag \"{tag}\" is no number, so it has no mean; leave out --every"
-                )
-                .into());
-            }
-            Some(every) => reduced(
+        if is_reduced {
+            reduced(
                 &history,
+                plant,
                 tag,
+                &arguments,
                 (period.from, period.end(&loaded, &history)),
-                millis(every),
                 &mut row,
-            )?,
-            None => raw(&history, tag, period, &mut row)?,
+            )?;
+        } else {
+            raw(&history, plant, tag, period, has_words, &mut row)?;
         }
     }
     match written.and_then(|()| Ok(csv.flush()?)).map_err(csv::Error::into_kind) {

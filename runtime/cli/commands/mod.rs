@@ -48,6 +48,12 @@ impl From<io::Error> for Failure {
     }
 }
 
+impl From<vigia_store::HistoryError> for Failure {
+    fn from(error: vigia_store::HistoryError) -> Self {
+        error.to_string().into()
+    }
+}
+
 impl From<LoadError> for Failure {
     fn from(error: LoadError) -> Self {
         Self(error.to_string())

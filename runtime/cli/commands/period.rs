@@ -1,8 +1,8 @@
 //! The stretch of history that `history` and `report` work on.
 
 use super::Outcome;
+use vigia_core::Timestamp;
 use vigia_core::time::{millis, parse_duration};
-use vigia_core::{Timestamp, plant::no_such};
 use vigia_engine::Loaded;
 pub use vigia_engine::now;
 use vigia_store::History;
@@ -76,16 +76,5 @@ impl Period {
     pub fn end(&self, loaded: &Loaded, history: &History) -> Timestamp {
         let complete = history.complete_until(now(), loaded.plant.storage.history_commit);
         self.to.map_or(complete, |to| to.min(complete))
-    }
-}
-
-/// Makes sure that a tag has history, now or from an earlier descriptor.
-pub fn check_recorded(loaded: &Loaded, history: &History, tag: &str) -> Outcome {
-    let stored = history.tags()?;
-    match loaded.plant.names.get(tag).map(|id| loaded.plant.tag(*id)) {
-        _ if stored.iter().any(|name| name == tag) => Ok(()),
-        Some(known) if known.details.history.is_some() => Ok(()),
-        Some(_) => Err(format!("tag \"{tag}\" has no history; add history=\"true\" to it").into()),
-        None => Err(no_such("tag", tag, loaded.plant.names.keys().map(|name| &**name)).into()),
     }
 }

@@ -3,8 +3,14 @@
 use super::{Outcome, PlantFile, print, tell};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::io::{BufRead, Read};
-use std::{sync::mpsc, thread, time::Duration};
-use vigia_link::simulator::{Simulator, Stage};
+use std::{
+    sync::mpsc,
+    thread,
+    time::{Duration, Instant},
+};
+use vigia_core::{lock, plant::Plant, types::literal};
+use vigia_engine::Model;
+use vigia_link::simulator::{DeviceValues, Simulator, Stage};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,19 +27,49 @@ pub struct Arguments {
     seed: u64,
 }
 
+/// A failure is told once, until the model has another.
+fn run_model(mut model: Model) {
+    let (mut due, mut failure) = (Instant::now(), None);
+    loop {
+        match model.step(vigia_engine::now()) {
+            Ok(lines) => lines.iter().for_each(|line| tell(line)),
+            Err(why) if failure.as_ref() == Some(&why) => {}
+            Err(why) => tell(&format!("error: {}", failure.insert(why))),
+        }
+        due = (due + model.period()).max(Instant::now());
+        thread::sleep(due.saturating_duration_since(Instant::now()));
+    }
+}
+
+/// Gives a value to a device's tag, or to the model's own copy of a memory tag.
+fn set(plant: &Plant, values: &DeviceValues, words: &str) -> Result<String, String> {
+    let (name, text) = words.trim().split_once(' ').ok_or("write set TAG VALUE")?;
+    let id = plant.find(name)?;
+    let tag = plant.tag(id);
+    let value = tag.scale(tag.accept(&literal(text.trim()))?);
+    lock(values).insert(id, value.clone());
+    Ok(format!("{name} is {value}"))
+}
+
 pub fn run(arguments: Arguments) -> Outcome {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let loaded = arguments.plant.load()?;
     vigia_engine::make_room_for_links(loaded.links.len()).unwrap_or_else(|why| tell(&why));
+    let values = DeviceValues::default();
+    let model = Model::of(&loaded.plant, &values);
     let simulator = Simulator::start(&Stage {
         plant: &loaded.plant,
         links: &loaded.links,
         loss: f64::from(arguments.loss) / 100.0,
         seed: arguments.seed,
+        values: values.clone(),
     })?;
+    if let Some(model) = model {
+        thread::spawn(move || run_model(model));
+    }
     print(&simulator.summary().map(|line| format!("{line}\n")).collect::<String>())?;
     tell(
-        "These devices are simulated. Type `kill N` or `revive N` for a unit or a node; Ctrl-C ends it.",
+        "These devices are simulated. Type `set TAG VALUE`, or `kill N` or `revive N` for a unit or a node; Ctrl-C ends it.",
     );
     // A line is a command, and `None` is the end.
     let (send, lines) = mpsc::sync_channel(16);
@@ -53,7 +89,11 @@ pub fn run(arguments: Arguments) -> Outcome {
         }
     });
     for line in lines.iter().map_while(|line| line).filter(|line| !line.trim().is_empty()) {
-        match simulator.obey(&line) {
+        match line
+            .trim()
+            .strip_prefix("set ")
+            .map_or_else(|| simulator.obey(&line), |rest| set(&loaded.plant, &values, rest))
+        {
             Ok(done) => print(&(done + "\n"))?,
             Err(why) => tell(&format!("error: {why}")),
         }

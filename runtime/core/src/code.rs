@@ -72,6 +72,8 @@ pub struct Trigger {
     pub by: Option<String>,
     /// What a client passed to it.
     pub data: Vec<Value>,
+    /// The script's `every`.
+    pub period: Option<std::time::Duration>,
 }
 
 /// What a script keeps between runs.

@@ -83,6 +83,13 @@ pub struct Diagnostic {
     pub cure: String,
 }
 
+/// Text that a spreadsheet will not take for a formula.
+pub fn inert(text: &str) -> String {
+    let is_risky = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+        || text.starts_with(['\t', '\r', '\n']);
+    if is_risky { format!("'{text}") } else { text.into() }
+}
+
 impl Diagnostic {
     /// A mistake at a place.
     pub fn new(at: Location, cause: impl Into<String>, cure: impl Into<String>) -> Self {

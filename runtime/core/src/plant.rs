@@ -245,6 +245,10 @@ pub struct Plant {
     pub alarms: Vec<Alarm>,
     /// Scripts that belong to no alarm.
     pub jobs: Vec<Job>,
+    /// Its sets of recipes.
+    pub recipes: Vec<crate::recipe::Recipes>,
+    /// Which of its scripts is the process model, which runs only in a rehearsal.
+    pub model: Option<usize>,
     /// Its screens.
     pub screens: Vec<Screen>,
     /// Its accounts, if it has any.
@@ -321,6 +325,21 @@ impl Plant {
             }
         }
         found
+    }
+
+    /// If a tag has a total's sum, the tag with that sum's coverage.
+    #[inline]
+    pub fn coverage_of(&self, id: TagId) -> Option<TagId> {
+        match &self.tag(id).source {
+            Source::Total(total) => total.coverage,
+            Source::PartOfTotal(owner) => match &self.tag(*owner).source {
+                Source::Total(total) => {
+                    total.previous.filter(|previous| previous.0 == id).map(|previous| previous.1)
+                }
+                _ => None,
+            },
+            _ => None,
+        }
     }
 
     /// A tag by its index.

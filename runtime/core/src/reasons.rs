@@ -13,6 +13,7 @@ crate::reasons! {
     above_max(value, max) = "{value} is above the tag's max, {max}";
     below_valid_min(value, min) = "the reading {value} is below valid-min, {min}";
     above_valid_max(value, max) = "the reading {value} is above valid-max, {max}";
+    no_such_state(words, states) = "\"{words}\" is not one of the states {states}";
     not_a_number(value) = "\"{value}\" is not a number";
     above_every_case(value) = "{value} is above every case";
 }

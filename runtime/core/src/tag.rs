@@ -1,5 +1,6 @@
 //! What the descriptor says about one tag.
 
+use crate::states::States;
 use crate::total::Total;
 use crate::{Reason, Value, ValueType, code::Expression, generator::Generator, reasons};
 use std::{sync::Arc, time::Duration};
@@ -193,6 +194,10 @@ pub struct Details {
     pub is_write_only: bool,
     /// Who may write it.
     pub write_role: WriteRole,
+    /// Words for its codes.
+    pub states: Option<Arc<States>>,
+    /// It is left off generated pages.
+    pub is_hidden: bool,
     /// Its text must be a [schedule](crate::calendar::Schedule).
     pub holds_schedule: bool,
     /// Digits shown after the point.
@@ -281,6 +286,10 @@ impl Tag {
 
     /// The wire's value for a write, if it fits the type and the range.
     pub fn accept(&self, value: &Value) -> Result<Value, Reason> {
+        if let Some((states, words)) = self.details.states.as_ref().zip(value.as_str()) {
+            let code = states.code(words).ok_or_else(|| reasons::no_such_state(words, states))?;
+            return self.accept(&self.shown_kind().restate(code.into()));
+        }
         let raw = self.unscale(value)?;
         if let Some(text) = raw.as_str().filter(|_| self.details.holds_schedule) {
             text.parse::<crate::calendar::Schedule>().map_err(Reason::verbatim)?;
@@ -297,6 +306,11 @@ impl Tag {
             }
         }
         Ok(raw)
+    }
+
+    /// The words for one of its values, if it has states.
+    pub fn words(&self, value: &Value) -> Option<Arc<str>> {
+        self.details.states.as_ref().map(|states| states.words(value))
     }
 
     /// The digits worth showing after the point.

@@ -67,6 +67,11 @@ impl<'a> Samples<'a> {
         self.partial?.get(&tag)
     }
 
+    /// The last number that a tag has had, though it may be bad now.
+    pub fn last_number(self, tag: TagId) -> Option<f64> {
+        self.get(tag).value.as_ref()?.as_f64()
+    }
+
     /// A tag's sample.
     #[inline]
     pub fn get(self, tag: TagId) -> &'a Sample {

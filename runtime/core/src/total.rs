@@ -42,8 +42,10 @@ pub struct Total {
     pub of: TagId,
     /// After how long it begins again.
     pub reset: Option<Period>,
-    /// The tag with its coverage.
-    pub coverage: TagId,
+    /// The tag with its coverage. One that only keeps another's slices has none.
+    pub coverage: Option<TagId>,
+    /// The total that keeps the same input by [slices](Period::Slice), from which any stretch of the calendar can be summed.
+    pub slices: Option<TagId>,
     /// If it resets, the tags with the last period's sum and coverage.
     pub previous: Option<(TagId, TagId)>,
 }
@@ -69,8 +71,18 @@ pub struct Sum {
 }
 
 impl Sum {
+    /// That of two periods together.
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            value: self.value + other.value,
+            known: self.known + other.known,
+            unknown: self.unknown + other.unknown,
+            is_simulated: self.is_simulated || other.is_simulated,
+        }
+    }
+
     /// Counts as unknown what a step of the clock, or an edit of the calendar, has left out of this many milliseconds.
-    fn stretch_to(&mut self, length: i64) {
+    pub fn stretch_to(&mut self, length: i64) {
         if length - self.known - self.unknown > SLACK {
             self.unknown = length - self.known;
         }
@@ -84,6 +96,17 @@ impl Sum {
             (self.known * 1000 / (self.known + self.unknown)) as f64 / 10.0
         }
     }
+}
+
+/// A period's sum, with its place in time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Entry {
+    /// When the period begins.
+    pub start: Timestamp,
+    /// When it ends.
+    pub end: Timestamp,
+    /// Its sum.
+    pub sum: Sum,
 }
 
 /// What is remembered of a counter, or of what starts.
@@ -170,7 +193,7 @@ impl Ledger {
     }
 
     /// Lets `elapsed` milliseconds pass, which end at `now` by the clock, and closes the period if that is over.
-    /// The two differ where the clock was stepped.
+    /// The two differ where the clock was stepped. It gives the period that it has closed.
     pub fn advance(
         &mut self,
         total: &Total,
@@ -178,9 +201,12 @@ impl Ledger {
         input: Option<Input>,
         mut elapsed: i64,
         now: Timestamp,
-    ) {
+    ) -> Option<Entry> {
+        let mut closed = None;
+        let mut began = None;
         if let Some(reset) = total.reset {
             let (first, end) = calendar.bounds(reset, self.time);
+            began = Some(first);
             if now >= end {
                 let before = (elapsed - (now.millis() - end.millis())).max(0);
                 self.hold(total, input, before);
@@ -191,6 +217,8 @@ impl Ledger {
                     self.running.unknown += self.running.known - length;
                 }
                 let (start, _) = calendar.bounds(reset, now);
+                began = Some(start);
+                closed = Some(Entry { start: first, end, sum: self.running });
                 // Where whole periods have gone by, nothing is known of the last of them.
                 let skipped = Sum { unknown: 1, ..Sum::default() };
                 self.previous = Some(if start <= end { self.running } else { skipped });
@@ -204,9 +232,10 @@ impl Ledger {
         }
         self.hold(total, input, elapsed);
         self.time = now;
-        if let Some(reset) = total.reset {
-            self.running.stretch_to(now.millis() - calendar.bounds(reset, now).0.millis());
+        if let Some(began) = began {
+            self.running.stretch_to(now.millis() - began.millis());
         }
+        closed
     }
 
     /// Takes a reading.

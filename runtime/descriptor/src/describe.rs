@@ -9,6 +9,7 @@ use vigia_core::diagnostic::one_line;
 use vigia_core::diagnostic::quoted;
 use vigia_core::generator::{Generator, Shape};
 use vigia_core::plant::{Job, Plant};
+use vigia_core::recipe::Recipes;
 use vigia_core::tag::{PROPERTIES, Property, Source, Tag};
 use vigia_core::tag::{WRITE_ROLES, WriteRole};
 use vigia_core::total::{self, Total};
@@ -89,9 +90,12 @@ pub fn describe(
         .collect();
     renamed.sort();
     section("renamed", renamed);
-    let Calendar { zone, day_starts } = &plant.calendar;
-    let calendar =
-        format!("time zone {}, days start at {day_starts}", zone.name().unwrap_or("of the system"));
+    let Calendar { zone, day_starts, shifts } = &plant.calendar;
+    let shifts: String = shifts.iter().map(|start| format!(", a shift at {start}")).collect();
+    let calendar = format!(
+        "time zone {}, days start at {day_starts}{shifts}",
+        zone.name().unwrap_or("of the system")
+    );
     section(
         "calendar",
         Vec::from_iter((plant.calendar != Calendar::default()).then_some(calendar)),
@@ -101,6 +105,7 @@ pub fn describe(
     let alarms =
         plant.alarms.iter().filter(|alarm| !matches!(alarm.rule.condition, Condition::Fault));
     section("alarms", alarms.map(|alarm| alarm_line(plant, alarm)).collect());
+    section("recipes", plant.recipes.iter().map(|set| recipe_lines(plant, set)).collect());
     section("scripts", plant.jobs.iter().map(|job| job_line(plant, job)).collect());
     section(
         "screens",
@@ -197,6 +202,8 @@ fn tag_line(
         .add(details.decimals.map(|digits| format!("{digits} decimals")))
         .labelled("unit ", &details.unit)
         .labelled("area ", &details.area)
+        .add(details.states.as_ref().map(|states| format!("states {:?}", states.to_string())))
+        .flag(details.is_hidden, "hidden")
         .flag(tag.writable, "writable")
         .add(
             (details.write_role != WriteRole::Operator)
@@ -224,6 +231,17 @@ fn total(plant: &Plant, total: &Total) -> String {
         })
         .add(total.reset.map(|reset| format!("reset each {}", reset.name())))
         .after(format!("{} of {}", total.kind.name(), plant.tag(total.of).name))
+}
+
+fn recipe_lines(plant: &Plant, set: &Recipes) -> String {
+    let tags: Vec<&str> = set.tags.iter().map(|id| &*plant.tag(*id).name).collect();
+    let mut lines = format!("{}: {}", set.name, tags.join(", "));
+    for (name, values) in &set.declared {
+        let values: Vec<String> =
+            tags.iter().filter_map(|tag| values.get(*tag)).map(quoted).collect();
+        let _ = write!(lines, "\0{name}: {}", values.join(", "));
+    }
+    lines
 }
 
 fn daily_times(at: &DailyTimes) -> String {
@@ -330,6 +348,7 @@ fn alarm_line(plant: &Plant, alarm: &Alarm) -> String {
         )
         .labelled("area ", &rule.options.area)
         .labelled("was ", rule.options.was.as_deref().unwrap_or_default())
+        .labelled("help ", rule.options.help.as_deref().unwrap_or_default())
         .labelled("", rule.options.message.as_deref().unwrap_or_default());
     hooks
         .iter()

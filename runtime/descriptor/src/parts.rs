@@ -2,6 +2,7 @@
 
 use crate::Node;
 use std::time::Duration;
+use vigia_core::calendar::{PERIODS, Period};
 use vigia_core::plant::Names;
 use vigia_core::tag::Tag;
 use vigia_core::{TagId, ValueType};
@@ -107,6 +108,10 @@ pub struct ColumnGuess {
 /// The tags declared so far.
 #[derive(Default)]
 pub struct TagBook {
+    /// Whether the plant declares shifts.
+    pub has_shifts: bool,
+    /// The names of its mail servers.
+    pub mailers: Vec<String>,
     /// By index.
     pub tags: Vec<Tag>,
     /// By name.
@@ -130,6 +135,19 @@ impl TagBook {
     /// The tag that a required attribute names.
     pub fn named(&self, node: &Node, attribute: &'static str) -> Option<(TagId, &Tag)> {
         self.find(node, attribute, node.required(attribute)?)
+    }
+
+    /// The period of the calendar that an attribute names.
+    pub fn period(&self, node: &Node, attribute: &'static str) -> Option<Period> {
+        let period = node.choice(attribute, &PERIODS)?;
+        if period == Period::Shift && !self.has_shifts {
+            node.error(
+                attribute,
+                "the plant has no shifts",
+                "give <plant> the times at which they begin, as in shifts=\"06:00, 14:00, 22:00\"",
+            );
+        }
+        Some(period)
     }
 
     pub(crate) fn add(&mut self, tag: Tag) -> TagId {

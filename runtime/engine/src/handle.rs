@@ -2,6 +2,9 @@
 
 mod accounts;
 mod buttons;
+mod history;
+mod history_json;
+mod recipes;
 
 pub use buttons::HeldButton;
 
@@ -27,6 +30,9 @@ pub enum Error {
     /// The plant has stopped.
     #[error("the plant has stopped")]
     Stopped,
+    /// History cannot be read, or a file cannot be written.
+    #[error("{0}")]
+    Unavailable(String),
 }
 
 /// Something that a client asks the plant to do.
@@ -48,6 +54,8 @@ pub enum Command {
     Fetch(Vec<Arc<str>>, bool),
     /// Pull a device's stored records into history. The channel gets the number that were new.
     PullRecords(String, SyncSender<Result<usize, String>>),
+    /// Act on a recipe of this set.
+    Recipe(String, crate::RecipeCommand),
     /// Ask a device what points it has. The channel gets them before the answer comes.
     Browse(String, SyncSender<Vec<vigia_link::FoundPoint>>),
     /// Open or close the port of a link, or of a device's link.
@@ -174,6 +182,16 @@ impl Handle {
         self.alarm_command(alarm, AlarmCommand::Acknowledge)
     }
 
+    /// Acknowledges an alarm, and puts a note into the journal with that.
+    pub fn acknowledge_with(&self, alarm: &str, note: &str) -> Result<(), Error> {
+        self.alarm_command(alarm, AlarmCommand::AcknowledgeWith(note.into()))
+    }
+
+    /// Puts a note on an alarm into the journal, whatever its state.
+    pub fn note(&self, alarm: &str, note: &str) -> Result<(), Error> {
+        self.alarm_command(alarm, AlarmCommand::Note(note.into()))
+    }
+
     /// Silences an alarm for up to a day. Its scripts still run.
     pub fn shelve(&self, alarm: &str, time: Duration, reason: &str) -> Result<(), Error> {
         self.alarm_command(alarm, AlarmCommand::Shelve(time, reason.into()))
@@ -278,6 +296,11 @@ impl Handle {
     /// Several tags as they stand at one moment.
     pub fn read_many(&self, tags: Vec<Arc<str>>) -> Result<Vec<Option<Sample>>, Error> {
         self.ask(|answer| Call::Samples(tags, answer))
+    }
+
+    /// The same, with all that is told of each.
+    pub fn statuses(&self, tags: Vec<Arc<str>>) -> Result<Vec<Option<TagStatus>>, Error> {
+        self.ask(|answer| Call::Statuses(tags, answer))
     }
 
     /// Subscribes.

@@ -56,6 +56,12 @@ pub fn to_sample(line: &Json) -> Option<Sample> {
     Some(Sample::new(value, quality, time(&line["time"])?))
 }
 
+/// One interval of an answer from history.
+pub fn from_interval(interval: &vigia_store::Interval) -> Json {
+    let (min, max) = interval.range.unzip();
+    json!({"time": interval.start.to_string(), "value": interval.value, "quality": interval.quality(), "min": min, "max": max, "coverage": interval.coverage})
+}
+
 /// An alarm's line.
 pub fn from_alarm(event: &AlarmEvent) -> Json {
     let status = &event.status;
@@ -78,6 +84,8 @@ pub fn from_alarm(event: &AlarmEvent) -> Json {
         ("acknowledged_by", status.acknowledged_by.clone()),
         ("reason", status.reason.clone()),
         ("area", area),
+        ("help", status.help.as_deref().map(String::from)),
+        ("text", status.text.as_deref().map(String::from)),
     ];
     let optional = texts
         .into_iter()
@@ -110,6 +118,8 @@ pub fn to_alarm(line: &Json) -> Option<AlarmEvent> {
         (to_value(&line["value"]).ok(), flag("simulated"), flag("active"), flag("alert"));
     (s.area, s.reason, s.acknowledged_by) =
         (text("area").unwrap_or_default(), text("reason"), text("acknowledged_by"));
+    s.help = text("help").map(Into::into);
+    s.text = text("text").map(Into::into);
     [s.raised, s.seen, s.acknowledged, s.cleared, s.shelved_until] =
         ["raised", "seen", "acknowledged", "cleared", "shelved_until"]
             .map(|field| time(&line[field]));
@@ -120,6 +130,8 @@ pub fn to_alarm(line: &Json) -> Option<AlarmEvent> {
 pub fn from_alarm_command(command: &AlarmCommand) -> Json {
     match command {
         AlarmCommand::Acknowledge => json!({"action": "ack"}),
+        AlarmCommand::AcknowledgeWith(note) => json!({"action": "ack", "reason": note}),
+        AlarmCommand::Note(note) => json!({"action": "note", "reason": note}),
         AlarmCommand::See => json!({"action": "see"}),
         AlarmCommand::Shelve(time, reason) => {
             json!({"action": "shelve", "for": vigia_core::time::show_duration(*time), "reason": reason})
@@ -132,9 +144,11 @@ pub fn from_alarm_command(command: &AlarmCommand) -> Json {
 
 /// The alarm command with this name. `details` may have its `for` and its `reason`.
 pub fn to_alarm_command(action: &str, details: &Json) -> Result<AlarmCommand, String> {
-    let reason = details["reason"].as_str().unwrap_or_default().into();
+    let reason: String = details["reason"].as_str().unwrap_or_default().into();
     Ok(match action {
-        "ack" => AlarmCommand::Acknowledge,
+        "ack" if reason.trim().is_empty() => AlarmCommand::Acknowledge,
+        "ack" => AlarmCommand::AcknowledgeWith(reason),
+        "note" => AlarmCommand::Note(reason),
         "see" => AlarmCommand::See,
         "shelve" => AlarmCommand::Shelve(
             parse_duration(details["for"].as_str().ok_or("shelve needs \"for\", such as \"1h\"")?)?,
@@ -145,7 +159,8 @@ pub fn to_alarm_command(action: &str, details: &Json) -> Result<AlarmCommand, St
         "in-service" => AlarmCommand::InService,
         _ => {
             return Err(
-                "the actions are ack, see, shelve, unshelve, out-of-service and in-service".into(),
+                "the actions are ack, note, see, shelve, unshelve, out-of-service and in-service"
+                    .into(),
             );
         }
     })

@@ -1,7 +1,7 @@
 //! What the engine asks of a server. Servers live in a higher crate, and reach the plant through a handle.
 
 use crate::scan::{Call, ServerNews};
-use crate::{Event, Handle, Subscription};
+use crate::{Event, Handle, Parcel, Report, ReportRequest, Subscription, Undelivered};
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -9,8 +9,9 @@ use std::{
     sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
-use vigia_core::{alarm::AlarmEvent, lock};
+use vigia_core::{alarm::AlarmEvent, lock, plant::Plant};
 use vigia_descriptor::{Node, ServiceShape, TagBook};
+use vigia_store::HistoryError;
 
 type Read = dyn Fn(&Node, &TagBook) -> Arc<dyn ServiceConfig> + Send + Sync;
 
@@ -33,6 +34,26 @@ pub trait ServiceConfig: Any + Send + Sync {
     fn run(self: Arc<Self>, context: &ServiceContext) -> Result<(), String>;
     /// Sends a test message in a plant's name, if it is a server that sends messages.
     fn send_test(&self, _plant: &str) -> Option<Result<(), String>> {
+        None
+    }
+    /// The addresses that it mails to, if it is a mail server.
+    fn recipients(&self) -> Vec<String> {
+        Vec::new()
+    }
+    /// Mails files.
+    fn send_parcel(&self, _parcel: &Parcel) -> Result<(), Undelivered> {
+        Err(Undelivered::Refused("this server sends no mail".into()))
+    }
+    /// The names of the reports that it makes.
+    fn reports(&self) -> Vec<&str> {
+        Vec::new()
+    }
+    /// Makes a report, if that is one of its own.
+    fn make_report(
+        &self,
+        _plant: &Plant,
+        _request: &ReportRequest,
+    ) -> Option<Result<Report, HistoryError>> {
         None
     }
 }

@@ -22,12 +22,29 @@ pub struct TagStatus {
     pub state: bool,
     /// Whether its source feeds it.
     pub provider: bool,
+    /// The words for its value, if it has `states`.
+    pub text: Option<Arc<str>>,
+    /// For a total that is incomplete, the percentage of its period for which its input is known.
+    pub coverage: Option<f64>,
 }
 
 impl TagStatus {
+    /// Its line without `state` and `provider`.
+    #[doc(hidden)]
+    pub fn reading_json(&self) -> serde_json::Value {
+        let mut line = crate::json::from_sample(&self.name, &self.sample);
+        if let Some(text) = self.text.as_deref() {
+            line["text"] = text.into();
+        }
+        if let Some(coverage) = self.coverage {
+            line["coverage"] = coverage.into();
+        }
+        line
+    }
+
     #[doc(hidden)]
     pub fn to_json(&self) -> serde_json::Value {
-        let mut line = crate::json::from_sample(&self.name, &self.sample);
+        let mut line = self.reading_json();
         [("state", self.state), ("provider", self.provider)]
             .into_iter()
             .filter(|property| !property.1)
@@ -216,6 +233,8 @@ mod tests {
                 sample: Sample::new(Some(n.into()), Quality::Good, Default::default()),
                 state: true,
                 provider: true,
+                text: None,
+                coverage: None,
             })
         };
         let alarm = || Event::Alarm(Box::default());

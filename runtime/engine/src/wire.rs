@@ -4,8 +4,8 @@
 //! make it another command: a write of the value in place of a property, an alarm on all of its tags in place
 //! of one, or a script with no values.
 
-use crate::Command;
 use crate::json;
+use crate::{Command, RecipeCommand};
 use serde_json::{Value as Json, json};
 use vigia_core::Value;
 use vigia_core::command::Done;
@@ -35,6 +35,27 @@ pub fn alarm(body: &Json) -> Result<Command, String> {
 /// A run of a script, from a body with optional `"values"`.
 pub fn run(script: &str, body: &Json) -> Result<Command, String> {
     Ok(Command::Run(script.into(), values(body)?))
+}
+
+/// A command for a set of recipes, from `{"load"}`, `{"delete"}`, or `{"save"}` with optional `"values"` by their tags.
+pub fn recipe(set: &str, body: &Json) -> Result<Command, String> {
+    let given: Vec<&str> =
+        ["load", "save", "delete"].into_iter().filter(|verb| !body[verb].is_null()).collect();
+    let [verb] = given[..] else {
+        return Err("a command for a recipe has one of load, save and delete".into());
+    };
+    let name = text(body, verb)?.to_owned();
+    let command = match (verb, optional(body, "values")?) {
+        ("load", None) => RecipeCommand::Load(name),
+        ("delete", None) => RecipeCommand::Delete(name),
+        ("save", None) => RecipeCommand::Capture(name),
+        ("save", Some(Json::Object(values))) => {
+            let value = |(tag, value): (&String, &Json)| Ok((tag.clone(), json::to_value(value)?));
+            RecipeCommand::Edit(name, values.iter().map(value).collect::<Result<_, String>>()?)
+        }
+        _ => return Err("\"values\" goes with save, as in {\"values\": {\"limit\": 70}}".into()),
+    };
+    Ok(Command::Recipe(set.into(), command))
 }
 
 /// The `"values"` of a script, or of a write to several tags.

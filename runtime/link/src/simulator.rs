@@ -2,15 +2,18 @@
 
 use crate::transport::{PseudoTerminal, Serial};
 use crate::{LinkConfig, as_type};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
 use std::{path::PathBuf, time::Duration};
 use vigia_core::generator::{Generator, Shape};
 use vigia_core::tag::{Source, Tag};
-use vigia_core::{ValueType, lock, plant::Plant};
+use vigia_core::{TagId, Value, ValueType, lock, plant::Plant};
 
 /// Starts to play all links of one type, and calls [`Simulator::plays`] for each.
 pub type Simulate = fn(&mut Simulator, &Stage) -> Result<(), String>;
+
+/// What played devices hold, in the plant's units. It takes the place of their generators.
+pub type DeviceValues = Arc<Mutex<HashMap<TagId, Value>>>;
 
 /// What is to be played.
 pub struct Stage<'a> {
@@ -22,6 +25,8 @@ pub struct Stage<'a> {
     pub loss: f64,
     /// The seed that chooses those.
     pub seed: u64,
+    /// What a model or a person has set.
+    pub values: DeviceValues,
 }
 
 impl Stage<'_> {
@@ -129,7 +134,7 @@ impl Simulator {
             }
             _ => {
                 return Err(
-                    "the commands are `kill N` and `revive N`, where N is a unit or a node".into(),
+                    "the commands are `set TAG VALUE`, and `kill N` and `revive N`, where N is a unit or a node".into(),
                 );
             }
         };

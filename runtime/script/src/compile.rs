@@ -84,7 +84,9 @@ impl Dialect {
         let mut scope = Scope::new();
         self.variables.iter().for_each(|name| _ = scope.push_dynamic(*name, Dynamic::UNIT));
         while mistakes.len() < MAX_MISTAKES {
-            let parsed = match self.is_expression {
+            let parsed = match self.is_expression
+                && !source.text.split_whitespace().any(|word| word == "let")
+            {
                 true => self.engine.compile_expression_with_scope(&scope, &source.text),
                 false => self.engine.compile_with_scope(&scope, &source.text),
             };

@@ -105,6 +105,9 @@ fn event(engine: &mut Engine) {
         .register_get("data", |event: &mut Trigger| {
             event.data.iter().map(to_dynamic).collect::<rhai::Array>()
         })
+        .register_get("dt", |event: &mut Trigger| {
+            event.period.map_or(Dynamic::UNIT, |period| period.as_secs_f64().into())
+        })
         .register_get("by", |event: &mut Trigger| or_unit(event.by.as_deref()))
         .register_get("tag", |event: &mut Trigger| or_unit(event.tag.as_ref().map(|tag| &*tag.0)))
         .register_get("quality", |event: &mut Trigger| {

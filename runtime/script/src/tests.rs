@@ -83,6 +83,7 @@ fn run(text: &str, times: usize) -> (Result<(), String>, Vec<String>) {
         tag,
         alarm: None,
         by: None,
+        period: None,
         data: Vec::new(),
     };
     let result = (0..times).try_for_each(|_| script.run(host.clone(), &trigger, &mut memory));

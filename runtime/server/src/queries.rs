@@ -1,11 +1,14 @@
 //! What servers ask of the plant for their clients, as JSON. None of it holds up a server's thread.
 
-use QueryError::{Invalid, Unavailable};
+use QueryError::Unavailable;
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use vigia_core::command::{Answer, WriteError};
-use vigia_core::time::{millis, parse_duration};
-use vigia_core::{Quality, Sample, Timestamp, plant::Plant, tag::Tag};
+use vigia_core::{
+    Quality, Sample, Timestamp,
+    plant::Plant,
+    tag::{Tag, WRITE_ROLES},
+};
 use vigia_engine::json;
 pub use vigia_engine::now;
 use vigia_engine::{Command, Error, Handle, Reply, ServiceContext};
@@ -72,10 +75,23 @@ pub fn missing(tag: &str) -> Json {
 pub fn describe(plant: &Plant, device: Option<usize>, first: usize) -> Json {
     let line = |tag: &Tag| {
         let details = &tag.details;
-        json!({
+        let mut line = json!({
             "tag": &*tag.name, "type": tag.shown_kind().name(), "writable": tag.writable, "unit": details.unit, "description": details.description,
             "min": details.min, "max": details.max, "decimals": tag.decimals(), "area": details.area, "history": details.history.is_some(),
-        })
+        });
+        if let Some(states) = &details.states {
+            line["states"] = states
+                .iter()
+                .map(|(code, words)| json!({"value": code, "text": &**words}))
+                .collect();
+        }
+        if details.is_hidden {
+            line["hidden"] = json!(true);
+        }
+        if let Some((role, _)) = WRITE_ROLES[1..].iter().find(|role| role.1 == details.write_role) {
+            line["write_role"] = json!(role);
+        }
+        line
     };
     plant
         .tags
@@ -91,12 +107,12 @@ pub fn describe(plant: &Plant, device: Option<usize>, first: usize) -> Json {
 pub async fn read(handle: &Handle, tags: Vec<Arc<str>>) -> Result<Json, QueryError> {
     let handle = handle.clone();
     blocking(move || {
-        let samples = handle.read_many(tags.clone())?;
+        let statuses = handle.statuses(tags.clone())?;
         Ok(tags
             .iter()
-            .zip(samples)
-            .map(|(tag, sample)| {
-                sample.map_or_else(|| missing(tag), |sample| json::from_sample(tag, &sample))
+            .zip(statuses)
+            .map(|(tag, status)| {
+                status.map_or_else(|| missing(tag), |status| status.reading_json())
             })
             .collect())
     })
@@ -109,51 +125,20 @@ pub async fn alarms(handle: &Handle) -> Result<Json, QueryError> {
     blocking(move || Ok(handle.standing()?.iter().map(json::from_alarm).collect())).await
 }
 
-/// Answers `{"tag", "from", "to", "every"}`. The period is the last hour unless given.
+/// Answers a [question to history](Handle::ask_history).
 pub async fn history(context: &ServiceContext, request: &Json) -> Result<Json, QueryError> {
-    let tag = request["tag"].as_str().ok_or(Invalid("history needs a \"tag\"".into()))?.to_owned();
-    let time = |field: &str| {
-        request
-            .get(field)
-            .map(|time| time.as_str().unwrap_or_default().parse::<Timestamp>())
-            .transpose()
-            .map_err(Invalid)
-    };
-    let to = time("to")?.unwrap_or(now());
-    let from = time("from")?.unwrap_or(Timestamp::from_millis(to.millis() - 3_600_000));
-    let every = request
-        .get("every")
-        .map(|every| parse_duration(every.as_str().unwrap_or_default()).map(millis))
-        .transpose()
-        .map_err(Invalid)?;
-    if from > to
-        || every.is_some_and(|every| {
-            every == 0 || (to.millis() - from.millis()) / every > MAX_ROWS as i64
-        })
-    {
-        return Err(Invalid(format!(
-            "\"from\" must be before \"to\", with at most {MAX_ROWS} intervals between them"
-        )));
-    }
-    let (plant, history, _turn) =
-        (context.handle.plant(), context.handle.history(), READERS.acquire().await);
-    blocking(move || {
-        let (history, mut rows, mut next) = (history.reader().map_err(Unavailable)?, Vec::new(), None);
-        if history.first(&tag).map_err(Unavailable)?.is_none() && plant.tag(plant.find(&tag).map_err(Invalid)?).details.history.is_none() {
-            return Err(Invalid(format!("tag \"{tag}\" has no history; give it history=\"true\"")));
-        }
-        let to = to.min(history.complete_until(now(), plant.storage.history_commit)).max(from);
-        match every {
-            Some(every) => rows.extend(history.reduce(&tag, from, to, every).map_err(Unavailable)?.iter().map(|bucket| {
-                let quality = if bucket.range.is_none() { "bad" } else if bucket.simulated { "simulated" } else { "good" };
-                json!({"time": bucket.start.to_string(), "value": bucket.mean(), "quality": quality, "min": bucket.range.map(|range| range.0), "max": bucket.range.map(|range| range.1)})
-            })),
-            None => history.samples(&tag, from, to, |sample| match rows.len() < MAX_ROWS {
-                true => rows.push(json!({"time": sample.time.to_string(), "value": json::from_value(sample.current()), "quality": sample.quality.name()})),
-                false => _ = next.get_or_insert(sample.time),
-            }).map_err(Unavailable)?,
-        }
-        Ok(json!({"tag": tag, "samples": rows, "next": next.map(|time| time.to_string())}))
-    })
-    .await
+    let (handle, request, _turn) =
+        (context.handle.clone(), request.clone(), READERS.acquire().await);
+    blocking(move || Ok(handle.ask_history(&request)?)).await
+}
+
+/// Makes a report in one format, and gives its file's name and bytes.
+pub async fn report(
+    handle: &Handle,
+    name: String,
+    at: Option<Timestamp>,
+    format: String,
+) -> Result<(String, Vec<u8>), QueryError> {
+    let (handle, _turn) = (handle.clone(), READERS.acquire().await);
+    blocking(move || Ok(handle.make_report(&name, at, Some(&format))?.files.remove(0))).await
 }

@@ -15,6 +15,8 @@ const ALIVE_PERIOD: Duration = Duration::from_secs(180);
 const RETRY: Duration = Duration::from_secs(2);
 /// While the disk fails, a command has it tried again at once, but no more often than this.
 const EAGER_RETRY: Duration = Duration::from_millis(100);
+/// The pause between two steps of summarizing.
+const SUMMARY_PAUSE: Duration = Duration::from_millis(100);
 const PURGE_PERIOD: Duration = Duration::from_secs(600);
 /// Batches are folded at this size. It bounds both a fold's length and what a reader must search.
 const FOLD_BYTES: usize = 1 << 20;
@@ -65,6 +67,8 @@ pub struct Archive {
     committed: Duration,
     purge_at: Duration,
     fold_at: Duration,
+    /// Whether there may be chunks that have no summaries yet.
+    has_new_chunks: bool,
     /// How far each server has sent history on.
     forwarded: HashMap<Arc<str>, Cursor>,
     /// Not yet told to the scan thread.
@@ -95,6 +99,7 @@ impl Archive {
             committed: now.mono,
             purge_at: now.mono + PURGE_PERIOD,
             fold_at: now.mono,
+            has_new_chunks: true,
             forwarded: HashMap::new(),
             news: Vec::new(),
         };
@@ -114,7 +119,11 @@ impl Archive {
 
     /// When [`Self::work`] should be called, even with no records.
     pub fn next_due(&self) -> Duration {
-        let period = if self.is_failing() { RETRY } else { self.storage.history_commit };
+        let period = match self.failing {
+            Some(true) => RETRY,
+            Some(false) if self.has_new_chunks => SUMMARY_PAUSE,
+            _ => self.storage.history_commit,
+        };
         Some(self.committed + period)
             .filter(|due| *due > self.last.mono)
             .unwrap_or(self.last.mono + period)
@@ -208,6 +217,15 @@ impl Archive {
             });
             self.hear_store(now);
             self.judge(tidied);
+            self.has_new_chunks |= folds;
+        }
+        if self.has_new_chunks && self.failing == Some(false) {
+            self.has_new_chunks = false;
+            let summarized = self.store.with_database(now.wall, |_, database| {
+                database.summarize().map(|has_more| self.has_new_chunks = has_more)
+            });
+            self.hear_store(now);
+            self.judge(summarized);
         }
     }
 

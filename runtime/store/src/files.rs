@@ -52,3 +52,8 @@ pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<File> {
 pub fn replace_privately(path: &Path, contents: &[u8]) -> io::Result<()> {
     replace_with(path, contents, 0o600).map(drop)
 }
+
+/// The same for a file that anyone may read.
+pub fn replace_durably(path: &Path, contents: &[u8]) -> io::Result<()> {
+    replace(path, contents).map(drop)
+}

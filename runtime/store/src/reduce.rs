@@ -1,5 +1,6 @@
 //! Samples to min, time-weighted mean and max by interval.
 
+use crate::summary::Summary;
 use vigia_core::{Sample, TagId, Timestamp, alarm::Condition, plant::Plant, time::days_later};
 
 /// One interval.
@@ -17,6 +18,14 @@ pub struct Bucket {
     pub has_gap: bool,
     weighted: f64,
     known: i64,
+    /// How many values differ from the one before them, and their sum.
+    pub(crate) changes: u64,
+    pub(crate) sum: f64,
+    /// The last value before it, or else its first; and its own last.
+    pub(crate) ends: Option<(f64, f64)>,
+    /// For how many milliseconds it has the state that is asked for, and how often it changes to that.
+    pub(crate) in_state: i64,
+    pub(crate) entries: u64,
 }
 
 impl Bucket {
@@ -50,11 +59,14 @@ pub struct Reducer {
     filled: i64,
     index: usize,
     current: Option<(f64, bool)>,
+    /// The last value that was not bad.
+    last: Option<f64>,
+    pub(crate) state: Option<f64>,
 }
 
 impl Reducer {
     /// The most intervals in one reduction.
-    const MAX_BUCKETS: i64 = 1_000_000;
+    pub(crate) const MAX_BUCKETS: i64 = 1_000_000;
 
     /// Intervals of `width` milliseconds from `from`, until `to`.
     pub fn new(from: Timestamp, to: Timestamp, width: i64) -> Result<Self, String> {
@@ -87,22 +99,41 @@ impl Reducer {
                 Self::MAX_BUCKETS
             ));
         }
-        let bucket = |n| Bucket {
-            start: start(n),
-            length: start(n + 1).millis() - start(n).millis(),
+        let edges: Vec<Timestamp> = (0..=count + 1).map(start).collect();
+        Ok(Self::between(&edges, Timestamp::from_millis(to)))
+    }
+
+    /// The intervals between these times, of which there is at least one, until `to`.
+    pub(crate) fn between(edges: &[Timestamp], to: Timestamp) -> Self {
+        let bucket = |edges: &[Timestamp]| Bucket {
+            start: edges[0],
+            length: edges[1].millis() - edges[0].millis(),
             range: None,
             simulated: false,
             has_gap: false,
             weighted: 0.0,
             known: 0,
+            changes: 0,
+            sum: 0.0,
+            ends: None,
+            in_state: 0,
+            entries: 0,
         };
-        Ok(Self {
-            buckets: (0..=count).take_while(|n| start(*n).millis() < to).map(bucket).collect(),
-            to,
-            filled: from,
+        Self {
+            buckets: edges.windows(2).take_while(|edges| edges[0] < to).map(bucket).collect(),
+            to: to.min(edges[edges.len() - 1]).millis(),
+            filled: edges[0].millis(),
             index: 0,
             current: None,
-        })
+            last: None,
+            state: None,
+        }
+    }
+
+    /// The stretch that it covers.
+    pub(crate) fn span(&self) -> (Timestamp, Timestamp) {
+        let to = Timestamp::from_millis(self.to);
+        (self.buckets.first().map_or(to, |bucket| bucket.start), to)
     }
 
     #[inline]
@@ -114,14 +145,33 @@ impl Reducer {
             match self.current {
                 Some(value) => {
                     bucket.touch(value);
+                    bucket.ends.get_or_insert((value.0, value.0));
                     bucket.weighted += value.0 * (end - self.filled) as f64;
                     bucket.known += end - self.filled;
+                    if self.state == Some(value.0) {
+                        bucket.in_state += end - self.filled;
+                    }
                 }
                 None => bucket.has_gap = true,
             }
             self.filled = end;
             self.index += usize::from(end == bucket_end);
         }
+    }
+
+    /// Takes numbers that come at a time, and begin and end so. Gives their interval, if the time is in one.
+    #[inline]
+    fn go_on(&mut self, time: i64, (first, last): (f64, f64)) -> Option<&mut Bucket> {
+        let before = self.last.replace(last);
+        let bucket =
+            self.buckets.get_mut(self.index).filter(|_| time == self.filled && time < self.to)?;
+        if before != Some(first) {
+            bucket.changes += 1;
+            bucket.sum += first;
+            bucket.entries += u64::from(self.state == Some(first));
+        }
+        bucket.ends = Some((bucket.ends.map_or(before.unwrap_or(first), |ends| ends.0), last));
+        Some(bucket)
     }
 
     /// Adds the next sample.
@@ -131,13 +181,46 @@ impl Reducer {
         self.fill(time);
         self.current = sample.number().map(|x| (x, sample.is_simulated()));
         // A spike counts in the range even if it lasts no time at all.
-        if let Some((value, bucket)) = self
-            .current
-            .zip(self.buckets.get_mut(self.index))
-            .filter(|_| time == self.filled && time < self.to)
+        if let Some(value) = self.current
+            && let Some(bucket) = self.go_on(time, (value.0, value.0))
         {
             bucket.touch(value);
         }
+    }
+
+    /// Whether a run's summary can stand for its samples: it lies before the intervals, or within one.
+    pub(crate) fn takes(&self, run: &Summary) -> bool {
+        let interval =
+            |time: i64| self.buckets.partition_point(|bucket| bucket.start.millis() <= time);
+        let knows_state = self.state.is_none_or(|state| run.stay(state).is_some());
+        interval(run.end) == 0
+            || (interval(run.start) == interval(run.end) && run.end < self.to && knows_state)
+    }
+
+    /// Adds the next run, which it [takes](Self::takes).
+    pub(crate) fn add_run(&mut self, run: &Summary) {
+        self.fill(run.start);
+        self.current = run.current;
+        if let Some((ends, (min, max))) = run.ends.zip(run.range)
+            && let Some(bucket) = self.go_on(run.start, ends)
+        {
+            bucket.touch((min, run.simulated));
+            bucket.touch((max, run.simulated));
+        }
+        let Some(bucket) = self.buckets.get_mut(self.index).filter(|_| run.start == self.filled)
+        else {
+            return;
+        };
+        bucket.has_gap |= run.known < run.end - run.start;
+        bucket.weighted += run.weighted;
+        bucket.known += run.known;
+        bucket.changes += run.changes;
+        bucket.sum += run.sum;
+        if let Some(stay) = self.state.and_then(|state| run.stay(state)) {
+            bucket.in_state += stay.time;
+            bucket.entries += stay.entries;
+        }
+        self.filled = run.end;
     }
 
     /// The intervals.

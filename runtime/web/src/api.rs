@@ -2,14 +2,15 @@
 
 use super::{Answer, Refusal, State, guard::Caller};
 use axum::extract::{Path, Query};
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json, http::StatusCode};
 use serde_json::{Value, json};
 use std::{collections::HashMap, time::Duration};
 use vigia_core::command::{self, Origin, WriteError};
 use vigia_core::plant::RESERVED;
-use vigia_engine::{Command, wire};
-use vigia_server::queries;
+use vigia_engine::{Command, RecipeSet, media_type, wire};
+use vigia_server::queries::{self, QueryError};
 
 type Who = Extension<Caller>;
 pub(super) type Parameters = Query<HashMap<String, String>>;
@@ -44,6 +45,7 @@ pub(super) async fn plant(site: State, caller: Who) -> Json<Value> {
     let part = |(name, up): (&std::sync::Arc<str>, _)| json!({"name": &**name, "health": plant.tag(up).name.trim_end_matches("up")});
     Json(json!({
         "name": &*plant.name, "simulated": site.context.simulate, "user": user, "role": role, "accounts": plant.access.is_some(), "reserved": RESERVED,
+        "timezone": plant.calendar.zone.name(), "reports": caller.handle.loaded().reports(),
         "screens": site.screens.works() && !plant.screens.is_empty(), "parts": devices.chain(plant.services.iter().map(|service| (&service.name, service.up))).map(part).collect::<Value>(),
     }))
 }
@@ -124,6 +126,36 @@ pub(super) async fn run(
 
 pub(super) async fn history(site: State, Query(query): Parameters) -> Answer {
     Ok(Json(queries::history(&site.context, &query.into_iter().collect()).await?))
+}
+
+pub(super) async fn recipes(Extension(caller): Who) -> Answer {
+    let sets = queries::blocking(move || Ok(caller.handle.recipes()?)).await?;
+    Ok(Json(sets.iter().map(RecipeSet::to_json).collect()))
+}
+
+pub(super) async fn command_recipe(
+    caller: Who,
+    Path(name): Path<String>,
+    Json(body): Json<Value>,
+) -> Answer<Response> {
+    command(&caller, wire::recipe(&name, &body)?).await
+}
+
+pub(super) async fn report(
+    caller: Who,
+    Path(name): Path<String>,
+    query: Parameters,
+) -> Answer<Response> {
+    let at =
+        caller.handle.report_time(query.get("at").map(String::as_str)).map_err(QueryError::from)?;
+    let format = query.get("format").map_or("pdf", String::as_str);
+    let (file, bytes) = queries::report(&caller.handle, name, at, format.into()).await?;
+    let plain = file.replace(|c: char| !c.is_ascii_alphanumeric() && !"-.+".contains(c), "_");
+    let headers = [
+        (CONTENT_TYPE, media_type(&file).into()),
+        (CONTENT_DISPOSITION, format!("attachment; filename=\"{plain}\"")),
+    ];
+    Ok((headers, bytes).into_response())
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! What can happen to a plant.
 
-use crate::design::{Edit, MAILBOXES, Server, Slot};
+use crate::design::{Edit, MAILBOXES, Server, Slot, machine::Setting};
 use crate::devices::Behaviour;
 use crate::disk::{Condition, Damage};
 use std::{fmt, time::Duration};
@@ -22,10 +22,16 @@ impl Person {
 pub enum Action {
     Set(Slot, i32),
     Switch(Slot, Property, bool),
-    Port { link: usize, is_open: bool },
+    Port {
+        link: usize,
+        is_open: bool,
+    },
     Alarm(u8, AlarmAction),
     AcknowledgeAll,
     Jog(bool),
+    /// With no value, a recipe is deleted.
+    Adjust(Setting, Option<i32>),
+    LoadRecipe(u8),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

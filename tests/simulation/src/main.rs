@@ -124,6 +124,10 @@ mod tests {
             "pulses released after a restart",
             "scans seen half done",
             "totals checked at the end",
+            "periods checked at the end",
+            "recipes loaded",
+            "recipes that failed to load",
+            "reports mailed",
         ] {
             assert!(tally.contains_key(what), "these seeds have no {what}: {tally:#?}");
         }

@@ -1,4 +1,4 @@
-//! `vigia report`: one HTML page that needs nothing from outside.
+//! `vigia report`: a declared report, or one HTML page that needs nothing from outside.
 
 mod chart;
 mod health;
@@ -9,7 +9,7 @@ use std::{path::PathBuf, time::Duration};
 use vigia_core::alarm::AlarmStatus;
 use vigia_core::time::{local, millis, show_duration};
 use vigia_core::{Timestamp, ValueType};
-use vigia_engine::Loaded;
+use vigia_engine::{Loaded, ReportRequest};
 use vigia_store::{History, anomalies, anomaly_margin, extent};
 
 const DAY: i64 = 86_400_000;
@@ -24,8 +24,14 @@ const SIMULATED: &str = r#" <span class="simulated">simulated</span>"#;
 pub struct Arguments {
     #[command(flatten)]
     plant: PlantFile,
-    /// The file to write [default: standard output]
-    #[arg(short, long, value_name = "HTML")]
+    /// A report that the descriptor declares, in place of the HTML page
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["from", "to", "every", "tag"])]
+    name: Option<String>,
+    /// A date or a time in that report's period [default: now]
+    #[arg(long, value_name = "DATE", requires = "name")]
+    at: Option<String>,
+    /// The file to write. For a declared report it ends in .pdf, .xlsx or .csv [default: standard output, or that report's folder]
+    #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
     period: period::Arguments,
@@ -70,7 +76,7 @@ fn charts(
     let plant = &loaded.plant;
     let is_chosen = |tag: &vigia_core::tag::Tag| {
         if tags.is_empty() {
-            tag.details.history.is_some()
+            tag.details.history.is_some() && !tag.details.is_hidden
         } else {
             tags.iter().any(|name| **name == *tag.name)
         }
@@ -197,10 +203,11 @@ fn alarms(history: &History, (from, to): (Timestamp, Timestamp)) -> Outcome<Stri
             stamp(status.seen),
             acknowledged,
             stamp(status.cleared),
+            status.reason.clone().unwrap_or_default(),
         ]
     };
     html += &table(
-        ["Raised", "Alarm", "Message", "Type", "Value", "Seen", "Acknowledged", "Cleared"],
+        ["Raised", "Alarm", "Message", "Type", "Value", "Seen", "Acknowledged", "Cleared", "Note"],
         all.iter().rev().take(MAX_LISTED).map(row),
     );
     Ok(html)
@@ -210,7 +217,35 @@ pub fn run(arguments: Arguments) -> Outcome {
     let loaded = arguments.plant.load()?;
     let period = &arguments.period.resolve(&loaded)?;
     let history = period.open(&loaded)?;
-    arguments.tag.iter().try_for_each(|tag| period::check_recorded(&loaded, &history, tag))?;
+    if let Some(name) = &arguments.name {
+        let until = period.end(&loaded, &history);
+        let at = arguments
+            .at
+            .as_deref()
+            .map(|text| loaded.plant.calendar.time_within(text))
+            .transpose()?
+            .unwrap_or(until);
+        let format = arguments
+            .output
+            .as_ref()
+            .map(|path| path.extension().unwrap_or_default().to_string_lossy());
+        let request = ReportRequest {
+            name,
+            at,
+            until,
+            format: format.as_deref(),
+            history: &history,
+            is_simulation: period.simulate,
+        };
+        let report = loaded.make_report(&request)?;
+        return match &arguments.output {
+            Some(path) => write_file(path, &report.files[0].1),
+            None => {
+                report.keep()?.iter().try_for_each(|path| print(&format!("{}\n", path.display())))
+            }
+        };
+    }
+    arguments.tag.iter().try_for_each(|tag| history.check_recorded(&loaded.plant, tag))?;
     let to = period.to.unwrap_or(period::now());
     let from = period.from.unwrap_or(Timestamp::from_millis(to.millis() - DAY));
     let span = to.millis() - from.millis();

@@ -1,15 +1,21 @@
 //! `vigia test`: a plant's logic against its scenarios.
 
 mod parse;
+mod past;
 
 use super::{Failure, Outcome, PlantFile, print};
 use parse::{Scenario, Step};
-use std::{path::PathBuf, sync::Arc};
+use std::path::{Path, PathBuf};
 use vigia_core::alarm::AlarmState;
 use vigia_core::diagnostic::Diagnostic;
 use vigia_core::diagnostic::quoted;
-use vigia_core::{Value, plant::Plant, time::show_duration, types::same};
-use vigia_engine::{LoadError, Mode, SentWrite, VirtualPlant};
+use vigia_core::{
+    Value,
+    command::{Origin, Role, WriteError},
+    time::show_duration,
+    types::same,
+};
+use vigia_engine::{Command, LoadError, Loaded, Mode, SentWrite, VirtualPlant};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,7 +27,9 @@ pub struct Arguments {
 /// A running scenario, with the writes and log lines that no step has yet claimed.
 struct Play {
     virtual_plant: VirtualPlant,
-    plant: Arc<Plant>,
+    loaded: Loaded,
+    /// Who gives the commands.
+    role: Role,
     writes: Vec<SentWrite>,
     log: Vec<String>,
 }
@@ -44,6 +52,28 @@ fn holds(actual: &Value, operator: &str, expected: &Value, within: f64) -> bool 
 }
 
 impl Play {
+    fn command(&mut self, command: &Command) -> Result<(), WriteError> {
+        self.virtual_plant
+            .command_as(command.clone(), Origin::account("operator", "scenario", self.role.into()))
+    }
+
+    fn expect_recipe(&self, set: &str, name: &str) -> Result<(), String> {
+        let recipes = self
+            .virtual_plant
+            .recipes()
+            .into_iter()
+            .filter(|known| &*known.name == set)
+            .flat_map(|set| set.recipes);
+        match recipes.into_iter().find(|recipe| &*recipe.name == name) {
+            Some(recipe) if recipe.differs.is_empty() => Ok(()),
+            Some(recipe) => Err(format!(
+                "expected the recipe {name}; actual: it differs in {}",
+                recipe.differs.join(", ")
+            )),
+            None => Err(format!("{set} has no recipe named \"{name}\"")),
+        }
+    }
+
     fn reading(&self, tag: &str) -> Result<(Option<Value>, String), String> {
         let sample = self.virtual_plant.tag(tag)?.sample;
         let words = sample.current().map_or_else(
@@ -71,6 +101,10 @@ impl Play {
     fn step(&mut self, step: &Step) -> Result<(), String> {
         self.writes.extend(self.virtual_plant.take_writes());
         self.log.extend(self.virtual_plant.take_log());
+        if let Some(failure) = self.log.iter().find(|line| line.starts_with("the model failed at "))
+        {
+            return Err(failure.clone());
+        }
         let (passed, expected, actual) = match step {
             Step::Device(tag, value) => {
                 return self
@@ -78,10 +112,40 @@ impl Play {
                     .set_device_value(tag, value.clone().ok_or("the scenario spoiled it"));
             }
             Step::Command(command) => {
-                return self
-                    .virtual_plant
-                    .command(command.clone())
-                    .map_err(|error| format!("it was refused: {error}"));
+                return self.command(command).map_err(|error| format!("it was refused: {error}"));
+            }
+            Step::Off(time) => {
+                self.virtual_plant.restart(&self.loaded, *time);
+                return Ok(());
+            }
+            Step::Model => return self.virtual_plant.start_model(),
+            Step::As(role) => {
+                self.role = *role;
+                return Ok(());
+            }
+            Step::Recipe(set, name) => return self.expect_recipe(set, name),
+            Step::History { tag, statistic, period, is_last, value, within } => {
+                let actual = past::statistic(
+                    &mut self.virtual_plant,
+                    &self.loaded,
+                    tag,
+                    statistic,
+                    *period,
+                    *is_last,
+                )?;
+                (
+                    actual.is_some_and(|x| holds(&x.into(), "=", value, *within)),
+                    quoted(value),
+                    actual.map_or("nothing is known".into(), |x| x.to_string()),
+                )
+            }
+            Step::Report { name, is_last, text } => {
+                let actual = past::report(&mut self.virtual_plant, &self.loaded, name, *is_last)?;
+                (
+                    actual.contains(text),
+                    format!("a report with {text:?}"),
+                    format!("{actual:.2000}"),
+                )
             }
             Step::Up(link, up) => return self.virtual_plant.set_up(link, *up),
             Step::Wait(time) => {
@@ -90,6 +154,8 @@ impl Play {
             }
             Step::Value { tag, operator, value, within } => {
                 let (actual, words) = self.reading(tag)?;
+                let state = self.virtual_plant.tag(tag)?.text.filter(|_| value.as_str().is_some());
+                let actual = state.map(|words| Value::from(&*words)).or(actual);
                 (
                     actual.is_some_and(|actual| holds(&actual, operator, value, *within)),
                     format!("{tag} {operator} {}", quoted(value)),
@@ -102,7 +168,7 @@ impl Play {
                 self.reading(tag)?.1,
             ),
             Step::Alarm(alarm, tag, state) => {
-                let (plant, standing) = (&self.plant, self.virtual_plant.alarms());
+                let (plant, standing) = (&self.loaded.plant, self.virtual_plant.alarms());
                 let tags = plant
                     .alarms
                     .iter()
@@ -140,11 +206,9 @@ impl Play {
                 )
             }
             Step::NoWrites => (self.writes.is_empty(), "no writes".into(), self.unclaimed_writes()),
-            Step::Refused(command) => (
-                self.virtual_plant.command(command.clone()).is_err(),
-                "a refusal".into(),
-                "the write was done".into(),
-            ),
+            Step::Refused(command) => {
+                (self.command(command).is_err(), "a refusal".into(), "the write was done".into())
+            }
             Step::Log(text) => {
                 let (found, last) = (
                     self.log.iter().position(|line| line.contains(text)),
@@ -161,11 +225,14 @@ impl Play {
     }
 }
 
-fn play(scenario: &Scenario, loaded: &vigia_engine::Loaded) -> Result<(), Diagnostic> {
+fn play(scenario: &Scenario, loaded: &Loaded, folder: &Path) -> Result<(), Diagnostic> {
+    let is_stored = scenario.steps.iter().any(|(_, step)| step.needs_store());
+    let loaded = if is_stored { past::stored_in(loaded, folder) } else { loaded.clone() };
     let start = scenario.start.or("2026-01-05 12:00".parse().ok()).unwrap_or_default();
     let mut play = Play {
-        virtual_plant: VirtualPlant::start(loaded, Mode::Live, start, false),
-        plant: loaded.plant.clone(),
+        virtual_plant: VirtualPlant::start(&loaded, Mode::Live, start, is_stored),
+        loaded,
+        role: Role::Engineer,
         writes: Vec::new(),
         log: Vec::new(),
     };
@@ -226,7 +293,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         files.iter().map(read).collect::<Result<Vec<_>, _>>().map_err(LoadError::from)?;
     let (mut passed, mut failed) = (0, 0);
     for scenario in scenarios.iter().flatten() {
-        let outcome = play(scenario, &loaded);
+        let outcome = play(scenario, &loaded, tempfile::tempdir()?.path());
         *if outcome.is_ok() { &mut passed } else { &mut failed } += 1;
         print(&outcome.map_or_else(
             |failure| format!("FAIL {}\n{failure}\n", scenario.title),

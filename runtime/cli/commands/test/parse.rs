@@ -2,17 +2,20 @@
 
 use std::{ops::Range, time::Duration};
 use vigia_core::alarm::{AlarmCommand, AlarmState, STATES};
+use vigia_core::calendar::{PERIODS, Period};
+use vigia_core::command::{ROLES, Role};
 use vigia_core::diagnostic::{Diagnostic, Location, suggest};
 use vigia_core::plant::Plant;
 use vigia_core::tag::Property;
 use vigia_core::time::parse_duration;
 use vigia_core::{Timestamp, Value, types::literal};
-use vigia_engine::Command;
+use vigia_engine::{Command, RecipeCommand};
+use vigia_store::Statistic;
 
 const MAX_MISTAKES: usize = 50;
 
 /// Each first word, with the forms that it takes.
-const FORMS: [(&str, &str); 14] = [
+const FORMS: [(&str, &str); 21] = [
     ("scenario", "scenario TITLE"),
     ("at", "at 2026-01-31T12:00, as a scenario's first step"),
     ("set", "set TAG VALUE"),
@@ -22,13 +25,20 @@ const FORMS: [(&str, &str); 14] = [
     ("fail", "fail LINK"),
     ("restore", "restore LINK"),
     ("wait", "wait 10s"),
-    ("ack", "ack ALARM"),
+    ("off", "off 2h"),
+    ("model", "model"),
+    ("as", "as viewer|operator|engineer"),
+    ("load", "load SET RECIPE"),
+    ("save", "save SET RECIPE [TAG VALUE]"),
+    ("delete", "delete SET RECIPE"),
+    ("note", "note ALARM \"TEXT\""),
+    ("ack", "ack ALARM [\"NOTE\"]"),
     ("shelve", "shelve ALARM 10m"),
     ("unshelve", "unshelve ALARM"),
     ("press", "press SCRIPT"),
     (
         "expect",
-        "expect TAG = VALUE [within N], TAG < N, TAG is good|bad|simulated, alarm NAME [on TAG] STATE, write TAG = VALUE, no writes, refused TAG VALUE, or log TEXT",
+        "expect TAG = VALUE [within N], TAG < N, TAG is good|bad|simulated, alarm NAME [on TAG] STATE, write TAG = VALUE, no writes, refused TAG VALUE, refused load SET RECIPE, recipe SET RECIPE, history TAG STATISTIC [STATE] [last] PERIOD = N [within N], report NAME [last] TEXT, or log TEXT",
     ),
 ];
 
@@ -50,6 +60,34 @@ pub enum Step {
     NoWrites,
     Refused(Command),
     Log(String),
+    /// The plant is stopped for this long.
+    Off(Duration),
+    Model,
+    As(Role),
+    /// The tags of a set have a recipe's values.
+    Recipe(String, String),
+    /// A statistic of the running period, or of the last.
+    History {
+        tag: String,
+        statistic: Statistic,
+        period: Period,
+        is_last: bool,
+        value: Value,
+        within: f64,
+    },
+    /// A report of the running period, or of the last, has this text.
+    Report {
+        name: String,
+        is_last: bool,
+        text: String,
+    },
+}
+
+impl Step {
+    /// Whether the plant needs a store for it.
+    pub fn needs_store(&self) -> bool {
+        matches!(self, Self::Off(_) | Self::History { .. } | Self::Report { .. })
+    }
 }
 
 pub struct Scenario {
@@ -105,7 +143,9 @@ impl Parser<'_> {
     }
 
     fn value(&self, word: &str) -> Result<Value, Mistake> {
+        let mut states = self.0.each_tag().filter_map(|(_, tag)| tag.details.states.as_ref());
         match literal(word) {
+            Value::Text(_) if states.any(|states| states.code(word).is_some()) => Ok(word.into()),
             _ if word.starts_with('"') => Ok(plain(word).into()),
             Value::Text(_) => Err((
                 format!("{word} is not a value"),
@@ -118,6 +158,46 @@ impl Parser<'_> {
 
     fn write(&self, tag: &str, value: &str) -> Result<Command, Mistake> {
         Ok(Command::Write(self.tag(tag)?, Property::Value, self.value(value)?))
+    }
+
+    fn set(&self, word: &str) -> Result<String, Mistake> {
+        self.known("set of recipes", word, self.0.recipes.iter().map(|set| &*set.name))
+    }
+
+    fn recipe(&self, set: &str, command: RecipeCommand) -> Result<Command, Mistake> {
+        Ok(Command::Recipe(self.set(set)?, command))
+    }
+
+    /// `words` are those between the tag and the `=`.
+    fn history(
+        &self,
+        tag: &str,
+        words: &[&str],
+        value: &str,
+        margin: &str,
+    ) -> Result<Option<Step>, Mistake> {
+        let (words, is_last, period) = match words {
+            [words @ .., "last", period] => (words, true, period),
+            [words @ .., period] => (words, false, period),
+            [] => return Ok(None),
+        };
+        let (name, state) = match words {
+            [name] => (name, None),
+            [name, state] => (name, Some(self.value(state)?)),
+            _ => return Ok(None),
+        };
+        let Some((_, period)) = PERIODS.into_iter().find(|known| known.0 == *period) else {
+            return Ok(None);
+        };
+        Ok(Some(Step::History {
+            tag: self.tag(tag)?,
+            statistic: Statistic::parse(name, state)
+                .map_err(|why| (why, "choose one of them".into()))?,
+            value: self.value(value)?,
+            within: self.value(margin)?.as_f64().unwrap_or_default(),
+            period,
+            is_last,
+        }))
     }
 
     fn step(&self, words: &[&str]) -> Result<Step, Mistake> {
@@ -152,6 +232,26 @@ impl Parser<'_> {
             }
             ["wait", duration] => Step::Wait(time(duration)?),
             ["ack", alarm] => return act(alarm, AlarmCommand::Acknowledge),
+            ["ack", alarm, note] => return act(alarm, AlarmCommand::AcknowledgeWith(plain(note))),
+            ["note", alarm, note] => return act(alarm, AlarmCommand::Note(plain(note))),
+            ["off", duration] => Step::Off(time(duration)?),
+            ["model"] => Step::Model,
+            ["as", role] => {
+                Step::As(ROLES.iter().find(|known| known.0 == role).ok_or_else(|| misuse("as"))?.1)
+            }
+            ["load", set, name] => {
+                Step::Command(self.recipe(set, RecipeCommand::Load(plain(name)))?)
+            }
+            ["save", set, name] => {
+                Step::Command(self.recipe(set, RecipeCommand::Capture(plain(name)))?)
+            }
+            ["save", set, name, tag, value] => Step::Command(self.recipe(
+                set,
+                RecipeCommand::Edit(plain(name), vec![(self.tag(tag)?, self.value(value)?)]),
+            )?),
+            ["delete", set, name] => {
+                Step::Command(self.recipe(set, RecipeCommand::Delete(plain(name)))?)
+            }
             ["shelve", alarm, duration] => {
                 return act(alarm, AlarmCommand::Shelve(time(duration)?, "a scenario".into()));
             }
@@ -192,6 +292,19 @@ impl Parser<'_> {
             }
             [tag, "is", quality @ ("good" | "bad" | "simulated")] => {
                 Step::Quality(self.tag(tag)?, quality.into())
+            }
+            ["history", tag, ref words @ .., "=", value] => {
+                return self.history(tag, words, value, "0");
+            }
+            ["history", tag, ref words @ .., "=", value, "within", margin] => {
+                return self.history(tag, words, value, margin);
+            }
+            ["report", name, text] | ["report", name, "last", text] => {
+                Step::Report { name: plain(name), is_last: words.len() == 4, text: plain(text) }
+            }
+            ["recipe", set, name] => Step::Recipe(self.set(set)?, plain(name)),
+            ["refused", "load", set, name] => {
+                Step::Refused(self.recipe(set, RecipeCommand::Load(plain(name)))?)
             }
             ["no", "writes"] => Step::NoWrites,
             ["alarm", alarm, word] | ["alarm", alarm, "is", word] => {
@@ -252,7 +365,16 @@ pub fn parse(file: &Location, plant: &Plant) -> Result<Vec<Scenario>, Vec<Diagno
         );
     }
     let expects = |(_, step): &(Location, Step)| {
-        !matches!(step, Step::Device(..) | Step::Command(_) | Step::Up(..) | Step::Wait(_))
+        !matches!(
+            step,
+            Step::Device(..)
+                | Step::Command(_)
+                | Step::Up(..)
+                | Step::Wait(_)
+                | Step::Off(_)
+                | Step::Model
+                | Step::As(_)
+        )
     };
     if mistakes.is_empty()
         && (scenarios.is_empty()

@@ -111,8 +111,26 @@ pub(super) fn judge(
     let band = if active { rule.options.deadband } else { 0.0 };
     let mut simulated = sample.is_simulated();
     let holds = match &rule.condition {
-        Condition::Limit(limit, value) if limit.is_high() => sample.number()? >= value - band,
-        Condition::Limit(_, value) => sample.number()? <= value + band,
+        Condition::Limit(..) | Condition::LimitFrom(..) => {
+            let (limit, value) = rule.condition.limit(|tag| {
+                simulated |= samples.get(tag).is_simulated();
+                samples.last_number(tag)
+            })?;
+            if limit.is_high() {
+                sample.number()? >= value - band
+            } else {
+                sample.number()? <= value + band
+            }
+        }
+        Condition::Bad => sample.current().is_none(),
+        Condition::Bit(bit) => {
+            let word = match sample.current()? {
+                Value::UInt(n) => *n,
+                Value::Int(n) => n.cast_unsigned(),
+                other => (other.as_f64()? as i64).cast_unsigned(),
+            };
+            word >> bit & 1 == 1
+        }
         Condition::State(value) => same(sample.current()?, value),
         Condition::Deviation(other, by) => {
             let other = samples.get(*other);

@@ -36,6 +36,10 @@ impl Limit {
     pub fn is_high(self) -> bool {
         matches!(self, Self::Max | Self::MaxMax)
     }
+
+    fn words(self) -> &'static str {
+        if self.is_high() { "is at or above" } else { "is at or below" }
+    }
 }
 
 /// How fast a value may move.
@@ -54,6 +58,12 @@ pub struct Rate {
 pub enum Condition {
     /// The value is at or beyond a limit.
     Limit(Limit, f64),
+    /// The same, for a limit that is in a tag. The number counts until that tag has had a value.
+    LimitFrom(Limit, TagId, Option<Arc<f64>>),
+    /// The tag is bad. Each alarm whose limit is in a tag has one of these on that tag.
+    Bad,
+    /// This bit of the value is set.
+    Bit(u8),
     /// An expression is true.
     Expression(Arc<dyn Expression>),
     /// The value equals this one.
@@ -75,13 +85,29 @@ pub enum Condition {
 }
 
 impl Condition {
+    /// Its limit, if it has one. `last` gives the last value that a tag has had.
+    #[inline]
+    pub fn limit(&self, last: impl FnOnce(TagId) -> Option<f64>) -> Option<(Limit, f64)> {
+        match self {
+            Self::Limit(limit, value) => Some((*limit, *value)),
+            Self::LimitFrom(limit, tag, first) => {
+                Some((*limit, last(*tag).or(first.as_deref().copied())?))
+            }
+            _ => None,
+        }
+    }
+
     /// The `type` in a descriptor.
     pub fn kind(&self) -> &'static str {
         match self {
-            Self::Limit(Limit::MinMin, _) => "minmin",
-            Self::Limit(Limit::Min, _) => "min",
-            Self::Limit(Limit::Max, _) => "max",
-            Self::Limit(Limit::MaxMax, _) => "maxmax",
+            Self::Limit(limit, _) | Self::LimitFrom(limit, ..) => match limit {
+                Limit::MinMin => "minmin",
+                Limit::Min => "min",
+                Limit::Max => "max",
+                Limit::MaxMax => "maxmax",
+            },
+            Self::Bad => "bad",
+            Self::Bit(_) => "bits",
             Self::Expression(_) => "expr",
             Self::State(_) => "state",
             Self::Change => "change",
@@ -97,8 +123,12 @@ impl Condition {
     /// The condition in words, to follow a tag's name.
     pub fn describe(&self, tags: &[crate::tag::Tag]) -> String {
         match self {
-            Self::Limit(limit, value) if limit.is_high() => format!("is at or above {value}"),
-            Self::Limit(_, value) => format!("is at or below {value}"),
+            Self::Limit(limit, value) => format!("{} {value}", limit.words()),
+            Self::LimitFrom(limit, tag, _) => {
+                format!("{} {}", limit.words(), tags[tag.index()].name)
+            }
+            Self::Bad => "is bad".into(),
+            Self::Bit(bit) => format!("has bit {bit} set"),
             Self::Expression(expression) => expression.text().into(),
             Self::State(value) => format!("is {value}"),
             Self::Change => "changed".into(),
@@ -144,6 +174,8 @@ pub struct Options {
     pub priority: Priority,
     /// What the operator reads. Without one, the condition is put into words.
     pub message: Option<String>,
+    /// What the operator should do.
+    pub help: Option<Arc<str>>,
     /// The part of the plant.
     pub area: String,
     /// While this is true, the alarm does not apply.
@@ -177,6 +209,7 @@ impl Options {
             && self.off_delay == other.off_delay
             && self.priority == other.priority
             && self.message == other.message
+            && self.help == other.help
             && self.area == other.area
             && self.life_gui == other.life_gui
     }
@@ -196,7 +229,9 @@ impl Alarm {
     pub fn inputs(&self) -> impl Iterator<Item = TagId> {
         let others = match &self.rule.condition {
             Condition::Expression(expression) => expression.inputs(),
-            Condition::Deviation(other, _) => std::slice::from_ref(other),
+            Condition::Deviation(other, _) | Condition::LimitFrom(_, other, _) => {
+                std::slice::from_ref(other)
+            }
             _ => &[],
         };
         let suppress = self.rule.options.suppress.iter().flat_map(|expression| expression.inputs());

@@ -90,6 +90,8 @@ named! {
         Renamed = "renamed",
         /// It is in the descriptor again, with the state that it had.
         Restored = "restored",
+        /// Someone has written a note on it.
+        Noted = "noted",
     }
 }
 
@@ -131,8 +133,12 @@ pub struct AlarmStatus {
     pub cleared: Option<Timestamp>,
     /// When its shelving ends.
     pub shelved_until: Option<Timestamp>,
-    /// Why it is shelved or out of service.
+    /// Why it is shelved or out of service, or else the latest note on it.
     pub reason: Option<String>,
+    /// What the operator should do. The journal does not keep it.
+    pub help: Option<Arc<str>>,
+    /// The words for `value`, if its tag has `states`. The journal does not keep them.
+    pub text: Option<Arc<str>>,
 }
 
 /// One thing that happened to an alarm.
@@ -149,6 +155,16 @@ pub struct AlarmEvent {
     pub status: AlarmStatus,
 }
 
+impl AlarmEvent {
+    /// The note that it brings, if it is an acknowledgement or a note.
+    pub fn note(&self) -> Option<&str> {
+        self.status
+            .reason
+            .as_deref()
+            .filter(|_| matches!(self.change, AlarmChange::Noted | AlarmChange::Acknowledged))
+    }
+}
+
 impl std::fmt::Display for AlarmEvent {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let status = &self.status;
@@ -158,6 +174,9 @@ impl std::fmt::Display for AlarmEvent {
         }
         write!(f, ": {} [{} {}", status.message, status.priority.name(), status.kind)?;
         match (&status.tag, &status.value) {
+            (Some(tag), _) if status.text.is_some() => {
+                write!(f, ", {tag} was {}", status.text.as_deref().unwrap_or_default())?
+            }
             (Some(tag), Some(Value::Real(x))) if (1e-3..1e6).contains(&x.abs()) => {
                 write!(f, ", {tag} was {}", *x as f32)?
             }

@@ -21,21 +21,25 @@ pub enum Period {
     Week,
     Month,
     Year,
+    Shift,
+    /// An hour, or the part of one on either side of the start of a day or a shift.
+    Slice,
 }
 
 /// The periods by their names.
-pub const PERIODS: [(&str, Period); 5] = [
+pub const PERIODS: [(&str, Period); 6] = [
     ("hour", Period::Hour),
     ("day", Period::Day),
     ("week", Period::Week),
     ("month", Period::Month),
     ("year", Period::Year),
+    ("shift", Period::Shift),
 ];
 
 impl Period {
     /// Its name.
     pub fn name(self) -> &'static str {
-        PERIODS[self as usize].0
+        PERIODS.get(self as usize).map_or("slice", |period| period.0)
     }
 }
 
@@ -46,6 +50,8 @@ pub struct Calendar {
     pub zone: Zone,
     /// When its day begins.
     pub day_starts: TimeOfDay,
+    /// When its shifts begin. With none, a shift is a day.
+    pub shifts: Vec<TimeOfDay>,
 }
 
 impl Zone {
@@ -56,6 +62,13 @@ impl Zone {
 }
 
 impl Calendar {
+    /// Reads a time. A date alone stands for the start of the plant's day.
+    pub fn time_within(&self, text: &str) -> Result<Timestamp, String> {
+        text.trim()
+            .parse()
+            .map_or_else(|_| text.parse(), |date| Ok(self.zone.on(date, self.day_starts)))
+    }
+
     /// The start and the end of the period that holds a time.
     pub fn bounds(&self, period: Period, time: Timestamp) -> (Timestamp, Timestamp) {
         let begin = |date| self.zone.on(date, self.day_starts);
@@ -63,7 +76,13 @@ impl Calendar {
         let day = if begin(shown) <= time { shown } else { shown - TimeDelta::days(1) };
         let (first, next) = match period {
             Period::Hour => return self.hour(time.millis()),
-            Period::Day => (day, day + TimeDelta::days(1)),
+            Period::Shift if !self.shifts.is_empty() => return self.shift(shown, time),
+            Period::Slice => {
+                let [hour, day, shift] = [Period::Hour, Period::Day, Period::Shift]
+                    .map(|period| self.bounds(period, time));
+                return (hour.0.max(day.0).max(shift.0), hour.1.min(day.1).min(shift.1));
+            }
+            Period::Shift | Period::Day => (day, day + TimeDelta::days(1)),
             Period::Week => {
                 let monday = day - TimeDelta::days(day.weekday().num_days_from_monday().into());
                 (monday, monday + TimeDelta::weeks(1))
@@ -78,6 +97,14 @@ impl Calendar {
             }
         };
         (begin(first), begin(next))
+    }
+
+    fn shift(&self, date: NaiveDate, time: Timestamp) -> (Timestamp, Timestamp) {
+        let dates = (-1..=1).map(|days| date + TimeDelta::days(days));
+        let starts =
+            dates.flat_map(|date| self.shifts.iter().map(move |start| self.zone.on(date, *start)));
+        let (past, future): (Vec<_>, Vec<_>) = starts.partition(|start| *start <= time);
+        (past.into_iter().max().unwrap_or(time), future.into_iter().min().unwrap_or(time))
     }
 
     /// An hour that the clocks repeat is two periods.

@@ -8,7 +8,11 @@ fn at(text: &str) -> Timestamp {
 }
 
 fn calendar(zone: &str, day_starts: &str) -> Calendar {
-    Calendar { zone: Zone::named(zone).unwrap(), day_starts: day_starts.parse().unwrap() }
+    Calendar {
+        zone: Zone::named(zone).unwrap(),
+        day_starts: day_starts.parse().unwrap(),
+        shifts: Vec::new(),
+    }
 }
 
 #[test]

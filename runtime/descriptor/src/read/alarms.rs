@@ -6,7 +6,9 @@ use crate::{Node, limits};
 use std::{collections::HashSet, sync::Arc, time::Duration};
 use vigia_core::alarm::{Alarm, Condition, Limit, Options, PRIORITIES, Priority, Rate, Rule};
 use vigia_core::tag::{Source, Tag};
-use vigia_core::{TagId, ValueType};
+use vigia_core::{TagId, ValueType, states::States};
+
+const MAX_HELP: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -19,9 +21,10 @@ enum Kind {
     Stale,
     Frozen,
     Anomaly,
+    Bits,
 }
 
-const KINDS: [(&str, Kind); 12] = [
+const KINDS: [(&str, Kind); 13] = [
     ("minmin", Kind::Limit(Limit::MinMin)),
     ("min", Kind::Limit(Limit::Min)),
     ("max", Kind::Limit(Limit::Max)),
@@ -34,6 +37,7 @@ const KINDS: [(&str, Kind); 12] = [
     ("stale", Kind::Stale),
     ("frozen", Kind::Frozen),
     ("anomaly", Kind::Anomaly),
+    ("bits", Kind::Bits),
 ];
 
 impl Kind {
@@ -53,9 +57,10 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
         for node in section.children(&["alarm"]) {
             let name = node.name().unwrap_or_default();
             taken.take(&node, "alarm", name);
-            let kind = match node.has("expr") && !node.has("type") {
-                true => Some(Kind::Expression),
-                false => node.required("type").and_then(|_| node.choice("type", &KINDS)),
+            let kind = match node.has("type") {
+                false if node.has("expr") => Some(Kind::Expression),
+                false if node.has("bits") => Some(Kind::Bits),
+                _ => node.required("type").and_then(|_| node.choice("type", &KINDS)),
             };
             let tags = watched(reader, &node, kind);
             node.spend(limits::ALARMS, tags.len().max(1));
@@ -82,6 +87,10 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
                 );
             }
             options.message = node.text("message").map(String::from);
+            options.help = node.parse("help", |text| match text.chars().count() {
+                ..=MAX_HELP => Ok(text.into()),
+                _ => Err(format!("shorten it to {MAX_HELP} letters")),
+            });
             options.area = node
                 .text("area")
                 .or(area)
@@ -105,10 +114,74 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
             let rule = Rule { name: name.into(), condition, options };
             let tags =
                 if tags.is_empty() { vec![None] } else { tags.into_iter().map(Some).collect() };
-            reader.alarms.extend(tags.into_iter().map(|tag| Alarm { rule: rule.clone(), tag }));
+            if let Condition::LimitFrom(_, from, _) = rule.condition {
+                system::limit_alarm(reader, &rule, from);
+            }
+            let rules = if kind == Some(Kind::Bits) {
+                bit_rules(reader, &node, &rule, &tags, &mut taken)
+            } else {
+                vec![rule]
+            };
+            for rule in rules {
+                reader
+                    .alarms
+                    .extend(tags.iter().map(|tag| Alarm { rule: rule.clone(), tag: *tag }));
+            }
         }
     }
     sound
+}
+
+/// A fault word's alarms, `NAME.0` and so on. Each has its bit's words in its message.
+fn bit_rules(
+    reader: &Reader,
+    node: &Node,
+    rule: &Rule,
+    tags: &[Option<TagId>],
+    taken: &mut Taken,
+) -> Vec<Rule> {
+    let bits: States =
+        node.required("bits").and_then(|_| node.parse("bits", str::parse)).unwrap_or_default();
+    let mut width = 64;
+    for tag in tags.iter().flatten().map(|id| &reader.book.tags[id.index()]) {
+        if !tag.kind.is_numeric() || tag.scaling.is_some() {
+            node.error(
+                "tags",
+                format!("\"{}\" is not a whole number as its device has it", tag.name),
+                "name an unscaled tag, such as a u16",
+            );
+        } else if let Some((least, most)) = tag.kind.bounds() {
+            width = width.min(i64::from((most - least).ilog2()) + 1);
+        }
+    }
+    let mut rules = Vec::new();
+    for (bit, words) in bits.iter() {
+        if !(0..width).contains(&bit) {
+            node.error(
+                "bits",
+                format!("this word has no bit {bit}"),
+                format!("its bits are 0 to {}", width - 1),
+            );
+            continue;
+        }
+        let name = format!("{}.{bit}", rule.name);
+        taken.take(node, "alarm", name.clone());
+        node.spend(limits::ALARMS, tags.len());
+        let options = Options {
+            was: rule.options.was.as_ref().map(|old| format!("{old}.{bit}").into()),
+            message: Some(format!(
+                "{}: {words}",
+                rule.options.message.as_deref().unwrap_or("{tag}")
+            )),
+            ..(*rule.options).clone()
+        };
+        rules.push(Rule {
+            name: name.into(),
+            condition: Condition::Bit(bit as u8),
+            options: options.into(),
+        });
+    }
+    rules
 }
 
 fn declared_names<'a>(root: &Node<'a>) -> HashSet<&'a str> {
@@ -187,6 +260,21 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
     let amount = || node.required("value").and_then(|_| node.amount("value"));
     let time = || node.required("value").and_then(|_| node.period("value"));
     Some(match kind {
+        Kind::Limit(limit) if node.has("value-from") => {
+            let first = node.get("value").map(Arc::new);
+            let (from, tag) = reader.book.named(node, "value-from")?;
+            needs_number(node, "value-from", tag);
+            if tags.contains(&from) {
+                node.error(
+                    "value-from",
+                    "a tag cannot be its own limit",
+                    "name the tag that holds the limit",
+                );
+            }
+            Condition::LimitFrom(limit, from, first)
+        }
+        // Each bit gets a rule of its own.
+        Kind::Bits => Condition::Bit(0),
         Kind::Limit(limit) => Condition::Limit(limit, node.need("value")?),
         Kind::Expression => Condition::Expression(
             node.required("expr").and_then(|_| reader.expression(node.code("expr")))?,

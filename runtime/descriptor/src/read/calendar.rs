@@ -4,7 +4,7 @@ use super::{Reader, system};
 use crate::{Node, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::alarm::Priority;
-use vigia_core::calendar::{Calendar, DailyTimes, Days, PERIODS, Schedule, TimeOfDay, Zone};
+use vigia_core::calendar::{Calendar, DailyTimes, Days, Period, Schedule, TimeOfDay, Zone};
 use vigia_core::plant::{ClockWatch, Job, Names};
 use vigia_core::tag::{Details, Source, Tag, WriteRole};
 use vigia_core::total::{Kind, Total};
@@ -17,6 +17,14 @@ pub(super) fn read(root: &Node) -> Calendar {
     Calendar {
         zone: root.parse("timezone", Zone::named).unwrap_or_default(),
         day_starts: root.parse("day-starts", TimeOfDay::parse_start).unwrap_or_default(),
+        shifts: root.parse("shifts", times_of_day).unwrap_or_default(),
+    }
+}
+
+fn times_of_day(text: &str) -> Result<Vec<TimeOfDay>, String> {
+    match text.split(',').count() {
+        ..=MAX_TIMES => text.split(',').map(TimeOfDay::parse_start).collect(),
+        _ => Err(format!("write at most {MAX_TIMES} times")),
     }
 }
 
@@ -28,10 +36,7 @@ pub(super) fn daily_times(node: &Node) -> Option<DailyTimes> {
     }
     let (days, makes_up) =
         (node.parse("days", str::parse).unwrap_or(Days::ALL), node.get("make-up").unwrap_or(false));
-    let times = node.parse("at", |text| match text.split(',').count() {
-        ..=MAX_TIMES => text.split(',').map(TimeOfDay::parse_start).collect(),
-        _ => Err(format!("write at most {MAX_TIMES} times, or use every")),
-    })?;
+    let times = node.parse("at", times_of_day)?;
     Some(DailyTimes { times, days, makes_up })
 }
 
@@ -85,6 +90,7 @@ impl Owner<'_, '_> {
         let details = Details {
             description: format!("{title}: {what}"),
             area: owner.details.area.clone(),
+            is_hidden: owner.details.is_hidden || details.is_hidden,
             ..details
         };
         self.node.spend(limits::TAGS, 1);
@@ -102,7 +108,7 @@ impl Owner<'_, '_> {
             [Kind::Integral(Duration::ZERO), Kind::Counter(None), Kind::Runtime, Kind::Starts]
                 .map(|kind| (kind.name(), kind));
         let kind = node.required("kind").and_then(|_| node.choice("kind", &kinds));
-        let (per, reset) = (node.period("per"), node.choice("reset", &PERIODS));
+        let (per, reset) = (node.period("per"), self.reader.book.period(node, "reset"));
         let rollover = node.amount("rollover");
         let input = self.reader.book.named(node, "of").map(|(id, tag)| (id, tag.kind));
         let ((of, input), kind) = input.zip(kind)?;
@@ -132,6 +138,9 @@ impl Owner<'_, '_> {
         if !matches!(kind, Kind::Counter(_)) {
             node.forbid(&["rollover"], "is for a counter");
         }
+        if kind == Kind::Starts {
+            Arc::make_mut(&mut self.reader.book.tags[self.id.index()].details).decimals.get_or_insert(0);
+        }
         let own = self.tag();
         let part = Tag::new("", ValueType::F64, Source::PartOfTotal(self.id), own.scan);
         let sum = (*own.details).clone();
@@ -140,6 +149,7 @@ impl Owner<'_, '_> {
             min: Some(0.0),
             max: Some(100.0),
             decimals: Some(1),
+            is_hidden: true,
             ..Details::default()
         };
         let coverage = self.add("coverage", "its coverage", part.clone(), percent.clone());
@@ -155,7 +165,22 @@ impl Owner<'_, '_> {
                 ),
             )
         });
-        Some(Total { kind, of, reset, coverage, previous })
+        let slices = Total {
+            kind,
+            of,
+            reset: Some(Period::Slice),
+            coverage: None,
+            slices: None,
+            previous: None,
+        };
+        let tag = Tag::new("", ValueType::F64, Source::Total(Box::new(slices)), self.tag().scan);
+        let slices = self.add(
+            "this_hour",
+            "this hour",
+            tag,
+            Details { is_hidden: true, history: None, ..sum },
+        );
+        Some(Total { kind, of, reset, coverage: Some(coverage), slices: Some(slices), previous })
     }
 
     /// Adds the retained tag that has a schedule's periods as text.
@@ -217,9 +242,12 @@ fn entry_text(node: &Node) -> Option<String> {
 }
 
 /// Adds the guard against a wrong clock, if anything goes by the clock.
-pub(super) fn watch(reader: &mut Reader, jobs: &[Job]) -> Option<ClockWatch> {
+pub(super) fn watch(reader: &mut Reader, root: &Node, jobs: &[Job]) -> Option<ClockWatch> {
     let is_timed = |tag: &Tag| matches!(tag.source, Source::Total(_) | Source::Schedule(_));
-    if !reader.book.tags.iter().any(is_timed) && jobs.iter().all(|job| job.at.is_none()) {
+    if !reader.book.tags.iter().any(is_timed)
+        && jobs.iter().all(|job| job.at.is_none())
+        && root.count("reports") == 0
+    {
         return None;
     }
     let accept = system::tag(

@@ -6,6 +6,7 @@ mod calendar;
 mod generator;
 mod links;
 mod pulses;
+mod recipes;
 mod renames;
 mod scripts;
 mod servers;
@@ -204,6 +205,8 @@ fn read_plant(
         return None;
     }
     let scan = root.period("scan").unwrap_or(Duration::from_secs(1));
+    let calendar = calendar::read(root);
+    reader.book.has_shifts = root.has("shifts");
     let mut wiring = links::Wiring::read(root, parts);
     let declared = tags::read(&mut reader, root, scan, &wiring, parts);
     let mut renamed = tags::renamed(&reader, &declared);
@@ -221,15 +224,19 @@ fn read_plant(
     let pulses = pulses::read(&mut reader, &declared, &renamed);
     drop(declared);
     let sound = alarms::read(&mut reader, root);
-    let jobs = scripts::read(&mut reader, root);
-    let clock = calendar::watch(&mut reader, &jobs);
+    let recipes = recipes::read(&mut reader, root, &pulses, &mut renamed);
+    let mut jobs = scripts::read(&mut reader, root);
+    let model = scripts::model(&mut reader, root, &mut jobs);
+    let clock = calendar::watch(&mut reader, root, &jobs);
     let (screens, look) = settings::screens(root);
     reader.book.tags.shrink_to_fit();
     reader.alarms.shrink_to_fit();
     let mut plant = Plant {
         name: root.text("name").unwrap_or("Plant").into(),
         scan,
-        calendar: calendar::read(root),
+        calendar,
+        recipes,
+        model,
         clock,
         write_deadline: root.period("write-deadline").unwrap_or(Duration::from_secs(5)),
         sound,

@@ -2,10 +2,10 @@
 
 use super::{Reader, Taken, entries, system};
 use crate::{Node, files};
-use std::{path::PathBuf, sync::Arc};
+use std::{path::PathBuf, sync::Arc, time::Duration};
 use vigia_core::alarm::Priority;
 use vigia_core::code::{Code, Script};
-use vigia_core::plant::Job;
+use vigia_core::plant::{Job, RESERVED};
 
 fn from_file(reader: &Reader, node: &Node, attribute: &'static str) -> Option<Arc<dyn Script>> {
     let path = node.required(attribute).and(node.path(attribute))?;
@@ -93,6 +93,35 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> Vec<Job> {
         }
     }
     jobs
+}
+
+/// Adds the `<model>` to the scripts, and gives its index.
+pub(super) fn model(reader: &mut Reader, root: &Node, jobs: &mut Vec<Job>) -> Option<usize> {
+    let node = root.child("model")?;
+    let every = node
+        .duration("every", Duration::from_millis(10)..=Duration::from_secs(3600))
+        .unwrap_or(Duration::from_millis(200));
+    if !node.has("file") && node.inline_code().is_none() {
+        node.error(
+            "",
+            "the model has no code",
+            "add file=\"...\", or write the code inside the element",
+        );
+    }
+    let script = file_or_inline(reader, &node, "file", node.inline_code())?;
+    jobs.push(Job {
+        name: format!("{RESERVED}model").into(),
+        script,
+        on_start: true,
+        on_stop: false,
+        on_button: false,
+        on_change: Vec::new(),
+        area: String::new(),
+        every: Some(every),
+        at: None,
+        failed: system::fault(reader, "model", Priority::High, None),
+    });
+    Some(jobs.len() - 1)
 }
 
 /// The names of the scripts that a client may run.

@@ -17,14 +17,17 @@ impl Wiring {
     ) -> Vec<Service> {
         let (mut services, mut taken) = (Vec::new(), Taken::default());
         let kinds = parts.service_kinds();
-        for node in entries(root, "servers", &[&kinds[..], parts.omitted_service_kinds()].concat())
-        {
+        // Reports run as a server does, and have a section of their own.
+        let mut in_servers = [&kinds[..], parts.omitted_service_kinds()].concat();
+        in_servers.retain(|kind| *kind != "reports");
+        for node in entries(root, "servers", &in_servers).chain(root.children(&["reports"])) {
             if !is_supported(&node, &kinds) {
                 continue;
             }
             let name = if node.has("name") { node.name().unwrap_or_default() } else { node.kind() };
             taken.take(&node, "server", name);
             node.spend(limits::SERVERS, 1);
+            reader.book.mailers.extend((node.kind() == "mail").then(|| name.to_owned()));
             let shape = parts.read_service(&node, &reader.book);
             if let Some(why) = shape.needs_accounts.filter(|_| !has_accounts) {
                 node.error(

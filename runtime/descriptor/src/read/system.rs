@@ -54,6 +54,22 @@ pub(super) fn script_fault(reader: &mut Reader, alarm: &str, was: Option<&str>) 
     add(&mut reader.alarms, &name(alarm), options, None)
 }
 
+/// Adds the alarm for a limit that is in a bad tag. It follows the renames of the alarm that has the limit.
+pub(super) fn limit_alarm(reader: &mut Reader, of: &Rule, tag: TagId) {
+    let name = |alarm: &str| Arc::from(format!("{RESERVED}alarm.{alarm}.limit"));
+    let options = Options {
+        was: of.options.was.as_deref().map(name),
+        message: Some(format!(
+            "{{tag}} is bad, so the alarm {} keeps its last limit, if it has had one",
+            of.name
+        )),
+        area: of.options.area.clone(),
+        ..Options::default()
+    };
+    let rule = Rule { name: name(&of.name), condition: Condition::Bad, options: options.into() };
+    reader.alarms.push(Alarm { rule, tag: Some(tag) });
+}
+
 /// Adds an alarm about a device's tag. It follows that tag's renames.
 pub(super) fn output_fault(reader: &mut Reader, id: TagId, was: Option<&str>, what: &str) -> usize {
     let name = |tag: &str| format!("{RESERVED}{tag}.{what}");

@@ -25,6 +25,7 @@ pub(super) fn read<'a>(
     for section in root.children(&["tags"]) {
         let scan = section.period("scan").unwrap_or(scan);
         let (recording, area) = (recording(&section, None), section.text("area"));
+        let is_hidden = section.get("hidden");
         for node in section.children(&["tag"]) {
             node.spend(limits::TAGS, 1);
             let name = node.name().unwrap_or_default();
@@ -39,6 +40,7 @@ pub(super) fn read<'a>(
             );
             let mut details = Details {
                 area: node.text("area").or(area).unwrap_or_default().into(),
+                is_hidden: node.get("hidden").or(is_hidden).unwrap_or(false),
                 ..details(&node, recording)
             };
             read_source(&node, &mut tag, &mut details, TagId(declared.len() as u32), wiring, parts);
@@ -95,7 +97,9 @@ pub(super) fn compile(reader: &mut Reader, declared: &[Node]) {
 
 /// Whether an attribute of a link tag says where its value is, or how that is decoded.
 fn says_where(attribute: &str) -> bool {
-    const OTHERS: [&str; 18] = [
+    const OTHERS: [&str; 20] = [
+        "states",
+        "hidden",
         "write-role",
         "divisor",
         "name",
@@ -163,6 +167,8 @@ fn details(node: &Node, inherited: Option<Recording>) -> Details {
         is_write_only: false,
         write_role: node.choice("write-role", &WRITE_ROLES).unwrap_or_default(),
         holds_schedule: false,
+        states: node.parse("states", str::parse).map(Arc::new),
+        is_hidden: false,
         min,
         max,
         decimals: node.whole("decimals", 0..=12),
@@ -240,7 +246,7 @@ fn read_source(
                 node.forbid(&["write-role"], "cannot let an operator preset a total");
                 details.write_role = WriteRole::Engineer;
             }
-            node.forbid(&["type", "writable"], "is not for a total");
+            node.forbid(&["type", "writable", "states"], "is not for a total");
         }
         Some("<schedule>") => {
             (tag.kind, tag.source) = (ValueType::Bool, Source::System);
@@ -368,6 +374,9 @@ fn read_memory(node: &Node, tag: &mut Tag, kind: Option<ValueType>) {
 }
 
 fn check(node: &Node, tag: &Tag) {
+    if matches!(tag.kind, ValueType::Text | ValueType::Time) {
+        node.forbid(&["states"], "is for a number or a boolean");
+    }
     if !tag.kind.is_numeric() {
         node.forbid(
             &["min", "max", "decimals", "history-deadband", "valid-min", "valid-max"],

@@ -14,6 +14,8 @@ use vigia_store::{Book, Level};
 pub(crate) enum Call {
     Status(String, SyncSender<Result<TagStatus, String>>),
     Samples(Vec<Arc<str>>, SyncSender<Vec<Option<Sample>>>),
+    Statuses(Vec<Arc<str>>, SyncSender<Vec<Option<TagStatus>>>),
+    Recipes(SyncSender<Vec<crate::RecipeSet>>),
     StandingAlarms(SyncSender<Vec<AlarmEvent>>),
     Subscribe(Interest, SyncSender<Result<Subscription, String>>),
     IsPermitted(Command, Origin, SyncSender<bool>),
@@ -33,6 +35,11 @@ impl Scanner {
             Call::Samples(tags, answer) => {
                 _ = answer.send(tags.iter().map(|tag| self.sample(tag)).collect())
             }
+            Call::Statuses(tags, answer) => {
+                let status = |name| self.plant.names.get(name).map(|id| self.status(*id));
+                _ = answer.send(tags.iter().map(status).collect())
+            }
+            Call::Recipes(answer) => _ = answer.send(self.recipes()),
             Call::StandingAlarms(answer) => {
                 _ = answer.send(self.standing_alarms().cloned().collect())
             }
@@ -78,6 +85,10 @@ impl Scanner {
         let lost = self.effects.subscribers.publish();
         self.alarms.lost(lost, "a client", &mut self.effects);
         Ok(self.effects.subscribers.add(interest, &self.tags, self.effects.announcer.told.values()))
+    }
+
+    pub(crate) fn store_totals(&mut self) {
+        self.accountant().store_all();
     }
 
     /// Adds a line to a log.

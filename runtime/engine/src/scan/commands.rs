@@ -21,6 +21,7 @@ impl Scanner {
             Command::PullRecords(device, done) => {
                 self.requester().pull_records(&device, done, &origin, reply)
             }
+            Command::Recipe(set, command) => self.command_recipe(&set, &command, origin, reply),
             Command::Browse(device, found) => {
                 self.requester().browse(&device, found, &origin, reply)
             }

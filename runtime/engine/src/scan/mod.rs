@@ -21,6 +21,7 @@ mod load;
 mod outputs;
 mod parts;
 mod pulses;
+mod recipes;
 mod releases;
 mod reports;
 mod requests;
@@ -83,6 +84,7 @@ pub struct Scanner {
     writes: writes::Writes,
     pulses: pulses::Pulses,
     clock: clock::WallClock,
+    loadings: Vec<recipes::Loading>,
     requests: requests::Requests,
     services: services::Services,
 }
@@ -105,6 +107,7 @@ impl Scanner {
         self.calculator().generate();
         self.timekeeper().follow_clock();
         self.output_control().expire_writes();
+        self.load_recipes();
         self.tags.give_up_awaited(self.now.mono);
         self.settle();
         self.run_pulses();
@@ -130,7 +133,8 @@ impl Scanner {
 
     /// When there is work to do even if nothing arrives.
     pub fn next_due(&self) -> Option<Duration> {
-        let is_unsettled = !self.tags.dirty.is_empty();
+        let is_unsettled = !self.tags.dirty.is_empty()
+            || self.loadings.iter().any(|loading| !loading.is_waiting());
         [
             is_unsettled.then_some(Duration::ZERO),
             self.generators.next_due(),
@@ -192,7 +196,9 @@ impl Scanner {
 
     /// Whether a write or an answer is still open.
     pub fn has_open_commands(&self) -> bool {
-        self.writes.first_open().is_some() || self.effects.announcer.holds_answers()
+        self.writes.first_open().is_some()
+            || !self.loadings.is_empty()
+            || self.effects.announcer.holds_answers()
     }
 
     /// Whether any script runs or waits to.
@@ -208,6 +214,8 @@ impl Scanner {
     /// Ends the run: gives up what is still open, and leaves the last records for the store.
     pub fn stop(&mut self) {
         self.output_control().abandon_writes();
+        self.announce();
+        self.load_recipes();
         self.accountant().store_all();
         self.timekeeper().store_progress();
         self.requests.abandon(&mut self.effects);

@@ -102,7 +102,8 @@ impl Rights<'_> {
                     _ => Role::Operator,
                 };
                 // Any operator may acknowledge one of the runtime's own faults, if it belongs to no area.
-                let is_noting = matches!(action, AlarmCommand::Acknowledge | AlarmCommand::See);
+                let is_noting = action.acknowledges()
+                    || matches!(action, AlarmCommand::See | AlarmCommand::Note(_));
                 let mut areas = self.alarms.areas(name, tag.as_deref(), self.effects.state());
                 areas.retain(|(area, is_fault)| !(*is_fault && is_noting && area.is_empty()));
                 let what = format!("commanding alarm {name}");
@@ -133,6 +134,21 @@ impl Rights<'_> {
                 what: format!("pulling the records of {device}"),
                 areas: Vec::new(),
             },
+            Command::Recipe(name, _) => {
+                let mut need = Need {
+                    role: Some(Role::Operator),
+                    what: format!("using the recipes {name}"),
+                    areas: Vec::new(),
+                };
+                for id in
+                    plant.recipes.iter().filter(|set| *set.name == **name).flat_map(|set| &set.tags)
+                {
+                    let own = self.need_to_write(&plant.tag(*id).name, Property::Value);
+                    need.role = need.role.zip(own.role).map(|(a, b)| a.max(b));
+                    need.areas.extend(own.areas);
+                }
+                need
+            }
             Command::Browse(device, _) => Need {
                 role: Some(Role::Engineer),
                 what: format!("browsing {device}"),

@@ -14,7 +14,18 @@ use vigia_core::{TagId, Value};
 impl Scanner {
     /// Takes a script's write.
     pub fn write(&mut self, write: Write, reply: Reply) {
-        self.write_for(reply.into(), write);
+        let model = self.plant.model.map(|index| &self.plant.jobs[index].name);
+        if !matches!(&write.origin, Origin::Script(name) if Some(name) == model) {
+            return self.write_for(reply.into(), write);
+        }
+        // What the model writes is what its device now reports.
+        let read = crate::model::fit(&self.plant, &write.tag, write.property, write.value);
+        if let Some((id, value)) = read.clone().ok().filter(|(id, _)| self.tags.is_fed(*id)) {
+            self.tags.flags[id.index()].held = true;
+            let valid = self.plant.tag(id).details.valid.check(&value);
+            self.tags.feed(id, valid.map(|()| (value, true)), &mut self.effects);
+        }
+        self.effects.answer(reply.into(), read.map(drop).map_err(Failed));
     }
 
     pub(super) fn write_for(&mut self, waiter: Waiter, write: Write) {
@@ -31,7 +42,7 @@ impl Scanner {
         self.tags.replaces_lost_value = false;
     }
 
-    fn route(&mut self, write: Write, asker: Asker) {
+    pub(super) fn route(&mut self, write: Write, asker: Asker) {
         let is_for_device = |id: TagId| {
             write.property == Property::Value
                 && self.plant.tag(id).device().is_some()
@@ -100,7 +111,7 @@ impl Scanner {
         let is_unfed = shown.is_none() && plant.graph.feeders(id).next().is_some();
         let stands_in = matches!(write.origin, Origin::Client { .. })
             && (is_unfed || self.tags.is_provisional(id));
-        self.tags.replaces_lost_value = (tag.retain && is_lost) || stands_in;
+        self.tags.replaces_lost_value |= (tag.retain && is_lost) || stands_in;
         self.tags.flags[id.index()].held = true;
         set_given(&mut self.followers, &self.plant, id, Given::Replaced);
         self.tags.set_provisional(id, false);

@@ -57,6 +57,7 @@ pub(super) struct Scripts {
     /// Until the start: when patience ends, and the first tag that may still be unread.
     starting: Option<(Duration, usize)>,
     has_started: bool,
+    runs_model: bool,
     stopping: bool,
     /// How many runs each lane has waiting or running.
     busy: HashMap<Lane, usize>,
@@ -71,7 +72,7 @@ pub(super) struct Scripts {
 }
 
 impl Scripts {
-    pub fn new(plant: &Plant, now: Now) -> Self {
+    pub fn new(plant: &Plant, runs_model: bool, now: Now) -> Self {
         let watched = (0..)
             .zip(&plant.jobs)
             .flat_map(|(index, job)| job.on_change.iter().map(move |tag| (*tag, index)));
@@ -82,6 +83,7 @@ impl Scripts {
             timers: Vec::new(),
             starting: Some((now.mono + START_PATIENCE, 0)),
             has_started: false,
+            runs_model,
             stopping: false,
             busy: HashMap::new(),
             failing: HashMap::new(),
@@ -132,6 +134,10 @@ impl Scripts {
     /// Whether the start is over, and no stop has begun.
     pub fn takes_timers(&self) -> bool {
         self.starting.is_none() && !self.stopping
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stopping
     }
 
     /// Whether any script runs or waits to.
@@ -186,11 +192,20 @@ impl Scheduler<'_> {
     fn trigger(&self, kind: &'static str, tag: Option<TagId>) -> Trigger {
         let tag = tag
             .map(|tag| (self.plant.tag(tag).name.clone(), self.tags.samples[tag.index()].clone()));
-        Trigger { kind, time: self.now.wall, tag, alarm: None, by: None, data: Vec::new() }
+        Trigger {
+            kind,
+            time: self.now.wall,
+            tag,
+            alarm: None,
+            by: None,
+            data: Vec::new(),
+            period: None,
+        }
     }
 
     fn run_job(&mut self, index: usize, trigger: Trigger, reply: Option<Waiter>) {
         let job = &self.plant.jobs[index];
+        let trigger = Trigger { period: job.every, ..trigger };
         let lane = Lane { name: job.name.clone(), tag: None, is_alarm: false };
         // A timer that is still busy skips a beat.
         if trigger.kind != "timer" || !self.scripts.busy.contains_key(&lane) {
@@ -286,6 +301,8 @@ impl Scheduler<'_> {
                 .filter(|_| now < patience);
             self.scripts.starting = unread.map(|offset| (patience, from + offset));
             if unread.is_none() {
+                let idle_model = plant.model.filter(|_| !self.scripts.runs_model);
+                let is_in_use = |index: usize| idle_model != Some(index);
                 let beats = std::mem::take(&mut self.scripts.beats);
                 let due = |job: &vigia_core::plant::Job| {
                     beats
@@ -297,11 +314,12 @@ impl Scheduler<'_> {
                     .jobs
                     .iter()
                     .enumerate()
+                    .filter(|(index, _)| is_in_use(*index))
                     .filter_map(|(index, job)| Some((index, due(job)?)))
                     .collect();
                 let is_first = !std::mem::replace(&mut self.scripts.has_started, true);
                 (0..plant.jobs.len())
-                    .filter(|index| is_first && plant.jobs[*index].on_start)
+                    .filter(|index| is_first && plant.jobs[*index].on_start && is_in_use(*index))
                     .for_each(|index| self.run_job(index, self.trigger("start", None), None));
             }
         }

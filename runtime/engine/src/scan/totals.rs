@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 use vigia_core::tag::Source;
 use vigia_core::time::{millis, next_cycle};
-use vigia_core::total::{Input, Kind, Ledger, Step, Total};
+use vigia_core::total::{Input, Kind, Ledger, Step, Sum, Total};
 use vigia_core::{Reason, TagId, Timestamp, Value, plant::Plant};
 use vigia_store::Change;
 
@@ -124,6 +124,7 @@ impl Accountant<'_> {
                     store_at: Duration::ZERO,
                 });
             if let Some(other) = account.ledger.take_if(|ledger| ledger.meaning != total.meaning())
+                && total.slices.is_some()
             {
                 self.effects.warn(format!(
                     "the total {} has another kind or reset now, so it begins anew; it was {}",
@@ -210,21 +211,34 @@ impl Accountant<'_> {
         let elapsed = now - std::mem::replace(&mut account.since, now);
         let held = std::mem::replace(&mut account.input, input);
         let time = self.clock.time();
-        let before = account.ledger.clone();
+        let essence =
+            |ledger: &Ledger| (ledger.running.value, ledger.baseline.map(|baseline| baseline.last));
+        // A counter's device makes up for a kill, and nothing else does: not for a start, a closed period, a first reading or a drop.
+        let milestone = |ledger: &Ledger| {
+            (ledger.previous, ledger.baseline.map(|baseline| baseline.before_drop))
+        };
+        let before = account.ledger.as_ref().map(|ledger| (essence(ledger), milestone(ledger)));
+        let mut closed = Vec::new();
         let ledger = match (&mut account.ledger, time) {
             (Some(ledger), Some(time)) => {
                 // What was counted while the clock was wrong lies within that time, and is not counted twice.
                 if std::mem::take(&mut account.has_slept) {
                     let slept = time.millis() - ledger.time.millis() - elapsed - account.blind;
-                    ledger.advance(
+                    closed.extend(ledger.advance(
                         total,
                         &plant.calendar,
                         None,
                         slept.max(0),
                         Timestamp::from_millis(time.millis() - elapsed).max(ledger.time),
-                    );
+                    ));
                 }
-                ledger.advance(total, &plant.calendar, held, elapsed, time.max(ledger.time));
+                closed.extend(ledger.advance(
+                    total,
+                    &plant.calendar,
+                    held,
+                    elapsed,
+                    time.max(ledger.time),
+                ));
                 ledger
             }
             (Some(ledger), None) => {
@@ -243,26 +257,22 @@ impl Accountant<'_> {
         };
         if let Some(input) = input
             && let Step::Dropped(from) = ledger.read(total, input)
+            && total.slices.is_some()
         {
             let counter = &plant.tag(total.of).name;
             self.effects.warn(format!("{counter} dropped from {from} to {}, so {} takes it for a new meter and counts on from there", input.value, tag.name));
         }
-        let essence = |ledger: &Ledger| {
-            (ledger.running.value, ledger.previous, ledger.baseline.map(|baseline| baseline.last))
-        };
-        let has_changed = before.as_ref().map(essence) != Some(essence(ledger));
+        let is_milestone =
+            !closed.is_empty() || before.map(|before| before.1) != Some(milestone(ledger));
+        let has_changed = is_milestone || before.map(|before| before.0) != Some(essence(ledger));
+        for entry in closed {
+            self.effects.keep(Change::Period(tag.name.clone(), entry));
+        }
         if has_changed || must_store || self.effects.now.mono >= account.store_at {
             account.store_at = self.effects.now.mono + STORE;
             self.effects.keep(Change::Total(tag.name.clone(), Some(Box::new(ledger.clone()))));
         }
-        // A counter's device makes up for a kill, and nothing else does: not for a start, a closed period, a first reading or a drop.
-        let milestone = |ledger: &Ledger| {
-            (ledger.previous, ledger.baseline.map(|baseline| baseline.before_drop))
-        };
-        if has_changed
-            && (total.kind == Kind::Starts
-                || before.as_ref().map(milestone) != Some(milestone(ledger)))
-        {
+        if is_milestone || (has_changed && total.kind == Kind::Starts) {
             self.effects.store_now();
         }
     }
@@ -279,16 +289,36 @@ impl Accountant<'_> {
         let sums =
             sums.ok_or_else(|| self.why_unknown(id, total).unwrap_or_else(reasons::not_known));
         let running = sums.clone().map(|(running, _)| running);
-        self.show(id, running.clone().map(|sum| (sum.value, sum.is_simulated)));
-        self.show(total.coverage, running.map(|sum| (sum.coverage(), false)));
+        self.show_sum(id, total.coverage, running.clone(), running);
         if let Some((value, coverage)) = total.previous {
             let previous =
                 sums.and_then(|(_, previous)| previous.ok_or_else(reasons::no_period_yet));
             let known = previous.clone().and_then(|sum| {
                 if sum.known > 0 { Ok(sum) } else { Err(reasons::nothing_known()) }
             });
-            self.show(value, known.map(|sum| (sum.value, sum.is_simulated)));
-            self.show(coverage, previous.map(|sum| (sum.coverage(), false)));
+            self.show_sum(value, Some(coverage), known, previous);
+        }
+    }
+
+    /// Whoever follows a sum is told its coverage with it, and so hears of a change in either.
+    fn show_sum(
+        &mut self,
+        id: TagId,
+        coverage: Option<TagId>,
+        sum: Result<Sum, Reason>,
+        covered: Result<Sum, Reason>,
+    ) {
+        let before = self.tags.status(id);
+        if let Some(coverage) = coverage {
+            self.show(coverage, covered.map(|sum| (sum.coverage(), false)));
+        }
+        self.show(id, sum.map(|sum| (sum.value, sum.is_simulated)));
+        let after = self.tags.status(id);
+        if after.sample == before.sample
+            && after.coverage != before.coverage
+            && self.effects.subscribers.wants(id)
+        {
+            self.effects.subscribers.tag(id, after);
         }
     }
 

@@ -319,7 +319,7 @@ impl Writer<'_> {
         old: &str,
         answer: Result<(), WriteError>,
     ) -> Ended {
-        self.effects.audit_write(write, old, &answer);
+        self.effects.audit_write(write, &self.tags.worded(write, &write.value), old, &answer);
         self.end_for_pulse(write, &answer);
         if write.release && answer.is_err() {
             let message =

@@ -3,13 +3,16 @@
 use super::smtp::{Security, Session, SmtpError, broken};
 use super::wording::{self, Letter};
 use super::{Delivery, Rejection};
-use lettre::Address;
-use lettre::message::{Mailbox, header::ContentType};
+use lettre::message::{
+    Attachment, Mailbox, MessageBuilder, MultiPart, SinglePart, header::ContentType,
+};
 use lettre::transport::smtp::commands;
 use lettre::transport::smtp::extension::{Extension, MailBodyParameter, MailParameter};
+use lettre::{Address, Message};
 use std::fmt;
 use vigia_access::ServiceEndpoint;
 use vigia_descriptor::Node;
+use vigia_engine::{Parcel, Undelivered};
 
 const IMPLICIT_TLS_PORT: u16 = 465;
 const MAX_SUBJECT: usize = 200;
@@ -77,9 +80,57 @@ impl Mail {
         self.to.iter().any(|to| to.email.to_string() == address)
     }
 
+    pub fn recipients(&self) -> Vec<String> {
+        self.to.iter().map(|to| to.email.to_string()).collect()
+    }
+
     pub fn send(&self, letter: &Letter) -> Delivery {
-        let delivered = Session::open(&self.endpoint, self.security).and_then(|mut session| {
-            let delivery = self.deliver(&mut session, letter)?;
+        let mut recipients: Vec<&Address> = Vec::new();
+        for Mailbox { email, .. } in &self.to {
+            let is_meant = letter.only_to.is_none_or(|only| only == email.to_string());
+            if is_meant && !recipients.contains(&email) {
+                recipients.push(email);
+            }
+        }
+        let head = self.head(&letter.write(&self.subject, str::to_owned), &self.to);
+        self.post(head.header(ContentType::TEXT_PLAIN).body(letter.text() + "\n"), &recipients)
+    }
+
+    pub fn send_parcel(&self, parcel: &Parcel) -> Result<(), Undelivered> {
+        let to = parse_address(parcel.to).map_err(Undelivered::Refused)?;
+        let mut parts =
+            MultiPart::mixed().singlepart(SinglePart::plain(format!("{}\n", parcel.subject)));
+        for (name, bytes) in parcel.files {
+            let kind = ContentType::parse(vigia_engine::media_type(name))
+                .unwrap_or(ContentType::TEXT_PLAIN);
+            parts = parts.singlepart(Attachment::new(name.clone()).body(bytes.clone(), kind));
+        }
+        match self.post(
+            self.head(parcel.subject, std::slice::from_ref(&to)).multipart(parts),
+            &[&to.email],
+        ) {
+            Delivery::Taken => Ok(()),
+            Delivery::Refused(why) => Err(Undelivered::Refused(why)),
+            Delivery::NotReached { why, .. } => Err(Undelivered::Delayed(why)),
+            Delivery::Partly { rejections, .. }
+                if rejections.iter().all(|rejection| rejection.is_final) =>
+            {
+                Err(Undelivered::Refused(Rejection::list(&rejections)))
+            }
+            Delivery::Partly { rejections, .. } => {
+                Err(Undelivered::Delayed(Rejection::list(&rejections)))
+            }
+        }
+    }
+
+    fn post(
+        &self,
+        message: Result<Message, lettre::error::Error>,
+        recipients: &[&Address],
+    ) -> Delivery {
+        let delivered = message.map_err(broken).and_then(|message| {
+            let mut session = Session::open(&self.endpoint, self.security)?;
+            let delivery = self.deliver(&mut session, &message.formatted(), recipients)?;
             session.quit();
             Ok(delivery)
         });
@@ -95,22 +146,20 @@ impl Mail {
         }
     }
 
-    fn compose(&self, from: &Mailbox, letter: &Letter) -> Result<Vec<u8>, SmtpError> {
-        let subject = letter.write(&self.subject, str::to_owned).replace(char::is_control, " ");
-        let mut head = lettre::Message::builder()
-            .from(from.clone())
-            .subject(subject.chars().take(MAX_SUBJECT).collect::<String>())
-            .message_id(None)
-            .header(ContentType::TEXT_PLAIN);
-        for to in &self.to {
-            head = head.to(to.clone());
-        }
-        Ok(head.body(letter.text() + "\n").map_err(broken)?.formatted())
+    fn head(&self, subject: &str, to: &[Mailbox]) -> MessageBuilder {
+        let subject: String =
+            subject.replace(char::is_control, " ").chars().take(MAX_SUBJECT).collect();
+        let head = self.from.iter().cloned().fold(Message::builder(), MessageBuilder::from);
+        to.iter().cloned().fold(head.subject(subject).message_id(None), MessageBuilder::to)
     }
 
-    fn deliver(&self, session: &mut Session, letter: &Letter) -> Result<Delivery, SmtpError> {
+    fn deliver(
+        &self,
+        session: &mut Session,
+        message: &[u8],
+        recipients: &[&Address],
+    ) -> Result<Delivery, SmtpError> {
         let from = self.from.as_ref().ok_or_else(|| broken("it has no sender"))?;
-        let message = self.compose(from, letter)?;
         let mut options = Vec::new();
         // Only an address can be other than ASCII: the subject and the text are encoded.
         if !message.is_ascii() && session.offers(Extension::SmtpUtfEight) {
@@ -118,15 +167,8 @@ impl Mail {
             options.push(MailParameter::Body(MailBodyParameter::EightBitMime));
         }
         session.command(commands::Mail::new(Some(from.email.clone()), options))?;
-        let mut recipients: Vec<&Address> = Vec::new();
-        for Mailbox { email, .. } in &self.to {
-            let is_meant = letter.only_to.is_none_or(|only| only == email.to_string());
-            if is_meant && !recipients.contains(&email) {
-                recipients.push(email);
-            }
-        }
         let mut rejections = Vec::new();
-        for &address in &recipients {
+        for &address in recipients {
             match session.command(commands::Rcpt::new(address.clone(), Vec::new())) {
                 Ok(_) => {}
                 Err(error @ SmtpError::Answer(code, _)) if !ABOUT_THE_SESSION.contains(&code) => {
@@ -144,7 +186,7 @@ impl Mail {
             return Ok(Delivery::Partly { is_taken: false, rejections });
         }
         session.begin_data()?;
-        match session.data(&message) {
+        match session.data(message) {
             Ok(()) if rejections.is_empty() => Ok(Delivery::Taken),
             Ok(()) => Ok(Delivery::Partly { is_taken: true, rejections }),
             Err(error @ SmtpError::Answer(code @ 500.., _))

@@ -19,7 +19,7 @@ use vigia_core::alarm::{AlarmChange, AlarmEvent, CHANGES, PRIORITIES, Priority};
 use vigia_core::{Clock, lock, time::show_duration};
 use vigia_descriptor::{Node, ServiceShape};
 use vigia_engine::json;
-use vigia_engine::{ServiceConfig, ServiceContext, same_settings};
+use vigia_engine::{Parcel, ServiceConfig, ServiceContext, Undelivered, same_settings};
 use vigia_link::SystemClock;
 use webhook::Webhook;
 
@@ -46,7 +46,10 @@ pub(crate) struct Config {
 fn parse_change(name: &str) -> Result<AlarmChange, String> {
     match CHANGES.iter().find(|(known, _)| *known == name.trim()) {
         Some((_, change)) => Ok(*change),
-        None => Err("list some of raised, cleared, acknowledged and shelved".into()),
+        None => {
+            Err("list some of raised, cleared, acknowledged, noted and shelved, or write none"
+                .into())
+        }
     }
 }
 
@@ -60,7 +63,9 @@ impl Config {
     }
 
     fn read(node: &Node, way: Way) -> Self {
-        let changes = node.parse("on", |text| text.split(',').map(parse_change).collect());
+        let changes = node.parse("on", |text| {
+            text.split(',').filter(|_| text != "none").map(parse_change).collect()
+        });
         let after = node.period("after");
         if after.is_some() {
             node.forbid(&["on"], "does not go with after");
@@ -116,6 +121,17 @@ impl ServiceConfig for Config {
 
     fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
         same_settings(self, other)
+    }
+
+    fn recipients(&self) -> Vec<String> {
+        if let Way::Mail(mail) = &self.way { mail.recipients() } else { Vec::new() }
+    }
+
+    fn send_parcel(&self, parcel: &Parcel) -> Result<(), Undelivered> {
+        match &self.way {
+            Way::Mail(mail) => mail.send_parcel(parcel),
+            Way::Webhook(_) => Err(Undelivered::Refused("a webhook takes no files".into())),
+        }
     }
 
     fn send_test(&self, plant: &str) -> Option<Result<(), String>> {

@@ -4,9 +4,9 @@ use serde_json::{Value as Json, json};
 use vigia_core::{Timestamp, diagnostic::one_line, time::local};
 use vigia_descriptor::Node;
 
-const FIELDS: [&str; 12] = [
+const FIELDS: [&str; 14] = [
     "plant", "count", "text", "alarm", "tag", "message", "value", "priority", "area", "state",
-    "change", "time",
+    "change", "time", "note", "help",
 ];
 /// The most events that a digest lists, the most urgent first.
 const MAX_LISTED: usize = 100;
@@ -58,6 +58,10 @@ impl Letter<'_> {
         let field = |name: &str| {
             own(name).unwrap_or_else(|| match (name, &event[name]) {
                 ("plant", _) => self.plant.into(),
+                ("note", _) => one_line(event["reason"].as_str().unwrap_or_default()),
+                ("value", _) if event["text"].is_string() => {
+                    one_line(event["text"].as_str().unwrap_or_default())
+                }
                 ("count", _) => self.count().to_string(),
                 ("time", Json::String(time)) => time
                     .parse::<Timestamp>()
@@ -80,7 +84,20 @@ impl Letter<'_> {
 
     /// The message as text: a line for each event.
     pub fn text(&self) -> String {
-        let line = |event| self.fill(self.line, event, &|_| None, str::to_owned);
+        let line = |event: &Json| {
+            // A template need not ask for these.
+            let has_note = event["reason"].is_string()
+                && (event["change"] == "noted" || event["change"] == "acknowledged");
+            let has_help = event["help"].is_string() && event["change"] == "raised";
+            let mut template = self.line.to_owned();
+            for (field, _) in [("{note}", has_note), ("{help}", has_help)]
+                .iter()
+                .filter(|(field, is_due)| *is_due && !self.line.contains(field))
+            {
+                template += &format!(" ({field})");
+            }
+            self.fill(&template, event, &|_| None, str::to_owned)
+        };
         let mut lines: Vec<String> = self.events.iter().take(MAX_LISTED).map(line).collect();
         let rest = self.count() - lines.len() as u64;
         if lines.is_empty() {

@@ -3,7 +3,7 @@
 use super::failure::{Failure, patiently};
 use serde_json::Value as Json;
 use tokio_postgres::Transaction;
-use vigia_core::{Sample, Timestamp, Value, alarm::AlarmEvent};
+use vigia_core::{Sample, Timestamp, Value, alarm::AlarmEvent, plant::Plant};
 
 const SAMPLES: &str = "INSERT INTO vigia_samples (time, plant, tag, value, text, quality)
     SELECT timestamptz 'epoch' + time * interval '1 ms', $1, tag, value, text, quality
@@ -29,19 +29,22 @@ pub struct SampleRow {
     time: Timestamp,
     tag: String,
     value: Option<f64>,
-    /// What the sample has that a double cannot hold.
+    /// What the sample has that a double cannot hold, or the words of its state.
     text: Option<String>,
     quality: &'static str,
 }
 
 impl SampleRow {
-    pub fn new(tag: &str, sample: &Sample) -> Self {
+    pub fn new(tag: &str, sample: &Sample, plant: &Plant) -> Self {
+        let words = |value| Some(plant.tag(*plant.names.get(tag)?).words(value)?.to_string());
         let is_exact = |value: &Value| {
             matches!(value, Value::Real(_)) || value.as_f64().is_some_and(|x| x.abs() < 9e15)
         };
         let text = match sample.quality.reason() {
             Some(reason) => Some(reason.into()),
-            None => sample.current().filter(|value| !is_exact(value)).map(Value::to_string),
+            None => sample
+                .current()
+                .and_then(|value| words(value).or((!is_exact(value)).then(|| value.to_string()))),
         };
         let quality = sample.quality.name();
         Self { time: sample.time, tag: tag.into(), value: sample.number(), text, quality }
@@ -76,7 +79,12 @@ pub struct EventRow(Json);
 
 impl EventRow {
     pub fn new(event: &AlarmEvent) -> Self {
-        Self(vigia_engine::json::from_alarm(event))
+        let mut line = vigia_engine::json::from_alarm(event);
+        // The table has no column for a note.
+        if let Some(note) = event.note() {
+            line["message"] = format!("{} (note: {note})", event.status.message).into();
+        }
+        Self(line)
     }
 }
 

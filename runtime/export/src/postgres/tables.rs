@@ -99,8 +99,9 @@ impl<'a> Tables<'a> {
         from: Cursor,
         lot: &Lot,
     ) -> Result<(), Failure> {
+        let load = self.context.handle.plant();
         let mut samples: Vec<SampleRow> =
-            lot.samples.iter().map(|(tag, sample)| SampleRow::new(tag, sample)).collect();
+            lot.samples.iter().map(|(tag, sample)| SampleRow::new(tag, sample, &load)).collect();
         let mut events: Vec<EventRow> = lot.events.iter().map(EventRow::new).collect();
         connection.fit(&mut samples).await?;
         connection.fit(&mut events).await?;

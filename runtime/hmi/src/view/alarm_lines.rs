@@ -1,7 +1,7 @@
 //! The banner, and the lines of the lists that alarms are in.
 
 use super::alarms::{Alarms, JOURNAL, is_annunciated, is_unacked, level};
-use super::binding::words;
+use super::binding::reading;
 use super::lists::{KEY_SEPARATOR, Line, joined};
 use super::shell::Shell;
 use std::collections::HashSet;
@@ -48,11 +48,7 @@ pub fn alarm_line(shell: &Shell, status: &AlarmStatus) -> Line {
     let (name, plant) = (status.tag.as_deref().unwrap_or_default(), shell.plant());
     let tag = plant.names.get(name).map(|id| plant.tag(*id));
     let value = tag.zip(status.value.as_ref()).map(|(tag, value)| {
-        format!(
-            "{name} = {} {}",
-            words(value, tag.decimals(), shell.is_portuguese()),
-            tag.details.unit
-        )
+        format!("{name} = {} {}", reading(tag, value, shell.is_portuguese()), tag.details.unit)
     });
     Line {
         key: format!("{}{KEY_SEPARATOR}{name}", status.alarm),
@@ -63,6 +59,7 @@ pub fn alarm_line(shell: &Shell, status: &AlarmStatus) -> Line {
         unacked: is_unacked(status),
         simulated: status.simulated,
         kind,
+        help: status.help.as_deref().unwrap_or_default().into(),
         ..Line::new(
             &status.message,
             joined([
@@ -89,6 +86,7 @@ fn event_line(shell: &Shell, event: &AlarmEvent) -> Line {
         AlarmChange::OutOfService => "fora de serviço",
         AlarmChange::Renamed => "renomeado",
         AlarmChange::Restored => "restaurado",
+        AlarmChange::Noted => "anotado",
         _ => "reativado",
     };
     let status = joined([change.to_uppercase(), event.by.clone().unwrap_or_default()]);

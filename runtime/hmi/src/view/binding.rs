@@ -1,5 +1,6 @@
 //! What a widget is tied to, by its `name` and its `tag`, and what it shows for a tag's state.
 
+use super::shell::Shell;
 use super::values::{list, record, string};
 use crate::reasons;
 use slint_interpreter::Value as Slint;
@@ -7,7 +8,8 @@ use std::sync::Arc;
 use vigia_core::adapter::{Direction, Mapping, WidgetProperty};
 use vigia_core::alarm::Condition;
 use vigia_core::plant::{Plant, no_such};
-use vigia_core::tag::Property;
+use vigia_core::states::States;
+use vigia_core::tag::{Property, Tag, WriteRole};
 use vigia_core::{Reason, TagId, Value, ValueType, axis, time::local};
 use vigia_engine::TagStatus;
 
@@ -84,20 +86,39 @@ impl Tie {
         if tag.details.description.is_empty() { &tag.name } else { &tag.details.description }
     }
 
-    /// The limit alarms' values in rising order, each with whether it raises above.
-    pub fn limits(&self, plant: &Plant) -> Vec<(f64, bool)> {
-        let is_reversed = self.place(1.0) < self.place(0.0);
+    fn conditions<'a>(&self, plant: &'a Plant) -> impl Iterator<Item = &'a Condition> {
         let of_tag = plant
             .alarms
             .iter()
             .filter(|alarm| alarm.tag == Some(self.tag) && self.property == Property::Value);
-        let limit = |alarm: &vigia_core::alarm::Alarm| match alarm.rule.condition {
-            Condition::Limit(limit, value) => {
-                Some((self.place(value)?, limit.is_high() != is_reversed))
-            }
+        of_tag.map(|alarm| &alarm.rule.condition)
+    }
+
+    /// The tags that hold its alarms' limits.
+    pub fn limit_tags(&self, plant: &Plant) -> Vec<Arc<str>> {
+        let holder = |condition: &Condition| match condition {
+            Condition::LimitFrom(_, id, _) => Some(plant.tag(*id).name.clone()),
             _ => None,
         };
-        let mut limits: Vec<_> = of_tag.filter_map(limit).collect();
+        self.conditions(plant).filter_map(holder).collect()
+    }
+
+    /// The words for its tag's codes, which a mapped value no longer has.
+    pub fn states<'a>(&self, plant: &'a Plant) -> Option<&'a States> {
+        let is_plain =
+            self.mapping == Mapping::Continuous(None) && self.property == Property::Value;
+        plant.tag(self.tag).details.states.as_deref().filter(|_| is_plain)
+    }
+
+    /// The limit alarms' values in rising order, each with whether it raises above.
+    pub fn limits(&self, shell: &Shell) -> Vec<(f64, bool)> {
+        let is_reversed = self.place(1.0) < self.place(0.0);
+        let last = |id| shell.handle().read(&shell.plant().tag(id).name).ok()?.value?.as_f64();
+        let limit = |condition: &Condition| {
+            let (limit, value) = condition.limit(last)?;
+            Some((self.place(value)?, limit.is_high() != is_reversed))
+        };
+        let mut limits: Vec<_> = self.conditions(shell.plant()).filter_map(limit).collect();
         limits.sort_by(|a, b| a.0.total_cmp(&b.0));
         limits
     }
@@ -126,6 +147,12 @@ pub fn words(value: &Value, decimals: usize, portuguese: bool) -> String {
         Value::Time(time) => local(*time).format(vigia_core::time::DATE_AND_TIME).to_string(),
         other => other.to_string(),
     }
+}
+
+/// One of a tag's values as an operator reads it.
+pub fn reading(tag: &Tag, value: &Value, portuguese: bool) -> String {
+    tag.words(value)
+        .map_or_else(|| words(value, tag.decimals(), portuguese), |words| words.to_string())
 }
 
 /// All of a widget's ties.
@@ -187,17 +214,19 @@ impl Binding {
         [&self.value, &self.text, &self.state, &self.command].into_iter().flatten()
     }
 
-    pub fn facts(&self, plant: &Plant) -> Slint {
-        let main = self.main();
+    pub fn facts(&self, shell: &Shell) -> Slint {
+        let (plant, main) = (shell.plant(), self.main());
+        let states = || main.and_then(|tie| tie.states(plant)).into_iter().flat_map(States::iter);
         let (range, limits) = (
             main.and_then(|tie| tie.range(plant)),
-            main.map(|tie| tie.limits(plant)).unwrap_or_default(),
+            main.map(|tie| tie.limits(shell)).unwrap_or_default(),
         );
         let (min, max) = range.unwrap_or((0.0, 100.0));
         let least_step = 10f64.powi(-(main.map_or(0, |tie| tie.decimals(plant)) as i32));
         let is_writable = |tie: &Tie| {
             tie.property != Property::Value
-                || plant.tag(tie.tag).writable
+                || (plant.tag(tie.tag).writable
+                    && plant.tag(tie.tag).details.write_role != WriteRole::None)
                 || !plant.tag(tie.tag).provider
         };
         record([
@@ -218,6 +247,8 @@ impl Binding {
             ("reports-state", self.reports_state.is_some().into()),
             ("low", limits.iter().rfind(|limit| !limit.1).map_or(-1e30, |limit| limit.0).into()),
             ("high", limits.iter().find(|limit| limit.1).map_or(1e30, |limit| limit.0).into()),
+            ("states", list(states().map(|(_, words)| string(words)))),
+            ("codes", list(states().map(|(code, _)| (code as f64).into()))),
             ("limits", list(limits.iter().map(|limit| limit.0.into()))),
         ])
     }

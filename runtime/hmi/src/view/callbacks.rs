@@ -6,16 +6,20 @@ use super::lists::{KEY_SEPARATOR, Sources};
 use super::parts::Parts;
 use super::values::{Feed, as_number, list, string, text, whole};
 use super::{View, wall};
+use super::{commands::typed_value, shell::Shell};
 use slint_interpreter::Value as Slint;
 use std::{rc::Rc, time::Duration};
 use vigia_core::alarm::AlarmCommand;
-use vigia_engine::Command;
+use vigia_core::recipe::parse_name;
+use vigia_engine::{Command, RecipeCommand};
 
 type Callback = fn(&View, &str, &[Slint]) -> Slint;
 
-const CALLBACKS: [(&[&str], Callback); 3] = [
+const CALLBACKS: [(&[&str], Callback); 5] = [
     (&["facts", "item", "has", "toggled", "without-last", "now"], work_out),
-    (&["live", "chart", "cursor", "count", "lines", "log-in", "enter"], answer),
+    (&["live", "chart", "cursor", "count", "lines", "log-in", "enter", "enter-for"], answer),
+    (&["entries", "spliced", "date", "with-item"], super::schedule::work_out),
+    (&["recipe-names", "recipe-lines", "statistic"], super::stored::look_up),
     (
         &[
             "log-out",
@@ -26,6 +30,8 @@ const CALLBACKS: [(&[&str], Callback); 3] = [
             "withdraw",
             "confirmed",
             "alarm",
+            "recipe",
+            "report",
             "leaving",
             "relabel",
         ],
@@ -37,7 +43,7 @@ const CALLBACKS: [(&[&str], Callback); 3] = [
 fn work_out(view: &View, name: &str, a: &[Slint]) -> Slint {
     let plant = view.shell.plant();
     match name {
-        "facts" => Binding::new(plant, &text(a, 0), &text(a, 1)).facts(plant),
+        "facts" => Binding::new(plant, &text(a, 0), &text(a, 1)).facts(&view.shell),
         "item" => string(items(&text(a, 0)).nth(whole(a, 1)).unwrap_or_default()),
         "has" => items(&text(a, 0)).any(|item| item == text(a, 1)).into(),
         "toggled" => {
@@ -81,6 +87,10 @@ fn answer(View { screens, shell, parts }: &View, name: &str, a: &[Slint]) -> Sli
         ("enter", _) => {
             refusal(commands.enter(shell, points, whole(a, 0), &text(a, 1), &text(a, 2)))
         }
+        ("enter-for", _) => {
+            let command = entered_for(shell, &text(a, 1), &text(a, 2));
+            refusal(command.map(|command| commands.send(shell, points, whole(a, 0), command)))
+        }
         _ => list([]),
     }
 }
@@ -106,6 +116,18 @@ fn act(View { screens, shell, parts }: &View, name: &str, a: &[Slint]) -> Slint 
         "withdraw" => commands.withdraw(shell, points, key),
         "confirmed" => commands.confirmed(shell, points, is_true(0)),
         "alarm" => parts.command_alarm(shell, alarm_command(a)),
+        "recipe" => {
+            let verb =
+                if text(a, 3) == "delete" { RecipeCommand::Delete } else { RecipeCommand::Load };
+            commands.ask_or_send(
+                shell,
+                points,
+                key,
+                Command::Recipe(text(a, 1), verb(text(a, 2))),
+                &text(a, 4),
+            )
+        }
+        "report" => commands.report(shell, points, key, text(a, 1)),
         "leaving" => parts.leave_page(shell),
         "relabel" => parts.relabel(shell, screens),
         _ => {}
@@ -116,7 +138,9 @@ fn act(View { screens, shell, parts }: &View, name: &str, a: &[Slint]) -> Slint 
 fn alarm_command(a: &[Slint]) -> Command {
     let command = match text(a, 1).as_str() {
         "ack-all" => return Command::AcknowledgeAll,
-        "ack" => AlarmCommand::Acknowledge,
+        "ack" if text(a, 3).trim().is_empty() => AlarmCommand::Acknowledge,
+        "ack" => AlarmCommand::AcknowledgeWith(text(a, 3)),
+        "note" => AlarmCommand::Note(text(a, 3)),
         "shelve" => AlarmCommand::Shelve(Duration::from_secs(whole(a, 2) as u64 * 60), text(a, 3)),
         "unshelve" => AlarmCommand::Unshelve,
         "out-of-service" => AlarmCommand::OutOfService(text(a, 3)),
@@ -126,6 +150,30 @@ fn alarm_command(a: &[Slint]) -> Command {
     let key = text(a, 0);
     let (alarm, tag) = key.split_once(KEY_SEPARATOR).unwrap_or_default();
     Command::Alarm(alarm.into(), Some(tag.to_owned()).filter(|tag| !tag.is_empty()), command)
+}
+
+/// The command for what was typed for something other than a tag: see `typing-for` in `bridge.slint`.
+fn entered_for(shell: &Shell, target: &str, typed: &str) -> Result<Command, String> {
+    Ok(match target.split(KEY_SEPARATOR).collect::<Vec<_>>()[..] {
+        ["recipe", set] => {
+            Command::Recipe(set.into(), RecipeCommand::Capture(parse_name(typed)?.to_string()))
+        }
+        ["recipe", set, name, tag] => {
+            let model = shell.plant().tag(shell.plant().find(tag)?);
+            let value = typed_value(shell, model, typed);
+            model.accept(&value)?;
+            Command::Recipe(set.into(), RecipeCommand::Edit(name.into(), vec![(tag.into(), value)]))
+        }
+        [action, alarm, tag] => {
+            let note =
+                if action == "ack" { AlarmCommand::AcknowledgeWith } else { AlarmCommand::Note }(
+                    typed.into(),
+                );
+            note.note()?;
+            Command::Alarm(alarm.into(), Some(tag.to_owned()).filter(|tag| !tag.is_empty()), note)
+        }
+        _ => return Err("nothing takes this entry".into()),
+    })
 }
 
 pub(super) fn connect(view: &Rc<View>) -> Result<(), String> {

@@ -123,7 +123,10 @@ impl Charts {
         let Some(chart) = self.shown.iter().find(|chart| chart.key == key) else { return list([]) };
         let time = chart.frame.from + (at * chart.span as f64) as i64;
         let reading = |pen: &Pen| {
-            let shown = |x: f64| words(&x.into(), pen.tie.decimals(shell.plant()), false);
+            let shown = |x: f64| match pen.tie.states(shell.plant()) {
+                Some(states) => states.words(&x.into()).to_string(),
+                None => words(&x.into(), pen.tie.decimals(shell.plant()), false),
+            };
             match pen
                 .buckets
                 .iter()
@@ -176,7 +179,7 @@ impl Chart {
             ));
         }
         (self.drawn, self.frame.from, self.frame.to) = (now, to - self.span, to);
-        self.feed.set(self.draw(shell.plant()));
+        self.feed.set(self.draw(shell));
     }
 
     /// Pens with the same unit share an axis. Those with none share one only if their ranges are the same.
@@ -206,7 +209,8 @@ impl Chart {
         self.pens.iter().map(scale).collect()
     }
 
-    fn draw(&self, plant: &Plant) -> Slint {
+    fn draw(&self, shell: &Shell) -> Slint {
+        let plant = shell.plant();
         let scales = self.scales(plant);
         let mark = |at: f64, text: String| record([("at", at.into()), ("text", string(text))]);
         let on_axis = |axis: usize| {
@@ -259,7 +263,7 @@ impl Chart {
         let limits = on_axis(0).into_iter().flat_map(|(pen, frame)| {
             let inside = pen
                 .tie
-                .limits(plant)
+                .limits(shell)
                 .into_iter()
                 .filter(move |limit| (frame.range.0..=frame.range.1).contains(&limit.0));
             inside.map(move |(x, high)| {

@@ -9,7 +9,11 @@ use std::collections::HashMap;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 use vigia_core::command::{self, WriteError};
-use vigia_core::{Value, tag::Property, types::literal};
+use vigia_core::{
+    Value,
+    tag::{Property, Tag},
+    types::literal,
+};
 use vigia_engine::{Command, HeldButton, Reply};
 
 /// The least time between two writes from one widget.
@@ -83,6 +87,13 @@ fn entry_through(shell: &Shell, tie: &Tie, value: &Value) -> Result<Command, Str
     })
 }
 
+/// What the operator means by a text that was typed for a tag.
+pub fn typed_value(shell: &Shell, tag: &Tag, text: &str) -> Value {
+    // A keypad has no thousands, so where the language writes a decimal comma, that is what one is.
+    let number = if shell.is_portuguese() { text.replace(',', ".") } else { text.into() };
+    if tag.shown_kind().is_numeric() { literal(&number) } else { text.into() }
+}
+
 fn fail(shell: &Shell, points: &mut Points, key: usize, why: &str) {
     points.set_progress(key, Progress::Failed(Instant::now()));
     shell.set("failure", string(why));
@@ -135,10 +146,7 @@ impl Commands {
         question: &str,
     ) -> Result<(), String> {
         let tie = command_tie(points, key)?;
-        let is_numeric = shell.plant().tag(tie.tag).shown_kind().is_numeric();
-        // A keypad has no thousands, so where the language writes a decimal comma, that is what one is.
-        let number = if shell.is_portuguese() { text.replace(',', ".") } else { text.into() };
-        let value = if is_numeric { literal(&number) } else { text.into() };
+        let value = typed_value(shell, shell.plant().tag(tie.tag), text);
         let command = entry_through(shell, tie, &value)?;
         let question =
             if question.is_empty() { String::new() } else { format!("{question}: {text}?") };
@@ -189,21 +197,24 @@ impl Commands {
             | Command::Enter(name, _)
             | Command::Release(name, ..)
             | Command::Run(name, _)
+            | Command::Recipe(name, _)
             | Command::Alarm(name, ..) => name.clone(),
             Command::AcknowledgeAll => shell.say("Acknowledge all", "Reconhecer todos").into(),
             _ => shell.say("Command", "Comando").into(),
         };
-        self.login.commander(shell).submit(command, self.await_answer(shell, points, key, what));
+        self.login
+            .commander(shell)
+            .submit(command, Reply::new(self.await_answer(shell, points, key, what)));
     }
 
-    /// Shows a widget's command as pending, and gives the reply that ends that. `what` names it in a message.
+    /// Shows a widget's command as pending, and gives what takes its answer. `what` names it in a message.
     fn await_answer(
         &mut self,
         shell: &Shell,
         points: &mut Points,
         key: usize,
         what: String,
-    ) -> Reply {
+    ) -> impl FnOnce(command::Answer) + Send + use<> {
         let sent = Instant::now();
         let lane = self.lanes.entry(key).or_insert(Lane { open: 0, sent, waiting: None });
         lane.open += 1;
@@ -213,10 +224,25 @@ impl Commands {
         shell.wake();
         let answers = self.answers.0.clone();
         let wake = shell.waker.clone();
-        Reply::new(move |answer| {
+        move |answer| {
             let _ = answers.send((key, what, answer));
             wake();
-        })
+        }
+    }
+
+    /// Has a report of its running period made into its folder, unless the widget waits for one already.
+    pub fn report(&mut self, shell: &Shell, points: &mut Points, key: usize, name: String) {
+        if !self.lanes.contains_key(&key) {
+            let handle = self.login.commander(shell).clone();
+            let take = self.await_answer(shell, points, key, name.clone());
+            std::thread::spawn(move || {
+                let kept = handle.keep_report(&name, None);
+                take(
+                    kept.map(|_| command::Done::new(true))
+                        .map_err(|error| WriteError::Failed(error.to_string())),
+                )
+            });
+        }
     }
 
     /// Presses a momentary button.
@@ -231,7 +257,7 @@ impl Commands {
             Ok(commands) => commands,
             Err(why) => return fail(shell, points, key, &why),
         };
-        let reply = self.await_answer(shell, points, key, tag.clone());
+        let reply = Reply::new(self.await_answer(shell, points, key, tag.clone()));
         if let Some(button) = self.login.commander(shell).press(press, release, reply) {
             self.held.insert(key, (tag, button));
         }
@@ -239,7 +265,7 @@ impl Commands {
 
     pub fn release(&mut self, shell: &Shell, points: &mut Points, key: usize) {
         if let Some((tag, button)) = self.held.remove(&key) {
-            button.release(self.await_answer(shell, points, key, tag));
+            button.release(Reply::new(self.await_answer(shell, points, key, tag)));
         }
     }
 

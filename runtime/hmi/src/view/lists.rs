@@ -29,6 +29,7 @@ pub struct Line {
     pub unacked: bool,
     pub simulated: bool,
     pub kind: i32,
+    pub help: String,
 }
 
 impl Line {
@@ -63,6 +64,7 @@ impl Line {
             ("unacked", self.unacked.into()),
             ("simulated", self.simulated.into()),
             ("kind", self.kind.into()),
+            ("help", string(&self.help)),
         ])
     }
 }
@@ -80,6 +82,12 @@ fn tile(tag: &Tag) -> i32 {
         && !matches!(tag.source, Source::Total(_));
     match tag.shown_kind() {
         ValueType::Bool => i32::from(is_control),
+        _ if is_control
+            && tag.details.states.as_ref().is_some_and(|states| states.iter().count() <= 3) =>
+        {
+            8
+        }
+        _ if tag.details.states.is_some() => 6 + i32::from(is_control),
         ValueType::Text | ValueType::Time => 6 + i32::from(is_control),
         _ => 2 + 2 * i32::from(is_control) + i32::from(!has_range),
     }
@@ -220,8 +228,10 @@ impl Sources<'_> {
             }
             "journal" => journal(self.shell, self.alarms),
             "tags" => self.tags(|_| true),
-            "tiles" => self.tags(is_users),
-            "numbers" => self.tags(|tag| !matches!(tag.kind, ValueType::Text | ValueType::Time)),
+            "tiles" => self.tags(|tag| is_users(tag) && !tag.details.is_hidden),
+            "numbers" => self.tags(|tag| {
+                !tag.details.is_hidden && !matches!(tag.kind, ValueType::Text | ValueType::Time)
+            }),
             "links" => self.links(),
             "about" => self.about(filter),
             "screens" => {

@@ -11,8 +11,10 @@ mod login;
 mod parts;
 mod paths;
 mod points;
+mod schedule;
 mod series;
 mod shell;
+mod stored;
 mod subscriptions;
 pub(crate) mod values;
 

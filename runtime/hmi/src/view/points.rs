@@ -42,6 +42,9 @@ pub struct Points {
     last_key: usize,
     /// The tags that points follow, with the points that follow each.
     tags: HashMap<Arc<str>, (TagStatus, Vec<usize>)>,
+    /// Those that hold limits, and how often one has changed.
+    limit_tags: HashSet<Arc<str>>,
+    limit_changes: i32,
     /// Points whose feeds are out of date.
     stale: HashSet<usize>,
     /// The set of tags has changed, so the subscription must.
@@ -62,15 +65,17 @@ impl Points {
         }
         self.last_key += 1;
         let (key, binding) = (self.last_key, Binding::new(shell.plant(), &id.0, &id.1));
-        for tie in binding.ties() {
+        let limits = binding.main().map(|tie| tie.limit_tags(shell.plant())).unwrap_or_default();
+        for name in binding.ties().map(|tie| &tie.name).chain(&limits) {
             if let Some(Ok(status)) =
-                (!self.tags.contains_key(&tie.name)).then(|| shell.handle().status(&tie.name))
+                (!self.tags.contains_key(name)).then(|| shell.handle().status(name))
             {
-                self.tags.insert(tie.name.clone(), (status, Vec::new()));
+                self.tags.insert(name.clone(), (status, Vec::new()));
                 self.resubscribe = true;
             }
-            self.tags.entry(tie.name.clone()).and_modify(|(_, points)| points.push(key));
+            self.tags.entry(name.clone()).and_modify(|(_, points)| points.push(key));
         }
+        self.limit_tags.extend(limits);
         let feed = Feed::new(self.live(key, &binding, Progress::Idle, shell, alarms));
         self.by_key.insert(key, Point { binding, feed, progress: Progress::Idle, doomed: false });
         self.keys.insert(id, key);
@@ -88,6 +93,9 @@ impl Points {
 
     pub fn update(&mut self, status: TagStatus) {
         if let Some((known, points)) = self.tags.get_mut(&status.name) {
+            if known.sample.value != status.sample.value && self.limit_tags.contains(&status.name) {
+                self.limit_changes = self.limit_changes.wrapping_add(1);
+            }
             *known = status;
             self.stale.extend(points.iter());
         }
@@ -142,6 +150,9 @@ impl Points {
     }
 
     pub fn refresh(&mut self, shell: &Shell, alarms: &Alarms) {
+        if !self.limit_tags.is_empty() {
+            shell.set("limit-changes", self.limit_changes.into());
+        }
         for key in std::mem::take(&mut self.stale) {
             if let Some(point) = self.by_key.get(&key) {
                 point.feed.set(self.live(key, &point.binding, point.progress, shell, alarms));
@@ -164,6 +175,10 @@ impl Points {
             let (value, simulated) = self.through(tie)?;
             let text_tie = binding.text.as_ref().unwrap_or(tie);
             let (text, also_simulated) = self.through(text_tie)?;
+            let text = text_tie
+                .states(plant)
+                .map(|states| Value::from(&*states.words(&text)))
+                .unwrap_or(text);
             let is_text = binding.text.is_some() || text.as_f64().is_none();
             let unit = binding
                 .text
@@ -193,6 +208,7 @@ impl Points {
         let enabled = binding.state.as_ref().is_none_or(|tie| {
             self.through(tie).is_ok_and(|(value, _)| value.as_bool() == Some(true))
         });
+        let coverage = binding.main().and_then(|tie| self.tags.get(&tie.name)?.0.coverage);
         let (alarm, unacked) = main
             .ok()
             .filter(|tie| tie.property == Property::Value)
@@ -211,6 +227,10 @@ impl Points {
             ("value", value.into()),
             ("text", string(text)),
             ("is-text", is_text.into()),
+            (
+                "partial",
+                string(coverage.map(|percent| format!("{}%", percent.floor())).unwrap_or_default()),
+            ),
             ("disabled", (!enabled).into()),
             ("alarm", alarm.into()),
             ("unacked", unacked.into()),

@@ -11,7 +11,7 @@ use vigia_core::tag::{Source, Tag};
 use vigia_core::{Clock, Now, Timestamp, Value, ValueType, lock};
 use vigia_link::SystemClock;
 use vigia_link::codec::{Layout, times_power_of_ten};
-use vigia_link::simulator::{Simulator, Stage, stand_in};
+use vigia_link::simulator::{DeviceValues, Simulator, Stage, stand_in};
 use vigia_link::transport::{self, Endpoint, Port, PseudoTerminal};
 
 static NEVER_STOP: AtomicBool = AtomicBool::new(false);
@@ -22,6 +22,7 @@ struct Point {
     item: Item,
     tag: Tag,
     generator: Generator,
+    values: DeviceValues,
 }
 
 /// A register's value, and which of its bits that is for.
@@ -54,7 +55,8 @@ impl Point {
             }
             layout.encode(&raw, &[]).ok()
         };
-        let bytes = match self.generator.at(now) {
+        let held = lock(&self.values).get(&self.item.tag).cloned();
+        let bytes = match held.unwrap_or_else(|| self.generator.at(now)) {
             Value::Real(x) if self.tag.kind == ValueType::Bool => encode((x >= 0.5).into()),
             // As much of a text as fits.
             Value::Text(text) => {
@@ -151,6 +153,44 @@ impl Player {
             let known = written.entry((point.unit, place.table, address)).or_default();
             *known = (known.0 & !mask | word, known.1 | mask);
         }
+    }
+
+    /// Moves what has been written into the values that a model works on, for the tags that have such a value.
+    fn hand_to_model(&self, unit: u8) {
+        let is_written = |place: &Place| {
+            place.masks().any(|(address, _)| {
+                lock(&self.devices.written).contains_key(&(unit, place.table, address))
+            })
+        };
+        let mut taken = Vec::new();
+        for point in self
+            .devices
+            .points
+            .iter()
+            .filter(|point| point.unit == unit && is_written(&point.item.place))
+        {
+            let place = &point.item.place;
+            let given = self.registers(unit, place.table, place.address.into()..place.end());
+            let exponent =
+                point.item.scale.as_ref().map(|scale| {
+                    scale.exponent(&self.scale_bytes(unit, &scale.place)).unwrap_or(0)
+                });
+            let raw = place.layout.decode(&bytes(&given)).ok().and_then(|raw| match exponent {
+                Some(exponent) => times_power_of_ten(raw.as_f64()?, exponent).ok().map(Value::from),
+                None => Some(raw),
+            });
+            if let Some((held, raw)) = lock(&point.values).get_mut(&point.item.tag).zip(raw) {
+                *held = point.tag.scale(raw);
+                taken.extend(
+                    place.masks().map(|(address, mask)| ((unit, place.table, address), mask)),
+                );
+            }
+        }
+        let mut written = lock(&self.devices.written);
+        for (register, mask) in taken {
+            written.entry(register).and_modify(|known| *known = (known.0 & !mask, known.1 & !mask));
+        }
+        written.retain(|_, known| known.1 != 0);
     }
 
     /// A device's stored records, by address: one for each whole hour, the newest first.
@@ -251,6 +291,7 @@ impl Registers for Player {
                 self.follow_command(point, command);
             }
         }
+        self.hand_to_model(unit);
         Ok(())
     }
 }
@@ -278,7 +319,13 @@ pub(super) fn play(simulator: &mut Simulator, stage: &Stage) -> Result<(), Strin
                 generator.shape = Shape::Sequence(vec![0.into()]);
             }
             let unit = config.devices[item.device].unit;
-            devices.points.push(Point { unit, item: item.clone(), tag, generator });
+            devices.points.push(Point {
+                unit,
+                item: item.clone(),
+                tag,
+                generator,
+                values: stage.values.clone(),
+            });
         }
         let units: Vec<String> =
             config.devices.iter().map(|device| device.unit.to_string()).collect();

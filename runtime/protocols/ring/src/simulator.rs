@@ -88,6 +88,7 @@ fn play_ring(simulator: &mut Simulator, stage: &Stage, config: &Config) -> Resul
     let (ids, dead, clock) =
         (config.ids().to_vec(), simulator.dead_units(), SystemClock::default());
     medium.loss = stage.loss;
+    let values = stage.values.clone();
     std::thread::spawn(move || {
         loop {
             let now = clock.now();
@@ -102,10 +103,13 @@ fn play_ring(simulator: &mut Simulator, stage: &Stage, config: &Config) -> Resul
             }
             for (sensor, generator, due) in sensors.iter_mut().filter(|sensor| sensor.2 <= now.mono)
             {
+                let held = lock(&values).get(&sensor.tag).cloned();
                 medium.sample(
                     sensor.node,
                     sensor.number,
-                    generator.at(now).as_f64().map_or(0, |value| sensor.raw(value)),
+                    held.unwrap_or_else(|| generator.at(now))
+                        .as_f64()
+                        .map_or(0, |value| sensor.raw(value)),
                 );
                 *due = vigia_core::time::next_cycle(*due, sensor.scan, now.mono);
             }

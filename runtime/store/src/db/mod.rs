@@ -4,10 +4,12 @@ mod codec;
 mod feed;
 mod file;
 mod journal;
+mod periods;
 mod read;
 mod retention;
 mod samples;
 mod state;
+mod summaries;
 
 pub use feed::{Cursor, Lot};
 pub(crate) use file::{Log, is_absent, log, set_aside};
@@ -16,7 +18,7 @@ pub use read::{History, HistorySource};
 pub use samples::Rename;
 
 use crate::recorder::{Chosen, gap};
-use crate::{Changes, State};
+use crate::{Change, Changes, State};
 use rusqlite::{Connection, ErrorCode};
 use std::collections::HashMap;
 use std::{io, path::Path, sync::Arc};
@@ -151,7 +153,9 @@ impl Database {
         let connection = file::open_to_write(&folder.join(FILE))?;
         // FULL makes each commit survive a power cut, and not only a crash.
         connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 4194304;")?;
-        connection.execute_batch(state::NOTES)?;
+        connection.execute_batch(
+            &["BEGIN", state::NOTES, periods::TABLE, summaries::TABLE, "COMMIT"].join(";"),
+        )?;
         let ended = Timestamp::from_millis(meta(&connection, "alive")? + 1);
         let gaps = {
             let mut open = connection.prepare("SELECT name FROM tags WHERE open")?;
@@ -172,7 +176,12 @@ impl Database {
         let transaction = self.connection.transaction()?;
         commit.events.iter().try_for_each(|event| journal::add(&transaction, event))?;
         match commit.whole {
-            Some(whole) => state::replace(&transaction, whole)?,
+            Some(whole) => {
+                state::replace(&transaction, whole)?;
+                let mut periods =
+                    commit.changes.iter().filter(|change| matches!(change, Change::Period(..)));
+                periods.try_for_each(|change| state::change(&transaction, change))?
+            }
             None => {
                 commit.changes.iter().try_for_each(|change| state::change(&transaction, change))?
             }
@@ -233,6 +242,14 @@ impl Database {
         transaction.commit()?;
         self.unfolded = 0;
         Ok(())
+    }
+
+    /// Summarizes some of the chunks that are new, and says whether more wait.
+    pub fn summarize(&mut self) -> Result<bool, Fault> {
+        let transaction = self.connection.transaction()?;
+        let has_more = summaries::extend(&transaction)?;
+        transaction.commit()?;
+        Ok(has_more)
     }
 
     /// Removes a little of what is older than `before`, and whatever keeps the file above `size`.

@@ -1,12 +1,12 @@
 //! Reads history and the journal, whether or not the plant is running.
 
-use super::codec::Decoder;
-use super::{FILE, Fault, journal, meta, samples};
+use super::{FILE, Fault, journal, meta, samples, summaries};
 use crate::recorder::gap;
 use crate::{Bucket, Reducer};
 use rusqlite::{Connection, OptionalExtension};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use vigia_core::total::{Entry, Ledger};
 use vigia_core::{Sample, Timestamp, alarm::AlarmEvent};
 
 pub(super) const NOT_RUNNING: &str = "the plant was not running";
@@ -151,7 +151,7 @@ impl History {
         width: i64,
     ) -> Result<Vec<Bucket>, String> {
         let mut reducer = Reducer::by_calendar(from, to, width)?;
-        self.samples(tag, from, to, |sample| reducer.add(sample))?;
+        self.fill(tag, &mut reducer)?;
         Ok(reducer.finish())
     }
 
@@ -189,6 +189,21 @@ impl History {
         Ok(events.map_err(|error| self.explain(error))?.into_iter().rev().collect())
     }
 
+    /// A total's closed periods that lie within a stretch, and its ledger as it was last stored.
+    pub(crate) fn periods(
+        &self,
+        tag: &str,
+        from: Timestamp,
+        to: Timestamp,
+    ) -> Result<(Vec<Entry>, Option<Ledger>), String> {
+        super::periods::read(&self.connection, tag, from, to).map_err(|error| self.explain(error))
+    }
+
+    /// When the first of a total's closed periods begins, or else a time in its running one.
+    pub(crate) fn first_period(&self, tag: &str) -> Result<Option<Timestamp>, String> {
+        super::periods::first(&self.connection, tag).map_err(|error| self.explain(error))
+    }
+
     /// The latest event of each alarm that is not normal.
     pub fn standing(&self) -> Result<Vec<AlarmEvent>, String> {
         journal::standing(&self.connection).map_err(|error| self.explain(error))
@@ -215,57 +230,74 @@ impl History {
         each: &mut impl FnMut(Sample),
     ) -> rusqlite::Result<()> {
         let db = self.connection.unchecked_transaction()?;
+        let Some((tag, recent)) = self.recent(&db, name)? else { return Ok(()) };
+        let sql = "SELECT coalesce(max(last), ?2) FROM chunks WHERE tag = ?1 AND last < ?2";
+        let from = db.query_row(sql, [tag, from], |row| row.get(0))?;
+        merged(&db, tag, recent, from, to, each)
+    }
+
+    /// A tag's id, and its samples that are in no chunk yet.
+    fn recent(&self, db: &Connection, name: &str) -> rusqlite::Result<Option<(i64, Vec<Sample>)>> {
         let known = db.query_row("SELECT id, open FROM tags WHERE name = ?", [name], |row| {
             <(i64, bool)>::try_from(row)
         });
-        let Some((tag, open)) = known.optional()? else { return Ok(()) };
+        let Some((tag, open)) = known.optional()? else { return Ok(None) };
         let mut recent = Vec::new();
-        samples::unfolded(&db, |id, sample| {
+        samples::unfolded(db, |id, sample| {
             recent.extend((id == tag).then_some(sample));
             Ok(())
         })?;
         if open && !self.is_running() {
-            recent.push(gap(Timestamp::from_millis(meta(&db, "alive")? + 1), NOT_RUNNING));
+            recent.push(gap(Timestamp::from_millis(meta(db, "alive")? + 1), NOT_RUNNING));
         }
         recent.sort_by_key(|sample| sample.time);
-        let mut recent = recent.into_iter().peekable();
-        let mut give = |sample: Sample| {
-            while let Some(earlier) = recent.next_if(|earlier| earlier.time < sample.time) {
-                each(earlier);
-            }
-            each(sample);
-        };
-        let sql = "SELECT id, first, last FROM chunks
-                   WHERE tag = ?1 AND last >= coalesce((SELECT max(last) FROM chunks WHERE tag = ?1 AND last < ?2), ?2) AND first <= ?3
-                   ORDER BY first, id";
-        let chunks: Vec<(i64, i64, i64)> = db
-            .prepare(sql)?
-            .query_map([tag, from, to], |row| row.try_into())?
-            .collect::<Result<_, _>>()?;
-        // Chunks overlap only where the clock stepped back. Those are gathered and sorted.
-        let (mut overlapping, mut reach) = (Vec::new(), i64::MIN);
-        let mut fetch = db.prepare("SELECT samples FROM chunks WHERE id = ?")?;
-        for (index, (id, _, last)) in chunks.iter().enumerate() {
-            reach = reach.max(*last);
-            let ends_group = chunks.get(index + 1).is_none_or(|next| next.1 >= reach);
-            let alone = ends_group && overlapping.is_empty();
-            fetch.query_row([id], |row| {
-                let mut decoder = Decoder::new(row.get_ref(0)?.as_blob()?);
-                while !decoder.is_done() {
-                    if alone {
-                        give(decoder.sample()?)
-                    } else {
-                        overlapping.push(decoder.sample()?)
-                    }
-                }
-                Ok(())
-            })?;
-            if ends_group {
-                overlapping.sort_by_key(|sample| sample.time);
-                overlapping.drain(..).for_each(&mut give);
-            }
+        Ok(Some((tag, recent)))
+    }
+
+    /// Gives a reducer a tag's past, by summaries where there are any.
+    pub(crate) fn fill(&self, name: &str, reducer: &mut Reducer) -> Result<(), String> {
+        let (from, to) = reducer.span();
+        if !self.fill_by_summaries(name, reducer).map_err(|error| self.explain(error))? {
+            self.samples(name, from, to, |sample| reducer.add(sample))?;
         }
-        recent.for_each(each);
         Ok(())
     }
+
+    /// It does nothing, and says so, where a controller's records or a clock that was set back have samples among them.
+    fn fill_by_summaries(&self, name: &str, reducer: &mut Reducer) -> rusqlite::Result<bool> {
+        let db = self.connection.unchecked_transaction()?;
+        let (from, to) = reducer.span();
+        let Some((tag, recent)) = self.recent(&db, name)? else { return Ok(false) };
+        let Some(end) = summaries::end(&db, tag)? else { return Ok(false) };
+        if recent.first().is_some_and(|sample| sample.time.millis() < end)
+            || !journal::records(&db, name, from.millis(), to.millis())?.is_empty()
+        {
+            return Ok(false);
+        }
+        summaries::reduce(&db, tag, to.millis().min(end - 1), reducer)?;
+        if end <= to.millis() {
+            merged(&db, tag, recent, end, to.millis(), &mut |sample| reducer.add(&sample))?;
+        }
+        Ok(true)
+    }
+}
+
+/// Gives the samples of the chunks that reach into a period, with the recent ones among them.
+fn merged(
+    db: &Connection,
+    tag: i64,
+    recent: Vec<Sample>,
+    from: i64,
+    to: i64,
+    each: &mut impl FnMut(Sample),
+) -> rusqlite::Result<()> {
+    let mut recent = recent.into_iter().peekable();
+    samples::each_in_chunks(db, tag, from..=i64::MAX, to, &mut |sample: Sample| {
+        while let Some(earlier) = recent.next_if(|earlier| earlier.time < sample.time) {
+            each(earlier);
+        }
+        each(sample);
+    })?;
+    recent.for_each(each);
+    Ok(())
 }

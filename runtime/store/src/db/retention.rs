@@ -1,7 +1,7 @@
 //! Removes old samples and events.
 
 use super::Cursor;
-use rusqlite::{Connection, Result};
+use rusqlite::{Connection, Params, Result};
 
 /// One purge removes at most this much of the oldest past, so a clock that leaps ahead takes no bulk with it.
 const STRIDE: i64 = 3_600_000;
@@ -23,6 +23,16 @@ pub(super) fn batches(db: &Connection, sent: Cursor, size: u64) -> Result<()> {
     db.execute("DELETE FROM batches WHERE id <= ?", [sent.batch.max(too_old).min(folded)]).map(drop)
 }
 
+/// Removes the chunks that a condition of ours picks, with their summaries, and counts them.
+fn remove_chunks(db: &Connection, condition: &str, values: impl Params) -> Result<usize> {
+    let mut delete =
+        db.prepare_cached(&format!("DELETE FROM chunks WHERE {condition} RETURNING tag, last"))?;
+    let removed: Vec<(i64, i64)> =
+        delete.query_map(values, |row| row.try_into())?.collect::<Result<_>>()?;
+    removed.iter().try_for_each(|(tag, last)| super::summaries::forget_until(db, *tag, *last))?;
+    Ok(removed.len())
+}
+
 /// What is not yet sent on is never too old.
 pub(super) fn by_age(db: &Connection, before: i64, sent: Cursor) -> Result<()> {
     let mut oldest = db.prepare("SELECT id, (SELECT min(last) FROM chunks WHERE tag = tags.id), (SELECT max(last) FROM chunks WHERE tag = tags.id) FROM tags")?;
@@ -30,8 +40,11 @@ pub(super) fn by_age(db: &Connection, before: i64, sent: Cursor) -> Result<()> {
         oldest.query_map([], |row| row.try_into())?.collect::<Result<_>>()?;
     for (tag, oldest, newest) in spans {
         if let Some((oldest, newest)) = oldest.zip(newest).filter(|span| span.0 < before) {
-            db.prepare_cached("DELETE FROM chunks WHERE tag = ? AND last < ?")?
-                .execute([tag, before.min(oldest + STRIDE).min(newest)])?;
+            remove_chunks(
+                db,
+                "tag = ? AND last < ?",
+                [tag, before.min(oldest + STRIDE).min(newest)],
+            )?;
         }
     }
     db.execute(
@@ -60,7 +73,11 @@ pub(super) fn by_size(db: &Connection, size: u64) -> Result<()> {
     };
     for _ in 0..MOST_ROUNDS {
         if used()? as u64 <= size
-            || (oldest("chunks", NOT_NEWEST)? == 0
+            || (remove_chunks(
+                db,
+                &format!("id IN (SELECT id FROM chunks WHERE {NOT_NEWEST} ORDER BY id LIMIT 32)"),
+                [],
+            )? == 0
                 && oldest("records", "1")? == 0
                 && oldest("events", NOT_STANDING)? == 0)
         {

@@ -1,10 +1,14 @@
 //! Samples in their two tables: appended in batches, then folded into chunks.
 
 use super::codec::{Decoder, Encoder};
+use super::summaries;
 use crate::recorder::Chosen;
 use rusqlite::{Connection, OptionalExtension, Result, params};
 use std::collections::{BTreeMap, HashMap};
-use std::{ops::Range, sync::Arc};
+use std::{
+    ops::{Range, RangeInclusive},
+    sync::Arc,
+};
 use vigia_core::Sample;
 
 /// A chunk is closed at this size, so that it fits one page.
@@ -60,6 +64,41 @@ pub(super) fn unfolded(
     Ok(last)
 }
 
+/// Gives, in order of time, the samples of a tag's chunks that end within a stretch and begin by a time.
+pub(super) fn each_in_chunks(
+    db: &Connection,
+    tag: i64,
+    ends: RangeInclusive<i64>,
+    begun_by: i64,
+    give: &mut impl FnMut(Sample),
+) -> Result<()> {
+    let sql = "SELECT id, first, last FROM chunks WHERE tag = ? AND last BETWEEN ? AND ? AND first <= ? ORDER BY first, id";
+    let chunks: Vec<(i64, i64, i64)> = db
+        .prepare_cached(sql)?
+        .query_map([tag, *ends.start(), *ends.end(), begun_by], |row| row.try_into())?
+        .collect::<Result<_>>()?;
+    // Chunks overlap only where the clock stepped back. Those are gathered and sorted.
+    let (mut overlapping, mut reach) = (Vec::new(), i64::MIN);
+    let mut fetch = db.prepare_cached("SELECT samples FROM chunks WHERE id = ?")?;
+    for (index, (id, _, last)) in chunks.iter().enumerate() {
+        reach = reach.max(*last);
+        let ends_group = chunks.get(index + 1).is_none_or(|next| next.1 >= reach);
+        let alone = ends_group && overlapping.is_empty();
+        fetch.query_row([id], |row| {
+            let mut decoder = Decoder::new(row.get_ref(0)?.as_blob()?);
+            while !decoder.is_done() {
+                if alone { give(decoder.sample()?) } else { overlapping.push(decoder.sample()?) }
+            }
+            Ok(())
+        })?;
+        if ends_group {
+            overlapping.sort_by_key(|sample| sample.time);
+            overlapping.drain(..).for_each(&mut *give);
+        }
+    }
+    Ok(())
+}
+
 #[derive(Default)]
 struct Chunk {
     first: i64,
@@ -85,6 +124,7 @@ impl Chunk {
     }
 
     fn store(self, db: &Connection, tag: i64) -> Result<()> {
+        summaries::forget_from(db, tag, self.first)?;
         let row = params![tag, self.first, self.samples.time, self.samples.bytes];
         db.prepare_cached("INSERT INTO chunks (tag, first, last, samples) VALUES (?, ?, ?, ?)")?
             .execute(row)
@@ -150,6 +190,7 @@ pub(super) fn rename(db: &Connection, Rename { old, new }: &Rename, span: i64) -
             .optional()
     };
     db.prepare_cached("UPDATE OR IGNORE records SET tag = ? WHERE tag = ?")?.execute([new, old])?;
+    super::periods::rename(db, old, new)?;
     match (id(old)?, id(new)?) {
         (None, _) => {}
         (Some(old), None) => {
@@ -158,7 +199,12 @@ pub(super) fn rename(db: &Connection, Rename { old, new }: &Rename, span: i64) -
         // The old row stays, since batches that a server has yet to send on refer to it.
         (Some(old), Some(new)) => {
             fold(db, span)?;
-            db.execute("UPDATE chunks SET tag = ? WHERE tag = ?", [new, old])?;
+            if db.execute("UPDATE chunks SET tag = ? WHERE tag = ?", [new, old])? > 0 {
+                [old, new]
+                    .into_iter()
+                    .try_for_each(|tag| summaries::forget_from(db, tag, i64::MIN))?;
+                db.execute("DELETE FROM meta WHERE key = 'summarized'", [])?;
+            }
             db.execute("UPDATE tags SET open = 0 WHERE id = ?", [old])?;
         }
     }

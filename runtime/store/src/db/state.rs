@@ -41,6 +41,7 @@ pub(super) fn read(db: &Connection) -> Result<State> {
 pub(super) fn change(db: &Connection, change: &Change) -> Result<()> {
     match change {
         Change::Alarm(_) => 0,
+        Change::Period(tag, entry) => super::periods::add(db, tag, entry)?,
         Change::Value(tag, None) => {
             db.prepare_cached("DELETE FROM retained WHERE tag = ?")?.execute([tag])?
         }
@@ -54,6 +55,7 @@ pub(super) fn change(db: &Connection, change: &Change) -> Result<()> {
         | Change::DormantAlarm(_, None)
         | Change::Leader(_, None)
         | Change::Total(_, None)
+        | Change::Recipe(_, _, None)
         | Change::Pulse(_, None) => db
             .prepare_cached("DELETE FROM notes WHERE subject = ?")?
             .execute([json::subject(change)])?,

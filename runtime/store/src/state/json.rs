@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use vigia_core::alarm::{AlarmEvent, CHANGES, PRIORITIES, STATES};
 use vigia_core::calendar::Progress;
+use vigia_core::recipe::Edit;
 use vigia_core::{Quality, Sample, Timestamp, Value};
 
 const START_SOURCES: [(&str, StartSource); 2] =
@@ -111,7 +112,12 @@ pub(crate) fn write(change: &Change) -> String {
         Change::Progress(progress) => {
             json!({"seen": progress.seen.millis(), "scripts": progress.scripts.millis(), "times": progress.times})
         }
-        Change::Pulse(_, None) => Json::Null,
+        Change::Period(_, entry) => ledger::write_entry(entry),
+        Change::Recipe(_, _, Some(Edit::Deleted)) => json!("deleted"),
+        Change::Recipe(_, _, Some(Edit::Saved(values))) => {
+            values.iter().map(|(tag, value)| (tag.to_string(), write_value(Some(value)))).collect()
+        }
+        Change::Recipe(_, _, None) | Change::Pulse(_, None) => Json::Null,
         Change::Pulse(_, Some(PulsePlace { device, identity, address })) => {
             json!({"device": &**device, "identity": identity, "address": address})
         }
@@ -148,6 +154,15 @@ pub(crate) fn read(line: &str) -> Option<Change> {
             scripts: read_time(&content["scripts"])?,
             times: content["times"].as_u64()?,
         }),
+        "period" => Change::Period(name, ledger::read_entry(content)?),
+        "recipe" if content.is_null() => Change::Recipe(name, tag?, None),
+        "recipe" if content == "deleted" => Change::Recipe(name, tag?, Some(Edit::Deleted)),
+        "recipe" => {
+            let value =
+                |(tag, value): (&String, &Json)| Some((tag.as_str().into(), read_value(value)?));
+            let values = content.as_object()?.iter().map(value).collect::<Option<_>>()?;
+            Change::Recipe(name, tag?, Some(Edit::Saved(values)))
+        }
         "pulse" if content.is_null() => Change::Pulse(name, None),
         "pulse" => {
             let place = PulsePlace {
@@ -170,43 +185,46 @@ mod tests {
     use vigia_core::total::{Baseline, Ledger, Sum};
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
-        #[test]
-        fn a_change_reads_back_as_it_was_written_and_a_cut_line_as_nothing(
-            name in "\\PC{1,9}", text in "(?s).{0,20}", x in prop::num::f64::NORMAL, n: i64, cut in 0..400_usize,
-        ) {
-            let name: Arc<str> = name.into();
-            let time = Timestamp::from_millis(n);
-            let mut event = AlarmEvent::default();
-            event.status.alarm = name.clone();
-            event.status.message.clone_from(&text);
-            event.status.value = Some(n.into());
-            event.status.cleared = Some(time);
-            let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
-            let dormant = DormantAlarm { event: event.clone(), since: time };
-            let running = Sum { value: x, known: n, unknown: 1, is_simulated: true };
-            let baseline = Some(Baseline { last: x, is_simulated: true, before_drop: Some(-x), gap: None });
-            let ledger = Ledger { meaning: text.clone(), basis: text.clone(), time, running, previous: Some(running), baseline };
-            for change in [
-                Change::Total(name.clone(), Some(Box::new(ledger))),
-                Change::Progress(Progress { seen: time, scripts: time, times: n as u64 }),
-                Change::Value(name.clone(), sample(x.into())),
-                Change::Value(name.clone(), sample(text.as_str().into())),
-                Change::Value(name.clone(), Some(lost(time))),
-                Change::Value(name.clone(), None),
-                Change::DormantValue(name.clone(), Some(time)),
-                Change::Alarm(Box::new(event)),
-                Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
-                Change::Leader(name.clone(), Some(name.clone())),
-                Change::Pulse(name.clone(), Some(PulsePlace { device: name.clone(), identity: n as u64, address: text.clone() })),
-                Change::StartSource(name.clone(), Some(StartSource::StandIn)),
-            ] {
-                let line = write(&change);
-                prop_assert!(!line.contains('\n'));
-                prop_assert_eq!(read(&line), Some(change));
-                prop_assert_eq!(read(&line[..line.floor_char_boundary(cut % line.len())]), None);
+            #[test]
+            fn a_change_reads_back_as_it_was_written_and_a_cut_line_as_nothing(
+                name in "\\PC{1,9}", text in "(?s).{0,20}", x in prop::num::f64::NORMAL, n: i64, cut in 0..400_usize,
+            ) {
+                let name: Arc<str> = name.into();
+                let time = Timestamp::from_millis(n);
+                let mut event = AlarmEvent::default();
+                event.status.alarm = name.clone();
+                event.status.message.clone_from(&text);
+                event.status.value = Some(n.into());
+                event.status.cleared = Some(time);
+                let sample = |value: Value| Some(Sample::new(Some(value), Quality::Good, time));
+                let dormant = DormantAlarm { event: event.clone(), since: time };
+                let running = Sum { value: x, known: n, unknown: 1, is_simulated: true };
+                let baseline = Some(Baseline { last: x, is_simulated: true, before_drop: Some(-x), gap: None });
+                let ledger = Ledger { meaning: text.clone(), basis: text.clone(), time, running, previous: Some(running), baseline };
+                for change in [
+                    Change::Total(name.clone(), Some(Box::new(ledger))),
+                    Change::Progress(Progress { seen: time, scripts: time, times: n as u64 }),
+                    Change::Value(name.clone(), sample(x.into())),
+                    Change::Value(name.clone(), sample(text.as_str().into())),
+                    Change::Value(name.clone(), Some(lost(time))),
+                    Change::Value(name.clone(), None),
+    Change::Period(name.clone(), vigia_core::total::Entry { start: time, end: time, sum: running }),
+    Change::Recipe(name.clone(), name.clone(), Some(Edit::Saved([(name.clone(), x.into())].into()))),
+    Change::Recipe(name.clone(), name.clone(), Some(Edit::Deleted)),
+                    Change::DormantValue(name.clone(), Some(time)),
+                    Change::Alarm(Box::new(event)),
+                    Change::DormantAlarm((name.clone(), None), Some(Box::new(dormant))),
+                    Change::Leader(name.clone(), Some(name.clone())),
+                    Change::Pulse(name.clone(), Some(PulsePlace { device: name.clone(), identity: n as u64, address: text.clone() })),
+                    Change::StartSource(name.clone(), Some(StartSource::StandIn)),
+                ] {
+                    let line = write(&change);
+                    prop_assert!(!line.contains('\n'));
+                    prop_assert_eq!(read(&line), Some(change));
+                    prop_assert_eq!(read(&line[..line.floor_char_boundary(cut % line.len())]), None);
+                    }
                 }
-            }
-    }
+        }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 use vigia_core::Timestamp;
-use vigia_core::total::{Baseline, Ledger, Sum};
+use vigia_core::total::{Baseline, Entry, Ledger, Sum};
 
 fn real(json: &Json) -> Option<f64> {
     json.as_str()?.parse().ok()
@@ -19,6 +19,15 @@ fn read_sum(json: &Json) -> Option<Sum> {
         unknown: json["unknown"].as_i64()?,
         is_simulated: json["simulated"].as_bool()?,
     })
+}
+
+pub(super) fn write_entry(entry: &Entry) -> Json {
+    json!({"start": entry.start.millis(), "end": entry.end.millis(), "sum": write_sum(&entry.sum)})
+}
+
+pub(super) fn read_entry(json: &Json) -> Option<Entry> {
+    let time = |field| json[field].as_i64().map(Timestamp::from_millis);
+    Some(Entry { start: time("start")?, end: time("end")?, sum: read_sum(&json["sum"])? })
 }
 
 pub(super) fn write(ledger: &Ledger) -> Json {

@@ -13,7 +13,12 @@ pub(crate) use store::StateStore;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use vigia_core::alarm::{self, AlarmEvent, AlarmKey, AlarmState};
-use vigia_core::{Quality, Sample, Timestamp, calendar::Progress, total::Ledger};
+use vigia_core::{
+    Quality, Sample, Timestamp,
+    calendar::Progress,
+    recipe,
+    total::{self, Ledger},
+};
 
 /// The state of an alarm that no load names, and since when that is so.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,6 +48,8 @@ pub struct State {
     pub pulses: BTreeMap<Arc<str>, PulsePlace>,
     /// The totals, by their tags.
     pub totals: BTreeMap<Arc<str>, Ledger>,
+    /// What people have done to recipes, by the names of the set and of the recipe.
+    pub recipes: BTreeMap<(Arc<str>, Arc<str>), recipe::Edit>,
     /// How far the plant has followed the clock.
     pub progress: Option<Progress>,
 }
@@ -80,6 +87,9 @@ pub enum Change {
     Pulse(Arc<str>, Option<PulsePlace>),
     Total(Arc<str>, Option<Box<Ledger>>),
     Progress(Progress),
+    Recipe(Arc<str>, Arc<str>, Option<recipe::Edit>),
+    /// A total's closed period. It is no part of the state, and is stored in one commit with the ledger that has closed it.
+    Period(Arc<str>, total::Entry),
 }
 
 /// A change's kind and names. A later change with the same subject replaces it.
@@ -97,6 +107,10 @@ impl Change {
             Self::Pulse(tag, _) => ("pulse", tag.clone(), None),
             Self::Total(tag, _) => ("total", tag.clone(), None),
             Self::Progress(_) => ("progress", "".into(), None),
+            Self::Recipe(set, name, _) => ("recipe", set.clone(), Some(name.clone())),
+            Self::Period(tag, entry) => {
+                ("period", tag.clone(), Some(entry.start.millis().to_string().into()))
+            }
         }
     }
 }
@@ -150,6 +164,8 @@ impl State {
             Change::Pulse(tag, place) => set(&mut self.pulses, tag, place),
             Change::Total(tag, ledger) => set(&mut self.totals, tag, ledger.map(|ledger| *ledger)),
             Change::Progress(progress) => self.progress = Some(progress),
+            Change::Recipe(recipes, name, edit) => set(&mut self.recipes, (recipes, name), edit),
+            Change::Period(..) => {}
         }
     }
 
@@ -184,6 +200,9 @@ impl State {
         }
         for (tag, ledger) in &self.totals {
             changes.push(Change::Total(tag.clone(), Some(Box::new(ledger.clone()))));
+        }
+        for ((set, name), edit) in &self.recipes {
+            changes.push(Change::Recipe(set.clone(), name.clone(), Some(edit.clone())));
         }
         changes.extend(self.progress.map(Change::Progress));
         for (tag, place) in &self.pulses {

@@ -1,5 +1,5 @@
 // The alarm banner and the list of alarms.
-import { ask, command, find, make } from "./base.js";
+import { ask, command, find, make, zone } from "./base.js";
 
 /** @import { Alarm, Page } from "./base.js" */
 
@@ -36,10 +36,16 @@ function row(alarm, mayCommand) {
     const answer = await ask(`Shelve ${alarm.alarm}?`, "Shelve", { Minutes: { type: "number", min: "1", max: "1440", value: "60" }, Reason: {} });
     if (answer) act({ action: "shelve", for: `${answer[0]}m`, reason: answer[1] });
   };
-  const note = `${new Date(alarm.raised ?? alarm.time).toLocaleString()} · ${STATES[alarm.state]} · ${alarm.alarm}`;
+  const writeNote = async () => {
+    const answer = await ask(`A note on ${alarm.alarm}`, isOpen(alarm) ? "Acknowledge" : "Save", { Note: { maxLength: 500 } });
+    if (answer) act({ action: isOpen(alarm) ? "ack" : "note", reason: answer[0] });
+  };
+  const remarks = [alarm.help, alarm.reason].map((text) => !!text && make("small", "", text));
+  const note = `${new Date(alarm.raised ?? alarm.time).toLocaleString([], zone)} · ${STATES[alarm.state]} · ${alarm.alarm}`;
   return make(
     "div", "row", sign(alarm),
-    make("div", "grow", alarm.message, alarm.simulated && make("span", "chip simulated", "SIM"), make("small", "", note)),
+    make("div", "grow", alarm.message, alarm.simulated && make("span", "chip simulated", "SIM"), make("small", "", note), ...remarks),
+    mayCommand && make("button", { onclick: writeNote }, "Note"),
     mayCommand && isOpen(alarm) && make("button", { className: "main", onclick: () => act({ action: "ack" }) }, "Acknowledge"),
     mayCommand && isShown(alarm) && make("button", { onclick: shelve }, "Shelve"),
     mayCommand && alarm.state === "shelved" && make("button", { onclick: () => act({ action: "unshelve" }) }, "Unshelve"),

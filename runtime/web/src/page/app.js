@@ -1,5 +1,5 @@
 // The frame: navigation, the login, and the connection that keeps a page live.
-import { Refusal, api, ask, fail, find, sleep, stream } from "./base.js";
+import { Refusal, api, ask, fail, find, sleep, stream, zone } from "./base.js";
 import { alarmsPage, showBanner } from "./alarms.js";
 import { screensPage } from "./screens.js";
 import { linksPage, overviewPage } from "./tags.js";
@@ -35,6 +35,7 @@ function showAccount(user) {
 /** @param {Plant} plant @param {string} name */
 function showFrame(plant, name) {
   document.title = find("#plant").textContent = plant.name;
+  zone.timeZone = plant.timezone ?? undefined;
   find("#simulated").hidden = !plant.simulated;
   find("a[href='#screens']").hidden = !plant.screens;
   if (plant.accounts) showAccount(plant.user);

@@ -1,19 +1,22 @@
 // What every page uses: the API, elements, dialogs and the live stream. Text only ever enters as text nodes.
 
 /**
- * @typedef {{tag: string, value: number | boolean | string | null, quality: string, reason?: string}} Sample
+ * @typedef {{tag: string, value: number | boolean | string | null, quality: string, reason?: string, text?: string, coverage?: number}} Sample
  * @typedef {Sample & {type: string, writable: boolean, unit: string, description: string, decimals: number,
- *   min: number | null, max: number | null, history: boolean}} Tag
+ *   min: number | null, max: number | null, history: boolean, hidden?: boolean, write_role?: string, states?: {value: number, text: string}[]}} Tag
  * @typedef {{alarm: string, tag: string | null, state: string, priority: string, message: string, time: string,
- *   raised?: string, simulated: boolean}} Alarm
+ *   raised?: string, help?: string, reason?: string, simulated: boolean}} Alarm
  * @typedef {{name: string, simulated: boolean, user: string | null, role: string, accounts: boolean, screens: boolean,
- *   reserved: string, parts: {name: string, health: string}[]}} Plant
+ *   reserved: string, timezone: string | null, parts: {name: string, health: string}[]}} Plant
  * @typedef {{plant: Plant, tags: Tag[], alarms: Map<string, Alarm>, main: HTMLElement, argument: string, signal: AbortSignal,
  *   follow: (tags: string[], show: (sample?: Sample) => void) => void}} Page
  */
 
 /** The stream sends something every second, so this much silence is a lost connection. */
 const SILENCE = 3000;
+
+/** Times are shown in the plant's zone, if it declares one. @type {Intl.DateTimeFormatOptions} */
+export const zone = {};
 
 export class Refusal extends Error {
   /** @param {number} status @param {string} why */

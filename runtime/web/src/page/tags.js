@@ -8,22 +8,23 @@ import { ranked, sign } from "./alarms.js";
 const MAX_CARDS = 200;
 
 /** A value with its unit and its quality. @param {Tag} tag @param {Sample} sample */
-function reading(tag, { value, quality, reason }) {
+function reading(tag, { value, quality, reason, text: words, coverage }) {
   if (quality === "bad") return [make("span", "bad", "—"), make("span", "chip bad", "BAD"), make("small", "", reason ?? "")];
   const text = typeof value === "boolean" ? (value ? "On" : "Off") : typeof value === "number" ? value.toFixed(tag.decimals) : `${value}`;
-  return [text, make("span", "unit", ` ${tag.unit}`), ...(quality === "good" ? [] : [make("span", "chip simulated", "SIM")])];
+  const partial = coverage === undefined ? [] : [make("small", "", `Incomplete: known for ${coverage}% of its period`)];
+  return [words ?? text, make("span", "unit", ` ${tag.unit}`), ...(quality === "good" ? [] : [make("span", "chip simulated", "SIM")]), ...partial];
 }
 
-/** @param {Tag} tag @param {HTMLElement} progress @param {boolean} [on] */
-async function set(tag, progress, on) {
+/** @param {Tag} tag @param {HTMLElement} progress @param {{value: number | boolean, text: string}} [choice] */
+async function set(tag, progress, choice) {
   const [title, isText] = [tag.description ? `${tag.description} (${tag.tag})` : tag.tag, ["string", "time"].includes(tag.type)];
   const field = isText ? {} : { type: "number", step: "any", min: `${tag.min ?? ""}`, max: `${tag.max ?? ""}` };
-  const answer = await (on === undefined
+  const answer = await (choice === undefined
     ? ask(`Set ${title}?`, "Yes, send", { [`New value ${tag.unit}`]: field })
-    : ask(`Switch ${title} ${on ? "on" : "off"}?`, "Yes, send"));
+    : ask(`Switch ${title} ${tag.states ? `to ${choice.text}` : choice.text.toLowerCase()}?`, "Yes, send"));
   if (!answer) return;
   progress.textContent = "SENDING";
-  const value = on ?? (isText ? answer[0] : Number(answer[0]));
+  const value = choice?.value ?? (isText ? answer[0] : Number(answer[0]));
   progress.textContent = await command(tag.tag, `tags/${encodeURIComponent(tag.tag)}`, { value, again: true }, "PUT");
   setTimeout(() => progress.textContent !== "SENDING" && progress.replaceChildren(), 4000);
 }
@@ -32,9 +33,8 @@ async function set(tag, progress, on) {
 function card(tag, mayCommand) {
   const [value, bar, progress, alarm] = [make("div", "value"), make("div", ""), make("small", ""), make("span", "")];
   const title = make("a", tag.history ? { href: `#trend/${encodeURIComponent(tag.tag)}` } : "", tag.description || tag.tag, alarm, !!tag.description && make("small", "", tag.tag));
-  /** @param {string} text @param {boolean} [on] */
-  const button = (text, on) => make("button", { onclick: () => set(tag, progress, on) }, text);
-  const buttons = tag.type === "bool" ? [button("Off", false), button("On", true)] : [button("Set")];
+  const choices = tag.states ?? (tag.type === "bool" ? [{ value: false, text: "Off" }, { value: true, text: "On" }] : [undefined]);
+  const buttons = choices.map((choice) => make("button", { onclick: () => set(tag, progress, choice) }, choice?.text ?? "Set"));
   const { min, max } = tag;
   const parts = [title, value, min !== null && max !== null && make("div", "track", bar), progress];
   const element = make("section", { className: "card", title: tag.tag }, ...parts, tag.writable && mayCommand && make("div", "tools", ...buttons));
@@ -53,8 +53,8 @@ export function overviewPage({ plant, tags, alarms, main, follow }) {
   const search = make("input", { type: "search", placeholder: "Search", ariaLabel: "Search", oninput: fill });
   function fill() {
     const words = search.value.toLowerCase();
-    const found = tags.filter((tag) => (words || !tag.tag.startsWith(plant.reserved)) && `${tag.tag} ${tag.description}`.toLowerCase().includes(words));
-    const cards = new Map(found.slice(0, MAX_CARDS).map((tag) => [tag.tag, card(tag, plant.role !== "viewer")]));
+    const found = tags.filter((tag) => (words || !(tag.hidden || tag.tag.startsWith(plant.reserved))) && `${tag.tag} ${tag.description}`.toLowerCase().includes(words));
+    const cards = new Map(found.slice(0, MAX_CARDS).map((tag) => [tag.tag, card(tag, plant.role !== "viewer" && (tag.write_role ?? plant.role) === plant.role)]));
     grid.replaceChildren(...[...cards.values()].map((card) => card.element));
     more.textContent = found.length > MAX_CARDS ? `and ${found.length - MAX_CARDS} more, which a search finds` : "";
     follow([...cards.keys()], (sample) => {

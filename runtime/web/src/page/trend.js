@@ -1,5 +1,5 @@
 // One tag's history: the least and the greatest value of each interval, with gaps as gaps.
-import { api, make, sleep } from "./base.js";
+import { api, make, sleep, zone } from "./base.js";
 
 /**
  * @import { Page } from "./base.js"
@@ -34,7 +34,7 @@ function chart(intervals, from, span, width) {
   }
   ["start", "middle", "end"].forEach((anchor, n) => {
     const time = new Date(from + (span * n) / 2);
-    svg.append(shape("text", { x: x(+time), y: HEIGHT - 6, "text-anchor": anchor }, span > 864e5 ? time.toLocaleDateString() : time.toLocaleTimeString()));
+    svg.append(shape("text", { x: x(+time), y: HEIGHT - 6, "text-anchor": anchor }, span > 864e5 ? time.toLocaleDateString([], zone) : time.toLocaleTimeString([], zone)));
   });
   for (const quality of ["good", "simulated"]) {
     const piece = (/** @type {Interval} */ one, /** @type {number} */ n) =>

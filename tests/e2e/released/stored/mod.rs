@@ -185,3 +185,31 @@ fn a_released_database_takes_an_open_pulse_and_a_total_and_keeps_all_that_it_had
         assert_eq!(history_until_upgrade(&upgrade), upgrade.history());
     }
 }
+
+#[test]
+fn a_released_database_takes_recipes_and_closed_periods_and_answers_questions() {
+    for upgrade in Upgrade::all() {
+        let count =
+            || upgrade.site.vigia(&["history", "--tag", "level", "--statistic", "count"]).ok();
+        assert_has(&count(), &[",level,", ",good,"]);
+        let more = "<tags><tag name='runs'><total kind='runtime' of='pump'/></tag></tags><recipes name='set' tags='level'/></plant>";
+        upgrade.site.edit("config/plant.xml", "</plant>", more);
+        let mut plant = upgrade.run();
+        plant.send(
+            serde_json::json!({"recipe": "set", "save": "a", "values": {"level": 7}, "id": 1}),
+        );
+        plant.next("its answer", |line| line["event"] == "done");
+        plant.stop();
+        std::fs::remove_file(upgrade.site.path("logs/vigia.state")).unwrap();
+        upgrade
+            .run()
+            .send(serde_json::json!({"recipe": "set", "load": "a"}))
+            .has("level", 7.0)
+            .stop();
+        assert_has(
+            &upgrade.site.vigia(&["history", "--tag", "runs", "--every", "year"]).ok(),
+            &[",runs,"],
+        );
+        assert_eq!(history_until_upgrade(&upgrade), upgrade.history());
+    }
+}

@@ -1,4 +1,5 @@
 //! A machine on a link of its own. It has a pulse, two registers that are read apart and belong together, and a counter.
+//! It also has recipes, a schedule, a limit in a tag and a daily report.
 
 use super::Name;
 use std::time::Duration;
@@ -7,6 +8,22 @@ use std::time::Duration;
 pub const LINK: usize = 2;
 /// What the machine's two registers always add up to.
 pub const WHOLE: i32 = 100;
+
+/// The registers that a recipe writes, in order. Each gets one more than the one before it.
+pub const DOSES: [&str; 2] = ["dose0", "dose1"];
+/// The periods that the schedule may have, as minutes of the day and in words.
+pub const HOURS: [(i64, i64, &str); 3] =
+    [(721, 780, "12:01-13:00"), (780, 721, "13:00-12:01"), (0, 722, "00:00-12:02")];
+
+/// Something that an operator sets, and that is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Setting {
+    /// The first value of a recipe, by its number.
+    Recipe(u8),
+    /// An index into [`HOURS`].
+    Hours,
+    Limit,
+}
 
 /// How the state of the pulsed coil is read.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,6 +86,12 @@ impl Machine {
             "<tags><tag name='low' link='machine' holding='0'/><tag name='high' link='machine' holding='999'/><tag name='whole' expr='low + high'/></tags>".into(),
             format!("<alarms><alarm name='torn' expr='low + high != {WHOLE}'/></alarms>"),
             "<tags><tag name='count' link='machine' holding='1'/><tag name='made'><total kind='counter' of='count'/></tag></tags>".into(),
+            "<tags><tag name='dose0' link='machine' holding='10' read='false'/><tag name='dose1' link='machine' holding='11' read='false'/></tags>".into(),
+            "<recipes name='mix' tags='dose0, dose1'><recipe name='0' values='10, 11'/></recipes>".into(),
+            "<tags><tag name='open'><schedule><on from='12:01' to='13:00'/></schedule></tag><tag name='limit' value='20' retain='true'/></tags>".into(),
+            "<alarms><alarm name='over' tags='count' type='max' value-from='limit'/></alarms>".into(),
+            "<reports path='logs'><report name='daily' every='day' interval='day' tags='made' format='csv' mail='post'/></reports>".into(),
+            "<servers><mail name='post' host='post' from='plant@example.org' to='works@example.org' on='none'/></servers>".into(),
         ];
         if let Some(Jog { coil, width, feedback }) = self.jog {
             let place = match feedback {

@@ -150,7 +150,7 @@ impl Design {
             lines.extend(number.map(|number| self.server_xml(*server, number)));
         }
         format!(
-            "<plant write-deadline='{}s'>\n  {}\n</plant>\n",
+            "<plant timezone='UTC' write-deadline='{}s'>\n  {}\n</plant>\n",
             WRITE_DEADLINE.as_secs(),
             lines.join("\n  ")
         )

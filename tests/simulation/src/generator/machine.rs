@@ -2,7 +2,7 @@
 
 use super::Generator;
 use crate::design::Edit;
-use crate::design::machine::{Feedback, Jog, MachineEdit};
+use crate::design::machine::{Feedback, Jog, MachineEdit, Setting};
 use crate::devices::Behaviour::*;
 use crate::history::{Action, Step};
 use std::time::Duration;
@@ -28,8 +28,26 @@ impl Generator {
         self.steps.push(Step::Edit(Edit::Machine(edit)));
     }
 
+    fn work_settings(&mut self) {
+        let (recipe, value) = (self.rng.u8(..2), self.rng.i32(0..60));
+        let action = self.pick(&[
+            Action::LoadRecipe(recipe),
+            Action::LoadRecipe(recipe),
+            Action::Adjust(Setting::Recipe(recipe), (value > 10).then_some(value)),
+            Action::Adjust(Setting::Hours, Some(value % 3)),
+            Action::Adjust(Setting::Limit, Some(value)),
+        ]);
+        self.command(Role::Operator, action);
+        match self.rng.u32(..8) {
+            0 => self.restart(),
+            1 => self.edit_and_reload(),
+            _ => {}
+        }
+    }
+
     pub(super) fn work_machine(&mut self) {
-        match self.rng.u32(..10) {
+        match self.rng.u32(..14) {
+            10.. => self.work_settings(),
             0..4 => {
                 let on = self.chance(90);
                 self.command(Role::Operator, Action::Jog(on));

@@ -28,7 +28,9 @@ impl Oracle {
         let is_permitted = match action {
             Action::Set(tag, _) => Some(person.may(Role::Operator, area(tag))),
             Action::Switch(tag, ..) => Some(person.may(Role::Engineer, area(tag))),
-            Action::Jog(_) => Some(person.may(Role::Operator, None)),
+            Action::Jog(_) | Action::Adjust(..) | Action::LoadRecipe(_) => {
+                Some(person.may(Role::Operator, None))
+            }
             Action::Port { .. } => Some(person.may(Role::Engineer, None)),
             Action::AcknowledgeAll => Some(person.role >= Role::Operator),
             Action::Alarm(..) => (person == Person::ENGINEER).then_some(true),
@@ -46,6 +48,8 @@ impl Oracle {
             Action::Set(tag, value) => self.permit_person(number, tag, value),
             Action::Switch(tag, property, on) => self.switch(tag, property, on),
             Action::Jog(on) => self.permit_jog(number, on),
+            Action::Adjust(setting, value) => self.adjust(setting, value),
+            Action::LoadRecipe(recipe) => self.permit_load(number, recipe),
             Action::Port { .. } => {}
             Action::AcknowledgeAll => self.alarms.take_command(None, person, Role::Operator),
             Action::Alarm(alarm, action) => {

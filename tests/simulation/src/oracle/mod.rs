@@ -10,6 +10,8 @@ mod memory;
 mod pulses;
 mod readings;
 mod receivers;
+mod reports;
+mod settings;
 mod stand_ins;
 mod starts;
 mod switches;
@@ -25,10 +27,11 @@ use crate::disk::Damage;
 use crate::{Tally, Verdict, ensure};
 use std::collections::BTreeMap;
 use std::{path::Path, time::Duration};
+use vigia_core::Timestamp;
 use vigia_core::alarm::AlarmEvent;
 use vigia_core::command::Answer;
 use vigia_core::tag::Property;
-use vigia_engine::{TagStatus, stepping::Run};
+use vigia_engine::{RecipeSet, TagStatus, stepping::Run};
 
 /// What one step of the scanner has put out.
 pub struct Turn<'a> {
@@ -39,6 +42,8 @@ pub struct Turn<'a> {
     pub recorded: Vec<&'a AlarmEvent>,
     pub announced: Vec<AlarmEvent>,
     pub runs: &'a [Run],
+    pub recipes: &'a dyn Fn() -> Vec<RecipeSet>,
+    pub wall: Timestamp,
     /// By the numbers of their commands.
     pub answers: Vec<(u64, Answer)>,
 }
@@ -76,6 +81,8 @@ pub struct Oracle {
     topics: topics::Topics,
     pulses: pulses::Pulses,
     counter: readings::Counter,
+    settings: settings::Settings,
+    reports: reports::Reports,
     open: BTreeMap<u64, commands::Open>,
     /// The commands that were answered as stored.
     stored: Vec<u64>,
@@ -90,6 +97,9 @@ impl Oracle {
     pub fn tick(&mut self, time: Duration, is_disk_troubled: bool) {
         self.now.time = time;
         self.disk.note(time, is_disk_troubled);
+        if is_disk_troubled {
+            self.reports.surely_noted.clear();
+        }
         if let Some(time) = self.disk.surely_stored_until(time) {
             self.is_stored(|moment| moment.time <= time);
         }
@@ -103,6 +113,7 @@ impl Oracle {
         self.memory.past.retain(|past| !is_chosen(past.0));
         self.alarms.past.retain(|past| !is_chosen(past.0));
         self.stand_ins.unstored_load.take_if(|load| is_chosen(*load));
+        self.settings.past.retain(|past| !is_chosen(past.0));
         self.pulses.mark_stored(&is_chosen);
         self.counter.mark_stored(&is_chosen);
         self.writes.mark_stored(is_chosen);
@@ -124,6 +135,7 @@ impl Oracle {
     pub fn ended(&mut self, is_power_cut: bool) {
         self.disk.ends(is_power_cut);
         self.open.clear();
+        self.reports.surely_noted.clear();
         self.receivers.ends();
         self.topics.ends();
         self.writes.ends();
@@ -163,6 +175,7 @@ impl Oracle {
             self.writes.forget_outputs();
             self.pulses.may_be_forgotten();
             self.counter = Default::default();
+            self.settings.may_be_lost();
         }
     }
 
@@ -195,6 +208,7 @@ impl Oracle {
         self.check_runs(turn, &changes)?;
         self.pulses.hear(&turn.recorded);
         self.check_readings(turn)?;
+        self.check_settings(turn, load.is_some_and(|load| load.is_start))?;
         self.check_answers(turn)
     }
 

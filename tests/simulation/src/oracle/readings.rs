@@ -50,6 +50,19 @@ impl Oracle {
         Ok(())
     }
 
+    /// Unless a database was replaced, the stored periods add up to the total that never resets.
+    pub fn check_periods(&mut self, sum: Option<f64>) -> Verdict {
+        if let Some(made) = self.counter.made.filter(|_| !self.disk.was_ever_damaged) {
+            ensure!(
+                sum.unwrap_or(0.0) == made,
+                "each count is in one period",
+                "they have {sum:?} of {made}"
+            );
+            self.count("periods checked at the end");
+        }
+        Ok(())
+    }
+
     pub(super) fn check_count(&mut self, count: i32) -> Verdict {
         let Some((first, _)) = self.counter.begun else { return Ok(()) };
         let (made, least) = (self.counter.made, f64::from(count) - first);

@@ -2,11 +2,12 @@
 
 use super::World;
 use crate::Verdict;
+use crate::design::machine::{DOSES, HOURS, Setting};
 use crate::history::{Action, AlarmAction, Person};
 use std::time::Duration;
 use vigia_core::alarm::AlarmCommand;
 use vigia_core::command::{Origin, Rights};
-use vigia_engine::{Command, Reply};
+use vigia_engine::{Command, RecipeCommand, Reply};
 
 fn alarm_command(action: AlarmAction) -> AlarmCommand {
     match action {
@@ -14,6 +15,23 @@ fn alarm_command(action: AlarmAction) -> AlarmCommand {
         AlarmAction::Shelve => AlarmCommand::Shelve(Duration::from_secs(20), "noisy".into()),
         AlarmAction::OutOfService => AlarmCommand::OutOfService("repair".into()),
         AlarmAction::InService => AlarmCommand::InService,
+    }
+}
+
+fn adjustment(setting: Setting, value: Option<i32>) -> Command {
+    let recipe = |command| Command::Recipe("mix".into(), command);
+    match (setting, value) {
+        (Setting::Recipe(number), None) => recipe(RecipeCommand::Delete(number.to_string())),
+        (Setting::Recipe(number), Some(first)) => {
+            let values =
+                DOSES.into_iter().zip(first..).map(|(tag, value)| (tag.into(), value.into()));
+            recipe(RecipeCommand::Edit(number.to_string(), values.collect()))
+        }
+        (Setting::Hours, index) => Command::Enter(
+            "open.periods".into(),
+            format!("mon-sun {}", HOURS[index.unwrap_or(0) as usize].2).into(),
+        ),
+        (Setting::Limit, limit) => Command::Enter("limit".into(), limit.unwrap_or(0).into()),
     }
 }
 
@@ -38,6 +56,11 @@ impl World {
                     Some(machine) => Command::Enter(machine.jog_name().into(), on.into()),
                     None => return Ok(()),
                 }
+            }
+            Action::Adjust(..) | Action::LoadRecipe(_) if design.machine.is_none() => return Ok(()),
+            Action::Adjust(setting, value) => adjustment(setting, value),
+            Action::LoadRecipe(number) => {
+                Command::Recipe("mix".into(), RecipeCommand::Load(number.to_string()))
             }
             Action::AcknowledgeAll => Command::AcknowledgeAll,
         };

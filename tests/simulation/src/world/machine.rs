@@ -2,9 +2,9 @@
 
 use super::World;
 use crate::Verdict;
-use crate::design::machine::{Feedback, LINK, WHOLE};
+use crate::design::machine::{DOSES, Feedback, LINK, WHOLE};
 use crate::devices::Behaviour;
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 use vigia_core::command::WriteError;
 use vigia_core::{Reason, Value};
 use vigia_link::{Presence, Report, WriteCommand};
@@ -26,11 +26,14 @@ enum Exchange {
     Second(i32),
     /// A write by its id, its coil and its value, with the answer that it will get.
     Write(u64, usize, bool, Result<(), WriteError>),
+    /// The write of a recipe's value.
+    Dose(u64, Result<(), WriteError>),
 }
 
 #[derive(Default)]
 pub struct MachineLink {
-    pub writes: VecDeque<WriteCommand>,
+    /// Each with its tag's name.
+    pub writes: VecDeque<(WriteCommand, Arc<str>)>,
     busy: Option<(Duration, Exchange)>,
     is_up: Option<bool>,
     poll_at: Duration,
@@ -47,7 +50,7 @@ impl MachineLink {
 
     /// A scan that is half done begins again.
     pub fn reload(&mut self, is_kept: bool) {
-        self.busy.take_if(|busy| !matches!(busy.1, Exchange::Write(..)));
+        self.busy.take_if(|busy| !matches!(busy.1, Exchange::Write(..) | Exchange::Dose(..)));
         self.poll_at = Duration::ZERO;
         self.is_up.take_if(|_| !is_kept);
     }
@@ -65,15 +68,24 @@ impl World {
                 self.oracle.coil_answered(coil, on, answer.is_ok());
                 return self.turn(|scanner| scanner.answered(id, answer));
             }
+            Some((_, Exchange::Dose(id, answer))) => {
+                self.oracle.dose_answered(answer.is_ok());
+                return self.turn(|scanner| scanner.answered(id, answer));
+            }
             None => {}
         }
-        let Some(write) = link.writes.pop_front() else {
+        let Some((write, name)) = link.writes.pop_front() else {
             link.busy = Some((now + Duration::from_millis(3), Exchange::First));
             link.poll_at = now + SCAN;
             return self.oracle.check_releases(self.machine.behaviour == Behaviour::Sound);
         };
         if now >= write.deadline || !write.ticket.take() {
             return Ok(());
+        }
+        if let Some(index) = DOSES.iter().position(|dose| **dose == *name) {
+            let (takes, answer) = self.machine.behaviour.write(design.timeout);
+            link.busy = Some((now + takes, Exchange::Dose(write.id, answer)));
+            return self.oracle.dose_written(index, &write.raw, &write.cause);
         }
         let coil = design.jog.expect("a write that can still be taken is of this load").coil;
         let on = write.raw == Value::Bool(true);

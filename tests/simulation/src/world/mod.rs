@@ -4,6 +4,7 @@ mod commands;
 mod links;
 mod machine;
 mod process;
+mod reports;
 mod servers;
 
 use crate::design::{DRIVEN, Design, SERVERS, machine::LINK};
@@ -183,6 +184,7 @@ impl World {
             answers: mpsc::channel(),
             links: Default::default(),
             machine: Default::default(),
+            reports: Default::default(),
             runs: Default::default(),
             memories: Default::default(),
             archive,
@@ -298,6 +300,8 @@ impl World {
             recorded: work.records.events.events().iter().collect(),
             announced: process.announcements.drain().into_iter().filter_map(alarm).collect(),
             runs: &work.runs,
+            recipes: &|| scanner.recipes(),
+            wall: self.now.wall,
             answers: process.answers.1.try_iter().collect(),
         })?;
         let slot =
@@ -307,7 +311,8 @@ impl World {
                 let LinkCommand::Write(write) = command else {
                     unreachable!("the machine is only written")
                 };
-                process.machine.writes.push_back(write);
+                let name = scanner.plant().tag(write.tag).name.clone();
+                process.machine.writes.push_back((write, name));
                 continue;
             }
             let link = &mut process.links[link];
@@ -379,7 +384,7 @@ impl World {
         let end = self.now.mono + time;
         let mut at_this_time = 0;
         while let Some(process) = &self.process {
-            let jobs: [(Option<Duration>, Job); 7] = [
+            let jobs: [(Option<Duration>, Job); 8] = [
                 (lock(&process.scanner.0).next_due(), |world| world.turn(|_| ())),
                 (process.runs.front().map(|_| Duration::ZERO), Self::run_script),
                 (Some(process.links[0].next_due()), |world| world.work_link(0)),
@@ -388,6 +393,7 @@ impl World {
                     process.design.machine.as_ref().map(|_| process.machine.next_due()),
                     Self::work_machine,
                 ),
+                (process.design.machine.as_ref().map(|_| process.reports.due), Self::step_reports),
                 (Some(self.store_due(process)), Self::store),
                 (process.servers.next_due(), Self::step_servers),
             ];
@@ -453,7 +459,9 @@ impl World {
         }
         self.oracle.check_machine(self.machine.coils, self.machine.count)?;
         self.oracle.check_rest()?;
+        self.oracle.check_reports(self.now.wall)?;
         self.stop()?;
+        self.check_periods()?;
         self.start()
     }
 }

@@ -54,6 +54,7 @@ pub struct Process {
     pub answers: Channel<(u64, Answer)>,
     pub links: [Link; 2],
     pub machine: super::machine::MachineLink,
+    pub reports: super::reports::Reports,
     pub runs: VecDeque<Run>,
     pub memories: HashMap<Lane, Memory>,
     pub archive: Archive,

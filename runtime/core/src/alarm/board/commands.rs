@@ -15,6 +15,10 @@ pub(super) const LONGEST_SHELVING: Duration = Duration::from_secs(24 * 3600);
 pub enum AlarmCommand {
     /// Acknowledge it.
     Acknowledge,
+    /// Acknowledge it, with a note.
+    AcknowledgeWith(String),
+    /// Write a note on it, whatever its state.
+    Note(String),
     /// Close its alert window, without acknowledging.
     See,
     /// Silence it for a time, with a reason.
@@ -25,6 +29,28 @@ pub enum AlarmCommand {
     OutOfService(String),
     /// Switch it on again.
     InService,
+}
+
+impl AlarmCommand {
+    /// Whether it acknowledges.
+    pub fn acknowledges(&self) -> bool {
+        matches!(self, Self::Acknowledge | Self::AcknowledgeWith(_))
+    }
+
+    /// Its note, or what is wrong with that.
+    pub fn note(&self) -> Result<Option<&str>, String> {
+        match self {
+            Self::AcknowledgeWith(note) | Self::Note(note)
+                if (1..=500).contains(&note.trim().len()) =>
+            {
+                Ok(Some(note.trim()))
+            }
+            Self::AcknowledgeWith(_) | Self::Note(_) => {
+                Err("a note has from 1 to 500 bytes".into())
+            }
+            _ => Ok(None),
+        }
+    }
 }
 
 impl Board {
@@ -55,6 +81,9 @@ impl Board {
         now: Now,
     ) -> Result<(), String> {
         let machine = self.slots[index].machine;
+        if let Some(note) = command.note()? {
+            self.record(index).status.reason = Some(note.into());
+        }
         let change = match command {
             AlarmCommand::Shelve(_, reason) | AlarmCommand::OutOfService(reason)
                 if !(1..=500).contains(&reason.trim().len()) =>
@@ -82,12 +111,19 @@ impl Board {
                 self.record(index).status.reason = Some(reason.clone());
                 AlarmChange::OutOfService
             }
-            AlarmCommand::Acknowledge => AlarmChange::Acknowledged,
+            AlarmCommand::Acknowledge | AlarmCommand::AcknowledgeWith(_) => {
+                AlarmChange::Acknowledged
+            }
+            AlarmCommand::Note(_) => AlarmChange::Noted,
             AlarmCommand::See => AlarmChange::Seen,
             AlarmCommand::Unshelve => AlarmChange::Unshelved,
             AlarmCommand::InService => AlarmChange::InService,
         };
         let applied = self.apply(index, change, Some(by), samples, now);
+        // Someone else may have acknowledged it first, and the note must not be lost for that.
+        if !applied && matches!(command, AlarmCommand::AcknowledgeWith(_)) {
+            self.apply(index, AlarmChange::Noted, Some(by), samples, now);
+        }
         if applied
             && change == AlarmChange::Acknowledged
             && matches!(self.plant.alarms[index].rule.condition, Condition::Change)

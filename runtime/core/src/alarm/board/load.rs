@@ -14,6 +14,7 @@ impl Board {
             .shelved_until
             .map(|until| Duration::from_millis((until.millis() - now.wall.millis()).max(0) as u64));
         let rule = &self.plant.alarms[index].rule;
+        let tag = self.plant.alarms[index].tag.map(|tag| self.plant.tag(tag));
         let machine = Machine {
             active: status.active,
             unacked: awaits_acknowledgement(&status),
@@ -29,6 +30,8 @@ impl Board {
                 state: machine.state(),
                 priority: rule.options.priority,
                 area: rule.options.area.clone(),
+                help: rule.options.help.clone(),
+                text: tag.zip(status.value.as_ref()).and_then(|(tag, value)| tag.words(value)),
                 ..status
             },
         };

@@ -213,6 +213,13 @@ impl Board {
             Condition::Deviation(other, _) => {
                 is_settled(alarm.tag.as_slice()) && is_settled(&[*other])
             }
+            // A limit that is only being read again is still the last one.
+            Condition::LimitFrom(_, other, _) => {
+                is_settled(alarm.tag.as_slice())
+                    && (is_settled(&[*other])
+                        || samples.get(*other).current().is_none()
+                            && samples.last_number(*other).is_some())
+            }
             // It is about the very lack of a reading.
             Condition::Stale(_) => true,
             _ => is_settled(alarm.tag.as_slice()),
@@ -285,6 +292,7 @@ impl Board {
         let slot = &mut self.slots[index];
         let before = slot.machine.state();
         let meant = match change {
+            Noted => true,
             Seen | NotSeen => slot.record.as_ref().is_some_and(|record| record.status.alert),
             _ => slot.machine.apply(change) || matches!(change, Resumed | Shelved),
         };
@@ -303,6 +311,16 @@ impl Board {
                     .tag
                     .filter(|_| !matches!(alarm.rule.condition, Condition::Fault))
                     .and_then(|tag| samples.newest().get(tag).current().cloned());
+                let tag = alarm.tag.map(|tag| plant.tag(tag));
+                status.text =
+                    tag.zip(status.value.as_ref()).and_then(|(tag, value)| tag.words(value));
+                if let Condition::LimitFrom(_, from, _) = alarm.rule.condition
+                    && alarm.rule.options.message.is_none()
+                    && let Some((_, limit)) =
+                        alarm.rule.condition.limit(|_| samples.last_number(from))
+                {
+                    status.message += &format!(" ({limit})");
+                }
                 (status.raised, status.seen, status.cleared) = (Some(now.wall), None, None);
             }
             Cleared => status.cleared = Some(now.wall),
@@ -316,7 +334,11 @@ impl Board {
         if matches!(change, Seen | Acknowledged) {
             status.seen.get_or_insert(now.wall);
         }
-        if !machine.shelved && !machine.out_of_service {
+        // A note stays with its occurrence.
+        if !machine.shelved
+            && !machine.out_of_service
+            && matches!(change, Raised | Unshelved | InService)
+        {
             status.reason = None;
         }
         let (was_sounding, sounds) = (before == AlarmState::Unacked, state == AlarmState::Unacked);
@@ -374,11 +396,16 @@ pub fn label(status: &mut AlarmStatus, plant: &Plant, index: usize) {
     status.tag = alarm.tag.map(|tag| plant.tag(tag).name.clone());
     (status.kind, status.priority, status.area) =
         (rule.condition.kind().into(), rule.options.priority, rule.options.area.clone());
+    status.help = rule.options.help.clone();
+    let words = |value| plant.tag(alarm.tag?).words(value);
     status.message = match (&rule.options.message, &rule.condition, &status.tag) {
         (_, Condition::Fault, _) => return,
         (Some(message), _, tag) => message.replace("{tag}", tag.as_deref().unwrap_or_default()),
         (None, Condition::Expression(_), _) | (None, _, None) => {
             rule.condition.describe(&plant.tags)
+        }
+        (None, Condition::State(value), Some(tag)) if words(value).is_some() => {
+            format!("{tag} is {}", words(value).unwrap_or_default())
         }
         (None, condition, Some(tag)) => format!("{tag} {}", condition.describe(&plant.tags)),
     };

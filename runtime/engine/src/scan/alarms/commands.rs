@@ -19,8 +19,15 @@ impl Alarms {
     ) -> Result<(), WriteError> {
         let undeclared: Vec<AlarmKey> =
             self.undeclared.iter().filter(|key| is_meant(key, name, tag)).cloned().collect();
-        let closes = matches!(command, AlarmCommand::Acknowledge | AlarmCommand::See);
+        let closes =
+            command.acknowledges() || matches!(command, AlarmCommand::See | AlarmCommand::Note(_));
+        let note = command.note().map_err(WriteError::Failed)?;
         let done = match self.board.find(name, tag) {
+            Ok(indices) if note.is_some() => {
+                self.worth_a_note(indices, !undeclared.is_empty()).into_iter().try_for_each(
+                    |index| self.command_declared(index, command, origin, samples, effects),
+                )
+            }
             Ok(indices) => indices
                 .into_iter()
                 .map(|index| self.command_declared(index, command, origin, samples, effects))
@@ -33,7 +40,8 @@ impl Alarms {
             self.command_undeclared(&key, command, origin, effects);
         }
         let verb = match command {
-            AlarmCommand::Acknowledge => "acknowledged",
+            AlarmCommand::Acknowledge | AlarmCommand::AcknowledgeWith(_) => "acknowledged",
+            AlarmCommand::Note(_) => "wrote a note on",
             AlarmCommand::See => "saw",
             AlarmCommand::Shelve(..) => "shelved",
             AlarmCommand::Unshelve => "unshelved",
@@ -48,6 +56,17 @@ impl Alarms {
             format!("{origin} {verb} alarm {name}{on}: {}", outcome(&done)),
         );
         done
+    }
+
+    /// Of an alarm's tags, a note is for those on which it stands, or else for the one on which it raised last.
+    fn worth_a_note(&self, mut indices: Vec<usize>, stands_elsewhere: bool) -> Vec<usize> {
+        let latest = indices
+            .iter()
+            .copied()
+            .max_by_key(|index| self.board.status(*index).and_then(|status| status.raised));
+        indices.retain(|index| self.board.state(*index) != AlarmState::Normal);
+        indices.extend(latest.filter(|_| indices.is_empty() && !stands_elsewhere));
+        indices
     }
 
     /// Acknowledges these alarms, and gives back those that are other plants'.
@@ -99,7 +118,8 @@ impl Alarms {
         let status = &mut event.status;
         event.change = match command {
             AlarmCommand::See if status.alert => AlarmChange::Seen,
-            AlarmCommand::Acknowledge => {
+            AlarmCommand::Note(_) => AlarmChange::Noted,
+            AlarmCommand::Acknowledge | AlarmCommand::AcknowledgeWith(_) => {
                 self.undeclared.remove(key);
                 status.state = AlarmState::Normal;
                 status.active = false;
@@ -110,8 +130,13 @@ impl Alarms {
             }
             _ => return,
         };
-        status.alert = false;
-        status.seen.get_or_insert(effects.now.wall);
+        if let Ok(Some(note)) = command.note() {
+            status.reason = Some(note.into());
+        }
+        if event.change != AlarmChange::Noted {
+            status.alert = false;
+            status.seen.get_or_insert(effects.now.wall);
+        }
         event.time = effects.now.wall;
         event.by = Some(origin.to_string());
         effects.record_event(event);

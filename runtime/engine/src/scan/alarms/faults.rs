@@ -85,7 +85,7 @@ impl Alarms {
     /// Follows up on a person's command to an alarm, which may be one of these.
     pub fn fault_commanded(&mut self, index: usize, command: &AlarmCommand, effects: &mut Effects) {
         match command {
-            AlarmCommand::Acknowledge if self.faults.incidents.contains(&index) => {
+            _ if command.acknowledges() && self.faults.incidents.contains(&index) => {
                 if index == self.plant.builtins.overflow && effects.lost_events > 0 {
                     effects.warn(format!(
                         "{} events have been lost since the start",

@@ -80,8 +80,8 @@ impl Alarms {
         let known = self.remote.events.get(&alarm::key(&event));
         // After a reconnection, the other plant tells again what is known already.
         let is_repeated = known.is_some_and(|known| {
-            (known.status.state, known.status.raised, known.time)
-                == (event.status.state, event.status.raised, event.time)
+            (known.status.state, known.status.raised, known.time, &known.status.reason)
+                == (event.status.state, event.status.raised, event.time, &event.status.reason)
         });
         if known.is_none() && self.remote.events.len() >= MAX_REMOTE {
             self.lost(1, "a link's list of alarms", effects);
@@ -147,7 +147,7 @@ impl Alarms {
                 event.by = Some(origin.to_string());
                 event.status.alert = false;
                 self.remote.note(event, effects);
-            } else if *command == AlarmCommand::Acknowledge && self.remote.unlisted.remove(key) {
+            } else if command.acknowledges() && self.remote.unlisted.remove(key) {
                 event.change = AlarmChange::Acknowledged;
                 event.by = Some(origin.to_string());
                 event.status.acknowledged = Some(effects.now.wall);
@@ -157,7 +157,7 @@ impl Alarms {
                     Level::Info,
                     format!("{origin} acknowledged alarm {}: done", key.0),
                 );
-                self.remote.end(event, UNLISTED, effects);
+                self.remote.end(event, command.note().ok().flatten().unwrap_or(UNLISTED), effects);
             } else if let Some((link, own)) = source(&self.plant, &event.status.alarm) {
                 requests.push((
                     link,

@@ -126,10 +126,13 @@ impl Effects {
         for book in [Book::Plant, Book::Alarms] {
             self.log(book, level, event.to_string());
         }
-        self.keep(Change::Alarm(Box::new(event.clone())));
+        let mut stored = event.clone();
+        stored.status.help = None;
+        stored.status.text = None;
+        self.keep(Change::Alarm(Box::new(stored.clone())));
         self.announcer.sequence += 1;
         self.records.sequence = self.announcer.sequence;
-        self.lost_events += u64::from(self.records.events.push(event.clone()));
+        self.lost_events += u64::from(self.records.events.push(stored));
         self.announcer.hold(Message::Event(Box::new(event)), self.now.mono);
     }
 

@@ -5,7 +5,7 @@ use crate::scan::Write;
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 use vigia_core::command::{Origin, WriteError};
-use vigia_core::{diagnostic::quoted, tag::Property};
+use vigia_core::tag::Property;
 use vigia_store::{Book, Level};
 
 const WINDOW: Duration = Duration::from_secs(600);
@@ -63,14 +63,20 @@ pub fn outcome(answer: &Result<(), WriteError>) -> String {
 }
 
 impl Effects {
-    /// `old` is what the written property held before.
-    pub fn audit_write(&mut self, write: &Write, old: &str, answer: &Result<(), WriteError>) {
+    /// `new` is the written value in words, and `old` what the property held before.
+    pub fn audit_write(
+        &mut self,
+        write: &Write,
+        new: &str,
+        old: &str,
+        answer: &Result<(), WriteError>,
+    ) {
         let target = match write.property {
             Property::State => format!("{} state", write.tag),
             Property::Provider => format!("{} provider", write.tag),
             _ => write.tag.clone(),
         };
-        let what = format!("{} (was {old}): {}", quoted(&write.value), outcome(answer));
+        let what = format!("{new} (was {old}): {}", outcome(answer));
         let key = (write.origin.to_string(), target);
         let line = format!("{} wrote {} = {what}", key.0, key.1);
         if write.is_routine && !self.routines.count(key, &what, answer.is_err(), self.now.mono) {

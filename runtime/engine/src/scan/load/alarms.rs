@@ -119,6 +119,8 @@ impl StoredAlarms<'_> {
                 } else if let Some(told) = self.effects.announcer.told.get_mut(&own_key) {
                     told.status.priority = restored.status.priority;
                     told.status.area = restored.status.area;
+                    told.status.help = restored.status.help;
+                    told.status.text = restored.status.text;
                 }
             }
             Some((index, new_key)) if !self.effects.state().alarms.contains_key(&new_key) => {

@@ -37,13 +37,14 @@ impl Scanner {
             outputs: super::outputs::Outputs::new(&plant),
             links: super::links::Links::new(&plant),
             alarms: super::alarms::Alarms::new(&plant, now),
-            scripts: super::scripts::Scripts::new(&plant, now),
+            scripts: super::scripts::Scripts::new(&plant, mode == Mode::Simulate, now),
             effects: Default::default(),
             gate: Gate::new(mode),
             writes: Default::default(),
             pulses: Default::default(),
             clock: Default::default(),
             totals: Default::default(),
+            loadings: Vec::new(),
             requests: Default::default(),
             services: Default::default(),
             loaded: loaded.clone(),
@@ -84,6 +85,7 @@ impl Scanner {
         self.writes = take(&mut old.writes);
         self.pulses = take(&mut old.pulses);
         self.clock = take(&mut old.clock);
+        self.loadings = take(&mut old.loadings);
         self.requests = take(&mut old.requests);
         self.services = take(&mut old.services);
         self.scripts.inherit(&mut old.scripts, &old.plant);
@@ -136,6 +138,7 @@ impl Scanner {
         let mut values = retained::StoredValues { effects, tags, plant, now: *now };
         values.take_up_retained(old.as_deref(), lineage);
         values.take_up_start_sources();
+        super::recipes::follow_renames(plant, effects);
         let mut edits = self.placer().place_tags(old.as_deref(), lineage);
         if is_first_load {
             for (id, _) in

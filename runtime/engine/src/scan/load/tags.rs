@@ -142,6 +142,17 @@ impl Placer<'_> {
                 self.tags.set_value(id, value.clone(), false, self.now.wall, self.effects)
             }
             Source::Memory(None) => self.tags.set_bad(id, reasons::never_written(), self.effects),
+            Source::Link { generator: None, .. }
+                if self.gate.is_simulating() && plant.model.is_some() =>
+            {
+                self.tags.set_value(
+                    id,
+                    crate::model::at_rest(tag),
+                    true,
+                    self.now.wall,
+                    self.effects,
+                )
+            }
             Source::Link { .. } if tag.details.is_write_only && !self.gate.is_simulating() => {
                 self.tags.set_bad(id, reasons::write_only(), self.effects);
             }

@@ -136,11 +136,15 @@ impl Table {
     /// A tag as it stands.
     pub fn status(&self, tag: TagId) -> TagStatus {
         let Flags { state, provider, .. } = self.flags[tag.index()];
+        let (model, sample) = (self.plant.tag(tag), &self.samples[tag.index()]);
+        let coverage = self.plant.coverage_of(tag).and_then(|id| self.samples[id.index()].number());
         TagStatus {
-            name: self.plant.tag(tag).name.clone(),
-            sample: self.samples[tag.index()].clone(),
+            name: model.name.clone(),
+            sample: sample.clone(),
             state,
             provider,
+            text: sample.current().and_then(|value| model.words(value)),
+            coverage: coverage.filter(|percent| *percent < 100.0),
         }
     }
 
@@ -274,7 +278,20 @@ impl Table {
         match write.property {
             Property::State => status.state.to_string(),
             Property::Provider => status.provider.to_string(),
-            _ => status.sample.current().map_or("bad".into(), quoted),
+            _ => status.sample.current().map_or("bad".into(), |value| self.worded(write, value)),
+        }
+    }
+
+    /// A value of the written property for a log, with the words of its state if it has any.
+    pub fn worded(&self, write: &Write, value: &Value) -> String {
+        let tag =
+            self.plant.names.get(write.tag.as_str()).filter(|_| write.property == Property::Value);
+        match tag
+            .and_then(|id| self.plant.tag(*id).words(value))
+            .filter(|words| **words != value.to_string())
+        {
+            Some(words) => format!("{} ({words})", quoted(value)),
+            None => quoted(value),
         }
     }
 

@@ -35,12 +35,15 @@ impl Config {
             }
             _ => ("sensor", ""),
         };
+        if component == "sensor" && details.states.is_some() {
+            entity["value_template"] = json!("{{ value_json.text }}");
+        }
         if !value.is_empty() {
             entity["command_topic"] = json!(self.topic("set", &tag.name));
             entity["command_template"] =
                 json!(format!(r#"{{"value": {value}, "time": "{{{{ utcnow().isoformat() }}}}"}}"#));
         }
-        if !details.unit.is_empty() && kind != ValueType::Bool {
+        if !details.unit.is_empty() && kind != ValueType::Bool && details.states.is_none() {
             entity["unit_of_measurement"] = json!(details.unit);
         }
         (

@@ -4,7 +4,7 @@ use crate::parse_topic;
 use serde_json::Value as Json;
 use std::collections::HashMap;
 use std::{sync::Arc, time::Duration};
-use vigia_core::{Quality, Sample, Value, ValueType, tag::Tag};
+use vigia_core::{Quality, Sample, Value, ValueType, states::States, tag::Tag};
 use vigia_descriptor::{Node, TagBook};
 use vigia_engine::json;
 
@@ -29,6 +29,7 @@ struct Field {
     decimals: Option<u8>,
     /// It is an `f32`, of which only the first digits mean anything.
     is_single: bool,
+    states: Option<Arc<States>>,
 }
 
 impl Field {
@@ -38,10 +39,14 @@ impl Field {
             is_quoted,
             decimals: tag.details.decimals,
             is_single: tag.kind == ValueType::F32,
+            states: tag.details.states.clone(),
         }
     }
 
     fn rounded(&self, value: &Value) -> Value {
+        if let Some(states) = self.states.as_ref().filter(|_| self.is_quoted) {
+            return (*states.words(value)).into();
+        }
         let (x, digits) = match (value, self.decimals) {
             (Value::Real(x), Some(decimals)) => (*x, format!("{x:.*}", usize::from(decimals))),
             (Value::Real(x), None) if self.is_single => (*x, (*x as f32).to_string()),

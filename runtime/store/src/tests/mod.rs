@@ -1,5 +1,7 @@
 //! The archive in virtual time, on a real folder.
 
+mod summaries;
+
 use crate::{Archive, Book, History, Level, LogLine, News, Records, Restored};
 use std::{fs, path::PathBuf, sync::Arc, time::Duration};
 use vigia_core::alarm::{AlarmChange, AlarmEvent, AlarmState};

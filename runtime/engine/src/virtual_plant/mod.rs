@@ -1,19 +1,19 @@
 //! The whole engine on a virtual clock, with fake devices and no threads. Scenarios and tests run on it.
 
-use crate::reasons;
-use crate::scan::{Call, Lane, Mode, Run, Scanner, Write};
-use crate::script_host::{self, Access};
-use crate::{Command, Loaded, Reply, TagStatus};
+mod world;
+
+use crate::scan::{Lane, Mode, Scanner};
+use crate::{Command, Loaded, Model, RecipeSet, Reply, TagStatus, reasons, script_host};
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use vigia_core::alarm::{AlarmEvent, AlarmStatus};
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::plant::{Plant, no_such};
-use vigia_core::time::{millis, next_cycle};
-use vigia_core::{Now, Reason, Sample, TagId, Timestamp, Value, code::Memory, lock};
-use vigia_link::{LinkCommand, Presence, Report};
-use vigia_store::{Archive, Book, Level, Records};
+use vigia_core::{Now, Reason, Timestamp, Value, code::Memory, lock, time::millis};
+use vigia_link::{Presence, simulator::DeviceValues};
+use vigia_store::{Archive, Records};
+use world::{Registers, Shared, World};
 
 /// The most script runs at one instant. Loops that the scanner can see end long before.
 const MAX_RUNS: usize = 100_000;
@@ -27,191 +27,22 @@ pub struct SentWrite {
     pub value: Value,
 }
 
-struct World {
-    scanner: Scanner,
-    now: Now,
-    /// What each fake device holds for its tags.
-    registers: HashMap<TagId, Result<Value, Reason>>,
-    presence: Vec<Presence>,
-    /// For each scan period, when the fake devices are next read.
-    polls: Vec<(Duration, Duration)>,
-    runs: VecDeque<Run>,
-    sent: Vec<SentWrite>,
-    log: Vec<String>,
-    archive: Option<Archive>,
-}
-
-impl World {
-    /// Ends a step, and plays the links' and the store's part in it.
-    fn settle(&mut self) {
-        loop {
-            self.scanner.finish();
-            let out = self.scanner.take_work();
-            self.runs.extend(out.runs);
-            let has_news = self.store(out.records);
-            if out.links.is_empty() && !has_news {
-                return;
-            }
-            for (_, command) in out.links {
-                match command {
-                    LinkCommand::Scan(tag, _) => self.report(tag),
-                    LinkCommand::Write(write) if write.ticket.take() => {
-                        let tag = self.scanner.plant().tag(write.tag);
-                        self.sent.push(SentWrite {
-                            tag: tag.name.clone(),
-                            value: tag.scale(write.raw.clone()),
-                        });
-                        self.scanner.answered(write.id, Ok(()));
-                        self.registers.insert(write.tag, Ok(write.raw));
-                        // A device's reply takes time, which keeps a loop through it from freezing the clock.
-                        self.polls.push((Duration::ZERO, self.now.mono + Duration::from_millis(1)));
-                    }
-                    LinkCommand::Write(_) => {}
-                    // A fake device's values are always fresh, and it has no records.
-                    LinkCommand::Request(request) => {
-                        self.scanner.served(&[request.id], &Ok(Default::default()), true)
-                    }
-                }
-            }
-        }
-    }
-
-    fn store(&mut self, records: Records) -> bool {
-        self.log.extend(
-            records
-                .lines
-                .iter()
-                .filter(|(book, _)| *book == Book::Plant)
-                .map(|(_, line)| line.text.clone()),
-        );
-        let Some(archive) = self
-            .archive
-            .as_mut()
-            .filter(|archive| !records.is_empty() || archive.next_due() <= self.now.mono)
-        else {
-            return false;
-        };
-        archive.work(records, self.now, false);
-        archive.tidy(self.now);
-        let has_news = !archive.news.is_empty();
-        archive.news.drain(..).for_each(|news| self.scanner.news(news));
-        has_news
-    }
-
-    fn report(&mut self, id: TagId) {
-        self.report_all([id].into());
-    }
-
-    /// Has the fake devices report what they hold for these tags.
-    fn report_all(&mut self, tags: Vec<TagId>) {
-        let plant = self.scanner.plant().clone();
-        let mut batches: Vec<Vec<Report>> = vec![Vec::new(); plant.links.len()];
-        let mut read: Vec<Vec<TagId>> = vec![Vec::new(); plant.links.len()];
-        let tags = tags.into_iter().filter(|id| !plant.tag(*id).details.is_write_only);
-        for (id, device) in tags.filter_map(|id| Some((id, plant.tag(id).device()?))) {
-            let batch = &mut batches[plant.devices[device].link];
-            match self.registers.get(&id).filter(|_| self.presence[device] == Presence::Up) {
-                Some(Ok(raw)) => {
-                    batch.push(Report::Value(id, raw.clone(), self.now.wall));
-                    read[plant.devices[device].link].push(id);
-                }
-                Some(Err(why)) => batch.push(Report::Bad(id, why.clone())),
-                None => {}
-            }
-        }
-        for (link, (mut batch, read)) in batches.into_iter().zip(read).enumerate() {
-            if !batch.is_empty() {
-                batch.push(Report::Read(read.into()));
-                self.scanner.reports(link, batch);
-            }
-        }
-    }
-
-    fn set_presence(&mut self, device: usize, presence: Presence) {
-        let plant = self.scanner.plant().clone();
-        let link = plant.devices[device].link;
-        self.presence[device] = presence.clone();
-        self.scanner.reports(
-            link,
-            vec![Report::Device(device - plant.links[link].devices.start, presence)],
-        );
-        self.report_all(
-            plant
-                .each_tag()
-                .filter(|(_, tag)| tag.device() == Some(device))
-                .map(|(id, _)| id)
-                .collect(),
-        );
-    }
-
-    fn move_to(&mut self, mono: Duration) {
-        self.now = Now {
-            mono,
-            wall: Timestamp::from_millis(
-                self.now.wall.millis() + millis(mono) - millis(self.now.mono),
-            ),
-        };
-        self.scanner.begin(self.now);
-        let due: Vec<Duration> =
-            self.polls.iter().filter(|poll| poll.1 <= mono).map(|poll| poll.0).collect();
-        self.polls.retain_mut(|(period, at)| {
-            let is_due = *at <= mono;
-            *at = if is_due { next_cycle(*at, *period, mono) } else { *at };
-            !(is_due && period.is_zero())
-        });
-        let plant = self.scanner.plant().clone();
-        let changed = |id: TagId| matches!(self.registers.get(&id), Some(Ok(raw)) if self.scanner.status(id).sample.value != Some(plant.tag(id).scale(raw.clone())));
-        let is_read = |id: TagId| {
-            due.contains(&plant.tag(id).scan) || (due.contains(&Duration::ZERO) && changed(id))
-        };
-        if !due.is_empty() {
-            self.report_all(plant.each_tag().map(|(id, _)| id).filter(|id| is_read(*id)).collect());
-        }
-    }
-}
-
-#[derive(Clone)]
-struct Shared(Arc<Mutex<World>>);
-
-impl Access for Shared {
-    fn sample(&self, tag: &str) -> Option<Sample> {
-        lock(&self.0).scanner.sample(tag)
-    }
-
-    fn write(&self, write: Write) -> Result<(), WriteError> {
-        let (reply, answer) = Reply::channel();
-        self.call(Call::ScriptWrite(write, reply));
-        answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into()))).map(drop)
-    }
-
-    fn log(&self, line: String) {
-        self.call(Call::Log(Book::Plant, Level::Info, line));
-    }
-
-    fn ended(&self, run: Run, outcome: Result<(), String>) {
-        self.call(Call::ScriptEnded(Box::new(run), outcome));
-    }
-}
-
-impl Shared {
-    fn call(&self, call: Call) {
-        let mut world = lock(&self.0);
-        world.scanner.call(call);
-        world.settle();
-    }
-}
-
 /// A plant whose devices are fakes that hold what they are given, and whose time moves only on request.
 pub struct VirtualPlant {
     world: Shared,
     plant: Arc<Plant>,
     memories: HashMap<Lane, Memory>,
+    /// The process model while it runs, with what it works on and the time of its next step.
+    model: Option<(Model, DeviceValues, Duration)>,
 }
 
 impl VirtualPlant {
     /// Starts a plant at a wall-clock time. With `stored`, it keeps its logs and history on disk as usual.
     pub fn start(loaded: &Loaded, mode: Mode, wall: Timestamp, stored: bool) -> Self {
-        let now = Now { mono: Duration::ZERO, wall };
+        Self::start_at(loaded, mode, Now { mono: Duration::ZERO, wall }, stored, Registers::new())
+    }
+
+    fn start_at(loaded: &Loaded, mode: Mode, now: Now, stored: bool, registers: Registers) -> Self {
         let plant = loaded.plant.clone();
         let open = || Archive::open(plant.storage.clone(), crate::instance::tenant(loaded), now);
         let (archive, restored) = stored.then(open).unzip();
@@ -226,9 +57,9 @@ impl VirtualPlant {
         let mut world = World {
             scanner: Scanner::start(loaded, mode, restored.unwrap_or_default(), stored, now),
             now,
-            registers: HashMap::new(),
+            registers,
             presence: vec![Presence::Unknown; plant.devices.len()],
-            polls: periods.into_iter().map(|period| (period, period)).collect(),
+            polls: periods.into_iter().map(|period| (period, now.mono + period)).collect(),
             runs: VecDeque::new(),
             sent: Vec::new(),
             log: Vec::new(),
@@ -242,8 +73,12 @@ impl VirtualPlant {
         (0..plant.devices.len())
             .filter(|_| mode != Mode::Simulate)
             .for_each(|device| world.set_presence(device, Presence::Up));
-        let mut plant =
-            Self { world: Shared(Arc::new(Mutex::new(world))), plant, memories: HashMap::new() };
+        let mut plant = Self {
+            world: Shared(Arc::new(Mutex::new(world))),
+            plant,
+            memories: HashMap::new(),
+            model: None,
+        };
         plant.with(|_| ());
         plant
     }
@@ -263,6 +98,7 @@ impl VirtualPlant {
     pub fn wait(&mut self, time: Duration) {
         let end = self.elapsed() + time;
         loop {
+            let step = self.model.as_ref().map(|(.., due)| *due);
             let reached = self.with(|world| {
                 let polls = world
                     .polls
@@ -271,16 +107,92 @@ impl VirtualPlant {
                     .chain(world.archive.as_ref().map(Archive::next_due));
                 let next = polls
                     .chain(world.scanner.next_due())
+                    .chain(step)
                     .min()
                     .unwrap_or(end)
                     .clamp(world.now.mono, end);
                 world.move_to(next);
                 next
             });
+            if step == Some(reached) {
+                self.step_model();
+            }
             if reached == end {
                 return;
             }
         }
+    }
+
+    /// From now on, the plant's model plays its devices.
+    pub fn start_model(&mut self) -> Result<(), String> {
+        let values = DeviceValues::default();
+        let model = Model::of(&self.plant, &values).ok_or("the plant has no <model>")?;
+        self.model = Some((model, values, self.elapsed()));
+        self.step_model();
+        self.with(|world| world.report_all(world.registers.keys().copied().collect()));
+        Ok(())
+    }
+
+    /// The devices' new values are read at their next scan.
+    fn step_model(&mut self) {
+        let Some((model, values, due)) = &mut self.model else { return };
+        let world = &mut *lock(&self.world.0);
+        for (id, tag) in self.plant.each_tag() {
+            let value = match tag.source {
+                vigia_core::tag::Source::Memory(_) => world.scanner.status(id).sample.value,
+                _ => {
+                    world.registers.get(&id).cloned().and_then(Result::ok).map(|raw| tag.scale(raw))
+                }
+            };
+            lock(values).extend(value.map(|value| (id, value)));
+        }
+        *due += model.period();
+        world.log.extend(model.step(world.now.wall).unwrap_or_else(|why| vec![why]));
+        for (id, value) in
+            lock(values).iter().filter(|(id, _)| self.plant.tag(**id).device().is_some())
+        {
+            // One that the scenario has spoiled stays so.
+            if world.registers.get(id).is_none_or(Result::is_ok) {
+                world.registers.insert(*id, self.plant.tag(*id).unscale(value));
+            }
+        }
+    }
+
+    /// Stops a plant that is stored, and starts it again after a time. Its devices keep what they hold.
+    pub fn restart(&mut self, loaded: &Loaded, after: Duration) {
+        self.stop();
+        let (now, registers, sent, log) = {
+            let world = &mut *lock(&self.world.0);
+            let wall = Timestamp::from_millis(world.now.wall.millis() + millis(after));
+            (
+                Now { mono: world.now.mono + after, wall },
+                std::mem::take(&mut world.registers),
+                std::mem::take(&mut world.sent),
+                std::mem::take(&mut world.log),
+            )
+        };
+        let model = self.model.take().map(|(model, values, _)| (model, values, now.mono));
+        *self = Self { model, ..Self::start_at(loaded, Mode::Live, now, true, registers) };
+        self.with(|world| {
+            world.sent.splice(..0, sent);
+            world.log.splice(..0, log);
+        });
+    }
+
+    /// Has all that has happened stored, and gives the time.
+    pub fn flush(&mut self) -> Timestamp {
+        self.with(|world| world.scanner.store_totals());
+        let world = &mut *lock(&self.world.0);
+        world
+            .archive
+            .iter_mut()
+            .for_each(|archive| archive.work(Records::default(), world.now, true));
+        world.now.wall
+    }
+
+    /// The sets of recipes, each compared with the plant.
+    pub fn recipes(&self) -> Vec<RecipeSet> {
+        lock(&self.world.0).scanner.recipes()
     }
 
     fn finish_pulses(&mut self) {
@@ -310,7 +222,7 @@ impl VirtualPlant {
         self.finish_pulses();
         let before = std::mem::replace(&mut self.plant, loaded.plant.clone());
         self.with(|world| {
-            let successor = |was: TagId| {
+            let successor = |was: vigia_core::TagId| {
                 let name = &before.tag(was).name;
                 loaded.plant.names.get(name).or(loaded.plant.renamed.get(name)).copied()
             };
@@ -331,6 +243,7 @@ impl VirtualPlant {
         let tag = self.plant.tag(id);
         tag.device().ok_or_else(|| format!("{} is not a link tag", tag.name))?;
         let raw = match value {
+            Ok(words @ Value::Text(_)) if tag.details.states.is_some() => Ok(tag.accept(&words)?),
             Ok(value) => Ok(tag.unscale(&value)?),
             Err(why) => Err(Reason::verbatim(why)),
         };
@@ -364,13 +277,14 @@ impl VirtualPlant {
         self.command_as(command, Origin::client("operator", "scenario"))
     }
 
-    pub(crate) fn command_as(
-        &mut self,
-        command: Command,
-        origin: Origin,
-    ) -> Result<(), WriteError> {
+    /// Gives a command as someone else.
+    pub fn command_as(&mut self, command: Command, origin: Origin) -> Result<(), WriteError> {
         let (reply, answer) = Reply::channel();
         self.with(|world| world.scanner.command(command, origin, reply));
+        // A recipe takes a step for each of its devices' answers.
+        while lock(&self.world.0).scanner.is_loading_recipe() {
+            self.with(|_| ());
+        }
         answer.try_recv().unwrap_or_else(|_| Err(WriteError::Unknown("no answer".into()))).map(drop)
     }
 
