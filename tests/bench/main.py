@@ -7,6 +7,7 @@ import forward
 import links
 import memory
 import remote
+import reports
 import scan
 import screens
 import soak
@@ -31,6 +32,7 @@ GROUPS = {
     "wire": wire.wires,
     "pci": remote.main,
     "store": store.main,
+    "reports": reports.main,
     "postgres": forward.main,
     "screens": screens.main,
     "peers": peers.main,

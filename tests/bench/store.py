@@ -5,7 +5,7 @@ import subprocess
 import time
 from datetime import datetime
 
-from harness import HEADLESS, ROOT, VIGIA, folder, load_device, observe, output, percentile, report, running, watch
+from harness import HEADLESS, VIGIA, folder, load_device, observe, output, percentile, report, running, watch
 from scan import descriptor
 
 
@@ -63,6 +63,3 @@ def main() -> None:
     throughput()
     alarm_delay()
     wear()
-    subprocess.run(
-        ["cargo", "run", "--quiet", "--release", "-p", "vigia-store", "--example", "month"], cwd=ROOT, check=True
-    )

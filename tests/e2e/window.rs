@@ -16,7 +16,7 @@ const CORNER: [usize; 4] = [0, 428, 3, 431];
 
 /// A screen whose widgets stand where they are told. The shell's bar puts them 48 lower.
 fn screen(site: &Site, name: &str, body: &str) {
-    let imports = "import { Button, PushButton, ScreenButton, Slider, SpinBox, Switch, Tank, TextField, Trend, Navigation, Tag } from \"@vigia\";";
+    let imports = "import { Button, PushButton, Recipes, Schedule, ScreenButton, Slider, SpinBox, Switch, Tank, TextField, Trend, Navigation, Tag } from \"@vigia\";";
     site.write(
         &format!("ui/{name}.slint"),
         &format!("{imports}\nexport component Screen {{\n{body}\n}}\n"),
@@ -139,6 +139,31 @@ fn the_keypad_checks_the_range_and_a_question_comes_before_its_command() {
     assert_eq!(plant.has("batch", "B7").values("run"), [false]);
     dialog_opens(dialog_closes(&display).click(100, 180)).click(520, 280);
     plant.has("run", true);
+}
+
+#[test]
+fn a_schedule_and_a_recipe_are_edited_by_touch() {
+    let site = Site::new(&format!(
+        "<tags><tag name='sp' value='20'/><tag name='night'><schedule><off date='12-25'/></schedule></tag></tags>
+         <recipes name='set' tags='sp'><recipe name='a' values='30'/></recipes>{ONE_SCREEN}"
+    ));
+    let (left, right) = (at(0, 0, 390, 380), at(400, 0, 400, 380));
+    screen(
+        &site,
+        "a",
+        &format!("Schedule {{ tag: \"night\"; {left} }} Recipes {{ recipes: \"set\"; {right} }}"),
+    );
+    let display = Display::start(&site);
+    let mut plant = display.show(&site);
+    // Add period, with its weekdays chosen, and then Add.
+    display.click(100, 401).shows([0, 75, 200, 119], INK, 2000).click(290, 241);
+    plant.latest("tag", "night.periods", |line| {
+        line["value"].to_string().contains("mon-fri 22:00-06:00")
+    });
+    dialog_opens(display.click(750, 145)).keys("4 5 Return");
+    plant.has("vigia.recipes.set.edits", 1);
+    dialog_opens(dialog_closes(&display).click(745, 401)).click(520, 280);
+    assert_eq!(plant.has("sp", 45.0).values("sp"), [20.0, 45.0]);
 }
 
 #[test]

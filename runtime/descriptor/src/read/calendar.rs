@@ -139,7 +139,9 @@ impl Owner<'_, '_> {
             node.forbid(&["rollover"], "is for a counter");
         }
         if kind == Kind::Starts {
-            Arc::make_mut(&mut self.reader.book.tags[self.id.index()].details).decimals.get_or_insert(0);
+            Arc::make_mut(&mut self.reader.book.tags[self.id.index()].details)
+                .decimals
+                .get_or_insert(0);
         }
         let own = self.tag();
         let part = Tag::new("", ValueType::F64, Source::PartOfTotal(self.id), own.scan);
