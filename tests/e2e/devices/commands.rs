@@ -85,3 +85,30 @@ fn a_pulse_that_is_begun_again_and_again_is_still_released_before_an_edit_moves_
     });
     assert_eq!(device.get("coil 3", 1), "0");
 }
+
+#[test]
+fn a_server_refuses_a_write_that_has_waited_behind_a_slow_one() {
+    use std::io::{Read, Write};
+    let port = free_port();
+    let (site, mut device) = plant_with_device(&format!(
+        "<tags><tag name='x' link='plc' holding='0' writable='true'/></tags>
+         <servers><modbus listen='127.0.0.1:{port}'><map tag='x' holding='0' writable='true'/></modbus></servers>"
+    ));
+    site.edit("config/plant.xml", "<modbus name='plc'", "<modbus name='plc' timeout='4s'");
+    let mut plant = site.run(&[]);
+    plant.has("x", 0).has("vigia.server.modbus.up", true);
+    device.slow_down(1.2);
+    let mut client = std::net::TcpStream::connect(("127.0.0.1", port)).unwrap();
+    client.write_all(&[1, 2].map(|n| [0, n, 0, 0, 0, 6, 1, 6, 0, 0, 0, n]).concat()).unwrap();
+    let mut replies = [0; 21];
+    client.read_exact(&mut replies).unwrap();
+    assert_eq!((&replies[19..], &*device.writes()), (&[0x86, 6][..], "0=1"));
+}
+
+#[test]
+fn a_bit_cannot_be_written_into_a_write_only_register() {
+    let (site, _) = plant_with_device(
+        "<tags><tag name='run' link='plc' input='0' bit='0' write-holding='80' write-bit='0'/><tag name='word' link='plc' holding='80' read='false'/></tags>",
+    );
+    assert_has(&site.vigia(&["check"]).refused(), &["write-only", "write-on and write-off"]);
+}

@@ -195,3 +195,22 @@ fn gains_repeated_names_ranges_and_units_in_cells_need_no_edit() {
         &["factor cannot be \"10 mA\""],
     );
 }
+
+#[test]
+fn bits_scale_factors_and_numbers_like_modicon_are_not_lost() {
+    let list = b"Name,Address,Bit,Type,Resolution\nRun,40002,1,BOOL,\nMode,40002,4-7,UINT,\nVolts,40003,,UINT,0.1V\n";
+    let plant = check(proposed(&check("", list).refused()), list).ok();
+    assert_has(&plant, &["holding 1 bit 1", "bits 4-7", "unit \"V\""]);
+    assert_has(
+        &check("columns='Name=name, Register=register'", b"Register,Name\n40001,a\n").refused(),
+        &["map the column to modicon"],
+    );
+    assert_has(
+        &check("columns='Name=name, At=modicon'", b"At,Name\n40014.3,a\n").refused(),
+        &["map that to bit"],
+    );
+    assert_has(
+        &check("prefix='a.'", b"Name,Holding,Scale-from,Type\nw,1,sf,i16\nsf,2,,i16\n").ok(),
+        &["scaled from holding 2"],
+    );
+}

@@ -18,7 +18,8 @@ fn split_factor(tag: &mut Element) {
     let (number, rest) = text.split_at(
         text.find(|sign: char| !sign.is_ascii_digit() && sign != '.').unwrap_or(text.len()),
     );
-    let is_word = rest.starts_with(' ')
+    // With no space, the `k` of `10k` may be a thousand.
+    let is_word = (rest.starts_with(' ') || number.contains('.'))
         && rest.trim().starts_with(|first: char| first.is_alphabetic() || "°%".contains(first));
     let rest = rest.trim();
     let is_unit = unit
@@ -46,6 +47,7 @@ pub(super) fn tidy(tag: &mut Element, is_text: bool) {
     let mut write_only = None;
     for given in &mut tag.attributes {
         match (given.name, &*letters_of(&given.value)) {
+            ("bit", _) if given.value.contains('-') => given.name = "bits",
             ("name", _) => given.value = given.value.replace([',', '"'], "").into(),
             ("writable", "r" | "ro" | "rc" | "read" | "readonly") => given.value = "false".into(),
             ("writable", "rw" | "wr" | "rwc" | "readwrite") => given.value = "true".into(),

@@ -12,7 +12,7 @@ const SAMPLE: usize = 2000;
 const MAX_WORDS: usize = 30;
 
 /// The usual headings of each attribute, the most telling first.
-const HEADINGS: [(&str, &[&str]); 6] = [
+const HEADINGS: [(&str, &[&str]); 7] = [
     (
         "name",
         &[
@@ -34,6 +34,7 @@ const HEADINGS: [(&str, &[&str]); 6] = [
         ],
     ),
     ("type", &["type", "datatype", "dataformat", "format"]),
+    ("bit", &["bit", "bits", "bitno", "bitnumber", "bitposition", "bitindex", "bitoffset"]),
     ("unit", &["unit", "units", "engineeringunits", "uom"]),
     ("description", &["description", "comment", "addresscomment", "remark", "remarks"]),
     ("factor", &["factor", "multiplier", "resolution"]),

@@ -265,8 +265,9 @@ impl<'a> Sheet<'a, '_> {
     /// Adds what the `<include>` gives to each tag.
     fn completed(&self, mut tag: Element<'a>) -> Element<'a> {
         let prefix = &self.options.prefix;
+        let is_name = |name: &str| ["name", "was", "scale-from"].contains(&&*attribute_name(name));
         for given in
-            tag.attributes.iter_mut().filter(|given| given.name == "name" && !prefix.is_empty())
+            tag.attributes.iter_mut().filter(|given| !prefix.is_empty() && is_name(given.name))
         {
             given.value = format!("{prefix}{}", given.value).into();
         }

@@ -33,7 +33,9 @@ impl Scanner {
                 _ = answer.send(self.plant.find(&tag).map(|id| self.status(id)))
             }
             Call::Samples(tags, answer) => {
-                _ = answer.send(tags.iter().map(|tag| self.sample(tag)).collect())
+                let of_whole_scan =
+                    |name| self.plant.names.get(name).map(|id| self.tags.inputs().get(*id).clone());
+                _ = answer.send(tags.iter().map(of_whole_scan).collect())
             }
             Call::Statuses(tags, answer) => {
                 let status = |name| self.plant.names.get(name).map(|id| self.status(*id));

@@ -112,7 +112,7 @@ impl Releaser<'_> {
     fn give_up(&mut self, name: &Arc<str>) {
         let Some(open) = self.pulses.close(name, self.effects) else { return };
         let message = format!(
-            "{} of {} may still be on: the pulse of {name} was not released, and no tag is there any more. Switch it off at the device",
+            "{} of {} may still be on: the pulse of {name} was not released, and no tag that is written there is left. Switch it off at the device",
             open.place.address, open.place.device
         );
         self.alarms.add_to_incident(self.plant.builtins.release, message, self.effects.now);

@@ -194,6 +194,16 @@ impl Scanner {
         match presence {
             Presence::Down(_) => self.output_control().device_changed(device, false),
             Presence::Up if before != Presence::Up => {
+                // A write on start that has waited for this device must not send a fallback for what is about to be read.
+                if self.outputs.owes_starts() && self.links.is_polled(device) {
+                    for &tag in &self.links.tags[device] {
+                        if self.tags.is_fed(tag)
+                            && self.tags.samples[tag.index()].current().is_none()
+                        {
+                            self.tags.await_again(tag, self.now.mono);
+                        }
+                    }
+                }
                 self.output_control().device_changed(device, true)
             }
             _ => {}

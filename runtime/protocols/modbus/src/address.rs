@@ -115,6 +115,16 @@ fn register(
     is_hex: Option<bool>,
     table: Option<Table>,
 ) -> Option<(Table, u16)> {
+    if !node.has("base")
+        && node
+            .text("register")
+            .is_some_and(|text| modicon(first_of(node, text), None, None).is_ok())
+    {
+        let cause = "a number such as 40001 may be Modicon notation, or an address as on the wire";
+        let cure = "if 40001 is the first holding register, map the column to modicon; otherwise give function, and base=\"0\" or \"1\"";
+        node.error_once("register", cause, cure);
+        return None;
+    }
     if table.is_none() {
         let cure =
             "add function=\"3\" for holding registers, or function=\"4\" for input registers";
@@ -207,6 +217,9 @@ fn modicon(
         (None, _) => as_written(),
     };
     found.ok_or_else(|| {
+        if text.contains('.') {
+            return "put the bit after the point into a column of its own, and map that to bit".into();
+        }
         let lost = if text.len() < 5 { ". If a spreadsheet has dropped a coil's zeros, add modicon-digits=\"5\" or \"6\"" } else { ". If the numbers are addresses as on the wire, use holding or input in place of modicon" };
         let count = digits.map_or("five or six".into(), |digits| digits.to_string());
         format!("write {count} digits, counted from 1: 00001 coil, 10001 discrete, 30001 input, 40001 or 400001 holding{lost}")

@@ -24,9 +24,9 @@ struct Area {
     stretch: usize,
 }
 
-/// The addresses that these items of one device write and that none of them reads, in rising order.
-fn write_only_addresses(config: &Config, items: &[u32]) -> Vec<(Table, u32)> {
-    let items = || items.iter().map(|index| &config.items[*index as usize]);
+/// The addresses that a device's items write and that none of them reads, in rising order.
+fn write_only_addresses(config: &Config, device: usize) -> Vec<(Table, u32)> {
+    let items = || config.items.iter().filter(|item| item.device == device);
     let written =
         items().filter(|item| !item.is_read || item.command.is_some()).map(Item::write_place);
     let mut addresses: BTreeSet<_> =
@@ -110,7 +110,8 @@ impl Block {
     /// The blocks that read these items of one device within its limits. A gap is read across only where
     /// that is cheaper than another request, or keeps tags together that are computed together.
     pub fn plan(config: &Config, mut items: Vec<u32>, due: Duration) -> Vec<Self> {
-        let barriers = write_only_addresses(config, &items);
+        let Some(first) = items.first() else { return Vec::new() };
+        let barriers = write_only_addresses(config, config.items[*first as usize].device);
         items.retain(|index| config.items[*index as usize].is_read);
         let span = |index: &u32| {
             let item = &config.items[*index as usize];

@@ -3,6 +3,7 @@
 use super::driver::Client;
 use super::frame::Framing;
 use super::{Item, Notation, address, item::Scale};
+use crate::Table;
 use std::{collections::BTreeSet, path::PathBuf};
 use std::{sync::Arc, time::Duration};
 use vigia_core::tag::Tag;
@@ -231,6 +232,8 @@ pub struct Config {
     pub groups: Vec<Arc<[TagId]>>,
     /// The lists that have Modicon addresses of six digits.
     long_lists: BTreeSet<PathBuf>,
+    /// The holding registers that are declared write-only, each with its device.
+    write_only: BTreeSet<(usize, u32)>,
 }
 
 /// Reads `mode`, whose default follows the kind of line.
@@ -294,6 +297,7 @@ impl Config {
             items: Vec::new(),
             groups: Vec::new(),
             long_lists: BTreeSet::new(),
+            write_only: BTreeSet::new(),
         }
     }
 
@@ -402,6 +406,9 @@ impl LinkConfig for Config {
         {
             self.long_lists.insert(list.into());
         }
+        if !item.is_read && item.place.table == Table::Holding {
+            self.write_only.extend(item.place.masks().map(|(address, _)| (item.device, address)));
+        }
         self.items.push(item);
         Some(point)
     }
@@ -409,6 +416,18 @@ impl LinkConfig for Config {
     fn finish_tag(&mut self, node: &Node, tag: TagId, tags: &TagBook) {
         if node.list_file().is_some_and(|list| self.long_lists.contains(list)) {
             address::warn_of_mixed_digits(node);
+        }
+        if let Some(item) = self.find(tag).map(|index| &self.items[index])
+            && let Some(command) =
+                item.command.as_ref().filter(|command| command.layout.field.is_some())
+            && command.masks().any(|(address, _)| self.write_only.contains(&(item.device, address)))
+        {
+            let cause = "another tag declares this register write-only, so its other bits cannot be read and kept";
+            node.error(
+                "write-holding",
+                cause,
+                "write the whole register: with write-on and write-off, or from an expression",
+            );
         }
         if node.has("scale-from")
             && let Some(index) = self.find(tag)

@@ -1,7 +1,7 @@
 //! Answers requests on a port or a listening socket, until told to stop.
 
 use super::frame::{Deframer, Framing, Side};
-use super::serve::{Registers, answer_in};
+use super::serve::{AfterWaiting, Registers, SLOW, answer_in};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -34,10 +34,18 @@ pub fn serve(
             port.send(&buffer[..count])?;
         }
         let gap = resyncs && count == 0;
+        let came = Instant::now();
         while deframer.find(|_| !gap) {
             heard();
-            if let Some(body) = answer_in(framing, registers, &deframer.frame().body) {
-                framing.wrap(deframer.frame().transaction, &body, &mut reply);
+            let (waited, transaction) = (came.elapsed(), deframer.frame().transaction);
+            let answer =
+                answer_in(framing, &mut AfterWaiting(registers, waited), &deframer.frame().body);
+            if !echo && came.elapsed() > waited + SLOW {
+                let count = port.receive(&mut buffer, Duration::from_millis(1)).unwrap_or(0);
+                deframer.push(&buffer[..count]);
+            }
+            if let Some(body) = answer {
+                framing.wrap(transaction, &body, &mut reply);
                 port.send(&reply)?;
             }
         }

@@ -5,7 +5,7 @@
 
 use crate::frame::{self, Deframer, Framing, Side};
 use crate::line::silence;
-use crate::serve::{Registers, answer_in};
+use crate::serve::{AfterWaiting, Registers, SLOW, answer_in};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{collections::VecDeque, io, time::Duration};
 use vigia_core::Clock;
@@ -112,9 +112,18 @@ impl<'a> Server<'a> {
         if is_silent && self.sent.as_ref().is_some_and(|sent| !sent.heard.is_empty()) {
             self.give_up_echo();
         }
+        let came = self.clock.mono();
         while let Some(request) = self.next_request(registers, is_silent) {
-            if let Some(reply) = answer_in(self.bus.framing, registers, &request) {
-                self.reply(&reply, reply == request)?;
+            let began = self.clock.mono();
+            match answer_in(self.bus.framing, &mut AfterWaiting(registers, began - came), &request)
+            {
+                Some(reply) => self.reply(&reply, reply == request)?,
+                None if self.clock.mono() > began + SLOW => _ = self.receive(Duration::ZERO)?,
+                None => {}
+            }
+            // Under strict timing, what came while the server was busy has lost its times.
+            if self.bus.is_strict && !self.burst.is_empty() && self.clock.mono() > began + SLOW {
+                self.is_spoiled = true;
             }
             // More may have come while the reply waited.
             is_silent &= self.clock.mono() >= self.heard_at + self.gap();

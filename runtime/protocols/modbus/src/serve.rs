@@ -2,6 +2,7 @@
 
 use super::pdu::{Exception, Request};
 use super::{Table, frame::Framing};
+use std::time::Duration;
 
 /// What stands behind some unit ids. A coil or discrete is a register that holds 0 or 1.
 pub trait Registers {
@@ -18,6 +19,43 @@ pub trait Registers {
     /// Writes registers.
     fn write(&mut self, unit: u8, table: Table, start: u16, words: &[u16])
     -> Result<(), Exception>;
+}
+
+/// A write that has waited this long behind other requests is refused, since its client may have given up.
+const WRITE_PATIENCE: Duration = Duration::from_secs(1);
+/// After a request that took this long, a server looks for what has come meanwhile.
+pub(crate) const SLOW: Duration = Duration::from_millis(20);
+
+/// Registers for a request that may have waited this long.
+pub(crate) struct AfterWaiting<'a>(pub &'a mut dyn Registers, pub Duration);
+
+impl Registers for AfterWaiting<'_> {
+    fn has_unit(&self, unit: u8) -> bool {
+        self.0.has_unit(unit)
+    }
+
+    fn read(
+        &mut self,
+        unit: u8,
+        table: Table,
+        start: u16,
+        count: u16,
+    ) -> Result<Vec<u16>, Exception> {
+        self.0.read(unit, table, start, count)
+    }
+
+    fn write(
+        &mut self,
+        unit: u8,
+        table: Table,
+        start: u16,
+        words: &[u16],
+    ) -> Result<(), Exception> {
+        if self.1 > WRITE_PATIENCE {
+            return Err(Exception::BUSY);
+        }
+        self.0.write(unit, table, start, words)
+    }
 }
 
 /// The unit id that reaches all devices on a serial line. None of them answers it.

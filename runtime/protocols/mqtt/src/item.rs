@@ -106,7 +106,15 @@ impl Item {
             None if payload.text()?.is_empty() => return Err(reasons::empty_message()),
             None => payload.text()?.into(),
             Some(path) => match path.find(payload.json()?) {
-                None => return Ok(None),
+                None => {
+                    return match path.reached(payload.json()?) {
+                        Json::Object(_) | Json::Array(_) => Ok(None),
+                        Json::Null => Err(reasons::null_value()),
+                        other => {
+                            Err(reasons::value_on_the_way(format!("{:.40}", other.to_string())))
+                        }
+                    };
+                }
                 Some(Json::Null) => return Err(reasons::null_value()),
                 Some(found) => {
                     let whole = payload.json()?;

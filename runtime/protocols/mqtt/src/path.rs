@@ -68,13 +68,18 @@ impl Path {
     }
 
     /// What a message has where the path leaves it.
-    pub fn keys_near(&self, message: &Json) -> String {
+    pub fn reached<'a>(&self, message: &'a Json) -> &'a Json {
         let mut reached = message;
         for step in &self.0 {
             let Some(next) = step_into(reached, step) else { break };
             reached = next;
         }
-        match reached {
+        reached
+    }
+
+    /// The same in words.
+    pub fn keys_near(&self, message: &Json) -> String {
+        match self.reached(message) {
             Json::Object(fields) if !fields.is_empty() => {
                 let keys = fields.keys().take(SHOWN_KEYS).map(|key| format!("\"{key:.40}\""));
                 format!("the keys {}", keys.collect::<Vec<_>>().join(", "))

@@ -24,6 +24,7 @@ vigia_core::reasons! {
     lacks_path(topic, path, keys) = "no message on {topic} has had {path} yet; the last one had {keys}";
     not_a_number(why: Reason) = "{why}; if it is no number, give the tag a type, or the words on and off";
     null_value() = "the message has null for it";
+    value_on_the_way(value) = "the message has {value} where the json path needs an object or a list";
     not_a_value(keys) = "the message has no single value there, but {keys}; make the json path longer";
     neither_code(code, on, off) = "the message has {code}, which is neither on ({on}) nor off ({off})";
     too_large(topic, size) = "a message of {size} bytes on {topic} is above the limit of 256 KiB";

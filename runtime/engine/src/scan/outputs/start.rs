@@ -24,9 +24,13 @@ impl Outputs {
         self.starts.owed.get(&adapter)
     }
 
+    pub fn owes_starts(&self) -> bool {
+        !self.starts.owed.is_empty()
+    }
+
     /// Something that a write on start may wait for has happened.
     pub fn review_start(&mut self, id: TagId) {
-        if !self.starts.owed.is_empty() {
+        if self.owes_starts() {
             self.starts.to_review.insert(id);
         }
     }

@@ -34,6 +34,7 @@ struct Unit {
 
 pub(super) struct Connection {
     line: Line,
+    host: Host,
     opened_at: Duration,
     /// How many replies it has carried.
     replies: usize,
@@ -52,6 +53,10 @@ pub(super) struct Client {
     scanned: Vec<bool>,
     overrun: Overrun,
     rounds: Rounds,
+    /// The host that was last read.
+    host: Host,
+    /// The last connection ended after one reply, so the next may too.
+    closes_after_reply: bool,
     /// The supervisor has been asked for a new connection, for an exchange outside the scan.
     is_reopening: bool,
     /// The replies so far to the write that waits for it.
@@ -170,6 +175,8 @@ impl Driver for Client {
             next: None,
             overrun: Overrun::default(),
             rounds: Rounds::new(&config.groups),
+            host: Host::Main,
+            closes_after_reply: false,
             is_reopening: false,
             interrupted_write: Vec::new(),
             config,
@@ -195,7 +202,7 @@ impl Driver for Client {
             timeout,
         )
         .await?;
-        Ok(Connection { line, opened_at: context.clock.mono(), replies: 0, silent: 0 })
+        Ok(Connection { line, host, opened_at: context.clock.mono(), replies: 0, silent: 0 })
     }
 
     /// A gateway takes connections even while its devices are gone, so it takes a real read to tell.

@@ -23,6 +23,7 @@ impl Client {
         self.overrun.exchanged(connection.line.free_at().max(now) - started);
         connection.replies = connection.replies.saturating_add(1);
         connection.silent = 0;
+        self.closes_after_reply &= connection.replies == 1;
         let unit = &mut self.units[device];
         unit.failures = 0;
         unit.ready_at = now + self.config.devices[device].request_delay;
@@ -66,6 +67,10 @@ impl Client {
         reporter: &mut Reporter,
     ) -> Result<(), Loss> {
         let started = self.context.clock.mono();
+        // No scan is made of two hosts' replies.
+        if std::mem::replace(&mut self.host, connection.host) != connection.host {
+            self.rounds.restart(reporter);
+        }
         let Some((block, later)) = self.blocks[index..].split_first_mut() else { return Ok(()) };
         let device = block.device;
         let settings = &self.config.devices[device];
@@ -233,7 +238,7 @@ impl Client {
 
     /// A line that had worked is opened again at once, since devices drop idle connections.
     pub(super) fn broke(
-        &self,
+        &mut self,
         connection: &Connection,
         device: usize,
         why: Reason,
@@ -242,6 +247,7 @@ impl Client {
         if connection.replies == 0 {
             return Loss::Lost(why);
         }
+        self.closes_after_reply = connection.replies == 1;
         reporter.push(Report::Failure(device, why.clone()));
         // A line that never lasts from one scan to the next is only dropped for being idle.
         if connection.replies > self.blocks.len() {

@@ -128,12 +128,7 @@ impl Client {
             return Err(Failure::failed(format!("the device is down: {why}")));
         }
         reporter.flush();
-        // A connection that was just made for this exchange is used in any case, so that the tries come to an end.
         let is_reopened = std::mem::take(&mut self.is_reopening);
-        if !is_reopened && connection.line.drain().await.is_err() {
-            self.is_reopening = true;
-            return Err(Failure::Closed { has_acted: false });
-        }
         let clock = self.context.clock.clone();
         let started =
             clock.mono().max(self.ready_at(device, connection)).max(connection.line.free_at());
@@ -141,6 +136,13 @@ impl Client {
             return Err(Failure::failed("it expired before it could be sent"));
         }
         self.context.sleep_until(started).await;
+        // A connection that was just made for this exchange is used in any case, so that the tries come to an end.
+        let is_used_up = self.closes_after_reply && connection.replies > 0;
+        if !is_reopened && (is_used_up || connection.line.drain().await.is_err()) {
+            self.closes_after_reply = connection.replies == 1;
+            self.is_reopening = true;
+            return Err(Failure::Closed { has_acted: false });
+        }
         let settings = &self.config.devices[device];
         let failure = match connection
             .line

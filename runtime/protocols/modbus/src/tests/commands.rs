@@ -72,3 +72,24 @@ fn a_write_of_several_requests_goes_on_when_the_device_closes_after_each_reply()
     assert_eq!(plc.state().writes, [(0, vec![0x12AB]), (1, vec![0xCD34])]);
     assert_eq!(rig.presence(0), [true]);
 }
+
+#[test]
+fn a_device_that_closes_a_little_after_each_reply_gets_each_write_on_a_new_connection() {
+    let plc = Plc::default();
+    let mut rig = plc.rig(TCP, &tag("x", "holding='0' bit='1'"));
+    rig.wire().closes_after_reply = true;
+    rig.run(250).wire().closes_after_reply = false;
+    let before = rig.wire().opened.len();
+    assert_eq!(rig.write("x", true), Ok(()));
+    assert_eq!((rig.wire().opened.len() - before, plc.state().writes.len()), (2, 1));
+}
+
+#[test]
+fn a_write_only_register_is_not_read_when_its_tag_is_switched_off() {
+    let tags = tag("a", "holding='8'")
+        + tag("w", "holding='9' read='false'").as_str()
+        + tag("b", "holding='10'").as_str();
+    let mut rig = Plc::default().rig(RTU, &tags);
+    rig.scan("w", false);
+    assert!(extents(&rig.run(300).take_sent()).iter().all(|extent| extent.1 == 1));
+}

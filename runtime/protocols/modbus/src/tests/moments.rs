@@ -68,3 +68,19 @@ fn a_group_in_two_requests_is_complete_only_after_the_second() {
     };
     assert_eq!(rig.run(190).reports.iter().filter_map(step).collect::<String>(), "PRPRCPRPRC");
 }
+
+#[test]
+fn a_scan_begins_again_on_the_backup_host() {
+    let tags = tag("a", "holding='0'")
+        + tag("b", "holding='500'").as_str()
+        + "<tag name='sum' expr='a + b'/>";
+    let plc = Plc::holding(0, &[10]);
+    let mut rig = plc.rig("<modbus name='plc' host='plc' backup-host='spare'/>", &tags);
+    rig.run(115).wire().refusing = vec!["plc:502"];
+    rig.wire().break_lines();
+    plc.set(0, &[20]);
+    let before = rig.reports.len();
+    while !rig.run(1).reports[before..].iter().any(|report| matches!(report, Report::Complete(_))) {
+    }
+    assert_eq!(rig.get("a"), "20");
+}

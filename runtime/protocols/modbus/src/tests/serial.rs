@@ -179,3 +179,37 @@ proptest! {
         prop_assert_eq!((outcome.writes, outcome.replies().pop()), (1, Some(hex(WRITE))));
     }
 }
+
+/// Each write takes 600 ms.
+struct Slow<'a>(&'a VirtualClock, usize);
+
+impl Registers for Slow<'_> {
+    fn has_unit(&self, unit: u8) -> bool {
+        unit == 1
+    }
+
+    fn read(&mut self, _: u8, _: Table, _: u16, _: u16) -> Result<Vec<u16>, Exception> {
+        Err(Exception::ADDRESS)
+    }
+
+    fn write(&mut self, _: u8, _: Table, _: u16, _: &[u16]) -> Result<(), Exception> {
+        self.0.sleep(ms(600));
+        self.1 += 1;
+        Ok(())
+    }
+}
+
+#[test]
+fn writes_that_have_waited_behind_slow_ones_are_not_carried_out_late() {
+    let clock = VirtualClock::default();
+    let arriving =
+        (1..=8).map(|n| (ms(100 * n), hex(WRITE))).chain([(ms(2500), hex(WRITE))]).collect();
+    let mut line = Line { clock: &clock, arriving, sent: Vec::new(), echoes: false };
+    let bus = Bus { framing: Framing::Rtu, character: ms(1), echo: Some(false), is_strict: false };
+    let (mut server, mut registers) =
+        (Server::start(&mut line, bus, &clock).unwrap(), Slow(&clock, 0));
+    while clock.mono() < ms(9000) {
+        server.step(&mut registers).unwrap();
+    }
+    assert_eq!(registers.1, 3);
+}

@@ -54,6 +54,12 @@ fn each_gadgets_message_gives_its_value() {
         (STATUS, "json='output' type='bool'", "true"),
         (STATUS, "json='aenergy.by_minute[0]'", "45.199"),
         (STATUS, "json='temperature.tC'", "bad: the message has null for it"),
+        (STATUS, "json='temperature.tC.mean'", "bad: the message has null for it"),
+        (
+            r#"{"E":"error"}"#,
+            "json='E.P'",
+            "bad: the message has \"error\" where the json path needs an object or a list",
+        ),
         (EVENT, "json='params.switch:0.output' type='bool'", "false"),
         ("off", "on='on' off='off'", "false"),
         ("overpower", "type='string'", "overpower"),
