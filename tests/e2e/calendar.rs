@@ -107,3 +107,20 @@ fn an_edit_of_the_zone_is_no_event() {
     plant.has("late", !before).set("mark", 1).stop();
     assert!(!plant.seen.iter().any(|line| line["event"] == "alarm"));
 }
+
+#[test]
+fn a_counter_that_restarts_or_is_preset_while_lost_invents_nothing() {
+    let site = site_in(
+        "UTC",
+        "<links><modbus name='plc' host='plc'/></links>
+         <tags><tag name='m' link='plc' holding='0'/><tag name='c'><total kind='counter' of='m' rollover='65536' reset='day'/></tag></tags>",
+    );
+    site.write(
+        "a.scenario",
+        "scenario zero for a moment, over the end of a day\nat 2026-03-02 05:58\nset m 60000\nset m 60010\nset m 0\nwait 5m\nset m 60021\nexpect c.previous = 10\nexpect c = 11
+         scenario a restart\nset m 40000\nset m 0\nset m 5\nexpect c = 5
+         scenario a rollover\nset m 65530\nset m 0\nset m 30000\nset m 60000\nset m 7\nexpect c = 65549
+         scenario a preset\nset m 1000\nfail plc\nset m 1300\nwrite c 1300\nrestore plc\nset m 1301\nexpect c = 1301",
+    );
+    site.vigia(&["test", "a.scenario"]).ok();
+}

@@ -7,8 +7,8 @@ use serde_json::json;
 #[test]
 fn a_state_has_its_words_in_json_logs_alarms_and_history() {
     let site = Site::new(
-        "<tags><tag name='pump' value='0' states='0=Stopped, 3==Fault' history='true'/></tags>
-         <alarms><alarm name='tripped' tags='pump' type='state' value='3'/></alarms>",
+        "<tags><tag name='pump' value='Stopped' states='0=Stopped, 3==Fault' history='true'/></tags>
+         <alarms><alarm name='tripped' tags='pump' type='state' value='-fault'/></alarms>",
     );
     assert_has(&site.vigia(&["check"]).refused(), &["put a comma before the next code"]);
     site.edit("config/plant.xml", "==Fault", "=-Fault");
@@ -18,6 +18,8 @@ fn a_state_has_its_words_in_json_logs_alarms_and_history() {
         .latest("tag", "pump", |line| line["value"] == 3.0 && line["text"] == "-Fault");
     plant.latest("alarm", "tripped", |line| line["message"] == "pump is -Fault");
     assert_has(plant.try_set("pump", "Runing")["error"].as_str().unwrap(), &["Stopped"]);
+    assert_eq!(plant.try_set("pump", 7)["ok"], false);
+    site.apply(&plant, "history='true'", "history='true' max='9'");
     plant.set("pump", 7).stop();
     assert_has(&site.log("audit"), &["-Fault", "Stopped"]);
     assert_has(
@@ -51,6 +53,7 @@ fn a_limit_that_turns_bad_holds_and_is_alarmed() {
     site.write(
         "a.scenario",
         "set limit 80\nwait 1s\nfail plc\nwait 5s\nexpect alarm vigia.alarm.hot.limit unacked\nset temp 81\nexpect alarm hot unacked
+         spoil limit\noff 1m\nwait 1m\nexpect alarm hot unacked
          set limit 90\nrestore plc\nwait 5s\nexpect alarm hot returned\nexpect alarm vigia.alarm.hot.limit returned",
     );
     site.vigia(&["test", "a.scenario"]).ok();

@@ -38,7 +38,7 @@ fn the_command_line_stdio_and_the_library_give_one_answer() {
     let mut plant = site.run(&[]);
     plant.set("pump", 2).set("pump", 0).set("pump", 2);
     until("both starts are counted", || {
-        plant.send(json!({"history": "pump", "statistic": "count", "state": "On"}));
+        plant.send(json!({"history": "pump", "statistic": "count", "state": "On", "from": "1d"}));
         plant.next("its answer", |line| line["event"] == "history")["samples"][0]["value"] == 2.0
     });
     plant.send(json!({"history": "pump", "statistic": "time", "state": "Fast"}));

@@ -41,6 +41,8 @@ fn a_recipe_is_compared_loaded_edited_and_kept_through_a_kill_and_renames() {
     let refusal =
         ask(&mut plant, json!({"recipe": "bake", "save": "Rolls", "values": {"speed": 700}}));
     assert_has(refusal["error"].as_str().unwrap(), &["speed", "100"]);
+    let slip = ask(&mut plant, json!({"recipe": "bake", "save": "Rolls", "value": {"speed": 1}}));
+    assert_has(slip["error"].as_str().unwrap(), &["has no field"]);
     ask(&mut plant, json!({"recipe": "bake", "delete": "Bread"}));
     plant.process.end(Signal::KILL);
 
@@ -54,7 +56,11 @@ fn a_recipe_is_compared_loaded_edited_and_kept_through_a_kill_and_renames() {
     assert_eq!(device.writes(), "0=50 1=220 2=1");
     assert_has(
         &site.log("audit"),
-        &["loaded recipe \"Bread\" of bake: done", "deleted recipe \"Bread\""],
+        &[
+            "loaded recipe \"Bread\" of bake: done",
+            "deleted recipe \"Bread\"",
+            "speed = 70 (was fan = 1, heat = 220, speed = 50)",
+        ],
     );
 }
 
@@ -131,4 +137,21 @@ fn no_recipe_loads_once_its_edits_are_lost() {
     ask(&mut plant, json!({"recipe": "set", "save": "b"}));
     ask(&mut plant, json!({"recipe": "set", "load": "a"}));
     plant.has("x", 1.0);
+}
+
+#[test]
+fn a_forced_value_is_neither_the_plants_nor_written() {
+    let port = free_port().to_string();
+    let (site, mut device) = (site(&port, ""), Device::start("tcp", &port));
+    let mut plant = started(&site);
+    device.slow_down(0.3);
+    plant
+        .send(json!({"recipe": "bake", "load": "Bread", "id": 1}))
+        .send(json!({"set": "fan", "property": "provider", "value": false}));
+    assert_has(
+        &plant.next("its answer", |line| line["id"] == 1).to_string(),
+        &["2 of 3", "its provider is off"],
+    );
+    plant.set("fan", 1).has("heat", 220).has("speed", 50);
+    assert_eq!(ask(&mut plant, json!({"recipe": "bake"}))["recipes"][0]["differs"], json!(["fan"]));
 }

@@ -31,3 +31,16 @@ fn the_simulator_plays_the_model_for_a_plant_that_never_runs_it() {
     plant.has("level", 1.0).stop();
     assert!(!site.log("audit").contains("level") && !site.log("alarms").contains("vigia.model"));
 }
+
+#[test]
+fn nothing_is_concluded_from_a_tag_before_the_models_first_step() {
+    let site = Site::new(
+        r#"<links><modbus name='plc' host='plc'/></links>
+           <tags><tag name='meter' link='plc' input='0'/><tag name='used'><total kind='counter' of='meter'/></tag></tags>
+           <alarms><alarm name='low' tags='meter' type='min' value='1'/></alarms>
+           <model every='50ms'>write("meter", if event.kind == "start" { 500 } else { 503 });</model>"#,
+    );
+    let mut plant = site.run(&["--simulate"]);
+    plant.has("used", 3.0);
+    assert!(plant.seen.iter().all(|line| line["event"] != "alarm"));
+}

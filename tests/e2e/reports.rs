@@ -108,3 +108,73 @@ fn what_fell_due_while_the_plant_was_off_is_made_at_its_start_and_mailed_after_a
             && peer.lines.try_recv().is_err()
     );
 }
+
+#[test]
+fn no_row_reaches_outside_a_shift_that_begins_at_half_past() {
+    let site = Site::new(
+        "<tags><tag name='f' value='60' history='true'/><tag name='v'><total kind='integral' of='f' per='1h' reset='shift'/></tag></tags>
+         <reports><report name='a' every='shift' tags='v, f'/><report name='b' every='shift' interval='3h' tags='v'/></reports>",
+    );
+    site.edit(
+        "config/plant.xml",
+        "scan='100ms'",
+        "scan='1m' timezone='UTC' shifts='06:30, 14:30, 22:30'",
+    );
+    site.write(
+        "a.scenario",
+        r#"at 2026-03-02 06:00
+           wait 510m
+           set f 600
+           wait 2h
+           expect report a last "06:30,30.00,100,60.00,60.00,60.00,100"
+           expect report a last "14:00,30.00,100,60.00,60.00,60.00,100"
+           expect report b last "06:30,150.00,100"
+           expect report b last "12:00,150.00,100""#,
+    );
+    site.vigia(&["test", "a.scenario"]).ok();
+}
+
+#[test]
+fn a_renamed_alarm_is_one_line_with_all_its_notes() {
+    let site = Site::new(&format!(
+        "{TAGS}<reports><report name='year' every='year' format='csv'/></reports>"
+    ));
+    let mut plant = site.run(&[]);
+    plant
+        .set("level", 95)
+        .send(json!({"note": "full", "reason": "first", "id": 1}))
+        .next("its answer", |line| line["id"] == 1);
+    site.apply(&plant, "name='full'", "name='brim' was='full'");
+    plant.send(json!({"ack": "brim", "reason": "second"})).alarm("brim", "acked").stop();
+    site.vigia(&["report", "--name", "year", "-o", "a.csv"]).ok();
+    let lines: Vec<String> = site
+        .read("a.csv")
+        .lines()
+        .filter(|line| line.contains("level is"))
+        .map(String::from)
+        .collect();
+    assert_eq!(lines.len(), 1, "{lines:?}");
+    assert_has(&lines[0], &["brim", "first", "second"]);
+}
+
+#[test]
+fn a_screen_that_names_what_the_plant_lacks_is_refused() {
+    let site = Site::new(&format!(
+        "{TAGS}<reports><report name='daily' every='day'/></reports><screens><screen file='../a.slint'/></screens>"
+    ));
+    site.write(
+        "a.slint",
+        r#"import { Recipes, ReportButton, Statistic, Total } from "@vigia";
+           export component A { Recipes { recipes: "x"; } ReportButton { report: "dayly"; } Total { tag: "level"; }
+             Statistic { tag: "level"; statistic: "men"; period: "shfit"; state: "Fast"; } }"#,
+    );
+    let unknown = [
+        "no set of recipes",
+        "mean \"daily\"",
+        "no total named",
+        "mean \"mean\"",
+        "mean \"shift\"",
+        "no state named",
+    ];
+    assert_has(&site.vigia(&["check"]).refused(), &unknown);
+}

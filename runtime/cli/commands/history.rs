@@ -96,7 +96,9 @@ fn reduced(
     row: Row,
 ) -> Outcome {
     let known = plant.names.get(tag).map(|id| plant.tag(*id));
-    if known.is_some_and(|tag| matches!(tag.kind, ValueType::Text | ValueType::Time)) {
+    if arguments.statistic.as_deref().is_none_or(|name| name == "mean")
+        && known.is_some_and(|tag| matches!(tag.kind, ValueType::Text | ValueType::Time))
+    {
         return Err(
             format!("tag \"{tag}\" is no number, so it has no mean; leave out --every").into()
         );

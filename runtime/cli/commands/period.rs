@@ -2,9 +2,9 @@
 
 use super::Outcome;
 use vigia_core::Timestamp;
-use vigia_core::time::{millis, parse_duration};
 use vigia_engine::Loaded;
 pub use vigia_engine::now;
+use vigia_engine::wire::time;
 use vigia_store::History;
 
 /// As it is typed. A local time means something only once the plant's zone is known.
@@ -39,17 +39,6 @@ impl Arguments {
 
 fn checked(text: &str) -> Result<String, String> {
     time(text).map(|_| text.into())
-}
-
-fn time(text: &str) -> Result<Timestamp, String> {
-    let ago = text
-        .ends_with(char::is_alphabetic)
-        .then(|| parse_duration(text.trim_start_matches('-')).ok())
-        .flatten();
-    ago.map_or_else(
-        || if text == "now" { Ok(now()) } else { text.parse() },
-        |ago| Ok(Timestamp::from_millis(now().millis() - millis(ago))),
-    )
 }
 
 /// The start of the interval that holds a time. Intervals begin at round local times.

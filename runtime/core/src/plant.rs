@@ -78,6 +78,8 @@ pub struct Service {
     pub name: Arc<str>,
     /// Its type and settings, for people.
     pub summary: String,
+    /// The names of the reports that it makes.
+    pub reports: Vec<String>,
     /// The tag that says it works.
     pub up: TagId,
     /// The alarm that says it does not.

@@ -284,11 +284,23 @@ impl Tag {
             .map_err(|why| reasons::scaled_does_not_fit(value, why))
     }
 
+    /// The value of its state that has these words.
+    pub fn state(&self, words: &str) -> Option<Value> {
+        Some(self.shown_kind().restate(self.details.states.as_ref()?.code(words)?.into()))
+    }
+
     /// The wire's value for a write, if it fits the type and the range.
     pub fn accept(&self, value: &Value) -> Result<Value, Reason> {
-        if let Some((states, words)) = self.details.states.as_ref().zip(value.as_str()) {
-            let code = states.code(words).ok_or_else(|| reasons::no_such_state(words, states))?;
-            return self.accept(&self.shown_kind().restate(code.into()));
+        if let Some(states) = &self.details.states {
+            let is_listed = states.iter().any(|(code, _)| value.as_f64() == Some(code as f64));
+            let has_range = self.details.min.or(self.details.max).is_some();
+            if let Some(state) = value.as_str().and_then(|words| self.state(words)) {
+                return self.accept(&state);
+            } else if value.as_str().is_some()
+                || !(is_listed || has_range || self.shown_kind() == ValueType::Bool)
+            {
+                return Err(reasons::no_such_state(value, states));
+            }
         }
         let raw = self.unscale(value)?;
         if let Some(text) = raw.as_str().filter(|_| self.details.holds_schedule) {

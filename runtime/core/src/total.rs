@@ -105,6 +105,8 @@ pub struct Entry {
     pub start: Timestamp,
     /// When it ends.
     pub end: Timestamp,
+    /// See [`Ledger::lap`].
+    pub lap: u32,
     /// Its sum.
     pub sum: Sum,
 }
@@ -131,6 +133,8 @@ pub struct Ledger {
     pub basis: String,
     /// The time that it has been brought up to.
     pub time: Timestamp,
+    /// How often an engineer has set the clock back. A period that is gone through again has a sum for each time.
+    pub lap: u32,
     /// The period that is running.
     pub running: Sum,
     /// The one before it, once there is one.
@@ -166,6 +170,7 @@ impl Ledger {
             meaning: total.meaning(),
             basis: String::new(),
             time: now,
+            lap: 0,
             running,
             previous: None,
             baseline: None,
@@ -181,6 +186,10 @@ impl Ledger {
             }
             return;
         };
+        // One that never resets begins at its first reading, if that comes soon.
+        if total.reset.is_none() && self.running.known == 0 && self.running.unknown <= SLACK {
+            self.running.unknown = 0;
+        }
         self.running.known += elapsed;
         self.running.is_simulated |= is_simulated;
         match total.kind {
@@ -218,7 +227,7 @@ impl Ledger {
                 }
                 let (start, _) = calendar.bounds(reset, now);
                 began = Some(start);
-                closed = Some(Entry { start: first, end, sum: self.running });
+                closed = Some(Entry { start: first, end, lap: self.lap, sum: self.running });
                 // Where whole periods have gone by, nothing is known of the last of them.
                 let skipped = Sum { unknown: 1, ..Sum::default() };
                 self.previous = Some(if start <= end { self.running } else { skipped });
@@ -264,7 +273,9 @@ impl Ledger {
         }
         let wrapped = |from: f64, to: f64| {
             rollover.and_then(|end| {
-                Some(end - from + to).filter(|step| (0.0..end / 2.0).contains(step))
+                // A long step hardly ever ends at exactly 0, and a device that restarts often does.
+                let longest = if to == 0.0 { (end / 100.0).max(100.0) } else { end };
+                Some(end - from + to).filter(|step| (0.0..longest.min(end / 2.0)).contains(step))
             })
         };
         let (step, outcome) = match (before.before_drop, wrapped(before.last, value)) {

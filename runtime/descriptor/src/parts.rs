@@ -45,6 +45,8 @@ pub struct LinkShape {
 pub struct ServiceShape {
     /// Why it may not run in a plant that has no accounts, if it may not.
     pub needs_accounts: Option<String>,
+    /// The names of the reports that it makes.
+    pub reports: Vec<String>,
     /// If it has a backlog, the unit in which that is counted.
     pub waiting: Option<&'static str>,
     /// Whether it sends history on, which must then be kept for it.

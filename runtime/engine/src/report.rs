@@ -90,7 +90,12 @@ impl Loaded {
 
     /// The names of its reports.
     pub fn reports(&self) -> Vec<&str> {
-        self.services.iter().flat_map(|service| service.reports()).collect()
+        self.plant
+            .services
+            .iter()
+            .flat_map(|service| &service.reports)
+            .map(String::as_str)
+            .collect()
     }
 
     /// Makes one.

@@ -44,10 +44,6 @@ pub trait ServiceConfig: Any + Send + Sync {
     fn send_parcel(&self, _parcel: &Parcel) -> Result<(), Undelivered> {
         Err(Undelivered::Refused("this server sends no mail".into()))
     }
-    /// The names of the reports that it makes.
-    fn reports(&self) -> Vec<&str> {
-        Vec::new()
-    }
     /// Makes a report, if that is one of its own.
     fn make_report(
         &self,

@@ -10,6 +10,10 @@ use serde_json::{Value as Json, json};
 use vigia_core::Value;
 use vigia_core::command::Done;
 use vigia_core::tag::{PROPERTIES, Property};
+use vigia_core::{
+    Timestamp,
+    time::{millis, parse_duration},
+};
 
 /// A write to a tag, from `{"value"}` with an optional `"property"` or `"again"`.
 pub fn write(tag: &str, body: &Json) -> Result<Command, String> {
@@ -37,6 +41,18 @@ pub fn run(script: &str, body: &Json) -> Result<Command, String> {
     Ok(Command::Run(script.into(), values(body)?))
 }
 
+/// Reads a time, `now`, or a time ago such as `2h`.
+pub fn time(text: &str) -> Result<Timestamp, String> {
+    let ago = text
+        .ends_with(char::is_alphabetic)
+        .then(|| parse_duration(text.trim_start_matches('-')).ok())
+        .flatten();
+    ago.map_or_else(
+        || if text == "now" { Ok(crate::now()) } else { text.parse() },
+        |ago| Ok(Timestamp::from_millis(crate::now().millis() - millis(ago))),
+    )
+}
+
 /// A command for a set of recipes, from `{"load"}`, `{"delete"}`, or `{"save"}` with optional `"values"` by their tags.
 pub fn recipe(set: &str, body: &Json) -> Result<Command, String> {
     let given: Vec<&str> =
@@ -44,6 +60,12 @@ pub fn recipe(set: &str, body: &Json) -> Result<Command, String> {
     let [verb] = given[..] else {
         return Err("a command for a recipe has one of load, save and delete".into());
     };
+    let mut fields = body.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+    if let Some((other, _)) = fields.find(|(field, _)| *field != verb && *field != "values") {
+        return Err(format!(
+            "a command for a recipe has no field \"{other:.40}\"; its values go into \"values\""
+        ));
+    }
     let name = text(body, verb)?.to_owned();
     let command = match (verb, optional(body, "values")?) {
         ("load", None) => RecipeCommand::Load(name),

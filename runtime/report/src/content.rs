@@ -81,7 +81,8 @@ impl Gatherer<'_> {
             to: self.to,
             every: Some(self.report.interval),
         };
-        let mut rows = self.request.history.answer(self.plant, &question)?;
+        let end = self.plant.calendar.bounds(self.report.every, self.from).1;
+        let mut rows = self.request.history.answer_within(self.plant, &question, end)?;
         question.every = Some(Every::Calendar(self.report.every));
         rows.extend(self.request.history.answer(self.plant, &question)?);
         self.is_simulated |= rows.iter().any(|row| row.is_simulated);
@@ -174,11 +175,19 @@ impl Gatherer<'_> {
         );
         let mut occurrences: Vec<(&AlarmEvent, Vec<String>)> = Vec::new();
         let mut places = HashMap::new();
+        let mut renamed = None;
         for event in &events {
             let status = &event.status;
             let has_stood = status.raised.is_some_and(|raised| raised < self.to)
                 && status.cleared.is_none_or(|cleared| cleared >= self.from);
             let key = (alarm::key(event), status.raised.map(Timestamp::millis));
+            // A rename is two events: one ends the old name, and the next goes on with the same occurrence.
+            if event.change == AlarmChange::Renamed {
+                match renamed.take().filter(|(raised, _)| *raised == key.1) {
+                    Some((_, place)) => _ = places.insert(key.clone(), place),
+                    None => renamed = places.get(&key).map(|place| (key.1, *place)),
+                }
+            }
             if !places.contains_key(&key)
                 && !has_stood
                 && !(self.from..self.to).contains(&event.time)
@@ -251,7 +260,7 @@ impl Content {
             remarks.push("SIMULATED values have gone into this report.".into());
         }
         if series.iter().flat_map(|own| &own.coverage).any(|percent| *percent < 100.0) {
-            remarks.push("Some values are incomplete. \"known\" is the percentage of the interval that they cover.".into());
+            remarks.push("Some values are incomplete (*). \"known\" is the percentage of the interval that they cover.".into());
         }
         Ok(Self {
             plant: plant.name.clone(),

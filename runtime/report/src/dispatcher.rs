@@ -17,6 +17,8 @@ const MAX_LATE: usize = 100;
 const MAX_MAILS: usize = 1000;
 /// The milliseconds before a report or a mail that has failed is tried again.
 const RETRY: i64 = 30_000;
+/// Those between two removals of old files.
+const PURGE: i64 = 1_800_000;
 
 /// One report on its way to one address.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -70,6 +72,7 @@ pub struct Dispatcher {
     steady: Option<(i64, i64)>,
     /// For each report and each address that has failed, when and why.
     failures: BTreeMap<String, (i64, String)>,
+    purged: Option<i64>,
     told: Option<(Result<(), String>, u64)>,
 }
 
@@ -128,6 +131,20 @@ impl Dispatcher {
                 around,
                 now - since >= around.settling,
                 &mut progress,
+            );
+        }
+        if now - since >= around.settling
+            && self.purged.is_none_or(|last| !(0..PURGE).contains(&(now - last)))
+        {
+            self.purged = Some(now);
+            let is_waiting = |name: &str| {
+                outbox.mails.iter().flat_map(|mail| &mail.files).any(|file| file.ends_with(name))
+            };
+            folder::purge(
+                config,
+                &config.folder(&around.loaded.plant, around.is_simulation),
+                around.now,
+                is_waiting,
             );
         }
         // A mail goes only once its report is noted as made, or a kill would have it made and mailed again.
@@ -245,10 +262,6 @@ impl Dispatcher {
                 mail.subject, mail.to
             ));
         }
-        let is_waiting = |name: &str| {
-            outbox.mails.iter().flat_map(|mail| &mail.files).any(|file| file.ends_with(name))
-        };
-        folder::purge(config, &config.folder(plant, around.is_simulation), now, is_waiting);
     }
 
     /// An address that fails holds up no other.

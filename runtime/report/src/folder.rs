@@ -27,7 +27,8 @@ pub(crate) fn stem(
     )
 }
 
-/// Removes the files of declared reports that were written longer ago than they are kept, but for those that are `wanted`.
+/// Removes a few of the declared reports' files that were written longer ago than they are kept, but for those that
+/// are `wanted`. It takes the oldest, and no more than one making adds, so a clock that leaps ahead takes nothing in bulk.
 pub(crate) fn purge(config: &Config, folder: &Path, now: Timestamp, wanted: impl Fn(&str) -> bool) {
     let is_ours = |name: &str| {
         let has_date = |report: &Declared| {
@@ -38,6 +39,7 @@ pub(crate) fn purge(config: &Config, folder: &Path, now: Timestamp, wanted: impl
         name.rsplit_once('.').is_some_and(|(_, extension)| Format::parse(extension).is_ok())
             && config.reports.iter().any(has_date)
     };
+    let mut old = Vec::new();
     for file in std::fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = file.file_name().to_string_lossy().into_owned();
         let written = file
@@ -49,8 +51,14 @@ pub(crate) fn purge(config: &Config, folder: &Path, now: Timestamp, wanted: impl
             now.millis() - vigia_core::time::millis(written) > config.keep_millis()
         });
         if is_old && is_ours(&name) && !wanted(&name) {
-            // One that cannot be removed is tried again after the next report.
-            let _ = std::fs::remove_file(file.path());
+            old.push((written, file.path()));
         }
+    }
+    old.sort();
+    for (_, path) in
+        old.into_iter().take(config.reports.iter().map(|report| report.formats.len()).sum())
+    {
+        // One that cannot be removed is tried again the next time.
+        let _ = std::fs::remove_file(path);
     }
 }

@@ -68,6 +68,7 @@ impl ServiceConfig for Config {
     fn shape(&self) -> ServiceShape {
         ServiceShape {
             summary: self.to_string(),
+            reports: self.reports.iter().map(|report| report.name.clone()).collect(),
             waiting: Some("mails"),
             serves_simulation: true,
             ..ServiceShape::default()
@@ -76,10 +77,6 @@ impl ServiceConfig for Config {
 
     fn has_settings_of(&self, other: &dyn ServiceConfig) -> bool {
         same_settings(self, other)
-    }
-
-    fn reports(&self) -> Vec<&str> {
-        self.reports.iter().map(|report| &*report.name).collect()
     }
 
     fn make_report(
@@ -97,7 +94,8 @@ impl ServiceConfig for Config {
         let dispatcher = &mut *vigia_core::lock(&kept);
         // The totals that a start has closed must have reached the disk.
         let settling = handle.plant().storage.history_commit + TICK;
-        while context.pause(TICK) {
+        let mut pause = Duration::ZERO;
+        while context.pause(std::mem::replace(&mut pause, TICK)) {
             let loaded = handle.loaded();
             let clock =
                 loaded.plant.clock.map(|watch| &loaded.plant.alarms[watch.behind].rule.name);

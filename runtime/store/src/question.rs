@@ -6,10 +6,11 @@ use vigia_core::calendar::{Calendar, PERIODS, Period};
 use vigia_core::tag::{Source, Tag};
 use vigia_core::time::{millis, parse_duration};
 use vigia_core::total::{Entry, Sum, Total};
-use vigia_core::{Timestamp, Value, plant::Plant};
+use vigia_core::{Timestamp, Value, ValueType, plant::Plant};
 
 /// A total that does not change is stored once a minute, so its running period may lack this many milliseconds.
 const LAG: i64 = 70_000;
+const HOUR: i64 = 3_600_000;
 
 /// What is asked of each interval.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +33,9 @@ pub enum Statistic {
 }
 
 impl Statistic {
+    #[doc(hidden)]
+    pub const NAMES: [&str; 6] = ["mean", "sum", "difference", "time", "count", "total"];
+
     #[doc(hidden)]
     pub fn parse(name: &str, state: Option<Value>) -> Result<Self, String> {
         Ok(match (name, state) {
@@ -86,7 +90,7 @@ impl Every {
             Self::Calendar(Period::Year) => 366 * 24,
             _ => 1,
         };
-        hours * 3_600_000
+        hours * HOUR
     }
 }
 
@@ -184,6 +188,26 @@ impl Question<'_> {
         Ok(Reducer::between(&edges, self.to))
     }
 
+    /// The same intervals, cut to the stretch from its start to `end`. Whole hours keep to the clock's.
+    fn reducer_until(&self, calendar: &Calendar, end: Timestamp) -> Result<Reducer, String> {
+        let from = match self.every {
+            Some(Every::Millis(width)) if width % HOUR == 0 && width < 24 * HOUR => {
+                calendar.bounds(Period::Hour, self.from).0
+            }
+            _ => self.from,
+        };
+        let whole = Question { from, statistic: self.statistic.clone(), ..*self }
+            .reducer(calendar)?
+            .finish();
+        let last =
+            whole.last().map(|last| Timestamp::from_millis(last.start.millis() + last.length));
+        let edges = whole.iter().map(|bucket| bucket.start).chain(last);
+        Ok(Reducer::between(
+            &edges.map(|edge| edge.clamp(self.from, end)).collect::<Vec<_>>(),
+            self.to,
+        ))
+    }
+
     fn state(&self, tag: Option<&Tag>) -> Result<Option<f64>, String> {
         let (Statistic::TimeIn(state) | Statistic::CountOf(state)) = &self.statistic else {
             return Ok(None);
@@ -257,10 +281,29 @@ impl History {
         plant: &Plant,
         question: &Question,
     ) -> Result<Vec<Interval>, HistoryError> {
+        self.answer_with(plant, question, question.reducer(&plant.calendar))
+    }
+
+    /// The same for a period that ends at a time. No interval reaches outside it.
+    pub fn answer_within(
+        &self,
+        plant: &Plant,
+        question: &Question,
+        end: Timestamp,
+    ) -> Result<Vec<Interval>, HistoryError> {
+        self.answer_with(plant, question, question.reducer_until(&plant.calendar, end))
+    }
+
+    fn answer_with(
+        &self,
+        plant: &Plant,
+        question: &Question,
+        reducer: Result<Reducer, String>,
+    ) -> Result<Vec<Interval>, HistoryError> {
         use HistoryError::{Invalid, Unreadable};
         let name = question.tag;
         let tag = plant.names.get(name).map(|id| plant.tag(*id));
-        let mut reducer = question.reducer(&plant.calendar).map_err(Invalid)?;
+        let mut reducer = reducer.map_err(Invalid)?;
         if question.statistic == Statistic::Total {
             let Some(Source::Total(total)) = tag.map(|tag| &tag.source) else {
                 return Err(Invalid(format!("\"{name}\" is no total; ask for another statistic")));
@@ -270,6 +313,13 @@ impl History {
             return self.sum_periods(plant, total, question, intervals);
         }
         self.check_recorded(plant, name)?;
+        if question.statistic != Statistic::Mean
+            && tag.is_some_and(|tag| matches!(tag.kind, ValueType::Text | ValueType::Time))
+        {
+            return Err(Invalid(format!(
+                "tag \"{name}\" is no number, so it has no statistics; use a number with states in its place"
+            )));
+        }
         reducer.state = question.state(tag).map_err(Invalid)?;
         self.fill(name, &mut reducer).map_err(Unreadable)?;
         Ok(reducer.finish().iter().map(|bucket| question.interval(bucket)).collect())
@@ -287,12 +337,14 @@ impl History {
             self.periods(name, from, to).map_err(HistoryError::Unreadable)?;
         if let Some(ledger) = ledger {
             let (start, end) = calendar.bounds(reset, ledger.time);
-            entries.retain(|entry| entry.end <= start);
+            entries.retain(|entry| entry.end <= start || entry.lap != ledger.lap);
             entries.extend((from <= start && end <= to).then_some(Entry {
                 start,
                 end,
+                lap: ledger.lap,
                 sum: ledger.running,
             }));
+            entries.sort_by_key(|entry| entry.start);
         }
         Ok(entries)
     }

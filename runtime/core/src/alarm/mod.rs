@@ -58,8 +58,8 @@ pub struct Rate {
 pub enum Condition {
     /// The value is at or beyond a limit.
     Limit(Limit, f64),
-    /// The same, for a limit that is in a tag. The number counts until that tag has had a value.
-    LimitFrom(Limit, TagId, Option<Arc<f64>>),
+    /// The same, for a limit that is in a tag.
+    LimitFrom(Limit, TagId),
     /// The tag is bad. Each alarm whose limit is in a tag has one of these on that tag.
     Bad,
     /// This bit of the value is set.
@@ -90,9 +90,7 @@ impl Condition {
     pub fn limit(&self, last: impl FnOnce(TagId) -> Option<f64>) -> Option<(Limit, f64)> {
         match self {
             Self::Limit(limit, value) => Some((*limit, *value)),
-            Self::LimitFrom(limit, tag, first) => {
-                Some((*limit, last(*tag).or(first.as_deref().copied())?))
-            }
+            Self::LimitFrom(limit, tag) => Some((*limit, last(*tag)?)),
             _ => None,
         }
     }
@@ -124,7 +122,7 @@ impl Condition {
     pub fn describe(&self, tags: &[crate::tag::Tag]) -> String {
         match self {
             Self::Limit(limit, value) => format!("{} {value}", limit.words()),
-            Self::LimitFrom(limit, tag, _) => {
+            Self::LimitFrom(limit, tag) => {
                 format!("{} {}", limit.words(), tags[tag.index()].name)
             }
             Self::Bad => "is bad".into(),
@@ -229,7 +227,7 @@ impl Alarm {
     pub fn inputs(&self) -> impl Iterator<Item = TagId> {
         let others = match &self.rule.condition {
             Condition::Expression(expression) => expression.inputs(),
-            Condition::Deviation(other, _) | Condition::LimitFrom(_, other, _) => {
+            Condition::Deviation(other, _) | Condition::LimitFrom(_, other) => {
                 std::slice::from_ref(other)
             }
             _ => &[],

@@ -6,7 +6,7 @@ use crate::{Node, limits};
 use std::{collections::HashSet, sync::Arc, time::Duration};
 use vigia_core::alarm::{Alarm, Condition, Limit, Options, PRIORITIES, Priority, Rate, Rule};
 use vigia_core::tag::{Source, Tag};
-use vigia_core::{TagId, ValueType, states::States};
+use vigia_core::{TagId, states::States};
 
 const MAX_HELP: usize = 1000;
 
@@ -114,7 +114,7 @@ pub(super) fn read(reader: &mut Reader, root: &Node) -> bool {
             let rule = Rule { name: name.into(), condition, options };
             let tags =
                 if tags.is_empty() { vec![None] } else { tags.into_iter().map(Some).collect() };
-            if let Condition::LimitFrom(_, from, _) = rule.condition {
+            if let Condition::LimitFrom(_, from) = rule.condition {
                 system::limit_alarm(reader, &rule, from);
             }
             let rules = if kind == Some(Kind::Bits) {
@@ -261,7 +261,7 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
     let time = || node.required("value").and_then(|_| node.period("value"));
     Some(match kind {
         Kind::Limit(limit) if node.has("value-from") => {
-            let first = node.get("value").map(Arc::new);
+            node.forbid(&["value"], "does not go with value-from, whose tag holds the limit");
             let (from, tag) = reader.book.named(node, "value-from")?;
             needs_number(node, "value-from", tag);
             if tags.contains(&from) {
@@ -271,7 +271,7 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
                     "name the tag that holds the limit",
                 );
             }
-            Condition::LimitFrom(limit, from, first)
+            Condition::LimitFrom(limit, from)
         }
         // Each bit gets a rule of its own.
         Kind::Bits => Condition::Bit(0),
@@ -281,9 +281,10 @@ fn condition(reader: &Reader, node: &Node, kind: Kind, tags: &[TagId]) -> Option
         ),
         Kind::State => {
             node.required("value")?;
-            let kinds = tags.iter().map(|tag| reader.book.tags[tag.index()].shown_kind());
+            let tags = tags.iter().map(|tag| &reader.book.tags[tag.index()]);
             let values = node.parse("value", |text| {
-                kinds.map(|kind: ValueType| kind.parse(text)).collect::<Result<Vec<_>, _>>()
+                tags.map(|tag| tag.state(text).map_or_else(|| tag.shown_kind().parse(text), Ok))
+                    .collect::<Result<Vec<_>, _>>()
             })?;
             Condition::State(values.into_iter().next()?)
         }

@@ -138,10 +138,13 @@ impl Owner<'_, '_> {
         if !matches!(kind, Kind::Counter(_)) {
             node.forbid(&["rollover"], "is for a counter");
         }
-        if kind == Kind::Starts {
-            Arc::make_mut(&mut self.reader.book.tags[self.id.index()].details)
-                .decimals
-                .get_or_insert(0);
+        let counts_wholes =
+            input.bounds().is_some() && self.reader.book.tags[of.index()].scaling.is_none();
+        let details = Arc::make_mut(&mut self.reader.book.tags[self.id.index()].details);
+        if kind == Kind::Starts || (matches!(kind, Kind::Counter(_)) && counts_wholes) {
+            details.decimals.get_or_insert(0);
+        } else if kind == Kind::Runtime && details.unit.is_empty() {
+            details.unit = "h".into();
         }
         let own = self.tag();
         let part = Tag::new("", ValueType::F64, Source::PartOfTotal(self.id), own.scan);

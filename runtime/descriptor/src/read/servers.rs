@@ -79,6 +79,7 @@ impl Wiring {
                 last_error,
                 backlog,
                 forwards: shape.forwards,
+                reports: shape.reports,
                 name: name.into(),
                 summary: format!("{} {}", node.kind(), shape.summary),
                 up,

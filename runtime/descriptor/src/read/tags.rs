@@ -355,6 +355,13 @@ fn read_memory(node: &Node, tag: &mut Tag, kind: Option<ValueType>) {
         tag.kind = kind.unwrap_or(ValueType::Any);
         return;
     };
+    let code = tag
+        .details
+        .states
+        .as_ref()
+        .and_then(|states| states.code(text))
+        .map(|code| code.to_string());
+    let text = code.as_deref().unwrap_or(text);
     let is_number = ["min", "max", "decimals"].into_iter().any(|name| node.has(name))
         || comma_cure(text).is_some();
     tag.kind = match kind {

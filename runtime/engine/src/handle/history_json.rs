@@ -14,10 +14,19 @@ impl Handle {
     /// Answers `{"tag", "from", "to", "every", "statistic", "state"}`. The period is the last hour unless given.
     pub fn ask_history(&self, request: &Json) -> Result<Json, Error> {
         let tag = request["tag"].as_str().ok_or(Refused("history needs a \"tag\"".into()))?;
+        let fields = request.as_object().into_iter().flat_map(|fields| fields.keys());
+        if let Some(slip) = fields
+            .filter(|field| *field != "state" && *field != "statistic")
+            .find(|field| field.starts_with("stat"))
+        {
+            return Err(Refused(format!(
+                "there is no field \"{slip:.40}\"; write statistic or state"
+            )));
+        }
         let text = |field: &str| {
             (!request[field].is_null()).then(|| request[field].as_str().unwrap_or_default())
         };
-        let time = |field| text(field).map(str::parse::<Timestamp>).transpose().map_err(Refused);
+        let time = |field| text(field).map(crate::wire::time).transpose().map_err(Refused);
         let to = time("to")?.unwrap_or(now());
         let from = time("from")?.unwrap_or(Timestamp::from_millis(to.millis() - 3_600_000));
         let every = text("every").map(str::parse::<Every>).transpose().map_err(Refused)?;

@@ -5,6 +5,7 @@ use crate::service::ServiceState;
 use crate::{Command, Interest, Reply, Subscription, TagStatus};
 use std::collections::BTreeSet;
 use std::sync::{Arc, mpsc::SyncSender};
+use std::time::Duration;
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::{Sample, TagId, alarm::AlarmEvent};
 use vigia_link::{Findings, Standing};
@@ -133,6 +134,10 @@ impl Scanner {
 
     /// Takes how a script's run has ended.
     pub fn script_ended(&mut self, run: Run, outcome: Result<(), String>) {
+        let model = self.plant.model.map(|index| &self.plant.jobs[index].name);
+        if self.tags.next_due().is_some() && Some(&run.lane.name) == model {
+            self.tags.give_up_awaited(Duration::MAX);
+        }
         self.scheduler().script_ended(run, outcome);
     }
 

@@ -171,6 +171,7 @@ impl Accountant<'_> {
         for account in self.totals.accounts.values_mut() {
             account.store_at = Duration::ZERO;
             if let Some(ledger) = &mut account.ledger {
+                ledger.lap += 1;
                 ledger.time = ledger.time.min(time);
             }
         }
@@ -336,13 +337,18 @@ impl Accountant<'_> {
             self.effects.keep(Change::Value(name, None));
         }
         self.count(id, false);
-        let ledger = self.totals.accounts.get_mut(&id).and_then(|account| account.ledger.as_mut());
+        let account = self.totals.accounts.get_mut(&id);
+        let is_read = account.as_ref().is_some_and(|account| account.input.is_some());
+        let ledger = account.and_then(|account| account.ledger.as_mut());
         let unknown = if self.effects.is_state_unread {
             reasons::state_is_unread
         } else {
             reasons::clock_is_behind
         };
-        ledger.ok_or_else(unknown)?.preset(value);
+        let ledger = ledger.ok_or_else(unknown)?;
+        ledger.preset(value);
+        // What a counter has counted since it was last read is in the preset.
+        ledger.baseline.take_if(|_| !is_read);
         self.count(id, true);
         self.update(id);
         Ok(())

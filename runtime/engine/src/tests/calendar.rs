@@ -347,3 +347,30 @@ fn a_time_that_was_edited_in_while_the_plant_was_off_is_not_made_up() {
     site.text = site.text.replace("20:00", "12:00");
     assert_eq!(runs(site.start("2026-01-05T13:00:00+01:00").wait(MINUTE)), 0);
 }
+
+#[test]
+fn a_day_that_is_gone_through_twice_has_the_counts_of_both_times() {
+    let site = Site::new(METER, "").stored();
+    let mut story = site.start("2026-03-02T09:00:00+01:00");
+    story.set("meter", 0).set("meter", 300).wait(HOUR).set("meter", 1300).wait(5 * MINUTE);
+    story.plant.step_clock(24 * HOUR as i64);
+    story.wait(2 * MINUTE).plant.step_clock(-24 * HOUR as i64);
+    story.wait(MINUTE).write("vigia.clock.accept", true).set("meter", 1305);
+    for hours in [1, 24] {
+        let to = story.wait(hours * HOUR).plant.flush();
+        let history = vigia_store::History::open(&story.loaded.store_folder(false)).unwrap();
+        let from = "2026-03-02T09:00:00+01:00".parse().unwrap();
+        for every in ["day", "hour"] {
+            let statistic = vigia_store::Statistic::Total;
+            let question = vigia_store::Question {
+                tag: "day",
+                statistic,
+                from,
+                to,
+                every: every.parse().ok(),
+            };
+            let intervals = history.answer(&story.loaded.plant, &question).unwrap();
+            assert_eq!(intervals.iter().filter_map(|interval| interval.value).sum::<f64>(), 1305.0);
+        }
+    }
+}

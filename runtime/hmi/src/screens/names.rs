@@ -6,7 +6,9 @@ use slint_interpreter::Value;
 use std::collections::BTreeSet;
 use std::{cell::RefCell, path::Path, rc::Rc};
 use vigia_core::diagnostic::{Diagnostic, Location, nearest, suggest};
-use vigia_core::plant::Plant;
+use vigia_core::tag::{Source, Tag};
+use vigia_core::{calendar::PERIODS, plant::Plant, types::literal as literal_value};
+use vigia_store::{Every, Statistic};
 
 const CHARTS: [&str; 4] = ["Trend", "Plot", "Sparkline", "Histogram"];
 const TAG_PROPERTIES: [&str; 6] =
@@ -95,6 +97,51 @@ pub(super) fn check(
                 text,
                 plant.jobs.iter().filter(|job| job.on_button).map(|job| &*job.name).collect(),
             ),
+            "recipes" if is_widget => unknown(
+                "set of recipes",
+                text,
+                plant.recipes.iter().map(|set| &*set.name).collect(),
+            ),
+            "report" if is_widget => unknown(
+                "report",
+                text,
+                plant
+                    .services
+                    .iter()
+                    .flat_map(|service| &service.reports)
+                    .map(String::as_str)
+                    .collect(),
+            ),
+            "statistic" if is_widget => unknown("statistic", text, Statistic::NAMES.into()),
+            "period" if is_widget && text.parse::<Every>().is_err() => {
+                unknown("period", text, PERIODS.iter().map(|period| period.0).collect())
+            }
+            "state" if is_widget && matches!(literal_value(text), vigia_core::Value::Text(_)) => {
+                let states = plant.tags.iter().filter_map(|tag| tag.details.states.as_ref());
+                if states.clone().all(|states| states.code(text).is_none()) {
+                    unknown(
+                        "state",
+                        text,
+                        states
+                            .flat_map(|states| states.iter())
+                            .map(|(_, words)| &**words)
+                            .collect(),
+                    )
+                }
+            }
+            "tag" if ["Total", "Schedule"].contains(&&*literal.element) => {
+                let is_total = literal.element == "Total";
+                let fits = |tag: &&Tag| match tag.source {
+                    Source::Total(_) | Source::PartOfTotal(_) => is_total,
+                    Source::Schedule(_) => !is_total,
+                    _ => false,
+                };
+                unknown(
+                    &literal.element.to_lowercase(),
+                    text,
+                    plant.tags.iter().filter(fits).map(|tag| &*tag.name).collect(),
+                )
+            }
             property if is_widget && TAG_PROPERTIES.contains(&property) => {
                 text.split(',')
                     .map(str::trim)

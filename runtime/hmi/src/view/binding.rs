@@ -97,7 +97,7 @@ impl Tie {
     /// The tags that hold its alarms' limits.
     pub fn limit_tags(&self, plant: &Plant) -> Vec<Arc<str>> {
         let holder = |condition: &Condition| match condition {
-            Condition::LimitFrom(_, id, _) => Some(plant.tag(*id).name.clone()),
+            Condition::LimitFrom(_, id) => Some(plant.tag(*id).name.clone()),
             _ => None,
         };
         self.conditions(plant).filter_map(holder).collect()

@@ -89,7 +89,10 @@ fn answer(View { screens, shell, parts }: &View, name: &str, a: &[Slint]) -> Sli
         }
         ("enter-for", _) => {
             let command = entered_for(shell, &text(a, 1), &text(a, 2));
-            refusal(command.map(|command| commands.send(shell, points, whole(a, 0), command)))
+            refusal(command.map(|command| {
+                let question = question_before(shell, &command);
+                commands.ask_or_send(shell, points, whole(a, 0), command, &question)
+            }))
         }
         _ => list([]),
     }
@@ -150,6 +153,16 @@ fn alarm_command(a: &[Slint]) -> Command {
     let key = text(a, 0);
     let (alarm, tag) = key.split_once(KEY_SEPARATOR).unwrap_or_default();
     Command::Alarm(alarm.into(), Some(tag.to_owned()).filter(|tag| !tag.is_empty()), command)
+}
+
+/// What is asked before a recipe is saved in place of another. For any other command it is empty.
+fn question_before(shell: &Shell, command: &Command) -> String {
+    let Command::Recipe(set, RecipeCommand::Capture(name)) = command else { return String::new() };
+    let recipes = shell.handle().recipe_set(set).map(|set| set.recipes).unwrap_or_default();
+    if recipes.iter().all(|recipe| *recipe.name != **name) {
+        return String::new();
+    }
+    format!("{set}: {} {name}?", shell.say("replace", "substituir"))
 }
 
 /// The command for what was typed for something other than a tag: see `typing-for` in `bridge.slint`.

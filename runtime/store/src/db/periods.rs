@@ -6,21 +6,26 @@ use vigia_core::Timestamp;
 use vigia_core::total::{Entry, Ledger, Sum};
 
 pub(super) const TABLE: &str = "CREATE TABLE IF NOT EXISTS periods (
-    tag TEXT NOT NULL, start INTEGER NOT NULL, end INTEGER NOT NULL, value REAL NOT NULL, known INTEGER NOT NULL, unknown INTEGER NOT NULL, simulated INTEGER NOT NULL,
-    PRIMARY KEY (tag, start)) WITHOUT ROWID";
+    tag TEXT NOT NULL, start INTEGER NOT NULL, end INTEGER NOT NULL, lap INTEGER NOT NULL, value REAL NOT NULL, known INTEGER NOT NULL, unknown INTEGER NOT NULL, simulated INTEGER NOT NULL,
+    PRIMARY KEY (tag, start, lap)) WITHOUT ROWID";
 
-/// Stores a period. One that closes again, after an engineer has set the clock back, takes the place of the first.
-pub(super) fn add(db: &Connection, tag: &str, Entry { start, end, sum }: &Entry) -> Result<usize> {
+/// Stores a period. Storing it twice does no harm.
+pub(super) fn add(
+    db: &Connection,
+    tag: &str,
+    Entry { start, end, lap, sum }: &Entry,
+) -> Result<usize> {
     let row = params![
         tag,
         start.millis(),
         end.millis(),
+        lap,
         sum.value,
         sum.known,
         sum.unknown,
         sum.is_simulated
     ];
-    db.prepare_cached("REPLACE INTO periods VALUES (?, ?, ?, ?, ?, ?, ?)")?.execute(row)
+    db.prepare_cached("REPLACE INTO periods VALUES (?, ?, ?, ?, ?, ?, ?, ?)")?.execute(row)
 }
 
 pub(super) fn rename(db: &Connection, old: &str, new: &str) -> Result<()> {
@@ -37,7 +42,7 @@ fn entry(row: &Row) -> Result<Entry> {
         unknown: row.get("unknown")?,
         is_simulated: row.get("simulated")?,
     };
-    Ok(Entry { start: time("start")?, end: time("end")?, sum })
+    Ok(Entry { start: time("start")?, end: time("end")?, lap: row.get("lap")?, sum })
 }
 
 pub(super) fn first(db: &Connection, tag: &str) -> Result<Option<Timestamp>> {

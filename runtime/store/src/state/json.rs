@@ -202,7 +202,7 @@ mod tests {
                 let dormant = DormantAlarm { event: event.clone(), since: time };
                 let running = Sum { value: x, known: n, unknown: 1, is_simulated: true };
                 let baseline = Some(Baseline { last: x, is_simulated: true, before_drop: Some(-x), gap: None });
-                let ledger = Ledger { meaning: text.clone(), basis: text.clone(), time, running, previous: Some(running), baseline };
+                let ledger = Ledger { meaning: text.clone(), basis: text.clone(), time, lap: 2, running, previous: Some(running), baseline };
                 for change in [
                     Change::Total(name.clone(), Some(Box::new(ledger))),
                     Change::Progress(Progress { seen: time, scripts: time, times: n as u64 }),
@@ -210,7 +210,7 @@ mod tests {
                     Change::Value(name.clone(), sample(text.as_str().into())),
                     Change::Value(name.clone(), Some(lost(time))),
                     Change::Value(name.clone(), None),
-    Change::Period(name.clone(), vigia_core::total::Entry { start: time, end: time, sum: running }),
+    Change::Period(name.clone(), vigia_core::total::Entry { start: time, end: time, lap: 1, sum: running }),
     Change::Recipe(name.clone(), name.clone(), Some(Edit::Saved([(name.clone(), x.into())].into()))),
     Change::Recipe(name.clone(), name.clone(), Some(Edit::Deleted)),
                     Change::DormantValue(name.clone(), Some(time)),

@@ -8,6 +8,10 @@ fn real(json: &Json) -> Option<f64> {
     json.as_str()?.parse().ok()
 }
 
+fn lap(json: &Json) -> u32 {
+    json["lap"].as_u64().unwrap_or_default() as u32
+}
+
 fn write_sum(sum: &Sum) -> Json {
     json!({"value": sum.value.to_string(), "known": sum.known, "unknown": sum.unknown, "simulated": sum.is_simulated})
 }
@@ -22,12 +26,17 @@ fn read_sum(json: &Json) -> Option<Sum> {
 }
 
 pub(super) fn write_entry(entry: &Entry) -> Json {
-    json!({"start": entry.start.millis(), "end": entry.end.millis(), "sum": write_sum(&entry.sum)})
+    json!({"start": entry.start.millis(), "end": entry.end.millis(), "lap": entry.lap, "sum": write_sum(&entry.sum)})
 }
 
 pub(super) fn read_entry(json: &Json) -> Option<Entry> {
     let time = |field| json[field].as_i64().map(Timestamp::from_millis);
-    Some(Entry { start: time("start")?, end: time("end")?, sum: read_sum(&json["sum"])? })
+    Some(Entry {
+        start: time("start")?,
+        end: time("end")?,
+        lap: lap(json),
+        sum: read_sum(&json["sum"])?,
+    })
 }
 
 pub(super) fn write(ledger: &Ledger) -> Json {
@@ -36,6 +45,7 @@ pub(super) fn write(ledger: &Ledger) -> Json {
         "meaning": ledger.meaning,
         "basis": ledger.basis,
         "time": ledger.time.millis(),
+        "lap": ledger.lap,
         "running": write_sum(&ledger.running),
         "previous": ledger.previous.as_ref().map(write_sum),
         "baseline": ledger.baseline.map(baseline),
@@ -48,6 +58,7 @@ pub(super) fn read(json: &Json) -> Option<Ledger> {
         meaning: json["meaning"].as_str()?.into(),
         basis: json["basis"].as_str()?.into(),
         time: Timestamp::from_millis(json["time"].as_i64()?),
+        lap: lap(json),
         running: read_sum(&json["running"])?,
         previous: read_sum(&json["previous"]),
         baseline: real(&own["last"]).map(|last| Baseline {

@@ -47,7 +47,7 @@ function chart(intervals, from, span, width) {
 /** @param {Page} page */
 export async function trendPage({ tags, main, argument, signal, follow }) {
   follow([], () => {});
-  const recorded = tags.filter((tag) => tag.history && !["string", "time"].includes(tag.type));
+  const recorded = tags.filter((tag) => tag.history && !tag.hidden && !["string", "time"].includes(tag.type));
   if (!recorded.length) return main.replaceChildren(make("p", "", 'No tag has history="true".'));
   const options = recorded.map(({ tag, description, unit }) => new Option([tag, description, unit].filter(Boolean).join(", "), tag, false, tag === argument));
   const which = make("select", { ariaLabel: "Tag", onchange: draw }, ...options);

@@ -214,7 +214,7 @@ impl Board {
                 is_settled(alarm.tag.as_slice()) && is_settled(&[*other])
             }
             // A limit that is only being read again is still the last one.
-            Condition::LimitFrom(_, other, _) => {
+            Condition::LimitFrom(_, other) => {
                 is_settled(alarm.tag.as_slice())
                     && (is_settled(&[*other])
                         || samples.get(*other).current().is_none()
@@ -314,7 +314,7 @@ impl Board {
                 let tag = alarm.tag.map(|tag| plant.tag(tag));
                 status.text =
                     tag.zip(status.value.as_ref()).and_then(|(tag, value)| tag.words(value));
-                if let Condition::LimitFrom(_, from, _) = alarm.rule.condition
+                if let Condition::LimitFrom(_, from) = alarm.rule.condition
                     && alarm.rule.options.message.is_none()
                     && let Some((_, limit)) =
                         alarm.rule.condition.limit(|_| samples.last_number(from))

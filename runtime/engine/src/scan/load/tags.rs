@@ -145,6 +145,8 @@ impl Placer<'_> {
             Source::Link { generator: None, .. }
                 if self.gate.is_simulating() && plant.model.is_some() =>
             {
+                // Nothing is concluded from it until the model has had its first step.
+                self.tags.await_reading(id, self.now.mono);
                 self.tags.set_value(
                     id,
                     crate::model::at_rest(tag),

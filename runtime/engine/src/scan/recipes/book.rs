@@ -14,6 +14,7 @@ pub(super) struct Book<'a> {
     pub set: &'a Recipes,
     pub tags: &'a Table,
     pub state: &'a State,
+    pub is_simulating: bool,
 }
 
 impl Book<'_> {
@@ -55,12 +56,14 @@ impl Book<'_> {
             |id: &TagId| (plant.tag(*id).name.clone(), self.tags.samples[id.index()].clone());
         let tags: Vec<_> = self.set.tags.iter().map(present).collect();
         let recipe = |(name, values): (&Arc<str>, &Values)| {
-            let differing = tags.iter().filter(|(tag, sample)| {
-                !sample
-                    .current()
-                    .zip(values.get(tag))
-                    .is_some_and(|(present, wanted)| agrees(present, wanted))
-            });
+            let differing =
+                self.set.tags.iter().map(|id| (&plant.tag(*id).name, self.real_value(*id))).filter(
+                    |(tag, present)| {
+                        !present
+                            .zip(values.get(*tag))
+                            .is_some_and(|(present, wanted)| agrees(present, wanted))
+                    },
+                );
             Recipe {
                 name: name.clone(),
                 values: tags.iter().map(|(tag, _)| values.get(tag).cloned()).collect(),
@@ -72,14 +75,19 @@ impl Book<'_> {
         RecipeSet { name: self.set.name.clone(), tags, recipes, trouble }
     }
 
-    /// The values that the set's tags have now. A simulated one counts only in a simulation.
-    pub fn present(&self, is_simulating: bool) -> Result<Vec<(String, Value)>, String> {
+    /// What a tag is known to have. A simulated value counts only in a simulation.
+    fn real_value(&self, id: TagId) -> Option<&Value> {
+        let sample = &self.tags.samples[id.index()];
+        sample.current().filter(|_| {
+            (self.is_simulating || !sample.is_simulated()) && !self.tags.is_provisional(id)
+        })
+    }
+
+    /// The values that the set's tags have now.
+    pub fn present(&self) -> Result<Vec<(String, Value)>, String> {
         let present = |id: &TagId| {
-            let (name, sample) = (&self.tags.plant().tag(*id).name, &self.tags.samples[id.index()]);
-            let value = sample.current().filter(|_| {
-                (is_simulating || !sample.is_simulated()) && !self.tags.is_provisional(*id)
-            });
-            value
+            let name = &self.tags.plant().tag(*id).name;
+            self.real_value(*id)
                 .map(|value| (name.to_string(), value.clone()))
                 .ok_or_else(|| format!("{name} has no good value now"))
         };
@@ -103,7 +111,8 @@ impl Book<'_> {
         {
             return Err(no_such("tag in this set", other, tags().map(|tag| &*tag.name)));
         }
-        let mut values = Values::new();
+        // It keeps its values for tags that have left the set, in case they come back.
+        let mut values = known.cloned().unwrap_or_default();
         for tag in tags() {
             let given = changes.iter().find(|(name, _)| *tag.name == **name);
             let value = match (given, known) {

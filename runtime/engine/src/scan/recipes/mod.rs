@@ -14,13 +14,24 @@ use book::Book;
 use std::sync::Arc;
 use vigia_core::command::{Origin, WriteError};
 use vigia_core::plant::no_such;
-use vigia_core::recipe::{Edit, Recipes};
+use vigia_core::recipe::{Edit, Recipes, Values};
 use vigia_core::{TagId, Value, diagnostic::quoted, tag::Property};
 use vigia_store::{Change, Level};
 
+fn in_words(values: &Values) -> String {
+    let words: Vec<String> =
+        values.iter().map(|(tag, value)| format!("{tag} = {}", quoted(value))).collect();
+    words.join(", ")
+}
+
 impl Scanner {
     fn book<'a>(&'a self, set: &'a Recipes) -> Book<'a> {
-        Book { set, tags: &self.tags, state: self.effects.state() }
+        Book {
+            set,
+            tags: &self.tags,
+            state: self.effects.state(),
+            is_simulating: self.gate.is_simulating(),
+        }
     }
 
     /// The sets of recipes, each compared with the plant.
@@ -62,7 +73,7 @@ impl Scanner {
                 Err(why) => ("loaded", name, Err(format!("{why}; nothing was written"))),
             },
             RecipeCommand::Capture(name) => {
-                let present = self.book(set).present(self.gate.is_simulating());
+                let present = self.book(set).present();
                 (
                     "saved",
                     name,
@@ -95,14 +106,12 @@ impl Scanner {
         if self.effects.is_state_unread {
             return Err("the stored recipes cannot be read now; the alarms say why".into());
         }
+        let before = self.book(set).find(name).map(|values| format!(" (was {})", in_words(values)));
         let (name, edit, words) = match changes {
             Some(changes) => {
                 let (name, values) = self.book(set).edited(name, changes)?;
-                let words: Vec<String> = values
-                    .iter()
-                    .map(|(tag, value)| format!("{tag} = {}", quoted(value)))
-                    .collect();
-                (name, Some(Edit::Saved(values)), format!(" as {}", words.join(", ")))
+                let words = format!(" as {}", in_words(&values));
+                (name, Some(Edit::Saved(values)), words)
             }
             None => {
                 self.book(set).find(name)?;
@@ -113,7 +122,7 @@ impl Scanner {
         self.effects.keep(Change::Recipe(set.name.clone(), name, edit));
         let count = self.tags.samples[set.edits.index()].number().unwrap_or_default() as u64;
         self.tags.feed(set.edits, Ok(((count + 1).into(), false)), &mut self.effects);
-        Ok(words)
+        Ok(words + before.unwrap_or_default().as_str())
     }
 
     /// A recipe's writes, if each is one that its tag takes now.
@@ -128,19 +137,22 @@ impl Scanner {
             let value = values
                 .get(&tag.name)
                 .ok_or_else(|| format!("it has no value for {}; give it one", tag.name))?;
-            self.tags
-                .check_write(&tag.name, Property::Value, value)
-                .map_err(|why| format!("{}: {why}", tag.name))?;
-            match tag.device() {
-                Some(_) if !self.tags.is_fed(*id) => {
-                    Err(format!("{}: its provider is off", tag.name))
-                }
-                device => device
-                    .and_then(|device| self.links.why_down(device))
-                    .map_or(Ok((*id, value.clone())), |why| Err(format!("{}: {why}", tag.name))),
-            }
+            self.check_recipe_write(*id, value).map_err(|why| format!("{}: {why}", tag.name))?;
+            Ok((*id, value.clone()))
         };
         set.tags.iter().map(write).collect()
+    }
+
+    /// Makes sure that a tag takes a value now, and that it would reach its device.
+    fn check_recipe_write(&self, id: TagId, value: &Value) -> Result<(), String> {
+        let tag = self.plant.tag(id);
+        self.tags.check_write(&tag.name, Property::Value, value)?;
+        match tag.device() {
+            Some(_) if !self.tags.is_fed(id) => Err("its provider is off".into()),
+            device => device
+                .and_then(|device| self.links.why_down(device))
+                .map_or(Ok(()), |why| Err(why.to_string())),
+        }
     }
 
     pub(crate) fn is_loading_recipe(&self) -> bool {
@@ -186,7 +198,7 @@ impl Scanner {
         }
         let plant = Arc::clone(&self.plant);
         let tag = plant.tag(id);
-        self.tags.check_write(&tag.name, Property::Value, &value).map_err(WriteError::Failed)?;
+        self.check_recipe_write(id, &value).map_err(WriteError::Failed)?;
         let asker = if tag.device().is_some() && !self.gate.is_simulating() {
             Asker::Waiting(loading.await_answer().into())
         } else {
