@@ -23,6 +23,9 @@
     <tag name="echo" link="broker" topic="vigia/tags/load0" json="value"/>
     <tag name="sum" expr="load0 + remote"/>
     <tag name="beats" value="0" retain="true"/>
+    <tag name="volume"><total kind="integral" of="sum" per="1h" reset="day"/></tag>
+    <tag name="blinks"><total kind="starts" of="led"/></tag>
+    <tag name="open"><schedule><on from="06:00" to="18:00"/></schedule></tag>
     <tag name="edition" value="$edition"/>
   </tags>
 
@@ -38,6 +41,8 @@
       if vigia.rtu.up { write("setting", beats % 100); }
     </script>
   </scripts>
+
+  <reports><report name="hourly" every="hour" interval="hour" tags="volume, sum, led" format="pdf, xlsx"/></reports>
 
   <screens><screen name="Overview" file="overview.slint"/></screens>
 

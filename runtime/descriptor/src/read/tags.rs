@@ -8,6 +8,7 @@ use crate::{FromAttribute, Node, Parts, TagSlot, limits};
 use std::{sync::Arc, time::Duration};
 use vigia_core::generator::Shape;
 use vigia_core::plant::{Device, Names};
+use vigia_core::states::States;
 use vigia_core::tag::{
     Details, Recording, Scaling, Source, Tag, ValidRange, WRITE_ROLES, WriteRole,
 };
@@ -355,12 +356,8 @@ fn read_memory(node: &Node, tag: &mut Tag, kind: Option<ValueType>) {
         tag.kind = kind.unwrap_or(ValueType::Any);
         return;
     };
-    let code = tag
-        .details
-        .states
-        .as_ref()
-        .and_then(|states| states.code(text))
-        .map(|code| code.to_string());
+    let states = node.text("states").and_then(|text| text.parse::<States>().ok());
+    let code = states.and_then(|states| states.code(text)).map(|code| code.to_string());
     let text = code.as_deref().unwrap_or(text);
     let is_number = ["min", "max", "decimals"].into_iter().any(|name| node.has(name))
         || comma_cure(text).is_some();
