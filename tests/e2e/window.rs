@@ -164,6 +164,13 @@ fn a_schedule_and_a_recipe_are_edited_by_touch() {
     plant.has("vigia.recipes.set.edits", 1);
     dialog_opens(dialog_closes(&display).click(745, 401)).click(520, 280);
     assert_eq!(plant.has("sp", 45.0).values("sp"), [20.0, 45.0]);
+    // Saving under a name that is taken asks first.
+    dialog_opens(dialog_closes(&display).click(600, 401)).keys("a Return");
+    plant.set("sp", 46).has("vigia.recipes.set.edits", 1);
+    until("the question is answered", || {
+        display.click(520, 280);
+        site.log("audit").contains("sp = 46 (was sp = 45)")
+    });
 }
 
 #[test]

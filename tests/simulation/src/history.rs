@@ -37,6 +37,7 @@ pub enum Action {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum AlarmAction {
     Acknowledge,
+    Note,
     Shelve,
     OutOfService,
     InService,

@@ -128,6 +128,7 @@ mod tests {
             "recipes loaded",
             "recipes that failed to load",
             "reports mailed",
+            "scripts run at a time",
         ] {
             assert!(tally.contains_key(what), "these seeds have no {what}: {tally:#?}");
         }

@@ -376,12 +376,10 @@ pub fn parse(file: &Location, plant: &Plant) -> Result<Vec<Scenario>, Vec<Diagno
                 | Step::As(_)
         )
     };
-    if mistakes.is_empty()
-        && (scenarios.is_empty()
-            || !scenarios.iter().all(|scenario| scenario.steps.iter().any(expects)))
-    {
+    let idle = scenarios.iter().find(|scenario| !scenario.steps.iter().any(expects));
+    if mistakes.is_empty() && (scenarios.is_empty() || idle.is_some()) {
         mistakes.push(Diagnostic::new(
-            file.at(0..0),
+            idle.and_then(|scenario| scenario.steps.last()).map_or(file.at(0..0), |step| step.0.clone()),
             "a scenario in this file expects nothing, so it could never fail",
             "give each one an expect line",
         ));

@@ -1,5 +1,5 @@
 //! A machine on a link of its own. It has a pulse, two registers that are read apart and belong together, and a counter.
-//! It also has recipes, a schedule, a limit in a tag and a daily report.
+//! It also has recipes, a schedule, a limit in a tag, a script at a time and a daily report.
 
 use super::Name;
 use std::time::Duration;
@@ -90,6 +90,7 @@ impl Machine {
             "<recipes name='mix' tags='dose0, dose1'><recipe name='0' values='10, 11'/></recipes>".into(),
             "<tags><tag name='open'><schedule><on from='12:01' to='13:00'/></schedule></tag><tag name='limit' value='20' retain='true'/></tags>".into(),
             "<alarms><alarm name='over' tags='count' type='max' value-from='limit'/></alarms>".into(),
+            "<scripts><script name='chime' at='12:01' make-up='true'>log(\"chime\");</script></scripts>".into(),
             "<reports path='logs'><report name='daily' every='day' interval='day' tags='made' format='csv' mail='post'/></reports>".into(),
             "<servers><mail name='post' host='post' from='plant@example.org' to='works@example.org' on='none'/></servers>".into(),
         ];

@@ -245,6 +245,7 @@ impl Generator {
                 let action = self.pick(&[
                     Acknowledge,
                     Acknowledge,
+                    Note,
                     Shelve,
                     OutOfService,
                     InService,

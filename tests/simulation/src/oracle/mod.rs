@@ -3,6 +3,7 @@
 //! It works from the design and from the manual's rules. Of the runtime it uses only the types that it is shown.
 
 mod alarms;
+mod chimes;
 mod commands;
 mod durability;
 mod inner_adapters;
@@ -83,6 +84,7 @@ pub struct Oracle {
     counter: readings::Counter,
     settings: settings::Settings,
     reports: reports::Reports,
+    chimes: chimes::Chimes,
     open: BTreeMap<u64, commands::Open>,
     /// The commands that were answered as stored.
     stored: Vec<u64>,
@@ -114,6 +116,7 @@ impl Oracle {
         self.alarms.past.retain(|past| !is_chosen(past.0));
         self.stand_ins.unstored_load.take_if(|load| is_chosen(*load));
         self.settings.past.retain(|past| !is_chosen(past.0));
+        self.chimes.mark_stored(&is_chosen);
         self.pulses.mark_stored(&is_chosen);
         self.counter.mark_stored(&is_chosen);
         self.writes.mark_stored(is_chosen);
@@ -140,6 +143,7 @@ impl Oracle {
         self.topics.ends();
         self.writes.ends();
         self.pulses.ends();
+        self.chimes.ends();
         self.counter.ends();
         self.alarms.ends();
     }
@@ -176,6 +180,7 @@ impl Oracle {
             self.pulses.may_be_forgotten();
             self.counter = Default::default();
             self.settings.may_be_lost();
+            self.chimes = Default::default();
         }
     }
 

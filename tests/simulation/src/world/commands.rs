@@ -12,6 +12,7 @@ use vigia_engine::{Command, RecipeCommand, Reply};
 fn alarm_command(action: AlarmAction) -> AlarmCommand {
     match action {
         AlarmAction::Acknowledge => AlarmCommand::Acknowledge,
+        AlarmAction::Note => AlarmCommand::Note("looked at".into()),
         AlarmAction::Shelve => AlarmCommand::Shelve(Duration::from_secs(20), "noisy".into()),
         AlarmAction::OutOfService => AlarmCommand::OutOfService("repair".into()),
         AlarmAction::InService => AlarmCommand::InService,

@@ -370,7 +370,10 @@ impl World {
     fn run_script(&mut self) -> Verdict {
         let Some(process) = &mut self.process else { return Ok(()) };
         let Some(run) = process.runs.pop_front() else { return Ok(()) };
-        self.oracle.script_writes(&run.trigger);
+        match run.trigger.kind {
+            "at" => self.oracle.chimes(run.trigger.time)?,
+            _ => self.oracle.script_writes(&run.trigger),
+        }
         lock(&process.scanner.0).begin(self.now);
         let memory = process.memories.entry(run.lane.clone()).or_default();
         run_script(&process.scanner, run, memory);
