@@ -379,7 +379,8 @@ pub fn parse(file: &Location, plant: &Plant) -> Result<Vec<Scenario>, Vec<Diagno
     let idle = scenarios.iter().find(|scenario| !scenario.steps.iter().any(expects));
     if mistakes.is_empty() && (scenarios.is_empty() || idle.is_some()) {
         mistakes.push(Diagnostic::new(
-            idle.and_then(|scenario| scenario.steps.last()).map_or(file.at(0..0), |step| step.0.clone()),
+            idle.and_then(|scenario| scenario.steps.last())
+                .map_or(file.at(0..0), |step| step.0.clone()),
             "a scenario in this file expects nothing, so it could never fail",
             "give each one an expect line",
         ));

@@ -1,6 +1,7 @@
 //! The database's files: making them, opening them, and setting damaged ones aside.
 
 use super::{FILE, Fault, VERSION};
+use rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG as STABLE_PLANS;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE as NO_CHECKPOINT;
 use rusqlite::{Connection, OpenFlags};
 use std::path::{Path, PathBuf};
@@ -85,6 +86,8 @@ pub(super) fn check_length(path: &Path, connection: &Connection) -> Result<(), F
 fn open(path: &Path, flags: OpenFlags) -> Result<Connection, Fault> {
     let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.set_db_config(NO_CHECKPOINT, true)?;
+    // Otherwise SQLite plans a cached statement again for each new range of times.
+    connection.set_db_config(STABLE_PLANS, true)?;
     connection.busy_timeout(Duration::from_secs(2))?;
     Ok(connection)
 }

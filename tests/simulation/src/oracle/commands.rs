@@ -54,7 +54,9 @@ impl Oracle {
             Action::AcknowledgeAll => self.alarms.take_command(None, person, Role::Operator),
             Action::Alarm(alarm, action) => {
                 let role = match action {
-                    AlarmAction::Acknowledge | AlarmAction::Note | AlarmAction::Shelve => Role::Operator,
+                    AlarmAction::Acknowledge | AlarmAction::Note | AlarmAction::Shelve => {
+                        Role::Operator
+                    }
                     AlarmAction::OutOfService | AlarmAction::InService => Role::Engineer,
                 };
                 self.alarms.take_command(Some(self.design.alarm_name(alarm).into()), person, role);
