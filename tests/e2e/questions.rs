@@ -60,3 +60,17 @@ fn the_command_line_stdio_and_the_library_give_one_answer() {
         runtime.statistic("pump", vigia::Statistic::CountOf("On".into()), from, to, None).unwrap();
     assert_eq!(intervals[0].value, Some(2.0));
 }
+
+#[test]
+fn a_question_that_begins_in_a_gap_goes_on_from_the_value_before_it() {
+    let site = Site::new(
+        "<links><modbus name='plc' host='plc'/></links><tags history='true'><tag name='same' link='plc' holding='0'/><tag name='meter' link='plc' holding='1'/></tags>",
+    );
+    site.edit("config/plant.xml", "scan='100ms'", "scan='1m'");
+    site.write(
+        "a.scenario",
+        "at 2026-05-01 23:50\nset same 50\nset meter 50\nwait 2m\nfail plc\nwait 30m\nset meter 500\nrestore plc\nwait 2m
+         expect history same count last day = 0\nexpect history same sum day = 0\nexpect history meter difference day = 450",
+    );
+    site.vigia(&["test", "a.scenario"]).ok();
+}

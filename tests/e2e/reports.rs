@@ -178,3 +178,20 @@ fn a_screen_that_names_what_the_plant_lacks_is_refused() {
     ];
     assert_has(&site.vigia(&["check"]).refused(), &unknown);
 }
+
+#[test]
+fn the_largest_numbers_and_a_negative_zero_are_shown_soundly() {
+    let site = Site::new(
+        "<tags history='true'><tag name='a' value='1.7e308'/><tag name='b' value='-0.001'/></tags>
+         <reports><report name='year' every='year' tags='a, b'/></reports>",
+    );
+    site.run(&[]).set("a", -1.7e308).set("a", 1.7e308).stop();
+    site.vigia(&["report", "--name", "year", "-o", "a.pdf"]).ok();
+    let read = Ran::of(Command::new("pdftotext").arg(site.path("a.pdf")).arg("-"));
+    assert_eq!(read.err, "");
+    let text = read.ok();
+    assert!(
+        text.contains("-1.70000e308") && !text.contains("NaN") && !text.contains("*-0.00"),
+        "{text}"
+    );
+}

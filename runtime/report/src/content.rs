@@ -55,6 +55,16 @@ pub(crate) struct Content {
 }
 
 impl Series {
+    /// A value as a table has it. Zero has no sign, and a huge one has an exponent.
+    pub fn show(&self, value: f64) -> String {
+        let plain = format!("{value:.*}", self.decimals);
+        match plain.strip_prefix('-') {
+            _ if value.abs() >= 1e15 => format!("{value:.5e}"),
+            Some(zero) if zero.parse() == Ok(0.0) => zero.into(),
+            _ => plain,
+        }
+    }
+
     /// A column's heading where it stands alone.
     pub fn heading(&self, column: &Column) -> String {
         let unit = if self.unit.is_empty() { String::new() } else { format!(" ({})", self.unit) };

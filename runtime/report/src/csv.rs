@@ -19,9 +19,7 @@ fn table(content: &Content) -> Vec<Vec<String>> {
         }
     };
     for series in &content.series {
-        let number = |value: &Option<f64>| {
-            value.map(|x| format!("{x:.*}", series.decimals)).unwrap_or_default()
-        };
+        let number = |value: &Option<f64>| value.map(|x| series.show(x)).unwrap_or_default();
         for column in &series.columns {
             add(series.heading(column), &mut column.values.iter().map(number));
         }

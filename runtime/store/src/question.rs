@@ -235,7 +235,7 @@ impl Question<'_> {
         Interval {
             start: bucket.start,
             end: Timestamp::from_millis(bucket.start.millis() + bucket.length),
-            value: value.filter(|_| bucket.range.is_some()),
+            value: value.filter(|value| bucket.range.is_some() && value.is_finite()),
             range: bucket.range,
             coverage: (bucket.known() * 1000 / bucket.length.max(1)) as f64 / 10.0,
             is_simulated: bucket.simulated,
@@ -321,6 +321,8 @@ impl History {
             )));
         }
         reducer.state = question.state(tag).map_err(Invalid)?;
+        reducer.follows_changes =
+            !matches!(question.statistic, Statistic::Mean | Statistic::TimeIn(_));
         self.fill(name, &mut reducer).map_err(Unreadable)?;
         Ok(reducer.finish().iter().map(|bucket| question.interval(bucket)).collect())
     }

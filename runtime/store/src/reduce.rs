@@ -60,7 +60,9 @@ pub struct Reducer {
     index: usize,
     current: Option<(f64, bool)>,
     /// The last value that was not bad.
-    last: Option<f64>,
+    pub(crate) last: Option<f64>,
+    /// Whether changes are asked for, which go on from the last value before any gap.
+    pub(crate) follows_changes: bool,
     pub(crate) state: Option<f64>,
 }
 
@@ -126,6 +128,7 @@ impl Reducer {
             index: 0,
             current: None,
             last: None,
+            follows_changes: false,
             state: None,
         }
     }
@@ -165,7 +168,7 @@ impl Reducer {
         let before = self.last.replace(last);
         let bucket =
             self.buckets.get_mut(self.index).filter(|_| time == self.filled && time < self.to)?;
-        if before != Some(first) {
+        if before.is_some_and(|before| before != first) {
             bucket.changes += 1;
             bucket.sum += first;
             bucket.entries += u64::from(self.state == Some(first));

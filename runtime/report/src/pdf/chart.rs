@@ -55,7 +55,9 @@ pub(super) fn draw(pages: &mut Pages, series: &Series, labels: &[String], x: f32
         pages.text(key_at + 7.0, top - 7.0, 7.0, MUTED, &words);
         key_at += 14.0 + pages.font.width(&words, 7.0);
     }
-    let rows: Vec<_> = (0..labels.len()).map(|row| bars(series, row)).collect();
+    let mut rows: Vec<_> = (0..labels.len()).map(|row| bars(series, row)).collect();
+    // No scale can be worked out for numbers near the largest that there are.
+    rows.iter_mut().for_each(|bars| bars.retain(|bar| bar.0.abs().max(bar.1.abs()) < 1e300));
     let extent =
         rows.iter().flatten().map(|bar| (bar.0, bar.1)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
     let (low, high) = axis::round_range(extent.unwrap_or((0.0, 1.0)));

@@ -52,11 +52,9 @@ impl<'a> Block<'a> {
     fn cell(&self, column: usize, row: usize) -> String {
         let coverage = self.series.coverage[row];
         match self.series.columns.get(column).map(|column| column.values[row]) {
-            Some(Some(value)) => format!(
-                "{}{value:.*}",
-                if coverage < 100.0 { "*" } else { "" },
-                self.series.decimals
-            ),
+            Some(Some(value)) => {
+                format!("{}{}", if coverage < 100.0 { "*" } else { "" }, self.series.show(value))
+            }
             Some(None) => "–".into(),
             None if coverage < 100.0 => format!("{coverage}%"),
             None => String::new(),

@@ -258,9 +258,27 @@ impl History {
     pub(crate) fn fill(&self, name: &str, reducer: &mut Reducer) -> Result<(), String> {
         let (from, to) = reducer.span();
         if !self.fill_by_summaries(name, reducer).map_err(|error| self.explain(error))? {
+            if reducer.follows_changes {
+                reducer.last = self.last_number_before(name, from)?;
+            }
             self.samples(name, from, to, |sample| reducer.add(sample))?;
         }
         Ok(())
+    }
+
+    /// It looks ever further back, since the time may lie in a gap.
+    fn last_number_before(&self, name: &str, time: Timestamp) -> Result<Option<f64>, String> {
+        let Some(first) = self.first(name)? else { return Ok(None) };
+        let (mut last, mut reach) = (None, 1);
+        let until = Timestamp::from_millis(time.millis() - 1);
+        loop {
+            let from = Timestamp::from_millis(time.millis().saturating_sub(reach));
+            self.samples(name, from, until, |sample| last = sample.number().or(last))?;
+            if last.is_some() || from <= first {
+                return Ok(last);
+            }
+            reach = reach.saturating_mul(64);
+        }
     }
 
     /// It does nothing, and says so, where a controller's records or a clock that was set back have samples among them.

@@ -61,6 +61,7 @@ impl Site {
         let (history, to) = (self.history(), self.now.wall.max(from));
         let [mut quick, mut plain] = [(); 2].map(|()| Reducer::new(from, to, width).unwrap());
         (quick.state, plain.state) = (Some(2.0), Some(2.0));
+        quick.follows_changes = true;
         history.fill("t", &mut quick).unwrap();
         history.samples("t", at(-1 << 30), to, |sample| plain.add(sample)).unwrap();
         [quick.finish(), plain.finish()]
@@ -94,14 +95,10 @@ proptest! {
         for happening in &happenings {
             site.undergo(happening);
         }
-        // A count begins from the value before, which only a stretch from the very start has both ways.
-        let [quick, plain] = site.both_ways(at(-30_000), width);
-        prop_assert_eq!(quick, plain);
-        let shown = |buckets: Vec<Bucket>| -> Vec<_> {
-            buckets.iter().map(|own| (own.range, own.mean(), own.known(), own.in_state, own.has_gap)).collect()
-        };
-        let [quick, plain] = site.both_ways(at(from), width).map(shown);
-        prop_assert_eq!(quick, plain);
+        for from in [-30_000, from] {
+            let [quick, plain] = site.both_ways(at(from), width);
+            prop_assert_eq!(quick, plain);
+        }
     }
 }
 
