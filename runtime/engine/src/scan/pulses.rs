@@ -91,7 +91,13 @@ impl Pulses {
     }
 
     /// Opens a pulse for a write of true, or lengthens the one that is open. Gives its name.
-    pub fn begin(&mut self, id: TagId, origin: &Origin, effects: &mut Effects) -> Option<Arc<str>> {
+    pub fn begin(
+        &mut self,
+        id: TagId,
+        origin: &Origin,
+        keeps_width: bool,
+        effects: &mut Effects,
+    ) -> Option<Arc<str>> {
         let plant = self.loaded.as_ref()?.plant.clone();
         let (tag, width) = (plant.tag(id), plant.pulses.get(&id)?.width);
         let place = self.place_of(id)?;
@@ -104,13 +110,15 @@ impl Pulses {
             let target = tag.device().map(|device| (id, device));
             Open { target, ..Open::new(place, origin.clone()) }
         });
-        open.width = width;
+        if !keeps_width || open.width.is_zero() {
+            open.width = width;
+        }
         Some(name)
     }
 
     /// In a simulation a pulse goes to no device, and ends all the same.
     pub fn simulate(&mut self, id: TagId, origin: &Origin, effects: &mut Effects) {
-        if let Some(name) = self.begin(id, origin, effects) {
+        if let Some(name) = self.begin(id, origin, false, effects) {
             self.answered(&name, true, &Ok(()), effects);
         }
     }

@@ -267,8 +267,10 @@ impl Writer<'_> {
         raw: &Value,
     ) -> Option<(u64, Duration)> {
         let open = self.pulses.open_on(tag);
+        // A write that a reload hands on keeps the length that its pulse had when it was asked for.
+        let is_handed_on = write.begins_pulse;
         let begun = (*raw == Value::Bool(true))
-            .then(|| self.pulses.begin(tag, &write.origin, self.effects))
+            .then(|| self.pulses.begin(tag, &write.origin, is_handed_on, self.effects))
             .flatten();
         write.begins_pulse |= begun.is_some();
         if begun.is_some() && open.is_none() {
